@@ -1,0 +1,144 @@
+// Usage: node scripts/test.js [FILTER…]
+// Runs each test file whose path contains a FILTER (all, with none) in a process of its own, from the repository's
+// root. A test finds the built command in LARDER_TEST_BIN. LARDER_TEST_TIMEOUT is the seconds that a file may take.
+import { spawn } from 'node:child_process'
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs'
+import { join } from 'node:path'
+import { stripVTControlCharacters } from 'node:util'
+import { build } from 'esbuild'
+import { bundlePackage, entries, nodeOptions } from './lib/bundle.js'
+import { manifest, root } from './lib/project.js'
+
+const FILES_AT_ONCE = 2
+const timeoutSeconds = Number(process.env.LARDER_TEST_TIMEOUT) || 180
+const running = new Set()
+
+function findTests(filters) {
+  return [...readdirSync('packages').map((name) => join('packages', name, 'test')), 'test']
+    .filter((folder) => existsSync(folder))
+    .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
+    .filter((path) => path.endsWith('.test.ts'))
+    .filter((path) => filters.length === 0 || filters.some((filter) => path.includes(filter)))
+    .sort()
+}
+
+function once(action) {
+  let result
+  return () => {
+    result ??= action()
+    return result
+  }
+}
+
+async function bundle(source, name) {
+  const outfile = join(scratch, 'bundles', name)
+  const external = [...nodeOptions.external, ...Object.keys(manifest.devDependencies)]
+  await build({ ...nodeOptions, entryPoints: [source], outfile, external, sourcemap: true })
+  return outfile
+}
+
+const buildWorker = once(() => bundle(entries.worker, 'worker.js'))
+const buildCommand = once(() => bundlePackage(scratch, { sourcemap: true }))
+
+/** Builds only what this file uses, so that a broken package fails only the tests that depend on it. */
+async function prepare(file) {
+  const path = await bundle(file, file.replaceAll(/[\\/]/g, '-').replace(/\.ts$/, '.js'))
+  const code = readFileSync(path, 'utf8')
+  if (code.includes('worker.js')) await buildWorker()
+  if (code.includes('LARDER_TEST_BIN')) await buildCommand()
+  return path
+}
+
+/** Ends a test's process and whatever it started. */
+function stop(child) {
+  try {
+    process.kill(-child.pid, 'SIGKILL')
+  } catch {
+    child.kill('SIGKILL')
+  }
+}
+
+function execute(path) {
+  const child = spawn(process.execPath, ['--enable-source-maps', 'scripts/lib/run-suites.js', path], {
+    env: { ...process.env, AWS_EC2_METADATA_DISABLED: 'true', LARDER_TEST_BIN: join(scratch, 'bin', 'run.js') },
+    stdio: ['ignore', 'pipe', 'pipe'],
+    detached: true,
+  })
+  running.add(child)
+  const streams = [child.stdout, child.stderr]
+  let output = ''
+  let hung = false
+  for (const stream of streams) stream.setEncoding('utf8').on('data', (text) => (output += text))
+  const timer = setTimeout(() => {
+    hung = true
+    stop(child)
+    for (const stream of streams) stream.destroy()
+  }, timeoutSeconds * 1000)
+  child.on('exit', () => stop(child))
+  return new Promise((resolve, reject) => {
+    child.on('error', reject)
+    child.on('close', (code, signal) => {
+      clearTimeout(timer)
+      running.delete(child)
+      resolve({ output, hung, status: signal ?? code })
+    })
+  })
+}
+
+/** A file that went wrong outside any test counts as one failure. */
+function judge({ output, hung, status }) {
+  const summary = [...stripVTControlCharacters(output).matchAll(/Total: +(\d+)\s+Passed: +(\d+)\s+Skipped: +(\d+)/g)]
+  const [total = 0, passed = 0, skipped = 0] = summary.at(-1)?.slice(1).map(Number) ?? []
+  let problem
+  if (hung) problem = `still running after ${timeoutSeconds} s`
+  else if (summary.length === 0) problem = `ended before its tests did (${status})`
+  else if (total === 0) problem = 'ran no test'
+  else if (passed === total && status !== 0) problem = `failed after its tests (${status})`
+  else if (passed < total && status === 0) problem = 'a hook threw, and uvu does not say what'
+  return { passed, failed: Math.max(total - passed, problem ? 1 : 0), skipped, problem, output }
+}
+
+async function runFile(file) {
+  const start = performance.now()
+  const result = await prepare(file).then(
+    async (path) => judge(await execute(path)),
+    (error) => ({ passed: 0, failed: 1, skipped: 0, problem: 'did not build', output: error.message }),
+  )
+  const seconds = ((performance.now() - start) / 1000).toFixed(1).padStart(5)
+  console.log(`${result.failed ? 'FAIL' : 'ok  '} ${seconds} s  ${file}: ${result.problem ?? tally([result])}`)
+  if (result.failed) console.log(`${result.output.trimEnd()}\n`)
+  return { file, ...result }
+}
+
+function tally(results) {
+  const sum = (key) => results.reduce((total, result) => total + result[key], 0)
+  return `${sum('passed')} passed, ${sum('failed')} failed${sum('skipped') ? `, ${sum('skipped')} skipped` : ''}`
+}
+
+process.chdir(root)
+const queue = findTests(process.argv.slice(2))
+if (queue.length === 0) {
+  console.error('No test file matches. Give part of a path, such as "core" or "chunker".')
+  process.exit(1)
+}
+
+mkdirSync('.tmp', { recursive: true })
+const scratch = mkdtempSync(join(root, '.tmp', 'test-'))
+process.on('exit', () => {
+  for (const child of running) stop(child)
+  rmSync(scratch, { recursive: true, force: true })
+})
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(130))
+// As in an installed package, the manifest lies one folder above the bundles.
+cpSync('package.json', join(scratch, 'package.json'))
+
+const results = []
+await Promise.all(
+  Array.from({ length: FILES_AT_ONCE }, async () => {
+    while (queue.length > 0) results.push(await runFile(queue.shift()))
+  }),
+)
+const failures = results.filter((result) => result.failed)
+for (const { file } of failures) console.log(`Failed: ${file}`)
+console.log(tally(results))
+process.exitCode = failures.length > 0 ? 1 : 0
