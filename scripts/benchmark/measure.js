@@ -1,0 +1,48 @@
+import { spawnSync } from 'node:child_process'
+
+function run([program, ...args], { env, ...options } = {}) {
+  // The user's own settings must neither tune a tool nor point it at a real repository.
+  const inherited = Object.entries(process.env).filter(([name]) => !/^(LARDER|RESTIC|BORG)_/.test(name))
+  const result = spawnSync(program, args, {
+    encoding: 'utf8',
+    maxBuffer: 2 ** 29,
+    stdio: ['ignore', 'pipe', 'pipe'],
+    env: { ...Object.fromEntries(inherited), ...env },
+    ...options,
+  })
+  if (result.error) throw new Error(`Could not run ${program}: ${result.error.message}. See --help for what is needed.`)
+  if (result.status === 0) return result
+  const output = `${result.stdout ?? ''}${result.stderr}`.slice(-2000)
+  throw new Error(`${[program, ...args].join(' ')} failed (${result.signal ?? result.status}):\n${output}`)
+}
+
+/** Runs a command that must succeed, and returns what it printed. */
+export function capture(command, options) {
+  return run(command, options).stdout
+}
+
+/** Times a whole process. Earlier writes are flushed first, so that it does not pay for them. */
+export function measure(command, options) {
+  run(['sync'])
+  const start = performance.now()
+  const { stderr } = run(['time', '-f', '\n%U %S %M', ...command], { ...options, stdio: ['ignore', 'ignore', 'pipe'] })
+  const seconds = (performance.now() - start) / 1000
+  const [user, system, peakKib] = stderr.trim().split('\n').at(-1).split(' ').map(Number)
+  return { seconds, cpuSeconds: user + system, peakBytes: peakKib * 1024 }
+}
+
+/** The sum of the files' lengths, which is what a bucket would charge for. */
+export function storedBytes(folder) {
+  const sizes = capture(['find', folder, '-type', 'f', '-printf', '%s\n']).split('\n')
+  return sizes.reduce((total, size) => total + Number(size), 0)
+}
+
+/** Throws unless the trees agree in names, bytes, types, modes, links and mtimes, and, for root, in owners. */
+export function assertSameTree(source, restored) {
+  capture(['diff', '-rq', '--no-dereference', source, restored])
+  const format = `%P %y %m %T@ %l${process.getuid() === 0 ? ' %U:%G' : ''}\\0`
+  const list = (cwd) => capture(['find', '.', '-mindepth', '1', '-printf', format], { cwd }).split('\0')
+  const found = new Set(list(restored))
+  const missing = list(source).find((entry) => !found.has(entry))
+  if (missing) throw new Error(`${restored} differs from the source, which has: ${missing}`)
+}

@@ -1,0 +1,38 @@
+// Each tool's commands, with its defaults. `backup` runs in the source folder, and `restore` in the empty target.
+import { join } from 'node:path'
+import { root } from '../lib/project.js'
+
+const PASSWORD = 'a password for the benchmark'
+const larder = [process.execPath, join(root, 'bin', 'run.js')]
+
+export const tools = {
+  larder: ({ repo, target }) => ({
+    env: { LARDER_REPO: repo, LARDER_PASSWORD: PASSWORD },
+    version: [...larder, '--version'],
+    init: [...larder, 'init'],
+    backup: [...larder, 'backup', '.'],
+    restore: [...larder, 'restore', 'latest', '--target', target],
+  }),
+  restic: ({ repo, cache, target }) => ({
+    env: { RESTIC_REPOSITORY: repo, RESTIC_PASSWORD: PASSWORD, RESTIC_CACHE_DIR: cache },
+    version: ['restic', 'version'],
+    init: ['restic', 'init'],
+    backup: ['restic', 'backup', '.'],
+    restore: ['restic', 'restore', 'latest', '--target', target],
+  }),
+  borg: ({ repo, cache }) => {
+    let archives = 0
+    return {
+      env: { BORG_REPO: repo, BORG_PASSPHRASE: PASSWORD, BORG_BASE_DIR: cache },
+      version: ['borg', '--version'],
+      init: ['borg', 'init', '--encryption', 'repokey'],
+      // Borg has no "latest", and wants a new name for each archive.
+      get backup() {
+        return ['borg', 'create', '-C', 'zstd,3', `::backup-${++archives}`, '.']
+      },
+      get restore() {
+        return ['borg', 'extract', `::backup-${archives}`]
+      },
+    }
+  },
+}
