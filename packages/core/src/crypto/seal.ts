@@ -1,0 +1,99 @@
+/** A sealed thing is: salt, then ChaCha20-Poly1305 of a method byte and the payload, under a key of its own. */
+import { damaged } from '../errors.ts'
+import { concat, utf8 } from '../util/bytes.ts'
+import { type Primitives, TAG_LENGTH } from './primitives.ts'
+import { inspectZstd } from './zstd-frame.ts'
+
+export type SealKind = 'data' | 'tree' | 'footer' | 'catalog' | 'snapshot' | 'lease' | 'claim' | 'retire' | 'slot'
+
+const SALT_LENGTH = 32
+const RAW = 0
+const ZSTD = 1
+
+/** The most that sealing adds to a payload. */
+export const SEAL_OVERHEAD = SALT_LENGTH + 1 + TAG_LENGTH
+
+/** HKDF-SHA-256 (RFC 5869). */
+export function hkdf(
+  primitives: Primitives,
+  secret: Uint8Array,
+  salt: Uint8Array,
+  info: string,
+  length = 32,
+): Uint8Array {
+  const key = primitives.hmac(salt, secret)
+  const label = utf8(info)
+  const blocks: Uint8Array[] = []
+  for (let n = 1; blocks.length * 32 < length; n++) {
+    blocks.push(primitives.hmac(key, blocks.at(-1) ?? new Uint8Array(0), label, Uint8Array.of(n)))
+  }
+  return concat(blocks).slice(0, length)
+}
+
+export interface SealOptions {
+  /** A zstd level, or 0 (the default) for none. */
+  level?: number
+  /** Where to write. It may overlap the payload if it starts at least `SEAL_OVERHEAD` bytes before it. */
+  out?: Uint8Array
+}
+
+export interface OpenOptions {
+  /** Names the object in errors. */
+  what: string
+  /** The most bytes that the payload may have. */
+  limit: number
+  /** Where to decompress. With it, `sealed` is decrypted in place, and the result is a view of one or the other. */
+  scratch?: Uint8Array
+}
+
+/** Seals and opens one kind of thing under one key. */
+export class Sealer {
+  private readonly label: string
+
+  constructor(
+    private readonly primitives: Primitives,
+    readonly key: Uint8Array,
+    kind: SealKind,
+  ) {
+    this.label = `larder/1 seal ${kind}`
+  }
+
+  seal(plain: Uint8Array, { level = 0, out }: SealOptions = {}): Uint8Array {
+    const compressed = level > 0 ? this.primitives.compress?.(plain, level) : undefined
+    const payload = compressed && compressed.length < plain.length ? compressed : plain
+    const length = payload.length + SEAL_OVERHEAD
+    const sealed = out ? out.subarray(0, length) : new Uint8Array(length)
+    const salt = this.primitives.random(SALT_LENGTH)
+    sealed.set(salt)
+    const parts = [Uint8Array.of(payload === plain ? RAW : ZSTD), payload]
+    this.primitives.encrypt(this.keyFor(salt), utf8(this.label), parts, sealed.subarray(SALT_LENGTH))
+    return sealed
+  }
+
+  /** Throws DAMAGED for anything but what `seal` wrote with this key and kind. */
+  open(sealed: Uint8Array, { what, limit, scratch }: OpenOptions): Uint8Array {
+    if (sealed.length < SEAL_OVERHEAD) throw damaged(what, 'it is cut short')
+    if (sealed.length > limit + SEAL_OVERHEAD) throw damaged(what, 'it is larger than it may be')
+    const body = sealed.subarray(SALT_LENGTH)
+    const inner = scratch ? body.subarray(0, -TAG_LENGTH) : new Uint8Array(body.length - TAG_LENGTH)
+    if (!this.primitives.decrypt(this.keyFor(sealed.subarray(0, SALT_LENGTH)), utf8(this.label), body, inner)) {
+      throw damaged(what, 'it fails authentication')
+    }
+    const payload = inner.subarray(1)
+    if (inner[0] === RAW) return payload
+    if (inner[0] !== ZSTD) throw damaged(what, 'its compression method is unknown')
+    const length = inspectZstd(payload)
+    if (length === undefined || length > limit) throw damaged(what, 'its compressed form is invalid or too large')
+    const plain = scratch && scratch.length >= length ? scratch.subarray(0, length) : new Uint8Array(length)
+    try {
+      if (this.primitives.decompress(payload, plain) === length) return plain
+    } catch {
+      // Reported below, like a wrong length.
+    }
+    throw damaged(what, 'it does not decompress')
+  }
+
+  private keyFor(salt: Uint8Array): Uint8Array {
+    return hkdf(this.primitives, this.key, salt, this.label)
+  }
+}

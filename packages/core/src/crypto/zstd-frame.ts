@@ -1,0 +1,31 @@
+const MAGIC = 0xfd2fb528
+
+function readLittle(bytes: Uint8Array, at: number, length: number): number {
+  let value = 0
+  for (let i = length - 1; i >= 0; i--) value = value * 256 + (bytes[at + i] ?? Number.NaN)
+  return value
+}
+
+/**
+ * The content size that a zstd frame states (RFC 8878, section 3.1.1), or `undefined` unless the bytes are exactly
+ * one whole frame that states one. Some decoders accept cut input, or allocate whatever a header asks for.
+ */
+export function inspectZstd(frame: Uint8Array): number | undefined {
+  if (readLittle(frame, 0, 4) !== MAGIC || frame.length < 6) return undefined
+  const descriptor = frame[4]!
+  const singleSegment = (descriptor >> 5) & 1
+  const sizeWidth = descriptor >> 6 ? 1 << (descriptor >> 6) : singleSegment
+  if (sizeWidth === 0 || descriptor & 3) return undefined
+  let at = 6 - singleSegment
+  const size = readLittle(frame, at, sizeWidth) + (sizeWidth === 2 ? 256 : 0)
+  at += sizeWidth
+  for (let last = 0; !last; ) {
+    const header = readLittle(frame, at, 3)
+    if (Number.isNaN(header)) return undefined
+    last = header & 1
+    const isRun = ((header >> 1) & 3) === 1
+    at += 3 + (isRun ? 1 : header >> 3)
+  }
+  const checksum = descriptor & 4 ? 4 : 0
+  return at + checksum === frame.length ? size : undefined
+}

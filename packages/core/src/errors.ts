@@ -1,0 +1,54 @@
+/** What went wrong, for programs. The command line maps these to exit statuses in one place. */
+export type ErrorCode =
+  | 'USAGE' // an option or input that can never be right
+  | 'NO_REPOSITORY'
+  | 'WRONG_REPOSITORY' // not the one that --repo-id names
+  | 'WRONG_PASSWORD'
+  | 'NEWER_FORMAT'
+  | 'DAMAGED' // bytes arrived and failed verification, or something needed is known to be absent
+  | 'NOT_FOUND' // no such snapshot or path
+  | 'AMBIGUOUS'
+  | 'NOT_EMPTY'
+  | 'EMPTY_SOURCE'
+  | 'SOURCE_FAILED'
+  | 'TARGET_FAILED'
+  | 'REFUSED' // a safeguard stopped the operation
+  | 'LIMIT'
+  | 'DENIED' // the key slot or the store's credentials lack the right
+  | 'UNREADABLE' // the store works, but cannot deliver this one object
+  | 'STORE_FULL'
+  | 'STORE_FAILED'
+  | 'INTERRUPTED'
+
+/** An expected failure. Its message is a full sentence for the user: the cause, and the remedy if there is one. */
+export class LarderError extends Error {
+  override readonly name: string = 'LarderError'
+  readonly code: ErrorCode
+
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options)
+    this.code = code
+  }
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is LarderError {
+  return error instanceof LarderError && codes.includes(error.code)
+}
+
+/** `what` names the object, as in "snapshot 1a2b3c4d". */
+export function damaged(what: string, why: string): LarderError {
+  return new LarderError('DAMAGED', `${what[0]!.toUpperCase()}${what.slice(1)} is damaged: ${why}.`)
+}
+
+/** Whether a failure concerns one stored object, so that work on the others can go on. */
+export function isLocalFault(error: unknown): error is LarderError {
+  return hasCode(error, 'DAMAGED', 'UNREADABLE')
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error)
+}
+
+export function throwIfAborted(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw new LarderError('INTERRUPTED', 'Interrupted.')
+}

@@ -1,0 +1,53 @@
+import type { Keys } from '../crypto/keys.ts'
+import { damaged, LarderError } from '../errors.ts'
+import { LIMITS, MiB } from '../limits.ts'
+import { equalBytes } from '../util/bytes.ts'
+import type { ChunkSizes } from './chunker.ts'
+import { asBytes, asCount, asId, asObject, asTime, decodeJson, encodeJson, invalid, toValue } from './json.ts'
+
+export const FORMAT_VERSION = 1
+const WHAT = "the repository's config"
+
+export interface Config {
+  id: string
+  created: Date
+  chunker: ChunkSizes
+}
+
+export function encodeConfig(config: Config, keys: Keys): Uint8Array {
+  const fields = { ...config, format: FORMAT_VERSION, created: config.created.toISOString() }
+  return encodeJson({ ...fields, mac: keys.mac('config', encodeJson(fields)) })
+}
+
+/** Needs no key, so that a newer format is refused before any password is asked for. `verifyConfig` must follow. */
+export function decodeConfig(bytes: Uint8Array): Config {
+  return decodeJson(bytes, WHAT, LIMITS.plainObject, (fields) => {
+    const format = asCount(fields.format, 'format')
+    if (format > FORMAT_VERSION) {
+      throw new LarderError(
+        'NEWER_FORMAT',
+        `This repository has format ${format}, and this Larder reads only format ${FORMAT_VERSION}: upgrade Larder.`,
+      )
+    }
+    if (format !== FORMAT_VERSION) invalid('format')
+    asBytes(fields.mac, 'MAC', 32)
+    return { id: asId(fields.id, 'id'), created: asTime(fields.created, 'time'), chunker: asSizes(fields.chunker) }
+  })
+}
+
+export function verifyConfig(bytes: Uint8Array, keys: Keys): void {
+  const genuine = decodeJson(bytes, WHAT, LIMITS.plainObject, ({ id }) => {
+    const { mac: _, ...fields } = toValue(bytes)
+    const expected = encodeJson({ ...fields, mac: keys.mac('config', encodeJson(fields)) })
+    return id === keys.repositoryId && equalBytes(expected, bytes)
+  })
+  if (!genuine) throw damaged(WHAT, 'it fails authentication')
+}
+
+function asSizes(value: unknown): ChunkSizes {
+  const fields = asObject(value, 'chunker')
+  const size = (name: string): number => asCount(fields[name], 'chunk size', 4 * MiB)
+  const [min, average, max] = [size('min'), size('average'), size('max')]
+  const valid = min >= 64 && min <= average && average <= max && Number.isInteger(Math.log2(average))
+  return valid ? { min, average, max } : invalid('chunk size')
+}

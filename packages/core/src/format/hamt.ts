@@ -1,0 +1,124 @@
+/**
+ * One Merkle-HAMT per folder, from name to filemeta. Its shape follows from the set of entries alone: a node is a
+ * leaf if its entries fit in one, and otherwise a branch that sorts them by the next five bits of their names' hashes.
+ */
+import type { Primitives } from '../crypto/primitives.ts'
+import { damaged } from '../errors.ts'
+import { byName, nameToBytes } from '../util/names.ts'
+import type { Filemeta } from './filemeta.ts'
+import type { Link } from './links.ts'
+import { encodeNode, FANOUT, type HamtNode } from './node.ts'
+
+export const LEAF_ENTRIES = 256
+/** A 256-bit hash routes this many levels. A node below them is a leaf, however many entries collide in it. */
+const LEVELS = 51
+
+export type NameHash = (name: string) => Uint8Array
+export type LoadNode = (link: Link) => Promise<HamtNode>
+
+export function nameHash(primitives: Primitives): NameHash {
+  return (name) => primitives.sha256(nameToBytes(name))
+}
+
+function slotOf(hash: Uint8Array, level: number): number {
+  const bit = level * 5
+  const pair = (hash[bit >> 3]! << 8) | (hash[(bit >> 3) + 1] ?? 0)
+  return (pair >> (11 - (bit & 7))) & 31
+}
+
+/** Builds the HAMT of `entries`, which are sorted by name. `put` stores a node, or finds that it is stored. */
+export function buildHamt(entries: Filemeta[], hash: NameHash, put: (bytes: Uint8Array) => Link): Link {
+  if (entries.length <= LEAF_ENTRIES) return put(encodeNode({ entries }))
+  const hashes = new Uint8Array(entries.length * 32)
+  for (const [i, entry] of entries.entries()) hashes.set(hash(entry.name), i * 32)
+
+  const build = (members: number[], level: number): Link => {
+    if (members.length <= LEAF_ENTRIES || level === LEVELS) {
+      return put(encodeNode({ entries: members.map((i) => entries[i]!) }))
+    }
+    const groups = Array.from({ length: FANOUT }, (): number[] => [])
+    for (const i of members) groups[slotOf(hashes.subarray(i * 32, i * 32 + 32), level)]!.push(i)
+    return put(encodeNode({ slots: groups.map((group) => (group.length > 0 ? build(group, level + 1) : undefined)) }))
+  }
+  return build(Array.from(entries.keys()), 0)
+}
+
+/** Reads HAMTs, and refuses one in which a name is out of place, since it could then occur twice. */
+export class HamtReader {
+  constructor(
+    private readonly load: LoadNode,
+    private readonly hash: NameHash,
+  ) {}
+
+  async get(root: Link, name: string): Promise<Filemeta | undefined> {
+    const hash = this.hash(name)
+    let link: Link | undefined = root
+    for (let level = 0; link; level++) {
+      const node: HamtNode = await this.nodeAt(link, level)
+      if ('entries' in node) return node.entries.find((entry) => entry.name === name)
+      link = node.slots[slotOf(hash, level)]
+    }
+    return undefined
+  }
+
+  /** All entries, sorted by name. If `onFault` returns, the entries beneath the node that failed are left out. */
+  async list(root: Link, onFault?: (error: unknown) => void): Promise<Filemeta[]> {
+    return (await this.gather(root, [], onFault)).sort(byName)
+  }
+
+  /** The entries of `a` and of `b`, each sorted by name, without those in nodes that the two share. */
+  async differing(a: Link | undefined, b: Link | undefined): Promise<[Filemeta[], Filemeta[]]> {
+    const sides: [Filemeta[], Filemeta[]] = [[], []]
+    const compare = async (pair: (Link | undefined)[], route: number[]): Promise<void> => {
+      if (pair[0] === pair[1]) return
+      const [x, y] = await Promise.all(pair.map((link) => (link ? this.nodeAt(link, route.length) : undefined)))
+      if (x && y && 'slots' in x && 'slots' in y) {
+        for (let slot = 0; slot < FANOUT; slot++) await compare([x.slots[slot], y.slots[slot]], [...route, slot])
+        return
+      }
+      for (const [side, node] of [x, y].entries()) {
+        if (node) for (const entry of await this.entriesOf(node, route)) sides[side]!.push(entry)
+      }
+    }
+    await compare([a, b], [])
+    return [sides[0].sort(byName), sides[1].sort(byName)]
+  }
+
+  private async gather(link: Link, route: number[], onFault?: (error: unknown) => void): Promise<Filemeta[]> {
+    try {
+      return await this.entriesOf(await this.nodeAt(link, route.length), route, onFault)
+    } catch (error) {
+      if (!onFault) throw error
+      onFault(error)
+      return []
+    }
+  }
+
+  private async entriesOf(node: HamtNode, route: number[], onFault?: (error: unknown) => void): Promise<Filemeta[]> {
+    if ('entries' in node) {
+      if (
+        route.length > 0 &&
+        (node.entries.length === 0 || !node.entries.every(({ name }) => this.leads(name, route)))
+      ) {
+        throw damaged("a folder's node", 'it holds a name that belongs elsewhere')
+      }
+      return node.entries.slice()
+    }
+    const entries: Filemeta[] = []
+    for (const [slot, child] of node.slots.entries()) {
+      if (child) for (const entry of await this.gather(child, [...route, slot], onFault)) entries.push(entry)
+    }
+    return entries
+  }
+
+  private leads(name: string, route: number[]): boolean {
+    const hash = this.hash(name)
+    return route.every((slot, level) => slotOf(hash, level) === slot)
+  }
+
+  private async nodeAt(link: Link, level: number): Promise<HamtNode> {
+    const node = await this.load(link)
+    if ('slots' in node && level >= LEVELS) throw damaged("a folder's node", 'it is nested too deeply')
+    return node
+  }
+}

@@ -1,0 +1,133 @@
+import type { ObjectKind } from '../crypto/keys.ts'
+import { damaged, isLocalFault, LarderError, throwIfAborted } from '../errors.ts'
+import { hexOf, type Link } from '../format/links.ts'
+import { frameSealer, openFrame, packName } from '../format/pack.ts'
+import { type PackKind, shortId } from '../layout.ts'
+import { KiB, MiB } from '../limits.ts'
+import type { BlobCopy, Pack } from '../repo/pack-index.ts'
+import type { Repository } from '../repo/repository.ts'
+import { equalBytes } from '../util/bytes.ts'
+import { Lru } from '../util/lru.ts'
+
+export type BlobKind = Exclude<ObjectKind, 'snapshot'>
+
+/**
+ * How much of a remote pack to fetch for one blob. A tree is read from the top, so its reads cannot be planned:
+ * `all` suits a walk of a whole snapshot, and `some` fetches a pack whole once it has been asked for several frames.
+ */
+export type Appetite = 'one' | 'some' | 'all'
+
+const FRAMES_BEFORE_WHOLE: Record<Appetite, number> = { one: Number.POSITIVE_INFINITY, some: 5, all: 0 }
+const SMALL_PACK = 256 * KiB
+const MOST_RELISTINGS = 8
+
+/** Reads single blobs, verified. It tries every copy, and lists again if a prune has moved them. */
+export class BlobReader {
+  private readonly frames = new Lru<string, Promise<Uint8Array | undefined>>(16 * MiB)
+  private readonly wholePacks = new Lru<Pack, Promise<Uint8Array | undefined>>(64 * MiB)
+  private readonly fetches = new Map<Pack, number>()
+  private readonly warned = new Set<string>()
+
+  constructor(
+    private readonly repo: Repository,
+    private readonly kind: PackKind,
+    private readonly appetite: Appetite = 'one',
+  ) {}
+
+  /** The result is shared, and must not be changed. Throws DAMAGED or UNREADABLE if no copy will do. */
+  async read(link: Link, kind: BlobKind): Promise<Uint8Array> {
+    throwIfAborted(this.repo.signal)
+    const index = this.repo.packs[this.kind]
+    if (index.seen === 0) await this.repo.loadPacks(this.kind)
+    const tried = new Set<Pack>()
+    let fault: LarderError | undefined
+    for (let round = 0; round < MOST_RELISTINGS; round++) {
+      let vanished = false
+      for (const copy of this.atHandFirst(index.locate(link))) {
+        if (tried.has(copy.pack)) continue
+        try {
+          const bytes = await this.readCopy(copy, kind)
+          if (bytes && fault) this.warnOnce(`${fault.message} Another copy was read; run "larder repair".`)
+          if (bytes) return bytes
+          vanished = true
+        } catch (error) {
+          if (!isLocalFault(error)) throw error
+          // "Could not read" outranks "damaged": it proves nothing, and nobody may give the blob up for it.
+          if (fault?.code !== 'UNREADABLE') fault = error
+          tried.add(copy.pack)
+        }
+      }
+      if (!(await this.repo.relist(vanished))) break
+    }
+    const unreadable = [...index.opaque.values()].find((pack) => pack.fault.code === 'UNREADABLE')
+    const what = `${kind === 'chunk' ? 'A chunk' : 'Metadata'} (${shortId(hexOf(link))})`
+    throw unreadable?.fault ?? fault ?? new LarderError('DAMAGED', `${what} is missing from the repository.`)
+  }
+
+  /** One copy, verified, or `undefined` if its pack is gone. */
+  async readCopy({ pack, blob }: BlobCopy, kind: BlobKind): Promise<Uint8Array | undefined> {
+    const { footer } = pack
+    const index = footer.frameOf(blob)
+    const plain = await this.frame(pack, index)
+    if (!plain) return undefined
+    const offset = footer.span(footer.frame(index).firstBlob, blob)
+    const bytes = plain.subarray(offset, offset + footer.blobLength(blob))
+    if (equalBytes(this.repo.keys.id(kind, bytes), footer.blobId(blob))) return bytes
+    throw damaged(packName(pack.id), 'a blob does not match its id')
+  }
+
+  private atHandFirst(copies: BlobCopy[]): BlobCopy[] {
+    return copies.length < 2
+      ? copies
+      : copies.sort((a, b) => +this.wholePacks.has(b.pack) - +this.wholePacks.has(a.pack))
+  }
+
+  private frame(pack: Pack, index: number): Promise<Uint8Array | undefined> {
+    const frame = pack.footer.frame(index)
+    return remember(this.frames, `${pack.id}${index}`, frame.rawLength, async () => {
+      const sealer = frameSealer(this.repo.keys, pack.footer)
+      const sealed = await this.fetch(pack, frame.offset, frame.sealedLength)
+      return sealed && openFrame(sealer, sealed, frame, pack.id)
+    })
+  }
+
+  private async fetch(pack: Pack, offset: number, length: number): Promise<Uint8Array | undefined> {
+    const { store } = this.repo
+    const { framesEnd } = pack.footer
+    const fetches = this.fetches.get(pack) ?? 0
+    const worthIt = fetches >= FRAMES_BEFORE_WHOLE[this.appetite] || framesEnd <= SMALL_PACK
+    if (!this.wholePacks.has(pack) && !(store.remote && worthIt && framesEnd <= 32 * MiB)) {
+      this.fetches.set(pack, fetches + 1)
+      return store.get(pack.key, { offset, length })
+    }
+    // Should the pack drop out of the cache, it has to earn its place again, or two packs could take turns for ever.
+    if (!this.wholePacks.has(pack)) this.fetches.set(pack, -FRAMES_BEFORE_WHOLE.some)
+    const whole = await remember(this.wholePacks, pack, framesEnd, () =>
+      store.get(pack.key, { offset: 0, length: framesEnd }),
+    )
+    return whole?.subarray(offset, offset + length)
+  }
+
+  private warnOnce(message: string): void {
+    if (!this.warned.has(message)) this.repo.log.warn(message)
+    this.warned.add(message)
+  }
+}
+
+/** Caches a result, and proof of damage. A failed read or an absence may pass, and is not kept. */
+function remember<K>(
+  cache: Lru<K, Promise<Uint8Array | undefined>>,
+  key: K,
+  weight: number,
+  load: () => Promise<Uint8Array | undefined>,
+): Promise<Uint8Array | undefined> {
+  const cached = cache.get(key)
+  if (cached) return cached
+  const loading = load()
+  cache.set(key, loading, weight)
+  loading.then(
+    (bytes) => bytes || cache.delete(key),
+    (error) => error?.code === 'DAMAGED' || cache.delete(key),
+  )
+  return loading
+}

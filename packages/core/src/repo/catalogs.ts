@@ -1,0 +1,160 @@
+import { SEAL_OVERHEAD } from '../crypto/seal.ts'
+import { damaged, hasCode, isLocalFault } from '../errors.ts'
+import {
+  type CatalogKind,
+  type CatalogName,
+  type CatalogRecord,
+  catalogKey,
+  decodeCatalog,
+  encodeCatalog,
+  parseCatalogKey,
+  recordLength,
+} from '../format/catalog.ts'
+import { LIMITS } from '../limits.ts'
+import { deleteObjects, type StoredObject } from '../store.ts'
+import { collect, mapLimit } from '../util/async.ts'
+import { CATALOG_TARGET, current, toAbsorb } from './catalog-plan.ts'
+import type { Context } from './context.ts'
+
+type Stored = CatalogName & StoredObject
+
+interface Loaded extends CatalogName {
+  key: string
+  ids: string[]
+  weight: number
+}
+
+/** The catalogs of one kind. Whatever is wrong with them costs time, and nothing else. */
+export class Catalogs<T> {
+  /** What the catalogs say, whether or not it is still true. */
+  readonly known = new Map<string, T>()
+  /** Why each catalog that could not be used was not, by key. */
+  readonly faults = new Map<string, string>()
+  private loaded: Loaded[] = []
+  /** Merged or damaged: to delete at the next save. */
+  private useless: string[] = []
+
+  /** `parse` throws DAMAGED for a bad record. */
+  constructor(
+    private readonly context: Context,
+    private readonly kind: CatalogKind,
+    private readonly parse: (record: CatalogRecord) => T,
+  ) {}
+
+  async load(listing: readonly StoredObject[]): Promise<void> {
+    // A catalog that vanishes was merged by another run: one more listing finds its successor.
+    if (await this.loadListed(listing)) return
+    await this.loadListed(await collect(this.context.store.list(`index/${this.kind}/`)))
+  }
+
+  /**
+   * Makes the catalogs cover `live`, and resolves with the bytes written. With `rewrite`, none of the old ones is
+   * kept. A store that refuses is no failure, since the next run can learn it all again.
+   */
+  async save(live: ReadonlyMap<string, CatalogRecord>, rewrite = false): Promise<number> {
+    const covered = new Set(this.loaded.flatMap((catalog) => catalog.ids))
+    const learned = [...live.values()].filter((record) => !covered.has(record.id))
+    const weight = learned.reduce((sum, record) => sum + recordLength(record), 0)
+    const absorbed = rewrite ? this.loaded : weight > 0 ? toAbsorb(this.loaded, weight) : []
+    const kept = this.loaded.filter((catalog) => !absorbed.includes(catalog))
+    const keptIds = new Set(kept.flatMap((catalog) => catalog.ids))
+    const records = [...live.values()].filter((record) => !keptIds.has(record.id))
+
+    let last = Math.max(0, ...this.loaded.map((catalog) => catalog.last)) + 1
+    // The new span must not cover a catalog that stays.
+    const floor = Math.max(0, ...kept.map((catalog) => catalog.first + 1))
+    let first = Math.max(floor, Math.min(last, ...absorbed.map((catalog) => catalog.first)))
+    let written = 0
+    try {
+      for (const group of splitBySize(records)) {
+        written += await this.write({ kind: this.kind, first, last }, group, kept)
+        first = ++last
+      }
+      this.loaded = kept
+      await deleteObjects(this.context.store, [...this.useless.splice(0), ...absorbed.map((catalog) => catalog.key)])
+    } catch (error) {
+      if (!hasCode(error, 'DENIED', 'STORE_FULL', 'STORE_FAILED')) throw error
+      this.context.log.warn(`A catalog could not be saved, which only slows the next run: ${error.message}`)
+    }
+    return written
+  }
+
+  /** Whether the catalogs hold just `live`, once each, in as few objects as they can. */
+  isCompact(live: ReadonlyMap<string, CatalogRecord>): boolean {
+    const ids = this.loaded.flatMap((catalog) => catalog.ids)
+    const exact = ids.length === live.size && new Set(ids).size === live.size && ids.every((id) => live.has(id))
+    return exact && this.loaded.length <= splitBySize([...live.values()]).length
+  }
+
+  /** Deletes every catalog of this kind, to make room or because one is wrong. */
+  async drop(): Promise<void> {
+    const keys = [...this.useless.splice(0), ...this.loaded.splice(0).map((catalog) => catalog.key)]
+    await deleteObjects(this.context.store, keys)
+  }
+
+  private async write(name: CatalogName, records: CatalogRecord[], into: Loaded[]): Promise<number> {
+    const { store, keys } = this.context
+    const key = catalogKey(name, keys.primitives.random(16))
+    const plain = encodeCatalog(this.kind, records)
+    // Footers are mostly ids, which do not compress.
+    const sealed = keys.sealer('catalog').seal(plain, { level: this.kind === 'snapshot' ? 3 : 0 })
+    await store.put(key, sealed)
+    into.push({ ...name, key, ids: records.map((record) => record.id), weight: plain.length })
+    return sealed.length
+  }
+
+  /** Resolves with false if a listed catalog was gone. */
+  private async loadListed(listing: readonly StoredObject[]): Promise<boolean> {
+    const stored = listing.flatMap((object): Stored[] => {
+      const name = parseCatalogKey(object.key)
+      return name?.kind === this.kind ? [{ ...object, ...name }] : []
+    })
+    const gone = new Set<string>()
+    const isLoaded = ({ key }: Stored): boolean => this.loaded.some((catalog) => catalog.key === key)
+    for (;;) {
+      // When a catalog turns out bad, those that it merged count again.
+      const usable = stored.filter(({ key }) => !this.faults.has(key) && !gone.has(key))
+      const wanted = current(usable).filter((catalog) => !isLoaded(catalog))
+      if (wanted.length === 0) break
+      await mapLimit(wanted, 8, async (catalog) => {
+        if (!(await this.read(catalog))) gone.add(catalog.key)
+      })
+    }
+    this.useless = stored.filter((catalog) => !isLoaded(catalog) && !gone.has(catalog.key)).map(({ key }) => key)
+    return gone.size === 0
+  }
+
+  private async read(catalog: Stored): Promise<boolean> {
+    const { store, keys, log } = this.context
+    const what = `catalog ${catalog.key}`
+    try {
+      if (catalog.size > LIMITS.catalog + SEAL_OVERHEAD) throw damaged(what, 'it is larger than it may be')
+      const sealed = await store.get(catalog.key)
+      if (!sealed) return false
+      const plain = keys.sealer('catalog').open(sealed, { what, limit: LIMITS.catalog, scratch: new Uint8Array(0) })
+      const records = decodeCatalog(this.kind, plain, what)
+      const values = records.map(this.parse)
+      for (const [i, record] of records.entries()) this.known.set(record.id, values[i]!)
+      this.loaded.push({ ...catalog, ids: records.map((record) => record.id), weight: plain.length })
+    } catch (error) {
+      if (!isLocalFault(error)) throw error
+      this.faults.set(catalog.key, error.message)
+      log.warn(`${error.message} It is only a cache, which the next backup rebuilds.`)
+    }
+    return true
+  }
+}
+
+function splitBySize(records: readonly CatalogRecord[]): CatalogRecord[][] {
+  const groups: CatalogRecord[][] = []
+  let room = 0
+  for (const record of records) {
+    if (recordLength(record) > room) {
+      groups.push([])
+      room = CATALOG_TARGET
+    }
+    groups.at(-1)!.push(record)
+    room -= recordLength(record)
+  }
+  return groups
+}

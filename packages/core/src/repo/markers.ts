@@ -1,0 +1,47 @@
+import { SEAL_OVERHEAD } from '../crypto/seal.ts'
+import { isLocalFault, LarderError } from '../errors.ts'
+import { decodeMarker, encodeMarker, type MarkerKind, type Markers } from '../format/markers.ts'
+import { type Listed, listFolder, objectKey } from '../layout.ts'
+import { LIMITS } from '../limits.ts'
+import { getBounded, REQUEST_WIDTH } from '../store.ts'
+import { mapLimit } from '../util/async.ts'
+import type { Context } from './context.ts'
+
+export interface StoredMarker<K extends MarkerKind> extends Listed {
+  marker: Markers[K]
+}
+
+export async function writeMarker<K extends MarkerKind>(
+  { store, keys }: Context,
+  kind: K,
+  id: string,
+  marker: Markers[K],
+): Promise<void> {
+  await store.put(objectKey(kind, id), keys.sealer(kind).seal(encodeMarker(kind, marker), { level: 3 }))
+}
+
+/** Lists and reads. One that is gone by then has done its work; one that is damaged rejects, unless `onFault` takes it. */
+export async function readMarkers<K extends MarkerKind>(
+  { store, keys }: Context,
+  kind: K,
+  onFault?: (object: Listed, error: LarderError) => void,
+): Promise<StoredMarker<K>[]> {
+  const found = await mapLimit(await listFolder(store, kind), REQUEST_WIDTH, async (object) => {
+    const what = `the marker ${object.key}`
+    try {
+      const sealed = await getBounded(store, object.key, LIMITS.sealedObject + SEAL_OVERHEAD)
+      if (!sealed) return []
+      const plain = keys.sealer(kind).open(sealed, { what, limit: LIMITS.sealedObject })
+      return [{ ...object, marker: decodeMarker(kind, plain, what) }]
+    } catch (error) {
+      if (!isLocalFault(error)) throw error
+      if (!onFault) {
+        const remedy = error.code === 'DAMAGED' ? ' Run "larder repair" while no backup or prune is running.' : ''
+        throw new LarderError(error.code, error.message + remedy)
+      }
+      onFault(object, error)
+      return []
+    }
+  })
+  return found.flat()
+}

@@ -1,0 +1,163 @@
+import { damaged, isLocalFault, type LarderError } from '../errors.ts'
+import type { CatalogRecord } from '../format/catalog.ts'
+import { Footer } from '../format/footer.ts'
+import { idOf, type Link } from '../format/links.ts'
+import { openTail, packName, tailLength } from '../format/pack.ts'
+import { type Listed, type PackKind, packKey } from '../layout.ts'
+import { KiB } from '../limits.ts'
+import { REQUEST_WIDTH } from '../store.ts'
+import { mapLimit } from '../util/async.ts'
+import { BlobTable, type Copy } from './blob-table.ts'
+import { Catalogs } from './catalogs.ts'
+import type { Context } from './context.ts'
+
+export interface Pack {
+  id: string
+  key: string
+  footer: Footer
+  /** The size that it was written with. */
+  size: number
+  /** As last listed; `undefined` once it is gone. */
+  stored: { size: number; modified: Date } | undefined
+  retired: boolean
+}
+
+export type BlobCopy = Copy<Pack>
+
+/** A listed pack whose footer neither it nor a catalog can give. */
+export interface OpaquePack extends Listed {
+  fault: LarderError
+}
+
+const TAIL_GUESS = 64 * KiB
+const scratchId = new Uint8Array(32)
+
+/** Whether a writer may count on what the pack holds. A reader may try any pack that is stored. */
+export function isDependable(pack: Pack): boolean {
+  return pack.stored?.size === pack.size && !pack.retired
+}
+
+/** The footer as the pack itself has it, or `undefined` if the pack is gone. */
+export async function fetchFooter(
+  { store, keys }: Context,
+  pack: { kind: PackKind; id: string; size: number },
+): Promise<Footer | undefined> {
+  const last = async (length: number): Promise<Uint8Array | undefined> => {
+    const bytes = await store.get(packKey(pack.kind, pack.id), { offset: pack.size - length, length })
+    if (bytes && bytes.length !== length) throw damaged(packName(pack.id), 'it is cut short')
+    return bytes
+  }
+  if (pack.size === 0) throw damaged(packName(pack.id), 'it is empty')
+  let end = await last(Math.min(pack.size, TAIL_GUESS))
+  if (!end) return undefined
+  const needed = tailLength(end, pack.id, pack.size)
+  if (needed > end.length) end = await last(needed)
+  return end && openTail(keys, end, pack)
+}
+
+/** Which blob is where, for the packs of one kind: the listing, reconciled with the catalogs. */
+export class PackIndex {
+  readonly catalogs: Catalogs<{ size: number; footer: Footer }>
+  readonly opaque = new Map<string, OpaquePack>()
+  /** The highest generation of any pack. */
+  generation = 0
+  private readonly table = new BlobTable<Pack>()
+  private readonly byId = new Map<string, Pack>()
+
+  /** `retired` is shared, and only ever grows. */
+  constructor(
+    private readonly context: Context,
+    readonly kind: PackKind,
+    private readonly retired: ReadonlySet<string>,
+  ) {
+    this.catalogs = new Catalogs(context, kind, ({ id, size, body }) => ({
+      size,
+      footer: new Footer(body, `a catalog's entry for ${packName(id)}`),
+    }))
+  }
+
+  /** How many packs were ever added, gone ones included. */
+  get seen(): number {
+    return this.table.packs.length
+  }
+
+  /** The packs that are stored, as far as is known. */
+  get packs(): Pack[] {
+    return this.table.packs.filter((pack) => pack.stored)
+  }
+
+  get(id: string): Pack | undefined {
+    return this.byId.get(id)
+  }
+
+  /**
+   * Brings the index in line with a listing, and resolves with whether anything changed. `seenBefore` is `seen` from
+   * before the listing began: packs that this run has added since then need not be in it.
+   */
+  async reconcile(listing: readonly Listed[], seenBefore: number): Promise<boolean> {
+    const listed = new Map(listing.map((object) => [object.id, object]))
+    let changed = false
+    for (const [i, pack] of this.table.packs.entries()) {
+      const stored = listed.get(pack.id) ?? (i < seenBefore ? undefined : pack.stored)
+      changed ||= stored?.size !== pack.stored?.size
+      pack.stored = stored
+      pack.retired = this.retired.has(pack.id)
+    }
+    for (const id of this.opaque.keys()) if (!listed.has(id)) this.opaque.delete(id)
+
+    const fresh = listing.filter(({ id }) => !this.byId.has(id) && !this.opaque.has(id))
+    const unknown = fresh.filter(({ id }) => !this.catalogs.known.has(id)).length
+    this.context.log.debug(`${this.kind} packs: ${listing.length} listed, ${unknown} in no catalog`)
+    const found = await mapLimit(fresh, REQUEST_WIDTH, (object) => this.identify(object))
+    for (const [i, object] of fresh.entries()) {
+      const pack = found[i]
+      if (pack && !this.byId.has(object.id)) this.add(object.id, pack.footer, pack.size, object)
+    }
+    return changed || fresh.length > 0
+  }
+
+  add(id: string, footer: Footer, size: number, stored: Pack['stored']): Pack {
+    const known = this.byId.get(id)
+    if (known) return Object.assign(known, { stored })
+    const pack = { id, key: packKey(this.kind, id), footer, size, stored, retired: this.retired.has(id) }
+    this.byId.set(id, pack)
+    this.table.add(pack)
+    this.generation = Math.max(this.generation, footer.generation)
+    return pack
+  }
+
+  /** The first pack that `accept` takes among those that hold the blob whose id is at `ids[at]`. */
+  find(ids: Uint8Array, at: number, accept: (pack: Pack, blob: number) => boolean): Pack | undefined {
+    return this.table.find(ids, at, accept)
+  }
+
+  /** The stored copies of a blob, best first: dependable before others, and new before old. */
+  locate(blob: Link | Uint8Array): BlobCopy[] {
+    const copies = this.table.copies(typeof blob === 'string' ? idOf(blob, scratchId) : blob)
+    if (copies.length === 1 && copies[0]!.pack.stored) return copies
+    return copies.filter(({ pack }) => pack.stored).sort((a, b) => byPreference(a.pack, b.pack))
+  }
+
+  /** What the catalogs should say. A pack of the wrong size stays in them, since repair needs its footer. */
+  records(): Map<string, CatalogRecord> {
+    return new Map(this.packs.map(({ id, size, footer }) => [id, { id, size, body: footer.bytes }]))
+  }
+
+  private async identify(object: Listed): Promise<{ size: number; footer: Footer } | undefined> {
+    const known = this.catalogs.known.get(object.id)
+    if (known) return known
+    try {
+      const footer = await fetchFooter(this.context, { ...object, kind: this.kind })
+      return footer && { size: object.size, footer }
+    } catch (error) {
+      if (!isLocalFault(error)) throw error
+      this.opaque.set(object.id, { ...object, fault: error })
+      this.context.log.warn(`${error.message} Run "larder check" to see what that affects.`)
+      return undefined
+    }
+  }
+}
+
+export function byPreference(a: Pack, b: Pack): number {
+  return +isDependable(b) - +isDependable(a) || b.footer.generation - a.footer.generation || (a.id < b.id ? -1 : 1)
+}

@@ -1,0 +1,164 @@
+import { Keys } from '../crypto/keys.ts'
+import type { Primitives } from '../crypto/primitives.ts'
+import { isLocalFault, LarderError } from '../errors.ts'
+import { type Config, decodeConfig, verifyConfig } from '../format/config.ts'
+import { decodeSlot, OPEN_SLOT_KEY, openSlot, passwordKey, recoveryKey, type Slot } from '../format/slot.ts'
+import { CONFIG_KEY, type Listed, listFolder } from '../layout.ts'
+import { LIMITS } from '../limits.ts'
+import { getBounded, type ObjectStore, REQUEST_WIDTH } from '../store.ts'
+import { later, mapLimit } from '../util/async.ts'
+import type { Log } from './context.ts'
+
+export type Credential =
+  | { type: 'password'; password: string }
+  | { type: 'recovery'; entropy: Uint8Array }
+  /** `open` decrypts an age file, or resolves with `undefined` if it is for someone else. */
+  | { type: 'age'; open(envelope: Uint8Array): Promise<Uint8Array | undefined> }
+
+export interface UnlockOptions {
+  store: ObjectStore
+  primitives: Primitives
+  log: Log
+  /** With one, only slots of its type are tried: a store could swap in an open repository of its own. */
+  credential?: Credential
+  /** Called when there is no credential and no open slot. */
+  askPassword?: () => Promise<string>
+  /** Refuses any repository whose id does not start with this. */
+  repositoryId?: string
+  /** For repair: go on when `config` is missing or damaged. */
+  withoutConfig?: boolean
+}
+
+export interface Unlocked {
+  keys: Keys
+  slot: Slot
+  /** Absent only with `withoutConfig`. */
+  config?: Config
+}
+
+const CREDENTIAL_NAMES = { password: 'password', recovery: 'recovery phrase', age: 'age identity' }
+
+export async function readSlots(
+  store: ObjectStore,
+  primitives: Primitives,
+  listing: readonly Listed[],
+): Promise<{ slots: Slot[]; faults: Map<string, LarderError> }> {
+  if (listing.length > LIMITS.keySlots) {
+    throw new LarderError('LIMIT', `The repository has more than ${LIMITS.keySlots} key slots. Remove some from keys/.`)
+  }
+  const slots: Slot[] = []
+  const faults = new Map<string, LarderError>()
+  await mapLimit(listing, REQUEST_WIDTH, async ({ key, id }) => {
+    try {
+      const bytes = await getBounded(store, key, LIMITS.plainObject)
+      if (bytes) slots.push(decodeSlot(primitives, id, bytes))
+    } catch (error) {
+      if (!isLocalFault(error)) throw error
+      faults.set(id, error)
+    }
+  })
+  // Full slots first, in case one password opens both kinds; then the oldest, which is most often the one in use.
+  slots.sort((a, b) => b.access.localeCompare(a.access) || +a.created - +b.created || a.id.localeCompare(b.id))
+  return { slots, faults }
+}
+
+export async function unlock(options: UnlockOptions): Promise<Unlocked> {
+  const { store, primitives, log } = options
+  const listing = later(listFolder(store, 'keys'))
+  const stored = await readConfig(options, listing)
+  const { slots, faults } = await readSlots(store, primitives, await listing)
+  const [fault] = faults.values()
+  if (slots.length === 0) {
+    throw fault ?? new LarderError('DAMAGED', `The repository at ${store.location} has no key slot left under keys/.`)
+  }
+
+  const isOpen = slots.some((slot) => slot.lock.type === 'open')
+  const credential = options.credential ?? (isOpen ? undefined : await ask(options))
+  let stranger: Unlocked | undefined
+  for (const slot of slots) {
+    const slotKey = await keyFor(slot, credential, primitives)
+    const secrets = slotKey && openSlot(primitives, slot, slotKey)
+    if (!secrets) continue
+    const keys = new Keys(primitives, secrets)
+    if (stored && keys.repositoryId !== stored.config.id) {
+      // A slot from another repository, or a damaged config: a later slot may tell which.
+      stranger ??= { keys, slot }
+      continue
+    }
+    if (fault) log.warn(`${fault.message} Another slot opened the repository.`)
+    return finish(options, { keys, slot }, stored)
+  }
+  if (stranger) return finish(options, stranger, stored)
+  if (fault) throw new LarderError(fault.code, `${fault.message} No other slot opens with what was given.`)
+  const name = CREDENTIAL_NAMES[credential?.type ?? 'password']
+  const message = isOpen
+    ? `No key slot takes this ${name}. The repository needs none: leave it out if that is what you expect.`
+    : `The ${name} is wrong for the repository at ${store.location}.`
+  throw new LarderError('WRONG_PASSWORD', message)
+}
+
+interface StoredConfig {
+  bytes: Uint8Array
+  config: Config
+}
+
+async function readConfig(options: UnlockOptions, slots: Promise<Listed[]>): Promise<StoredConfig | undefined> {
+  const { store } = options
+  try {
+    const bytes = await getBounded(store, CONFIG_KEY, LIMITS.plainObject)
+    if (bytes) return { bytes, config: decodeConfig(bytes) }
+  } catch (error) {
+    if (!(error instanceof LarderError) || error.code !== 'DAMAGED') throw error
+    if ((await slots).length > 0) return configFault(options, error.message)
+  }
+  if ((await slots).length > 0) return configFault(options, "The repository's config is missing.")
+  throw new LarderError(
+    'NO_REPOSITORY',
+    `There is no repository at ${store.location}: check the location, or create one with "larder init".`,
+  )
+}
+
+function configFault(options: UnlockOptions, message: string): undefined {
+  if (!options.withoutConfig) throw new LarderError('DAMAGED', `${message} "larder repair" writes it again.`)
+}
+
+function finish(options: UnlockOptions, opened: Unlocked, stored: StoredConfig | undefined): Unlocked {
+  const { repositoryId } = opened.keys
+  if (options.repositoryId !== undefined && !repositoryId.startsWith(options.repositoryId)) {
+    throw new LarderError(
+      'WRONG_REPOSITORY',
+      `The repository at ${options.store.location} has the id ${repositoryId}, not the one that was asked for.`,
+    )
+  }
+  if (!stored) return opened
+  try {
+    verifyConfig(stored.bytes, opened.keys)
+    return { ...opened, config: stored.config }
+  } catch (error) {
+    if (!isLocalFault(error)) throw error
+    configFault(options, error.message)
+    return opened
+  }
+}
+
+async function ask({ askPassword }: UnlockOptions): Promise<Credential> {
+  if (!askPassword) throw new LarderError('USAGE', 'This repository needs a password, and none was given.')
+  return { type: 'password', password: await askPassword() }
+}
+
+async function keyFor(
+  { lock }: Slot,
+  credential: Credential | undefined,
+  primitives: Primitives,
+): Promise<Uint8Array | undefined> {
+  switch (credential?.type) {
+    case undefined:
+      return lock.type === 'open' ? OPEN_SLOT_KEY : undefined
+    case 'password':
+      return lock.type === 'password' ? passwordKey(primitives, credential.password, lock) : undefined
+    case 'recovery':
+      return lock.type === 'recovery' ? recoveryKey(primitives, credential.entropy) : undefined
+    case 'age':
+      return lock.type === 'age' ? credential.open(lock.envelope) : undefined
+  }
+}

@@ -1,0 +1,81 @@
+import { hasCode, LarderError, messageOf } from './errors.ts'
+import { mapLimit } from './util/async.ts'
+
+export interface ByteRange {
+  offset: number
+  /** At least 1. */
+  length: number
+  /** A buffer of at least `length` bytes that the store may fill and return a view of, to spare an allocation. */
+  into?: Uint8Array
+}
+
+export interface StoredObject {
+  key: string
+  size: number
+  /** By the store's own clock. */
+  modified: Date
+}
+
+/** An object that is still there after an attempt to delete it. */
+export interface Refusal {
+  key: string
+  reason: string
+}
+
+/**
+ * Opaque bytes under ASCII keys. Adapters neither retry nor cache; wrappers do that.
+ * Expected failures are `LarderError`s: DENIED, STORE_FULL, UNREADABLE (this one object) or STORE_FAILED.
+ */
+export interface ObjectStore {
+  /** Where this is, for messages. It holds no secret. */
+  readonly location: string
+  /** Set where each request costs time or money, so that fewer and larger reads are better. */
+  readonly remote?: boolean
+  /** Durable and listable once this resolves. A reader sees all of `bytes` or none. The caller then reuses `bytes`. */
+  put(key: string, bytes: Uint8Array): Promise<void>
+  /**
+   * `undefined` only when the key is known to be absent; denied or unreachable rejects. A range that passes the end
+   * of the object gives the bytes that there are, maybe none. The caller owns the result and may change it.
+   */
+  get(key: string, range?: ByteRange): Promise<Uint8Array | undefined>
+  /** Each key that starts with `prefix`, once, in any order. Throws rather than ending early. */
+  list(prefix: string): AsyncIterable<StoredObject>
+  /** Succeeds for an absent key, so that an interrupted prune can run again. */
+  delete(key: string): Promise<void>
+  /** For stores that can delete in batches. Resolves with the keys that were refused. */
+  deleteMany?(keys: readonly string[]): Promise<Refusal[]>
+  /** Facts about the store that matter to one who deletes, such as old versions that stay billed. */
+  deletionNotes?(): Promise<string[]>
+  /** Removes the traces of unfinished writes that listings do not show, and resolves with the bytes freed. */
+  sweep?(): Promise<number>
+  /** Releases connections. */
+  close?(): void
+}
+
+/** How many small requests go out together. A remote store applies its own, lower limit. */
+export const REQUEST_WIDTH = 16
+
+/** Deletes what it can. Resolves with the keys that the store refused; rejects if the store itself fails. */
+export async function deleteObjects(store: ObjectStore, keys: readonly string[]): Promise<Refusal[]> {
+  if (keys.length === 0) return []
+  if (store.deleteMany) return store.deleteMany(keys)
+  const refusals: Refusal[] = []
+  await mapLimit(keys, REQUEST_WIDTH, async (key) => {
+    try {
+      await store.delete(key)
+    } catch (error) {
+      if (!hasCode(error, 'DENIED')) throw error
+      refusals.push({ key, reason: messageOf(error) })
+    }
+  })
+  return refusals
+}
+
+/** Reads a whole object, but never more than `limit` bytes of it. */
+export async function getBounded(store: ObjectStore, key: string, limit: number): Promise<Uint8Array | undefined> {
+  const bytes = await store.get(key, { offset: 0, length: limit + 1 })
+  if (bytes && bytes.length > limit) {
+    throw new LarderError('DAMAGED', `The object ${key} is damaged: it is larger than the limit of ${limit} bytes.`)
+  }
+  return bytes
+}

@@ -1,0 +1,182 @@
+import { randomBytes } from 'node:crypto'
+import { type FileHandle, mkdir, open, readdir, rename, stat, unlink } from 'node:fs/promises'
+import { dirname, join, resolve } from 'node:path'
+import { type ByteRange, type ErrorCode, LarderError, type ObjectStore, type StoredObject } from '@larder/core'
+
+const TEMPORARY = /^\.larder-[0-9a-f]{24}\.tmp$/
+const WRITE_ATTEMPTS = 5
+
+function codeOf(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code
+}
+
+function isAbsent(error: unknown): boolean {
+  return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
+}
+
+/** For `catch`: gives `undefined` for what is known to be absent, and throws anything else on. */
+function ifAbsent(error: unknown): undefined {
+  if (!isAbsent(error)) throw error
+}
+
+/** A store in a folder, with each key as a path beneath it. */
+export class LocalStore implements ObjectStore {
+  readonly location: string
+  /** Folders whose own entries this process has made durable. */
+  private readonly durable = new Set<string>()
+
+  constructor(folder: string) {
+    this.location = resolve(folder)
+  }
+
+  async put(key: string, bytes: Uint8Array): Promise<void> {
+    const path = this.pathOf(key)
+    for (let attempt = 1; ; attempt++) {
+      const temporary = join(dirname(path), `.larder-${randomBytes(12).toString('hex')}.tmp`)
+      try {
+        await this.makeFolder(dirname(path))
+        await writeDurably(temporary, bytes)
+        await rename(temporary, path)
+        await syncFolder(dirname(path))
+        return
+      } catch (error) {
+        await unlink(temporary).catch(() => {})
+        // A prune that sweeps cannot tell our temporary file from a dead run's.
+        if (codeOf(error) !== 'ENOENT' || attempt === WRITE_ATTEMPTS) throw this.failure('write', key, error)
+        if (!(await stat(this.location).catch(() => undefined))) throw this.failure('write', key, error)
+        this.durable.delete(dirname(path))
+      }
+    }
+  }
+
+  async get(key: string, range?: ByteRange): Promise<Uint8Array | undefined> {
+    const path = this.pathOf(key)
+    let file: FileHandle | undefined
+    try {
+      file = await open(path, 'r').catch(ifAbsent)
+      if (!file) return undefined
+      const offset = range?.offset ?? 0
+      const bytes = range?.into
+        ? range.into.subarray(0, range.length)
+        : new Uint8Array(Math.max(0, Math.min((await file.stat()).size - offset, range?.length ?? Number.MAX_VALUE)))
+      let length = 0
+      while (length < bytes.length) {
+        const { bytesRead } = await file.read(bytes, length, bytes.length - length, offset + length)
+        if (bytesRead === 0) break
+        length += bytesRead
+      }
+      return bytes.subarray(0, length)
+    } catch (error) {
+      if (codeOf(error) === 'EISDIR') return undefined
+      throw this.failure('read', key, error)
+    } finally {
+      await file?.close()
+    }
+  }
+
+  async *list(prefix: string): AsyncIterable<StoredObject> {
+    for await (const object of this.scan(prefix.slice(0, prefix.lastIndexOf('/') + 1), prefix)) {
+      if (!TEMPORARY.test(object.key.slice(object.key.lastIndexOf('/') + 1))) yield object
+    }
+  }
+
+  async delete(key: string): Promise<void> {
+    const path = this.pathOf(key)
+    try {
+      await unlink(path)
+      // Prune deletes a marker after its packs; a crash must not bring back the packs alone.
+      await syncFolder(dirname(path))
+    } catch (error) {
+      if (!isAbsent(error)) throw this.failure('delete', key, error)
+    }
+  }
+
+  /** A live writer that loses its temporary file to this starts that write again. */
+  async sweep(): Promise<number> {
+    let freed = 0
+    for await (const { key, size } of this.scan('', '')) {
+      if (!TEMPORARY.test(key.slice(key.lastIndexOf('/') + 1))) continue
+      freed += await unlink(join(this.location, key)).then(
+        () => size,
+        () => 0,
+      )
+    }
+    return freed
+  }
+
+  private async *scan(folder: string, prefix: string): AsyncGenerator<StoredObject> {
+    const { keys, stats } = await this.statFolder(folder, prefix).catch((error) => {
+      throw this.failure('list', folder, error)
+    })
+    for (const [i, key] of keys.entries()) {
+      const found = stats[i]
+      if (found?.isDirectory()) yield* this.scan(`${key}/`, prefix)
+      else if (found) yield { key, size: found.size, modified: found.mtime }
+    }
+  }
+
+  private async statFolder(folder: string, prefix: string) {
+    const names = (await readdir(join(this.location, folder)).catch(ifAbsent)) ?? []
+    // The top of a disk has a lost+found that only root may read.
+    const keys = names.map((name) => folder + name).filter((key) => key.startsWith(prefix) && key !== 'lost+found')
+    return { keys, stats: await Promise.all(keys.map((key) => stat(join(this.location, key)).catch(ifAbsent))) }
+  }
+
+  private async makeFolder(path: string): Promise<void> {
+    if (this.durable.has(path)) return
+    const isRoot = path === this.location
+    if (!isRoot) await this.makeFolder(dirname(path))
+    // Only the root may bring its parents along, so that a disk that goes away in mid-run is noticed.
+    const made = await mkdir(path, { recursive: isRoot }).catch((error) => {
+      if (codeOf(error) !== 'EEXIST' || isRoot) throw error
+    })
+    // Another process may have made the folder a moment ago, and not yet synced it.
+    if (!isRoot) await syncFolder(dirname(path))
+    for (let at = path; isRoot && made && at.length >= made.length; at = dirname(at)) await syncFolder(dirname(at))
+    this.durable.add(path)
+  }
+
+  private pathOf(key: string): string {
+    if (key.split('/').some((name) => name === '' || name === '.' || name === '..' || name.includes('\\'))) {
+      throw new LarderError('USAGE', `"${key}" is not a valid key.`)
+    }
+    return join(this.location, key)
+  }
+
+  private failure(action: 'read' | 'write' | 'list' | 'delete', key: string, error: unknown): LarderError {
+    const code = codeOf(error) ?? ''
+    const [kind, why]: [ErrorCode, string] = ['ENOSPC', 'EDQUOT'].includes(code)
+      ? ['STORE_FULL', 'the disk is full. Free some space, or run "larder forget" and "larder prune"']
+      : ['EACCES', 'EPERM', 'EROFS'].includes(code)
+        ? [
+            action === 'read' ? 'UNREADABLE' : 'DENIED',
+            `permission is denied (${code}). Check its owner, mode and mount`,
+          ]
+        : [action === 'read' && code === 'EIO' ? 'UNREADABLE' : 'STORE_FAILED', (error as Error).message.split(',')[0]!]
+    return new LarderError(kind, `Could not ${action} ${join(this.location, key)}: ${why}.`, { cause: error })
+  }
+}
+
+async function writeDurably(path: string, bytes: Uint8Array): Promise<void> {
+  const file = await open(path, 'wx')
+  try {
+    for (let at = 0; at < bytes.length; ) at += (await file.write(bytes, at, bytes.length - at)).bytesWritten
+    await file.sync()
+  } finally {
+    await file.close()
+  }
+}
+
+async function syncFolder(path: string): Promise<void> {
+  let folder: FileHandle | undefined
+  try {
+    folder = await open(path, 'r')
+    await folder.sync()
+  } catch (error) {
+    // Windows and some network file systems cannot sync a folder at all.
+    const unsupported = ['EINVAL', 'ENOTSUP', 'EISDIR', 'EACCES'].includes(codeOf(error) ?? '')
+    if (!unsupported && process.platform !== 'win32') throw error
+  } finally {
+    await folder?.close()
+  }
+}
