@@ -10,8 +10,9 @@ export const LIMITS = {
   blob: 8 * MiB,
   /** Before compression. */
   frame: 16 * MiB,
-  /** With its padding. */
+  /** Sealed, with its length. */
   footer: 32 * MiB,
+  /** A pack's frames. */
   pack: 256 * MiB,
   catalog: 64 * MiB,
   /** Bytes in a name or a link target. */

@@ -1,4 +1,6 @@
 const MAGIC = 0xfd2fb528
+const LARGEST_BLOCK = 128 * 1024
+const [RUN, COMPRESSED] = [1, 2]
 
 function readLittle(bytes: Uint8Array, at: number, length: number): number {
   let value = 0
@@ -8,7 +10,8 @@ function readLittle(bytes: Uint8Array, at: number, length: number): number {
 
 /**
  * The content size that a zstd frame states (RFC 8878, section 3.1.1), or `undefined` unless the bytes are exactly
- * one whole frame that states one. Some decoders accept cut input, or allocate whatever a header asks for.
+ * one whole frame whose blocks could add up to that size. Some decoders accept cut input, allocate whatever a header
+ * asks for, or take a size of 0 to mean no limit.
  */
 export function inspectZstd(frame: Uint8Array): number | undefined {
   if (readLittle(frame, 0, 4) !== MAGIC || frame.length < 6) return undefined
@@ -19,13 +22,17 @@ export function inspectZstd(frame: Uint8Array): number | undefined {
   let at = 6 - singleSegment
   const size = readLittle(frame, at, sizeWidth) + (sizeWidth === 2 ? 256 : 0)
   at += sizeWidth
+  let [least, most] = [0, 0]
   for (let last = 0; !last; ) {
     const header = readLittle(frame, at, 3)
     if (Number.isNaN(header)) return undefined
     last = header & 1
-    const isRun = ((header >> 1) & 3) === 1
-    at += 3 + (isRun ? 1 : header >> 3)
+    const [type, length] = [(header >> 1) & 3, header >> 3]
+    if (type > COMPRESSED || length > LARGEST_BLOCK) return undefined
+    least += type === COMPRESSED ? 0 : length
+    most += type === COMPRESSED ? LARGEST_BLOCK : length
+    at += 3 + (type === RUN ? 1 : length)
   }
   const checksum = descriptor & 4 ? 4 : 0
-  return at + checksum === frame.length ? size : undefined
+  return at + checksum === frame.length && size > 0 && least <= size && size <= most ? size : undefined
 }

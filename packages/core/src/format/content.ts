@@ -67,7 +67,7 @@ export class ContentBuilder {
   constructor(private readonly put: (bytes: Uint8Array) => Link) {}
 
   add(part: Part): void {
-    if (part.link === null) {
+    if (part.link === null || part.length === 0) {
       this.zeros += part.length
       return
     }

@@ -1,7 +1,8 @@
 /** The record of one file, folder or other entry. It lives inside a HAMT leaf, and is no object of its own. */
+import { LarderError } from '../errors.ts'
 import { LIMITS } from '../limits.ts'
 import { toBase64, utf8 } from '../util/bytes.ts'
-import { fitsNameLimit, isCleanText, nameToBytes } from '../util/names.ts'
+import { fitsNameLimit } from '../util/names.ts'
 import { asContent, type Content, contentLength, partsJson } from './content.ts'
 import {
   asArray,
@@ -13,6 +14,7 @@ import {
   asOneOf,
   asPairs,
   asString,
+  byteStringValue,
   decodeJson,
   invalid,
   optional,
@@ -93,7 +95,8 @@ function bytesJson(bytes: Uint8Array): string {
 }
 
 function byteStringJson(name: string): string {
-  return isCleanText(name) ? JSON.stringify(name) : bytesJson(nameToBytes(name))
+  const value = byteStringValue(name)
+  return typeof value === 'string' ? JSON.stringify(value) : bytesJson(value)
 }
 
 function xattrsJson(xattrs: readonly Xattr[]): string {
@@ -185,9 +188,8 @@ export function asFilemeta(value: unknown): Filemeta {
   })
   meta.size = asCount(fields.size, 'size')
   meta.problem = optional(fields.problem, 'problem', asString)
-  if (fields.xattrs !== undefined) {
-    meta.xattrs = Array.isArray(fields.xattrs) ? asXattrs(fields.xattrs) : asLink(fields.xattrs, 'attributes')
-  }
+  if (!Array.isArray(fields.xattrs)) meta.xattrs = optional(fields.xattrs, 'attributes', asLink)
+  else if (fields.xattrs.length > 0) meta.xattrs = asXattrs(fields.xattrs)
   if (type === 'file') {
     meta.content = asContent(fields.parts, fields.depth ?? 0)
     if (contentLength(meta.content) !== meta.size) invalid('size')
@@ -201,8 +203,11 @@ export function asFilemeta(value: unknown): Filemeta {
 
 /** The attachment for attributes that are too large to sit in the record, or `undefined` if they fit. */
 export function spillXattrs(xattrs: readonly Xattr[]): Uint8Array | undefined {
-  const json = utf8(xattrsJson(xattrs))
-  return json.length > INLINE_XATTR_BYTES ? utf8(`{"xattrs":${xattrsJson(xattrs)}}`) : undefined
+  const json = xattrsJson(xattrs)
+  if (utf8(json).length <= INLINE_XATTR_BYTES) return undefined
+  const bytes = utf8(`{"xattrs":${json}}`)
+  if (bytes.length <= LIMITS.blob) return bytes
+  throw new LarderError('LIMIT', "An entry's extended attributes may take at most about 6 MiB together.")
 }
 
 export function decodeXattrs(bytes: Uint8Array): Xattr[] {
@@ -224,9 +229,10 @@ function asMtime(value: unknown): bigint {
   return BigInt(seconds as string | number) * BILLION + BigInt(asCount(pair[1], 'mtime', 999_999_999))
 }
 
+/** It may be empty, as macOS allows for a symlink. */
 function asTarget(value: unknown, field = 'link target'): string {
   const target = asByteString(value, field)
-  return target !== '' && !target.includes('\0') && fitsNameLimit(target) ? target : invalid(field)
+  return !target.includes('\0') && fitsNameLimit(target) ? target : invalid(field)
 }
 
 function asDevice(value: unknown): [number, number] {

@@ -73,7 +73,7 @@ export class Footer implements FooterHeader {
   readonly generation: number
   readonly frameCount: number
   readonly blobCount: number
-  /** The encoded footer, without padding. */
+  /** The table, and nothing that followed it. */
   readonly bytes: Uint8Array
   /** Where in `bytes` the blobs' ids start. */
   readonly idsAt: number
@@ -82,20 +82,20 @@ export class Footer implements FooterHeader {
   private readonly lengthsAt: number
   private readonly view: DataView
 
-  /** Checks the whole table. Bytes after it are padding. */
-  constructor(padded: Uint8Array, what: string) {
-    if (padded.length < HEADER_LENGTH) throw damaged(what, 'its footer is cut short')
-    const view = viewOf(padded)
-    const kind = KINDS[padded[0]!]
+  /** Checks the whole table. Bytes after it are ignored, as room for later fields. */
+  constructor(encoded: Uint8Array, what: string) {
+    if (encoded.length < HEADER_LENGTH) throw damaged(what, 'its footer is cut short')
+    const view = viewOf(encoded)
+    const kind = KINDS[encoded[0]!]
     this.frameCount = view.getUint32(37, true)
     this.blobCount = view.getUint32(41, true)
     this.idsAt = HEADER_LENGTH + this.frameCount * FRAME_LENGTH
     this.lengthsAt = this.idsAt + this.blobCount * ID_LENGTH
     const length = this.lengthsAt + this.blobCount * 4
-    if (!kind || this.frameCount === 0 || length > padded.length) throw damaged(what, 'its footer is invalid')
+    if (!kind || this.frameCount === 0 || length > encoded.length) throw damaged(what, 'its footer is invalid')
     this.kind = kind
     this.generation = view.getUint32(1, true)
-    this.bytes = padded.subarray(0, length)
+    this.bytes = encoded.subarray(0, length)
     this.view = view
     let [offset, blob] = [0, 0]
     for (let i = 0; i < this.frameCount; i++) {

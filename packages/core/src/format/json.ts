@@ -4,7 +4,7 @@ import { CID } from 'multiformats/cid'
 import { damaged, LarderError } from '../errors.ts'
 import { isId } from '../layout.ts'
 import { fromBase64, fromUtf8 } from '../util/bytes.ts'
-import { isCleanText, nameFromBytes, nameToBytes } from '../util/names.ts'
+import { canonicalName, compareNames, isCleanText, nameFromBytes, nameToBytes } from '../util/names.ts'
 import { isChunkLink, isJsonLink, type Link } from './links.ts'
 
 export type Fields = Record<string, unknown>
@@ -49,12 +49,14 @@ export function linkValue(link: Link): CID {
 
 /** A byte string is stored as text when it is valid UTF-8, and as bytes otherwise. */
 export function byteStringValue(name: string): string | Uint8Array {
-  return isCleanText(name) ? name : nameToBytes(name)
+  if (isCleanText(name)) return name
+  const canonical = canonicalName(name)
+  return isCleanText(canonical) ? canonical : nameToBytes(canonical)
 }
 
 /** Maps with keys that users choose are stored as sorted pairs, since DAG-JSON reserves the key `/`. */
 export function pairsValue(map: Readonly<Record<string, string>>): [string, string][] {
-  return Object.entries(map).sort(([a], [b]) => (a < b ? -1 : 1))
+  return Object.entries(map).sort(([a], [b]) => compareNames(a, b))
 }
 
 export function asObject(value: unknown, field: string): Fields {

@@ -1,4 +1,5 @@
 /** The short-lived objects through which backups and prunes see each other. */
+import { LarderError } from '../errors.ts'
 import { LIMITS } from '../limits.ts'
 import { asArray, asBytes, asId, decodeJson, encodeJson, type Fields } from './json.ts'
 import { asRoots, asSource, type Roots, rootsValue, type SourceInfo, sourceValue } from './snapshot.ts'
@@ -50,7 +51,9 @@ const CODECS: { [K in MarkerKind]: { write(marker: Markers[K]): Fields; read(fie
 }
 
 export function encodeMarker<K extends MarkerKind>(kind: K, marker: Markers[K]): Uint8Array {
-  return encodeJson(CODECS[kind].write(marker))
+  const bytes = encodeJson(CODECS[kind].write(marker))
+  if (bytes.length <= LIMITS.sealedObject) return bytes
+  throw new LarderError('LIMIT', `A ${kind} marker may take at most 1 MiB. Name fewer paths or packs in one run.`)
 }
 
 export function decodeMarker<K extends MarkerKind>(kind: K, bytes: Uint8Array, what: string): Markers[K] {

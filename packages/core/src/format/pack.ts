@@ -1,13 +1,15 @@
-/** A pack is sealed frames, a sealed and padded footer, and the footer's sealed length. */
+/** A pack is sealed frames, padding, a sealed footer, and the footer's sealed length. */
 import type { Keys } from '../crypto/keys.ts'
 import { SEAL_OVERHEAD, type Sealer } from '../crypto/seal.ts'
-import { damaged } from '../errors.ts'
+import { damaged, LarderError } from '../errors.ts'
 import { type PackKind, shortId } from '../layout.ts'
-import { LIMITS } from '../limits.ts'
+import { KiB, LIMITS } from '../limits.ts'
 import { viewOf } from '../util/bytes.ts'
 import { Footer, type Frame } from './footer.ts'
 
 const LENGTH_FIELD = 4
+/** The most that a browser's generator gives at once. */
+const RANDOM_STEP = 64 * KiB
 
 export function packName(id: string): string {
   return `pack ${shortId(id)}`
@@ -20,14 +22,22 @@ export function padme(length: number): number {
   return Math.ceil(length / step) * step
 }
 
-/** What follows the frames. The padding lies inside the seal, so the footer's length does not give away its blobs. */
+/**
+ * What follows the frames. The padding is random and comes first: the footer's length is in the clear, so padding
+ * inside its seal would give away exactly where the frames end.
+ */
 export function sealTail(keys: Keys, footer: Uint8Array, framesEnd: number, pad: boolean): Uint8Array {
-  const bare = framesEnd + footer.length + SEAL_OVERHEAD + LENGTH_FIELD
-  const plain = new Uint8Array(footer.length + (pad ? padme(bare) - bare : 0))
-  plain.set(footer)
-  const tail = new Uint8Array(plain.length + SEAL_OVERHEAD + LENGTH_FIELD)
-  const { length } = keys.sealer('footer').seal(plain, { out: tail })
-  viewOf(tail).setUint32(length, length, true)
+  const length = footer.length + SEAL_OVERHEAD + LENGTH_FIELD
+  if (length > LIMITS.footer || framesEnd > LIMITS.pack) {
+    throw new LarderError('LIMIT', 'A pack would be larger than the format allows. Choose a smaller pack size.')
+  }
+  const tail = new Uint8Array(pad ? padme(framesEnd + length) - framesEnd : length)
+  const padding = tail.length - length
+  for (let at = 0; at < padding; at += RANDOM_STEP) {
+    tail.set(keys.primitives.random(Math.min(RANDOM_STEP, padding - at)), at)
+  }
+  const sealed = keys.sealer('footer').seal(footer, { out: tail.subarray(padding) })
+  viewOf(tail).setUint32(tail.length - LENGTH_FIELD, sealed.length, true)
   return tail
 }
 
@@ -44,11 +54,10 @@ export function openTail(keys: Keys, end: Uint8Array, pack: { kind: PackKind; id
   const what = packName(pack.id)
   const length = tailLength(end, pack.id, Math.min(pack.size, end.length))
   const sealed = end.subarray(end.length - length, end.length - LENGTH_FIELD)
-  const padded = new Footer(keys.sealer('footer').open(sealed, { what, limit: LIMITS.footer }), what)
-  if (padded.kind !== pack.kind || padded.framesEnd + length !== pack.size) {
-    throw damaged(what, 'its footer does not fit it')
-  }
-  return new Footer(padded.bytes.slice(), what)
+  const footer = new Footer(keys.sealer('footer').open(sealed, { what, limit: LIMITS.footer }), what)
+  const bare = footer.framesEnd + length
+  if (footer.kind === pack.kind && (pack.size === bare || pack.size === padme(bare))) return footer
+  throw damaged(what, 'its footer does not fit it')
 }
 
 export function frameSealer(keys: Keys, footer: Footer): Sealer {

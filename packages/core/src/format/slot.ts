@@ -5,7 +5,8 @@ import { hkdf, Sealer } from '../crypto/seal.ts'
 import { damaged, hasCode, LarderError } from '../errors.ts'
 import { shortId } from '../layout.ts'
 import { LIMITS } from '../limits.ts'
-import { concat, equalBytes, toHex, utf8 } from '../util/bytes.ts'
+import { concat, equalBytes, toHex } from '../util/bytes.ts'
+import { nameToBytes } from '../util/names.ts'
 import {
   asBytes,
   asCount,
@@ -57,8 +58,8 @@ export function passwordKey(
   lock: { salt: Uint8Array; cost: Argon2Cost },
 ): Promise<Uint8Array> {
   if (password === '') throw new LarderError('USAGE', 'The password is empty. Give one, or use init --no-password.')
-  // Keyboards differ in whether they send an accent apart from its letter.
-  return primitives.argon2id(utf8(password.normalize('NFC')), lock.salt, lock.cost)
+  // Keyboards differ in whether they send an accent apart from its letter. A password file need not be UTF-8.
+  return primitives.argon2id(nameToBytes(password.normalize('NFC')), lock.salt, lock.cost)
 }
 
 /** `entropy` is the 32 bytes that a recovery phrase spells. */

@@ -56,6 +56,7 @@ export async function* readFile(
   start = 0,
   end = file.size,
 ): AsyncGenerator<Uint8Array> {
+  if (start >= end) return
   for await (const [part, chunk] of withChunks(repo, tree.parts(file.content!, start, end), (part) => part)) {
     if (chunk instanceof LarderError) throw chunk
     const [from, to] = [Math.max(0, start - part.offset), Math.min(part.length, end - part.offset)]
@@ -103,11 +104,11 @@ async function loadChunks(repo: Repository, links: Set<Link>, fallback: BlobRead
 async function loadRange(repo: Repository, range: PlannedRange<Link>, chunks: Map<Link, ChunkResult>): Promise<void> {
   throwIfAborted(repo.signal)
   const { pack, offset, length } = range
-  const sealer = frameSealer(repo.keys, pack.footer)
   const bytes = await repo.store.get(pack.key, { offset, length }).catch(asFault)
   if (!(bytes instanceof Uint8Array)) return
   for (const frame of range.frames) {
     try {
+      const sealer = frameSealer(repo.keys, pack.footer)
       const at = frame.offset - offset
       const plain = openFrame(sealer, bytes.subarray(at, at + frame.sealedLength), frame, pack.id)
       // A view would keep the whole frame alive for the sake of a few small blobs.

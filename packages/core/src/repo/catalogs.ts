@@ -11,7 +11,7 @@ import {
   recordLength,
 } from '../format/catalog.ts'
 import { LIMITS } from '../limits.ts'
-import { deleteObjects, type StoredObject } from '../store.ts'
+import { deleteObjects, REQUEST_WIDTH, type StoredObject } from '../store.ts'
 import { collect, mapLimit } from '../util/async.ts'
 import { CATALOG_TARGET, current, toAbsorb } from './catalog-plan.ts'
 import type { Context } from './context.ts'
@@ -71,7 +71,7 @@ export class Catalogs<T> {
         first = ++last
       }
       this.loaded = kept
-      await deleteObjects(this.context.store, [...this.useless.splice(0), ...absorbed.map((catalog) => catalog.key)])
+      await this.discard([...absorbed.map((catalog) => catalog.key), ...this.useless.splice(0).sort()])
     } catch (error) {
       if (!hasCode(error, 'DENIED', 'STORE_FULL', 'STORE_FAILED')) throw error
       this.context.log.warn(`A catalog could not be saved, which only slows the next run: ${error.message}`)
@@ -90,6 +90,14 @@ export class Catalogs<T> {
   async drop(): Promise<void> {
     const keys = [...this.useless.splice(0), ...this.loaded.splice(0).map((catalog) => catalog.key)]
     await deleteObjects(this.context.store, keys)
+  }
+
+  /** Gives up at a batch that is refused whole, or a key that may not delete would try ever more of them in each run. */
+  private async discard(keys: readonly string[]): Promise<void> {
+    for (let at = 0; at < keys.length; at += REQUEST_WIDTH) {
+      const batch = keys.slice(at, at + REQUEST_WIDTH)
+      if ((await deleteObjects(this.context.store, batch)).length === batch.length) return
+    }
   }
 
   private async write(name: CatalogName, records: CatalogRecord[], into: Loaded[]): Promise<number> {

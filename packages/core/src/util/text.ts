@@ -21,7 +21,9 @@ export function decodeText(bytes: Uint8Array, what: string): string {
 
 /** Whichever line ends the text has. Joined files can have a byte-order mark at the start of any line. */
 export function splitLines(text: string): string[] {
-  return text.split(/\r*\n|\r/).map((line) => line.replace(/^\ufeff/, ''))
+  // CR CR LF is one end. Matching a run of CRs once keeps this linear.
+  const unix = text.replace(/\r+\n?/g, (run) => '\n'.repeat(run.endsWith('\n') ? 1 : run.length))
+  return unix.split('\n').map((line) => line.replace(/^\ufeff/, ''))
 }
 
 function unmarkedUtf16(bytes: Uint8Array): string | undefined {
