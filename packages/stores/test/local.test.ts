@@ -1,0 +1,135 @@
+import fs from 'node:fs'
+import { syncBuiltinESMExports } from 'node:module'
+import { tmpdir } from 'node:os'
+import { join, relative } from 'node:path'
+import { collect } from '@larder/core'
+import { test } from 'uvu'
+import * as assert from 'uvu/assert'
+import { rejects } from '../../core/test/support.ts'
+import { LocalStore } from '../src/index.ts'
+import { storeConformance } from './conformance.ts'
+
+const scratch = fs.mkdtempSync(join(tmpdir(), 'larder-store-'))
+process.on('exit', () => fs.rmSync(scratch, { recursive: true, force: true }))
+
+const newFolder = () => fs.mkdtempSync(join(scratch, 'store-'))
+const keysOf = async (store) => (await collect(store.list(''))).map(({ key }) => key).sort()
+const bytes = Uint8Array.of(1, 2, 3)
+const errno = (code) => Object.assign(new Error(`${code}: made to fail`), { code })
+
+/** Runs `action`, and calls `before` ahead of each write, sync, rename and unlink that it makes. */
+async function observed(before, action) {
+  const { open, rename, unlink } = fs.promises
+  const watch =
+    (name, call, pathOf) =>
+    async (...args) => {
+      await before(name, pathOf(args))
+      return call(...args)
+    }
+  fs.promises.open = async (path, flags) => {
+    const file = await open(path, flags)
+    for (const name of ['read', 'write', 'sync']) file[name] = watch(name, file[name].bind(file), () => path)
+    return file
+  }
+  fs.promises.rename = watch('rename', rename, (args) => args[1])
+  fs.promises.unlink = watch('unlink', unlink, (args) => args[0])
+  syncBuiltinESMExports()
+  try {
+    return await action()
+  } finally {
+    Object.assign(fs.promises, { open, rename, unlink })
+    syncBuiltinESMExports()
+  }
+}
+
+const failing = (call, code) => (name) => name === call && Promise.reject(errno(code))
+
+storeConformance('local', async () => new LocalStore(join(newFolder(), 'not/yet/there')), {
+  async openFailing() {
+    // A link to itself fails for every user, which a mode of 000 does not.
+    const loop = join(newFolder(), 'loop')
+    fs.symlinkSync(loop, loop)
+    return new LocalStore(loop)
+  },
+})
+
+test('folders, bytes and the name are each synced, in that order, and so is a delete', async () => {
+  const root = newFolder()
+  const store = new LocalStore(join(root, 'repo'))
+  const calls = []
+  const note = (name, path) => calls.push(`${name} /${relative(root, path).replace(/\.larder-.*/, 'temporary')}`)
+  await observed(note, async () => {
+    await store.put('pack/a', bytes)
+    await store.delete('pack/a')
+  })
+  assert.equal(calls, [
+    'sync /',
+    'sync /repo',
+    'write /repo/pack/temporary',
+    'sync /repo/pack/temporary',
+    'rename /repo/pack/a',
+    'sync /repo/pack',
+    'unlink /repo/pack/a',
+    'sync /repo/pack',
+  ])
+})
+
+test("a dead run's temporary files are not listed, and sweep removes them and nothing else", async () => {
+  const store = new LocalStore(newFolder())
+  await store.put('pack/a', bytes)
+  fs.writeFileSync(join(store.location, 'pack', `.larder-${'0'.repeat(24)}.tmp`), 'half of it')
+  fs.writeFileSync(join(store.location, 'notes.tmp'), 'mine')
+  assert.equal(await keysOf(store), ['notes.tmp', 'pack/a'])
+  assert.is(await store.sweep(), 10)
+  assert.equal(fs.readdirSync(store.location, { recursive: true }).sort(), ['notes.tmp', 'pack', 'pack/a'])
+})
+
+test('a write whose temporary file is swept starts again', async () => {
+  const store = new LocalStore(newFolder())
+  let freed = 0
+  const sweepOnce = async (name) => {
+    if (name === 'rename' && freed === 0) freed = await store.sweep()
+  }
+  await observed(sweepOnce, () => store.put('pack/a', bytes))
+  assert.is(freed, 3)
+  assert.equal(await store.get('pack/a'), bytes)
+})
+
+test('a failed write says why, and leaves nothing behind', async () => {
+  const store = new LocalStore(newFolder())
+  const cases = [
+    ['write', 'ENOSPC', 'STORE_FULL'],
+    ['rename', 'EROFS', 'DENIED'],
+    ['sync', 'EIO', 'STORE_FAILED'],
+  ]
+  for (const [call, code, expected] of cases) {
+    await observed(failing(call, code), () => rejects(store.put('a', bytes), expected))
+    assert.equal(fs.readdirSync(store.location), [])
+  }
+})
+
+test('a file that cannot be read is unreadable, not absent', async () => {
+  const store = new LocalStore(newFolder())
+  await store.put('a', bytes)
+  await observed(failing('read', 'EIO'), () => rejects(store.get('a'), 'UNREADABLE'))
+})
+
+test('a folder that goes away in mid-run is not made again', async () => {
+  const store = new LocalStore(newFolder())
+  await store.put('pack/a', bytes)
+  fs.rmSync(store.location, { recursive: true })
+  for (const key of ['pack/b', 'snapshot/c', 'config']) await rejects(store.put(key, bytes), 'STORE_FAILED')
+  assert.not.ok(fs.existsSync(store.location))
+})
+
+test('no key leads out of the folder, and reading creates nothing', async () => {
+  const root = newFolder()
+  const store = new LocalStore(join(root, 'repo'))
+  for (const key of ['../a', 'a/../../b', '/a', 'a//b', '..\\a', '']) {
+    await Promise.all([store.put(key, bytes), store.get(key), store.delete(key)].map((call) => rejects(call, 'USAGE')))
+  }
+  assert.equal([await store.get('config'), await keysOf(store)], [undefined, []])
+  assert.equal(fs.readdirSync(root), [])
+})
+
+test.run()
