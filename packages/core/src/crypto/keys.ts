@@ -1,5 +1,6 @@
 import { damaged, LarderError } from '../errors.ts'
-import { concat, toHex, utf8, viewOf } from '../util/bytes.ts'
+import type { PackKind } from '../layout.ts'
+import { concat, equalBytes, toHex, utf8, viewOf } from '../util/bytes.ts'
 import type { Primitives } from './primitives.ts'
 import { hkdf, Sealer, type SealKind } from './seal.ts'
 
@@ -63,6 +64,12 @@ export class Keys {
 
   id(kind: ObjectKind, plain: Uint8Array): Uint8Array {
     return this.primitives.hmac(this.idKey, KIND_PREFIX[kind], plain)
+  }
+
+  /** Checks a blob whose kind is known only as far as its pack tells. */
+  matches(pack: PackKind, plain: Uint8Array, id: Uint8Array): boolean {
+    const kinds = pack === 'data' ? (['chunk'] as const) : (['node', 'content', 'attachment'] as const)
+    return kinds.some((kind) => equalBytes(this.id(kind, plain), id))
   }
 
   gearTable(): Int32Array {

@@ -65,14 +65,15 @@ export class BlobReader {
   }
 
   /** One copy, verified, or `undefined` if its pack is gone. */
-  async readCopy({ pack, blob }: BlobCopy, kind: BlobKind): Promise<Uint8Array | undefined> {
+  async readCopy({ pack, blob }: BlobCopy, kind?: BlobKind): Promise<Uint8Array | undefined> {
     const { footer } = pack
     const index = footer.frameOf(blob)
     const plain = await this.frame(pack, index)
     if (!plain) return undefined
     const offset = footer.span(footer.frame(index).firstBlob, blob)
     const bytes = plain.subarray(offset, offset + footer.blobLength(blob))
-    if (equalBytes(this.repo.keys.id(kind, bytes), footer.blobId(blob))) return bytes
+    const [{ keys }, id] = [this.repo, footer.blobId(blob)]
+    if (kind ? equalBytes(keys.id(kind, bytes), id) : keys.matches(this.kind, bytes, id)) return bytes
     throw damaged(packName(pack.id), 'a blob does not match its id')
   }
 

@@ -1,0 +1,189 @@
+import {
+  compareNames,
+  type Filemeta,
+  type Gap,
+  hasCode,
+  hexOf,
+  LarderError,
+  later,
+  type Repository,
+  type Snapshot,
+  type SnapshotBody,
+  type SourceInfo,
+  settleAll,
+  sourceKey,
+  spillGaps,
+  TreeReader,
+  unknownFeatures,
+} from '@larder/core'
+import type { SourceTree } from '@larder/sources'
+import { LocalStore } from '@larder/stores'
+import { withProgress } from '../environment.ts'
+import { begin, type OpenRepository } from '../open.ts'
+import { GENERATOR } from '../version.ts'
+import { BlobsLostError, commit } from '../write/commit.ts'
+import { takeLease } from '../write/lease.ts'
+import { DEFAULT_SETTINGS, Pipeline } from '../write/pipeline.ts'
+import { tidy } from '../write/protocol.ts'
+import { copyForward } from './ageing.ts'
+import { estimateTotals } from './estimate.ts'
+import { type BackupOptions, type BackupResult, checkBackupOptions, levelOf } from './options.ts'
+import { type WalkContext, Walker } from './walker.ts'
+
+/** How often the source is walked again for data that a prune removed under the run. */
+const MOST_WALKS = 5
+
+/** One backup's fixed facts. */
+interface Run extends WalkContext {
+  info: SourceInfo
+  parent: Snapshot | undefined
+  started: Date
+}
+
+/** Stores a snapshot of a source. What cannot be read is reported in `errors`, and the rest is saved. */
+export async function backup(repository: OpenRepository, options: BackupOptions): Promise<BackupResult> {
+  checkBackupOptions(options)
+  const { session, repo } = begin(repository, options)
+  const { source, dryRun = false, verify = false, packSize = DEFAULT_SETTINGS.packSize } = options
+  const started = session.clock.now()
+  const described = await source.describe({ log: repo.log, signal: repo.signal })
+  const info = { ...described, account: options.account ?? described.account }
+
+  const pipeline = new Pipeline(session, repo, { level: levelOf(options.compression), packSize, verify, dryRun })
+  const leasing = dryRun ? undefined : later(takeLease(repo, info, pipeline.dataKey.ephemeral))
+  try {
+    const [lease] = await settleAll([leasing, repo.loadSnapshots(), repo.takeView()])
+    const { result, claim } = await withProgress(options, 'backup', (progress) => {
+      const tree = new TreeReader(repo, 'all')
+      return storeSource({ session, pipeline, tree, progress, options, info, started, parent: findParent(repo, info) })
+    })
+    if (lease)
+      await settleAll([tidy(repo, [...(claim ? [claim] : []), lease.own, ...lease.earlier]), saveCatalogs(repo)])
+    await pipeline.close()
+    return result
+  } catch (error) {
+    await pipeline.close()
+    // The lease keeps the uploads for the next run to use. But on a full store they are what a prune must free.
+    const lease = await leasing?.catch(() => undefined)
+    if (lease && hasCode(error, 'STORE_FULL')) await tidy(repo, [lease.own, ...lease.earlier])
+    else if (lease && pipeline.added.stored === 0) await tidy(repo, [lease.own])
+    throw error
+  }
+}
+
+/** The snapshot is made by now, and an interruption must not say otherwise. */
+async function saveCatalogs(repo: Repository): Promise<void> {
+  await repo.saveCatalogs().catch((error) => {
+    if (!hasCode(error, 'INTERRUPTED')) throw error
+  })
+}
+
+/** By sequence number, which neither `--time` nor a wrong clock can upset. */
+function findParent(repo: Repository, info: SourceInfo): Snapshot | undefined {
+  const key = sourceKey(info)
+  const history = repo.snapshots.all.filter((old) => sourceKey(old.source) === key && unknownFeatures(old).length === 0)
+  return history.sort((a, b) => b.sequence - a.sequence || +b.started - +a.started)[0]
+}
+
+async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: string }> {
+  const { pipeline, tree, progress, options, parent, started } = run
+  const { repo } = pipeline
+  const source = await options.source.read({
+    log: repo.log,
+    signal: repo.signal,
+    now: started,
+    parent: parent && !options.force ? { snapshot: parent, tree } : undefined,
+    repositoryPath: repo.store instanceof LocalStore ? repo.store.location : undefined,
+  })
+  let ended = false
+  if (parent) Object.assign(progress, { totalFiles: parent.root.files, totalBytes: parent.root.size })
+  else if (options.onProgress) later(estimateTotals(source.root, progress, () => ended))
+  try {
+    for (let walks = 1; ; walks++) {
+      try {
+        return await walkAndCommit(run, source)
+      } catch (error) {
+        if (!(error instanceof BlobsLostError) || walks === MOST_WALKS) throw error
+        repo.log.warn('A prune removed data that this backup had counted on, so that data is read again.')
+        for (const writer of Object.values(pipeline.writers)) writer.dependencies.clear()
+        progress.files = progress.bytes = 0
+      }
+    }
+  } finally {
+    ended = true
+    await source.close?.()
+  }
+}
+
+async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: BackupResult; claim?: string }> {
+  const { pipeline, options, parent } = run
+  const walker = new Walker(run, source)
+  const root = { ...(await walker.run(parent?.root)), name: '' }
+  const gaps = walker.recorder.gaps.sort((a, b) => compareNames(a.path, b.path))
+  refuseIfHollow(run, walker, root, gaps)
+  const spilled = spillGaps(gaps)
+  const listedGaps = spilled ? pipeline.writers.tree.put('attachment', spilled) : gaps
+  await copyForward(pipeline, run.tree)
+  await pipeline.flush()
+
+  const result: BackupResult = {
+    snapshot: null,
+    parent: parent?.id ?? null,
+    root: hexOf(root.tree!),
+    ...walker.tally.counts,
+    bytesTotal: root.size,
+    bytesAddedRaw: pipeline.added.raw,
+    bytesAddedStored: pipeline.added.stored,
+    errors: gaps.map(({ path, message }) => ({ path, message })),
+  }
+  if (options.dryRun) return { result }
+  const body = { ...snapshotFields(run), root, gaps: listedGaps, gapCount: gaps.length, state: source.state?.() ?? {} }
+  const { stored, claim } = await commit(pipeline, body)
+  return { result: { ...result, snapshot: stored.id, bytesAddedStored: pipeline.added.stored + stored.size }, claim }
+}
+
+function snapshotFields({
+  session,
+  pipeline,
+  options,
+  info,
+  parent,
+  started,
+}: Run): Omit<SnapshotBody, 'root' | 'gaps' | 'gapCount' | 'state'> {
+  return {
+    time: options.time ?? started,
+    started,
+    finished: session.clock.now(),
+    sequence: (parent?.sequence ?? 0) + 1,
+    source: info,
+    parent: parent?.id,
+    tags: [...new Set(options.tags)],
+    label: options.label || undefined,
+    meta: { ...options.meta },
+    generator: GENERATOR,
+    added: { ...pipeline.added },
+    requires: [],
+    nonce: session.primitives.random(16),
+  }
+}
+
+/** A snapshot of nothing would take a place in the retention policy, and push a good one out. */
+function refuseIfHollow({ options, info }: Run, walker: Walker, root: Filemeta, gaps: Gap[]): void {
+  const name = info.name ?? info.paths.join(', ')
+  const [gap] = gaps
+  if (gap && root.files === 0) {
+    throw new LarderError(
+      'SOURCE_FAILED',
+      `No file could be read (${gap.path || name}: ${gap.message}), so no snapshot was made.`,
+    )
+  }
+  const emptied = walker.emptied.find(({ path }) => !gaps.some((other) => other.path === path))
+  if (emptied && !options.allowEmpty) {
+    const files = `${emptied.filesBefore} file${emptied.filesBefore === 1 ? '' : 's'}`
+    throw new LarderError(
+      'EMPTY_SOURCE',
+      `${emptied.path || name} is empty, but held ${files} at its last backup. No snapshot was made. ` +
+        'Check that it is mounted, or pass --allow-empty.',
+    )
+  }
+}

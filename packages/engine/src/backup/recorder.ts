@@ -1,0 +1,140 @@
+import {
+  asFault,
+  byName,
+  type ChunkSizes,
+  type Content,
+  contentLength,
+  type Filemeta,
+  type Gap,
+  LarderError,
+  LIMITS,
+  MiB,
+  newFilemeta,
+  spillXattrs,
+  type TreeReader,
+} from '@larder/core'
+import { asReader, reasonOf, type SourceEntry } from '@larder/sources'
+import type { Progress } from '../environment.ts'
+import type { Pipeline } from '../write/pipeline.ts'
+import { storeStream } from './stream.ts'
+
+const HUGE_FILE = 1024 * MiB
+
+/** Turns one entry of a source into its record. */
+export class Recorder {
+  readonly gaps: Gap[] = []
+
+  constructor(
+    private readonly pipeline: Pipeline,
+    private readonly tree: TreeReader,
+    private readonly sizes: ChunkSizes,
+    private readonly progress: Progress,
+  ) {}
+
+  /** Notes what could not be saved. An expected failure is not of that kind: it ends the backup. */
+  gap(path: string, error: unknown, sourceId?: string): void {
+    if (error instanceof LarderError) throw error
+    this.gaps.push({ path, message: reasonOf(error), ...(sourceId !== undefined && { sourceId }) })
+  }
+
+  /** All but content. `previous` is the record that the file is known not to have changed from, if any. */
+  describe(entry: SourceEntry, path: string, previous?: Filemeta): Filemeta {
+    const meta = newFilemeta(entry)
+    const { tree } = this.pipeline.writers
+    // Changing an attribute changes the fingerprint, so this saves a system call for each unchanged file.
+    if (previous?.fingerprint !== undefined && previous.fingerprint === entry.fingerprint) {
+      meta.xattrs = previous.xattrs
+      if (typeof meta.xattrs !== 'string' || tree.has(meta.xattrs)) return meta
+    }
+    meta.xattrs = undefined
+    try {
+      const xattrs = entry.xattrs?.() ?? []
+      if (xattrs.length === 0) return meta
+      const spilled = spillXattrs(xattrs.sort(byName))
+      if (spilled && spilled.length > LIMITS.blob) throw new Error(`they pass the limit of ${LIMITS.blob / MiB} MiB`)
+      meta.xattrs = spilled ? tree.put('attachment', spilled) : xattrs
+    } catch (error) {
+      if (error instanceof LarderError) throw error
+      meta.fingerprint = undefined
+      this.gap(path, `its extended attributes could not be read: ${reasonOf(error)}`, entry.sourceId)
+    }
+    return meta
+  }
+
+  /** The earlier record whose content this file still has, if the source can tell without reading it. */
+  previous(entry: SourceEntry, samePath: Filemeta | undefined): Filemeta | undefined {
+    const same = entry.previous ? entry.previous(samePath) : samePath
+    if (!same?.content || same.problem !== undefined) return undefined
+    if (entry.previous) return same
+    const { fingerprint, mtime, size = same.size } = entry
+    return fingerprint !== undefined && fingerprint === same.fingerprint && mtime === same.mtime && size === same.size
+      ? same
+      : undefined
+  }
+
+  /** Whether every chunk is still there. If one is not, reading the file again heals the repository. */
+  isStored(content: Content): boolean | Promise<boolean> {
+    if (content.depth > 0) return this.isSpilledStored(content)
+    return content.parts.every(({ link }) => link === null || this.pipeline.writers.data.has(link))
+  }
+
+  /** Reads a file of any size, again if it changes meanwhile. `undefined` if it vanished or left a gap. */
+  async read(listed: SourceEntry, path: string): Promise<Filemeta | undefined> {
+    let entry = listed
+    for (let attemptsLeft = (listed.size ?? 0) > HUGE_FILE ? 2 : 3; ; ) {
+      let counted = 0
+      const outcome = await this.readOnce(entry, (count) => {
+        counted += count
+        this.progress.bytes += count
+      }).catch(asSourceFailure)
+      const meta = 'failure' in outcome ? undefined : withContent(this.describe(entry, path), outcome)
+      const now = entry.refresh ? await entry.refresh().catch(asSourceFailure) : entry
+      if (!now) return meta
+      const failed = 'failure' in now ? now : 'failure' in outcome && (now === entry || attemptsLeft === 1) && outcome
+      if (failed) return void this.gap(path, failed.failure, entry.sourceId)
+      if (now === entry || 'failure' in now) return meta
+      if (now.type === 'dir') return void this.gap(path, 'it became a folder during the backup', entry.sourceId)
+      if (now.type !== 'file') return this.describe(now, path)
+      if (--attemptsLeft === 0) {
+        this.gap(path, 'it kept changing while it was read, so what was saved may mix old and new', entry.sourceId)
+        return Object.assign(meta!, { problem: 'changed', fingerprint: undefined })
+      }
+      this.progress.bytes -= counted
+      entry = now
+    }
+  }
+
+  private async readOnce(entry: SourceEntry, onBytes: (count: number) => void): Promise<Content> {
+    if (!entry.open) throw new Error('the source cannot open it')
+    const reader = asReader(await entry.open())
+    try {
+      return await storeStream(this.pipeline, reader, { sizes: this.sizes, expectedSize: entry.size, onBytes })
+    } catch (error) {
+      // If it is the pipeline that failed, the file is not to blame.
+      this.pipeline.tasks.check()
+      throw error
+    } finally {
+      await reader.close()
+    }
+  }
+
+  private async isSpilledStored({ depth, parts }: Content): Promise<boolean> {
+    for (const part of parts) {
+      if (!this.pipeline.writers.tree.has(part.link!)) return false
+      const inner = await this.tree.content(part, depth).catch(asFault)
+      if (inner instanceof LarderError || !(await this.isStored(inner))) return false
+    }
+    return true
+  }
+}
+
+export function withContent(meta: Filemeta, content: Content): Filemeta {
+  meta.content = content
+  meta.size = contentLength(content)
+  return meta
+}
+
+function asSourceFailure(error: unknown): { failure: unknown } {
+  if (error instanceof LarderError) throw error
+  return { failure: error }
+}

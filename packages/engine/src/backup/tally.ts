@@ -1,0 +1,27 @@
+import type { Filemeta } from '@larder/core'
+import type { Counts } from './options.ts'
+
+export type Status = 'new' | 'changed' | 'unmodified'
+
+const FIELDS = {
+  files: { new: 'filesNew', changed: 'filesChanged', unmodified: 'filesUnmodified' },
+  dirs: { new: 'dirsNew', changed: 'dirsChanged', unmodified: 'dirsUnmodified' },
+} as const
+
+/** Counts how a backup differs from its parent. */
+export class Tally {
+  readonly counts: Counts = {
+    ...{ filesNew: 0, filesChanged: 0, filesUnmodified: 0, filesRemoved: 0 },
+    ...{ dirsNew: 0, dirsChanged: 0, dirsUnmodified: 0, dirsRemoved: 0 },
+  }
+
+  count(meta: Filemeta, status: Status): void {
+    this.counts[FIELDS[meta.type === 'dir' ? 'dirs' : 'files'][status]]++
+  }
+
+  /** A folder's totals say what went with it, so nothing beneath it is read. */
+  removed(old: Filemeta): void {
+    this.counts.filesRemoved += old.files ?? 1
+    if (old.type === 'dir') this.counts.dirsRemoved += 1 + old.dirs!
+  }
+}

@@ -1,0 +1,269 @@
+import { setImmediate } from 'node:timers/promises'
+import {
+  asFault,
+  buildHamt,
+  byName,
+  compareNames,
+  type Filemeta,
+  joinPath,
+  LEAF_ENTRIES,
+  LIMITS,
+  nameHash,
+  sameBookkeeping,
+  sameMetadata,
+  sameSubstance,
+  type TreeReader,
+} from '@larder/core'
+import type { SourceEntry, SourceTree } from '@larder/sources'
+import type { Progress } from '../environment.ts'
+import { Tasks } from '../jobs/tasks.ts'
+import type { Session } from '../open.ts'
+import type { Pipeline } from '../write/pipeline.ts'
+import { entryFault } from './check-entry.ts'
+import type { BackupOptions } from './options.ts'
+import { Recorder, withContent } from './recorder.ts'
+import { SmallFiles } from './small-files.ts'
+import { Tally } from './tally.ts'
+
+/** Where an entry's record goes once it is known. */
+interface Place {
+  /** `undefined` for the root. */
+  folder: Folder | undefined
+  index: number
+  path: string
+  /** The parent snapshot's record at this path. */
+  old: Filemeta | undefined
+}
+
+/** A folder whose entries are still being read. */
+interface Folder {
+  entry: SourceEntry
+  place: Place
+  meta: Filemeta
+  records: (Filemeta | undefined)[]
+  waiting: number
+  /** Something beneath differs from the parent snapshot. */
+  changed: boolean
+  /** Every record so far is the parent's, to the byte. */
+  identical: boolean
+}
+
+export interface WalkContext {
+  session: Session
+  pipeline: Pipeline
+  tree: TreeReader
+  progress: Progress
+  options: BackupOptions
+}
+
+/** Listing is synchronous, so the walk lets messages and signals in after this many entries. */
+const ENTRIES_PER_TURN = 256
+/** Records that may wait for a small file that came before them, until its batch is sent though it is not full. */
+const ENTRIES_PER_BATCH = 8192
+
+/**
+ * Walks a source beside its parent snapshot, depth first. It runs ahead of the reading: a folder's node is built
+ * when the last of its entries is done, so only the folders with reads under way are held in memory.
+ */
+export class Walker {
+  readonly recorder: Recorder
+  readonly tally = new Tally()
+  /** Named folders that held files in the parent snapshot and hold none now. */
+  readonly emptied: { path: string; filesBefore: number }[] = []
+  private readonly small: SmallFiles
+  private readonly streams: Tasks
+  private readonly open = new Set<Folder>()
+  private readonly finished: Folder[] = []
+  /** Small files that were not as listed, to be read with more care. */
+  private readonly retries: [SourceEntry, Place][] = []
+  private root: Filemeta | undefined
+  private entriesSeen = 0
+
+  constructor(
+    private readonly context: WalkContext,
+    private readonly source: SourceTree,
+  ) {
+    const { pipeline, tree, session, progress } = context
+    this.recorder = new Recorder(pipeline, tree, session.config.chunker, progress)
+    this.small = new SmallFiles(pipeline)
+    this.streams = new Tasks(source.concurrency ?? 2, pipeline.repo.signal)
+  }
+
+  /** Resolves with the root's record. What it links may still be in the pipeline. */
+  async run(parent: Filemeta | undefined): Promise<Filemeta> {
+    const { tasks } = this.context.pipeline
+    try {
+      await this.visitFolder(this.source.root, { folder: undefined, index: 0, path: '', old: parent }, 0)
+      this.small.send()
+      await tasks.drain()
+      await this.retry()
+      await this.streams.drain()
+      return this.root!
+    } catch (error) {
+      tasks.fail(error)
+      this.streams.fail(error)
+      throw error
+    } finally {
+      for (const folder of this.open) folder.entry.release?.()
+    }
+  }
+
+  private async visitFolder(entry: SourceEntry, place: Place, depth: number): Promise<void> {
+    const meta = this.recorder.describe(entry, place.path)
+    const folder: Folder = { entry, place, meta, records: [], waiting: 1, changed: false, identical: !!place.old?.tree }
+    this.open.add(folder)
+    const [entries, olds] = await Promise.all([this.list(folder, depth), this.listParent(folder)])
+    folder.records.length = entries.length
+    folder.waiting += entries.length
+
+    let next = 0
+    for (const [index, child] of entries.entries()) {
+      while (next < olds.length && compareNames(olds[next]!.name, child.name) < 0) this.remove(folder, olds[next++]!)
+      let old = olds[next]?.name === child.name ? olds[next++] : undefined
+      if (old && (old.type === 'dir') !== (child.type === 'dir')) old = void this.remove(folder, old)
+      const at = { folder, index, path: joinPath(place.path, child.name), old }
+      // Most entries need no waiting, and an `await` for each would be much of an unchanged backup's time.
+      const wait = child.type === 'dir' ? this.visitFolder(child, at, depth + 1) : this.visitOther(child, at)
+      if (wait) await wait
+      if (++this.entriesSeen % ENTRIES_PER_TURN === 0) await this.takeTurn()
+    }
+    while (next < olds.length) this.remove(folder, olds[next++]!)
+    this.settle(folder)
+  }
+
+  private async takeTurn(): Promise<void> {
+    if (this.entriesSeen % ENTRIES_PER_BATCH === 0) this.small.send()
+    await setImmediate()
+    this.streams.check()
+    await this.retry()
+    await this.context.pipeline.tasks.room()
+  }
+
+  private async retry(): Promise<void> {
+    for (const [entry, place] of this.retries.splice(0)) await this.stream(entry, place)
+  }
+
+  /** The entries that can be saved, sorted. */
+  private async list({ entry, place }: Folder, depth: number): Promise<SourceEntry[]> {
+    const entries: SourceEntry[] = []
+    try {
+      if (!entry.list) throw new Error('the source cannot list it')
+      for (const child of (await entry.list()).sort(byName)) {
+        const fault =
+          'error' in child
+            ? child.error
+            : child.name === entries.at(-1)?.name
+              ? 'the source has two entries of this name'
+              : child.type === 'dir' && depth === LIMITS.treeDepth
+                ? `folders may nest only ${LIMITS.treeDepth} deep`
+                : entryFault(child)
+        if (fault === undefined) entries.push(child as SourceEntry)
+        else this.recorder.gap(child.name ? joinPath(place.path, child.name) : place.path, fault, child.sourceId)
+      }
+    } catch (error) {
+      this.recorder.gap(place.path, error, entry.sourceId)
+    }
+    return entries
+  }
+
+  private async listParent(folder: Folder): Promise<Filemeta[]> {
+    const { old, path } = folder.place
+    if (!old?.tree) return []
+    return this.context.tree.list(old, (error) => {
+      const { message } = asFault(error)
+      folder.identical = false
+      this.context.pipeline.repo.log.warn(
+        `${message} The files in "${path || '.'}" are read again; run "larder check".`,
+      )
+    })
+  }
+
+  private visitOther(entry: SourceEntry, place: Place): Promise<void> | undefined {
+    if (entry.type !== 'file') return void this.place(place, this.recorder.describe(entry, place.path))
+    const previous = this.context.options.force ? undefined : this.recorder.previous(entry, place.old)
+    const decide = (stored: boolean): Promise<void> | undefined => {
+      if (!previous || !stored) return this.read(entry, place)
+      this.context.progress.bytes += previous.size
+      this.place(place, withContent(this.recorder.describe(entry, place.path, previous), previous.content!))
+    }
+    const stored = previous ? this.recorder.isStored(previous.content!) : false
+    return typeof stored === 'boolean' ? decide(stored) : stored.then(decide)
+  }
+
+  private read(entry: SourceEntry, place: Place): Promise<void> | undefined {
+    const { pipeline, session, progress } = this.context
+    if (!entry.local || entry.local.size > session.config.chunker.min) return this.stream(entry, place)
+    // Before the read, whose closing `fstat` then vouches for the attributes too.
+    const meta = this.recorder.describe(entry, place.path)
+    const sent = this.small.add(entry.local, (content) => {
+      if (!content) return void this.retries.push([entry, place])
+      progress.bytes += entry.local!.size
+      this.place(place, withContent(meta, content))
+    })
+    return sent ? pipeline.tasks.room() : undefined
+  }
+
+  private async stream(entry: SourceEntry, place: Place): Promise<void> {
+    await this.streams.room()
+    this.streams.add(
+      1,
+      this.recorder.read(entry, place.path).then((meta) => this.place(place, meta)),
+    )
+  }
+
+  private remove(folder: Folder, old: Filemeta): void {
+    this.tally.removed(old)
+    folder.changed = true
+    folder.identical = false
+  }
+
+  /** `meta` is `undefined` for an entry that vanished or could not be read. */
+  private place({ folder, index, path, old }: Place, meta: Filemeta | undefined, changedBeneath = false): void {
+    if (!folder) {
+      this.root = meta
+      return
+    }
+    if (meta) {
+      const same = old !== undefined && !changedBeneath && sameSubstance(old, meta) && sameMetadata(old, meta)
+      const status = same ? 'unmodified' : old ? 'changed' : 'new'
+      this.tally.count(meta, status)
+      if (meta.type !== 'dir') this.context.progress.files++
+      if (status !== 'unmodified') this.context.options.onEntry?.({ path, status })
+      folder.changed ||= !same
+      folder.identical &&= same && sameBookkeeping(old, meta)
+      folder.records[index] = meta
+    } else if (old) this.remove(folder, old)
+    this.settle(folder)
+  }
+
+  private settle(settled: Folder): void {
+    // A loop, since the last file of a deep tree finishes every folder above it.
+    if (--settled.waiting === 0 && this.finished.push(settled) === 1) {
+      for (const folder of this.finished) this.place(folder.place, this.finish(folder), folder.changed)
+      this.finished.length = 0
+    }
+  }
+
+  private finish(folder: Folder): Filemeta {
+    const { entry, meta, place, identical } = folder
+    const { writers, repo } = this.context.pipeline
+    const records = folder.records.filter((record) => record !== undefined)
+    meta.files = meta.dirs = 0
+    for (const record of records) {
+      meta.size += record.size
+      meta.files += record.files ?? 1
+      if (record.type === 'dir') meta.dirs += 1 + record.dirs!
+    }
+    // A larger folder has more nodes than its root, and building it again is how they are all found to be stored.
+    const kept = identical && records.length <= LEAF_ENTRIES && writers.tree.has(place.old!.tree!)
+    meta.tree = kept
+      ? place.old!.tree
+      : buildHamt(records, nameHash(repo.keys.primitives), (bytes) => writers.tree.put('node', bytes))
+    if ((entry.named === 'itself' || !place.folder) && meta.files === 0 && place.old?.files) {
+      this.emptied.push({ path: place.path, filesBefore: place.old.files })
+    }
+    this.open.delete(folder)
+    entry.release?.()
+    return meta
+  }
+}

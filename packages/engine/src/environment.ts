@@ -1,0 +1,65 @@
+import { availableParallelism } from 'node:os'
+import { setTimeout } from 'node:timers/promises'
+import { type Log, type Primitives, SILENT } from '@larder/core'
+import { nativePrimitives } from './native/primitives.ts'
+
+export interface Clock {
+  now(): Date
+  sleep(milliseconds: number): Promise<void>
+}
+
+/** All that the engine takes from the world besides a store and a source. */
+export interface Environment {
+  /** Gets warnings and debugging lines. By default they are dropped. */
+  log: Log
+  clock: Clock
+  /** The most worker threads; 0 does all the work on the calling thread. By default one for each core, up to 8. */
+  threads: number
+  /** Cryptography and randomness on the calling thread. By default Node's own. */
+  primitives: Primitives
+}
+
+/** How far a long operation has come. Totals are absent until they are known, and may be estimates. */
+export interface Progress {
+  /** What is being done, such as `backup` or `restore`. */
+  phase: string
+  files: number
+  bytes: number
+  totalFiles?: number
+  totalBytes?: number
+}
+
+export interface OperationOptions {
+  /** Makes the operation reject with the code INTERRUPTED. The repository stays sound. */
+  signal?: AbortSignal
+  /** Called up to ten times a second. */
+  onProgress?(progress: Progress): void
+}
+
+const SYSTEM_CLOCK: Clock = { now: () => new Date(), sleep: (milliseconds) => setTimeout(milliseconds) }
+
+export function environmentOf({ log, clock, threads, primitives }: Partial<Environment>): Environment {
+  return {
+    log: log ?? SILENT,
+    clock: clock ?? SYSTEM_CLOCK,
+    threads: threads ?? Math.min(8, availableParallelism()),
+    primitives: primitives ?? nativePrimitives(),
+  }
+}
+
+/** Counters that the work updates freely, and a timer that reports them. */
+export async function withProgress<T>(
+  { onProgress }: OperationOptions,
+  phase: string,
+  work: (progress: Progress) => Promise<T>,
+): Promise<T> {
+  const progress: Progress = { phase, files: 0, bytes: 0 }
+  const timer = onProgress && setInterval(() => onProgress({ ...progress }), 100)
+  try {
+    const result = await work(progress)
+    onProgress?.({ ...progress })
+    return result
+  } finally {
+    clearInterval(timer)
+  }
+}

@@ -1,0 +1,32 @@
+/** All that runs on worker threads. A job is a synchronous function of one buffer, and keeps no state. */
+import { Chunker, type ChunkSizes, type Keys, type Secrets, toHex } from '@larder/core'
+import { hashChunks, readFiles } from '../backup/read-jobs.ts'
+import { writeChunks } from '../restore/write-job.ts'
+import { sealFrames } from '../write/seal-job.ts'
+
+export interface WorkerSetup {
+  secrets: Secrets
+  sizes: ChunkSizes
+}
+
+export function createJobs(keys: Keys, sizes: ChunkSizes) {
+  const chunker = new Chunker(keys.gearTable(), sizes)
+  const withKeys =
+    <I, O>(job: (keys: Keys, buffer: Uint8Array, input: I) => O) =>
+    (buffer: Uint8Array, input: I): O =>
+      job(keys, buffer, input)
+  return {
+    readFiles: withKeys(readFiles),
+    cut: (buffer: Uint8Array, { start, end, final }: { start: number; end: number; final: boolean }): number[] =>
+      chunker.split(buffer.subarray(start, end), final),
+    hashChunks: withKeys(hashChunks),
+    sealFrames: withKeys(sealFrames),
+    sha256: (buffer: Uint8Array, length: number): string => toHex(keys.primitives.sha256(buffer.subarray(0, length))),
+    writeChunks: withKeys(writeChunks),
+  }
+}
+
+export type Jobs = ReturnType<typeof createJobs>
+export type JobName = keyof Jobs
+export type JobInput<N extends JobName> = Parameters<Jobs[N]>[1]
+export type JobOutput<N extends JobName> = ReturnType<Jobs[N]>

@@ -1,0 +1,70 @@
+import { throwIfAborted } from '@larder/core'
+
+/** Work that runs in the background, with a bound on its total weight. The first failure reaches whoever waits next. */
+export class Tasks {
+  private weight = 0
+  private count = 0
+  private failure: { error: unknown } | undefined
+  private waiters: (() => void)[] = []
+
+  constructor(
+    private readonly limit: number,
+    private readonly signal?: AbortSignal,
+  ) {}
+
+  /** Never waits: callers that can, call `room` first. */
+  add(weight: number, task: Promise<unknown>): void {
+    this.weight += weight
+    this.count++
+    task
+      .catch((error) => this.fail(error))
+      .then(() => {
+        this.weight -= weight
+        this.count--
+        this.wake()
+      })
+  }
+
+  fail(error: unknown): void {
+    this.failure ??= { error }
+    this.wake()
+  }
+
+  /** Throws if a task has failed, or the run is interrupted. */
+  check(): void {
+    throwIfAborted(this.signal)
+    if (this.failure) throw this.failure.error
+  }
+
+  async room(): Promise<void> {
+    for (this.check(); this.weight >= this.limit; this.check()) await this.change()
+  }
+
+  async drain(): Promise<void> {
+    for (this.check(); this.count > 0; this.check()) await this.change()
+  }
+
+  /** Waits for all tasks to end, however they do. */
+  async settle(): Promise<void> {
+    while (this.count > 0) await this.change()
+  }
+
+  private change(): Promise<void> {
+    return new Promise((resolve) => this.waiters.push(resolve))
+  }
+
+  private wake(): void {
+    for (const resolve of this.waiters.splice(0)) resolve()
+  }
+}
+
+/** Handles results in the order in which their work was started, whichever ends first. */
+export class InOrder {
+  private last: Promise<unknown> = Promise.resolve()
+
+  next<T>(work: Promise<T>, handle: (result: T) => void | Promise<void>): Promise<void> {
+    const done = Promise.all([work, this.last]).then(([result]) => handle(result))
+    this.last = done
+    return done
+  }
+}

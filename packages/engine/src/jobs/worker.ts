@@ -1,0 +1,20 @@
+/** The entry point of a worker thread. */
+import { parentPort, workerData } from 'node:worker_threads'
+import { Keys, LarderError } from '@larder/core'
+import { nativePrimitives } from '../native/primitives.ts'
+import { createJobs, type JobName, type WorkerSetup } from './jobs.ts'
+import type { Reply } from './pool.ts'
+
+const { secrets, sizes } = workerData as WorkerSetup
+const jobs = createJobs(new Keys(nativePrimitives(), secrets), sizes)
+const port = parentPort!
+
+port.on('message', ({ name, buffer, input }: { name: JobName; buffer: Uint8Array; input: never }) => {
+  try {
+    port.postMessage({ buffer, output: jobs[name](buffer, input) } satisfies Reply, [buffer.buffer as ArrayBuffer])
+  } catch (thrown) {
+    const { message, stack } = thrown instanceof Error ? thrown : new Error(String(thrown))
+    const code = thrown instanceof LarderError ? thrown.code : undefined
+    port.postMessage({ error: { code, message, stack } } satisfies Reply)
+  }
+})

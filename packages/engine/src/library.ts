@@ -1,0 +1,11 @@
+/** The public library. Whatever is named here must keep working in every later release. */
+export { type ErrorCode, LarderError, type ObjectStore, type SnapshotFilter } from '@larder/core'
+export { localSource, type Source } from '@larder/sources'
+export { openStore } from '@larder/stores'
+export { backup } from './backup/backup.ts'
+export type { BackupOptions, BackupResult } from './backup/options.ts'
+export { type EntryInfo, listEntries, listSnapshots, readFile, type SnapshotInfo } from './browse.ts'
+export type { Progress } from './environment.ts'
+export { initRepository, type OpenRepository, openRepository } from './open.ts'
+export type { RestoreOptions, RestoreResult } from './restore/options.ts'
+export { restore } from './restore/restore.ts'

@@ -1,0 +1,68 @@
+import { isLocalFault, LarderError, type Log } from '@larder/core'
+import { errorCode, hasNativeCalls, reasonOf } from '@larder/sources'
+import type { Progress } from '../environment.ts'
+import { isFatal, type Shortfall } from './metadata.ts'
+import type { RestoreError } from './options.ts'
+
+const SHORTFALLS: Record<Shortfall, string> = {
+  owner: 'the owner or group',
+  mode: 'the mode',
+  xattrs: 'extended attributes',
+  mtime: 'the time',
+  link: 'the hard link',
+}
+
+/** What a restore has done, and what it could not. */
+export class Report {
+  readonly errors: RestoreError[] = []
+  readonly written = { filesWritten: 0, dirsWritten: 0, bytesWritten: 0 }
+  private readonly shortfalls = new Map<Shortfall, { count: number; example: string }>()
+
+  constructor(readonly progress: Progress) {}
+
+  /** Any entry but a folder. */
+  wrote(size: number): void {
+    this.written.filesWritten++
+    this.written.bytesWritten += size
+    this.progress.files++
+  }
+
+  /** Notes a failure of one entry. Throws for one that the next entry would meet too. */
+  failed(path: string, error: unknown): void {
+    if (isLocalFault(error)) this.errors.push({ path, message: error.message, damage: error.code === 'DAMAGED' })
+    else if (error instanceof LarderError || errorCode(error) === undefined) throw error
+    else this.refused(path, reasonOf(error), isFatal(error))
+  }
+
+  /** The target would not take an entry. */
+  refused(path: string, reason: string, fatal = false): void {
+    if (fatal) {
+      throw new LarderError(
+        'TARGET_FAILED',
+        `The restore stopped at "${path || '.'}": ${reason}. No partial file was left. Make room, or choose another target.`,
+      )
+    }
+    const message = reason.includes('EEXIST') ? 'its name collides with another on this file system' : reason
+    this.errors.push({ path, message, damage: false })
+  }
+
+  shortfall(path: string, what: Shortfall): void {
+    const known = this.shortfalls.get(what)
+    if (known) known.count++
+    else this.shortfalls.set(what, { count: 1, example: path || '.' })
+  }
+
+  /** One line, however many entries it concerns. */
+  summarize(log: Log): void {
+    const parts = Array.from(this.shortfalls, ([what, { count, example }]) =>
+      count === 1
+        ? `${SHORTFALLS[what]} of "${example}"`
+        : `${SHORTFALLS[what]} of ${count} entries (such as "${example}")`,
+    )
+    const remedy = process.getuid?.() ? ' Restoring as root sets more.' : ''
+    if (parts.length > 0) log.warn(`Could not set ${parts.join(', ')}.${remedy}`)
+    if (!hasNativeCalls() && process.platform !== 'win32') {
+      log.warn('The optional package koffi is missing, so times were set to the microsecond only.')
+    }
+  }
+}

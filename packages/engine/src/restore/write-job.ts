@@ -1,0 +1,124 @@
+import { closeSync, constants, ftruncateSync, openSync, unlinkSync, writeSync } from 'node:fs'
+import { asFault, equalBytes, ID_LENGTH, type Keys, KiB, LIMITS, openFrame, Sealer } from '@larder/core'
+import { osPath, reasonOf } from '@larder/sources'
+import { isZeros } from '../jobs/zeros.ts'
+import { applyMetadata, isFatal, type Metadata, type Shortfall } from './metadata.ts'
+
+/** Where one chunk goes. */
+export interface Write {
+  path: string
+  position: number
+  /** Blocks of zeros are left as holes. */
+  sparse: boolean
+  /** Set if the chunk is the whole file, which is then made and finished here. Otherwise the file exists. */
+  metadata: Metadata | undefined
+}
+
+export interface WriteInput {
+  packId: string
+  key: Uint8Array
+  /** How much of the buffer the store filled. */
+  length: number
+  /** The ids of all the frames' blobs, joined. */
+  ids: Uint8Array
+  frames: {
+    offset: number
+    sealedLength: number
+    rawLength: number
+    blobs: { offset: number; length: number; writes: Write[] }[]
+  }[]
+}
+
+export interface WriteFailure {
+  reason: string
+  fatal: boolean
+}
+
+export interface WriteOutput {
+  /** By the write's number, counted through all frames and blobs. `bad-copy`: the chunk did not verify. */
+  failures: Map<number, WriteFailure | 'bad-copy'>
+  shortfalls: [number, Shortfall][]
+}
+
+const BLOCK = 4 * KiB
+const CREATE = constants.O_WRONLY | constants.O_CREAT | constants.O_EXCL
+const EXISTING = constants.O_WRONLY | (constants.O_NOFOLLOW ?? 0)
+
+let scratch: Uint8Array | undefined
+
+/** Opens the frames in `buffer`, verifies the wanted chunks, and writes each wherever it is wanted. */
+export function writeChunks(keys: Keys, buffer: Uint8Array, input: WriteInput): WriteOutput {
+  const sealer = new Sealer(keys.primitives, input.key, 'data')
+  const output: WriteOutput = { failures: new Map(), shortfalls: [] }
+  const onShortfall = (what: Shortfall): void => void output.shortfalls.push([number, what])
+  scratch ??= new Uint8Array(LIMITS.frame)
+  let [number, idAt] = [0, 0]
+  for (const frame of input.frames) {
+    let plain: Uint8Array | undefined
+    try {
+      const sealed = buffer.subarray(frame.offset, Math.min(input.length, frame.offset + frame.sealedLength))
+      plain = openFrame(sealer, sealed, frame, input.packId, scratch)
+    } catch (error) {
+      asFault(error)
+    }
+    for (const { offset, length, writes } of frame.blobs) {
+      const bytes = plain?.subarray(offset, offset + length)
+      const good = bytes && equalBytes(keys.id('chunk', bytes), input.ids.subarray(idAt, idAt + ID_LENGTH))
+      idAt += ID_LENGTH
+      for (const write of writes) {
+        const failure = good ? writeChunk(write, bytes, onShortfall) : 'bad-copy'
+        if (failure) output.failures.set(number, failure)
+        number++
+      }
+    }
+  }
+  return output
+}
+
+export function writeChunk(
+  write: Write,
+  bytes: Uint8Array,
+  onShortfall: (what: Shortfall) => void,
+): WriteFailure | undefined {
+  const { path, position, sparse, metadata } = write
+  let made = false
+  try {
+    // Neither way of opening follows a link.
+    const fd = openSync(osPath(path), metadata ? CREATE : EXISTING, 0o600)
+    made = metadata !== undefined
+    try {
+      if (sparse) writeSparsely(fd, bytes, position)
+      else writeAll(fd, bytes, position)
+      if (metadata && sparse) ftruncateSync(fd, bytes.length)
+      if (metadata) applyMetadata(path, metadata, onShortfall, fd)
+    } finally {
+      closeSync(fd)
+    }
+    return undefined
+  } catch (error) {
+    if (made) removeQuietly(path)
+    return { reason: reasonOf(error), fatal: isFatal(error) }
+  }
+}
+
+export function removeQuietly(path: string): void {
+  try {
+    unlinkSync(osPath(path))
+  } catch {
+    // The failure that led here is the one to report.
+  }
+}
+
+function writeAll(fd: number, bytes: Uint8Array, position: number): void {
+  for (let at = 0; at < bytes.length; ) at += writeSync(fd, bytes, at, bytes.length - at, position + at)
+}
+
+function writeSparsely(fd: number, bytes: Uint8Array, position: number): void {
+  let start = 0
+  for (let at = 0, end = BLOCK - (position % BLOCK); at < bytes.length; at = end, end += BLOCK) {
+    if (!isZeros(bytes.subarray(at, end))) continue
+    writeAll(fd, bytes.subarray(start, at), position + start)
+    start = end
+  }
+  writeAll(fd, bytes.subarray(start), position + start)
+}

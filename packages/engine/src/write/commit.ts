@@ -1,0 +1,130 @@
+/** Steps 2 to 5 of a backup, for everything that writes a snapshot. `docs/maintenance.md` gives the reasoning. */
+import {
+  asFault,
+  type BlobKind,
+  BlobReader,
+  hasCode,
+  idOf,
+  isDependable,
+  LarderError,
+  type Link,
+  objectKey,
+  type Roots,
+  reach,
+  type SealedSnapshot,
+  type SnapshotBody,
+  sealSnapshot,
+  TreeReader,
+} from '@larder/core'
+import type { Pipeline } from './pipeline.ts'
+import { publish, tidy } from './protocol.ts'
+
+const MOST_VIEWS = 20
+
+/** Something that the snapshot needs is no longer in the repository, and only its source can give it again. */
+export class BlobsLostError extends LarderError {
+  constructor() {
+    super(
+      'STORE_FAILED',
+      'Data that the new snapshot needs left the repository during the run. No snapshot was made: run it again.',
+    )
+  }
+}
+
+/**
+ * Writes the snapshot, once all that it needs is safe from any prune. The pipeline must be flushed, and must have been
+ * asked for every blob under `body`, so that its writers know which packs those are in.
+ * Resolves with the snapshot, and its claim's key for the caller to `tidy`.
+ */
+export async function commit(
+  pipeline: Pipeline,
+  body: SnapshotBody,
+): Promise<{ stored: SealedSnapshot; claim: string }> {
+  const { repo, clock } = pipeline
+  const stored = sealSnapshot(repo, body)
+  const key = objectKey('snapshot', stored.id)
+  const { root, gaps, requires } = body
+  const claim = await publish(repo, clock, 'claim', { root, gaps, requires, snapshot: stored.id })
+  try {
+    await secure(pipeline, body)
+  } catch (error) {
+    await tidy(repo, [claim])
+    throw error
+  }
+
+  try {
+    await repo.store.put(key, stored.sealed)
+  } catch (error) {
+    // A write that failed may still land, so the claim stays, unless a local disk plainly had no room.
+    if (hasCode(error, 'STORE_FULL') && !repo.store.remote && !(await repo.store.get(key))) await tidy(repo, [claim])
+    throw error
+  }
+
+  // A prune drops a claim after a week. If this run stood still for that long, the view above proves nothing.
+  if (!(await repo.store.get(claim).catch(() => undefined))) {
+    try {
+      await secure(pipeline, body)
+    } catch (error) {
+      await repo.store.delete(key)
+      throw error
+    }
+  }
+  repo.snapshots.add(stored)
+  return { stored, claim }
+}
+
+/** Step 3: returns once a view, taken after the claim, shows every blob in a pack that is not retired. */
+async function secure(pipeline: Pipeline, roots: Roots): Promise<void> {
+  const writers = Object.values(pipeline.writers)
+  for (let views = 0; views < MOST_VIEWS; views++) {
+    await pipeline.repo.takeView()
+    if (writers.every((writer) => [...writer.dependencies].every(isDependable))) return
+    for (const writer of writers) writer.dependencies.clear()
+    await requireAll(pipeline, roots)
+  }
+  throw new LarderError(
+    'STORE_FAILED',
+    'Prunes kept moving the data that the new snapshot needs. No snapshot was made: run it again.',
+  )
+}
+
+/**
+ * Makes the pipeline depend on every blob under `roots`, and stores again those that only retired packs hold.
+ * A stored node does not prove that its children are stored, so the whole tree is read.
+ */
+export async function requireAll(pipeline: Pipeline, roots: Roots): Promise<void> {
+  const { repo, writers, tasks } = pipeline
+  const tree = new TreeReader(repo, 'all')
+  const chunks = new BlobReader(repo, 'data', 'some')
+  const seen = new Set<Link>()
+  const wanted: [Link, BlobKind][] = []
+  const writerFor = (kind: BlobKind) => writers[kind === 'chunk' ? 'data' : 'tree']
+  let lost = false
+  const rescue = async (): Promise<void> => {
+    for (const [link, kind] of wanted.splice(0)) {
+      if (writerFor(kind).has(link)) continue
+      const reader = kind === 'chunk' ? chunks : tree.blobs
+      // A backup-only key cannot open other runs' chunks.
+      const bytes = await reader.read(link, kind).catch((error) => (hasCode(error, 'DENIED') ? error : asFault(error)))
+      if (bytes instanceof LarderError) lost = true
+      else if (!writerFor(kind).has(link)) writerFor(kind).add(idOf(link), bytes)
+      await tasks.room()
+    }
+  }
+  await reach(tree, roots, {
+    visit(link, kind) {
+      if (seen.has(link)) return false
+      if (kind !== 'chunk') seen.add(link)
+      if (!writerFor(kind).has(link)) wanted.push([link, kind])
+      return true
+    },
+    onFault(error) {
+      asFault(error)
+      lost = true
+    },
+    pause: rescue,
+  })
+  await rescue()
+  await pipeline.flush()
+  if (lost) throw new BlobsLostError()
+}

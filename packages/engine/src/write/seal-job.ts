@@ -1,0 +1,55 @@
+import { ID_LENGTH, type Keys, LarderError, type PackKind, Sealer } from '@larder/core'
+
+/** Blobs that lie side by side in a buffer, and become one frame. */
+export interface PlainFrame {
+  offset: number
+  ids: Uint8Array
+  lengths: number[]
+}
+
+export interface SealInput {
+  kind: PackKind
+  key: Uint8Array
+  level: number
+  verify: boolean
+  /** In the order in which they lie, after the buffer's headroom. */
+  frames: PlainFrame[]
+}
+
+/** Compresses and seals the frames in place, one after the other from the buffer's start. Returns their lengths. */
+export function sealFrames(keys: Keys, buffer: Uint8Array, { kind, key, level, verify, frames }: SealInput): number[] {
+  const sealer = new Sealer(keys.primitives, key, kind)
+  let at = 0
+  return frames.map((frame) => {
+    const plain = buffer.subarray(frame.offset, frame.offset + frame.lengths.reduce((sum, length) => sum + length))
+    const sealed = sealer.seal(plain, { level, out: buffer.subarray(at) })
+    if (verify && !reopens(keys, sealer, sealed, frame, plain.length, kind)) {
+      throw new LarderError(
+        'SOURCE_FAILED',
+        "A frame did not open to what was sealed in it, so nothing more was stored. Check this machine's memory.",
+      )
+    }
+    at += sealed.length
+    return sealed.length
+  })
+}
+
+function reopens(
+  keys: Keys,
+  sealer: Sealer,
+  sealed: Uint8Array,
+  frame: PlainFrame,
+  limit: number,
+  kind: PackKind,
+): boolean {
+  try {
+    const plain = sealer.open(sealed, { what: 'a new frame', limit })
+    let at = 0
+    return frame.lengths.every((length, i) => {
+      at += length
+      return keys.matches(kind, plain.subarray(at - length, at), frame.ids.subarray(i * ID_LENGTH, (i + 1) * ID_LENGTH))
+    })
+  } catch {
+    return false
+  }
+}

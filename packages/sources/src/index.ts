@@ -1,0 +1,5 @@
+export { readIfAsListed } from './local/read.ts'
+export { type LocalSourceOptions, localSource } from './local/source.ts'
+export * from './os/calls.ts'
+export * from './os/paths.ts'
+export * from './source.ts'

@@ -1,0 +1,87 @@
+import { statSync } from 'node:fs'
+import { hostname } from 'node:os'
+import { LarderError } from '@larder/core'
+import { hasNativeCalls } from '../os/calls.ts'
+import { osPath, reasonOf } from '../os/paths.ts'
+import type { ReadContext, Source, SourceTree } from '../source.ts'
+import { LocalEntry, type Scan } from './entry.ts'
+import { isWithin, normalizePaths, planRoot, realPath } from './named.ts'
+
+export interface LocalSourceOptions {
+  /** Judges change by size and mtime alone, for file systems whose inode numbers or ctimes are unstable. */
+  ignoreInode?: boolean
+}
+
+const MILLISECOND = 1_000_000n
+
+/**
+ * Files and folders on this machine. One folder becomes the snapshot's root; anything else is rooted at the common
+ * parent. A path that is itself a link is followed; links found beneath it are saved as links.
+ */
+export function localSource(given: readonly string[], options: LocalSourceOptions = {}): Source {
+  const paths = normalizePaths(given)
+  return {
+    async describe() {
+      refuseIfAllMissing(paths)
+      return { type: 'local', account: hostname(), paths }
+    },
+    async read(context) {
+      return readTree(paths, options, context)
+    },
+  }
+}
+
+function refuseIfAllMissing(paths: readonly string[]): void {
+  let why = ''
+  for (const path of paths) {
+    try {
+      statSync(osPath(path))
+      return
+    } catch (error) {
+      why ||= `${path} cannot be read: ${reasonOf(error)}`
+    }
+  }
+  throw new LarderError(
+    'SOURCE_FAILED',
+    `${why}${paths.length > 1 ? ', nor can the other paths' : ''}. No snapshot was made.`,
+  )
+}
+
+function readTree(paths: readonly string[], options: LocalSourceOptions, context: ReadContext): SourceTree {
+  const { log, parent, repositoryPath } = context
+  if (repositoryPath) refuseInsideRepository(paths, realPath(repositoryPath))
+  if (!hasNativeCalls() && process.platform !== 'win32') {
+    log.warn('The optional package koffi is missing, so extended attributes, ACLs and most owner names are not saved.')
+  }
+  const route = planRoot(paths)
+  if (route.real === undefined) throw new LarderError('SOURCE_FAILED', `${paths[0]} cannot be read: ${route.error}.`)
+  const stats = statSync(osPath(route.real), { bigint: true })
+  const scan: Scan = {
+    debug: (message) => log.debug(message),
+    device: stats.dev,
+    repository: repositoryPath ? statSync(repositoryPath, { bigint: true }) : undefined,
+    ignoreInode: options.ignoreInode ?? false,
+    fingerprintSuffix: hasNativeCalls() ? '' : ':bare',
+    parentRead: parent && {
+      from: BigInt(+parent.snapshot.started) * MILLISECOND,
+      to: BigInt(+parent.snapshot.finished) * MILLISECOND,
+    },
+  }
+  const root = new LocalEntry(scan, '', route.real, stats, route)
+  // A mere common parent was not backed up, and must not lend its attributes to a restore's target.
+  return { root: route.named ? root : { name: '', type: 'dir', mtime: 0n, list: () => root.list() } }
+}
+
+function refuseInsideRepository(paths: readonly string[], repository: string): void {
+  for (const path of paths) {
+    let real: string
+    try {
+      real = realPath(path)
+    } catch {
+      continue
+    }
+    if (isWithin(real, repository)) {
+      throw new LarderError('USAGE', `${path} lies in the repository, which cannot be backed up into itself.`)
+    }
+  }
+}

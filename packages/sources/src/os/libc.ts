@@ -1,0 +1,63 @@
+/** The C library's calls that Node lacks, through the optional `koffi`. Each is absent where it cannot be had. */
+import { createRequire } from 'node:module'
+import { getSystemErrorMap } from 'node:util'
+
+type Call = (...args: unknown[]) => number | bigint
+
+interface Koffi {
+  load(path: string | null): { func(signature: string): Call }
+  errno(): number
+  struct(fields: Record<string, string>): unknown
+  decode(pointer: unknown, type: unknown): unknown
+}
+
+let loaded: { koffi: Koffi; libc: ReturnType<Koffi['load']> } | null | undefined
+
+function load(): typeof loaded {
+  if (loaded !== undefined) return loaded
+  try {
+    // The signatures assume 64-bit `long`, `time_t` and `off_t`.
+    if (process.platform === 'win32' || ['ia32', 'arm'].includes(process.arch)) throw new Error('unsupported')
+    const koffi: Koffi = createRequire(import.meta.url)('koffi')
+    loaded = { koffi, libc: koffi.load(null) }
+  } catch {
+    loaded = null
+  }
+  return loaded
+}
+
+/** A function that binds the call on first use, and gives `undefined` if this system lacks it. */
+export function bind(signatures: Partial<Record<NodeJS.Platform, string>>): () => Call | undefined {
+  let call: Call | null | undefined
+  return () => {
+    try {
+      const signature = signatures[process.platform]
+      if (call === undefined) call = (signature && load()?.libc.func(signature)) || null
+    } catch {
+      call = null
+    }
+    return call ?? undefined
+  }
+}
+
+/** The last call's failure, shaped like Node's own. */
+export function lastError(syscall: string): NodeJS.ErrnoException {
+  const errno = -load()!.koffi.errno()
+  const [code, text] = getSystemErrorMap().get(errno) ?? [`errno ${-errno}`, 'unknown error']
+  return Object.assign(new Error(`${code}: ${text}, ${syscall}`), { code, errno, syscall })
+}
+
+export function check(result: number | bigint, syscall: string): number {
+  if (result < 0) throw lastError(syscall)
+  return Number(result)
+}
+
+/** The fields with which both `struct passwd` and `struct group` start. */
+export function decodeAccount(pointer: unknown): { name: string; id: number } | undefined {
+  const { koffi } = load()!
+  if (!pointer) return undefined
+  return koffi.decode(pointer, koffi.struct({ name: 'str', password: 'void *', id: 'uint32_t' })) as {
+    name: string
+    id: number
+  }
+}

@@ -1,0 +1,46 @@
+import { closeSync, constants, existsSync, openSync } from 'node:fs'
+import { isCleanText, nameToBytes } from '@larder/core'
+
+/** What `node:fs` takes: a string would turn bytes that are not UTF-8 into U+FFFD. */
+export function osPath(path: string): string | Buffer {
+  return isCleanText(path) ? path : Buffer.from(nameToBytes(path))
+}
+
+/** What the C library takes. */
+export function cPath(path: string): string | Buffer {
+  return isCleanText(path) ? path : Buffer.from(nameToBytes(`${path}\0`))
+}
+
+export function errorCode(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code
+}
+
+/** A system error's reason, without the path that Node adds to it. */
+export function reasonOf(error: unknown): string {
+  if (!(error instanceof Error)) return String(error)
+  const match = /^([A-Z0-9]+): ([^,]+)/.exec(error.message)
+  return match ? `${match[2]} (${match[1]})` : error.message
+}
+
+/** Leaves room for one more name below Linux's limit of 4096 bytes. */
+const LONGEST_FOLDER_PATH = 3000
+
+export interface Anchor {
+  /** Another, short path to the same folder. It works in every thread of this process. */
+  path: string
+  close(): void
+}
+
+/** Node has no `openat`. For a folder whose path is getting too long, Linux offers one through its descriptor. */
+export function anchorIfDeep(folder: string): Anchor | undefined {
+  if (Buffer.byteLength(folder) <= LONGEST_FOLDER_PATH || !existsSync('/proc/self/fd')) return undefined
+  const fd = openSync(osPath(folder), constants.O_RDONLY | constants.O_DIRECTORY)
+  let open = true
+  return {
+    path: `/proc/self/fd/${fd}`,
+    close() {
+      if (open) closeSync(fd)
+      open = false
+    },
+  }
+}

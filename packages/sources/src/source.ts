@@ -1,0 +1,105 @@
+import type { Attributes, Filemeta, Log, Snapshot, SourceInfo, TreeReader, Xattr } from '@larder/core'
+
+/**
+ * Something to back up. A `LarderError` from any method fails the backup. Any other error from an entry's `list` or
+ * `open` is recorded as a gap in the snapshot, and the rest is saved.
+ */
+export interface Source {
+  /** Says what this is. The latest snapshot with the same answer becomes the parent. */
+  describe(context: SourceContext): Promise<SourceInfo>
+  /** Called once, after `describe`. */
+  read(context: ReadContext): Promise<SourceTree>
+}
+
+export interface SourceContext {
+  log: Log
+  signal?: AbortSignal
+}
+
+export interface ReadContext extends SourceContext {
+  now: Date
+  /** Absent on a first backup, and when the user wants everything read again. */
+  parent?: { snapshot: Snapshot; tree: TreeReader }
+  /** The repository's folder, if it is on this machine: it must not be backed up into itself. */
+  repositoryPath?: string
+}
+
+export interface SourceTree {
+  /** A folder. It may be walked more than once. It has no `mode` if it stands for no real folder. */
+  root: SourceEntry
+  /** How many files may be open at once. By default 2. */
+  concurrency?: number
+  /** Kept in the snapshot for the next run. Called after the walk. */
+  state?(): Record<string, string>
+  close?(): void | Promise<void>
+}
+
+export interface SourceEntry extends Attributes {
+  /** A file's expected length, if known. What is recorded is the length that was read. */
+  size?: number
+  /** The user named this entry as a source, or something beneath it, so that no exclusion hides it. */
+  named?: 'itself' | 'beneath'
+  /** For a folder: its entries, with distinct names, in any order. */
+  list?(): Promise<(SourceEntry | UnreadableEntry)[]>
+  /** For a folder: called when all beneath it has been read. */
+  release?(): void
+  /** For a file: its bytes. */
+  open?(): Promise<FileReader | AsyncIterable<Uint8Array>>
+  /** After a read: this same object if the file has not changed, a new entry if it has, `undefined` if it is gone. */
+  refresh?(): Promise<SourceEntry | undefined>
+  /**
+   * The parent snapshot's record whose content this file still has, given the one at the same path. By default that
+   * one, if it has the same fingerprint, size and mtime. A file with no fingerprint is always read.
+   */
+  previous?(samePath: Filemeta | undefined): Filemeta | undefined
+  xattrs?(): Xattr[]
+  /** Lets a worker thread read a small local file by itself. */
+  readonly local?: LocalFile
+}
+
+export interface UnreadableEntry {
+  name: string
+  error: string
+  sourceId?: string
+}
+
+/** Reads into the engine's own buffers, which spares a copy. */
+export interface FileReader {
+  /** Resolves with the number of bytes read: 0 at the end, or at a hole. */
+  read(into: Uint8Array): Promise<number>
+  /** After `read` gave 0: moves past the hole and returns its length, or 0 at the end. */
+  skipHole?(): number
+  close(): Promise<void>
+}
+
+/** A file as it was when it was listed. */
+export interface LocalFile {
+  path: string
+  size: number
+  inode: bigint
+  ctime: bigint
+  mtime: bigint
+}
+
+export function asReader(opened: FileReader | AsyncIterable<Uint8Array>): FileReader {
+  if (!(Symbol.asyncIterator in opened)) return opened
+  const pieces = opened[Symbol.asyncIterator]()
+  let left: Uint8Array = new Uint8Array(0)
+  return {
+    async read(into) {
+      while (left.length === 0) {
+        const next = await pieces.next()
+        if (next.done) return 0
+        if (!(next.value instanceof Uint8Array)) throw new TypeError('the source gave something other than bytes')
+        left = next.value
+      }
+      const length = Math.min(left.length, into.length)
+      into.set(left.subarray(0, length))
+      left = left.subarray(length)
+      return length
+    },
+    async close() {
+      await pieces.return?.()
+    },
+  }
+}
