@@ -1,0 +1,57 @@
+import type { OperationOptions } from '@larder/engine'
+import type { Config, Interfaces } from '@oclif/core'
+import { Command } from '@oclif/core/command'
+import { commonFlags } from './input/flags.ts'
+import type { Io } from './io.ts'
+import type { Output } from './output/output.ts'
+import type { Status } from './status.ts'
+
+export type CommonFlags = Interfaces.InferredFlags<typeof commonFlags>
+
+/** What a command's shared steps, such as opening the repository, work with. */
+export interface Context {
+  readonly flags: CommonFlags
+  readonly io: Io
+  readonly out: Output
+}
+
+export interface Invocation extends Context {
+  readonly args: object
+}
+
+export type CommandClass = Omit<typeof Command, 'prototype'> &
+  (new (
+    invocation: Invocation,
+    config: Config,
+  ) => { run(): Promise<Status> })
+
+/** Each command is loaded only when it is needed. */
+export type CommandTable = Readonly<Record<string, () => Promise<{ default: CommandClass }>>>
+
+/** A command gets its input parsed, calls the engine, and prints through `out`. */
+export abstract class LarderCommand<T extends Pick<typeof Command, 'args' | 'flags'>>
+  extends Command
+  implements Context
+{
+  static override baseFlags = commonFlags
+
+  readonly args: Interfaces.InferredArgs<T['args']>
+  readonly flags: Interfaces.InferredFlags<T['flags']> & CommonFlags
+  readonly io: Io
+  readonly out: Output
+
+  constructor({ args, flags, io, out }: Invocation, config: Config) {
+    super([], config)
+    this.args = args as typeof this.args
+    this.flags = flags as typeof this.flags
+    this.io = io
+    this.out = out
+  }
+
+  abstract override run(): Promise<Status>
+
+  /** To spread into the options of an engine call. */
+  protected get operation(): OperationOptions {
+    return { signal: this.io.signal, onProgress: this.out.onProgress }
+  }
+}

@@ -1,0 +1,140 @@
+import { lstat } from 'node:fs/promises'
+import {
+  type BackupOptions,
+  type BackupResult,
+  backup,
+  type Compression,
+  checkBackupOptions,
+  LarderError,
+  localSource,
+  shortId,
+} from '@larder/engine'
+import * as Args from '@oclif/core/args'
+import * as Flags from '@oclif/core/flags'
+import { LarderCommand } from '../command.ts'
+import { textFlag } from '../input/flags.ts'
+import { systemPath } from '../input/names.ts'
+import { type KeyValue, parseCompression, parseKeyValue, parseSize, parseTime } from '../input/values.ts'
+import { formatBytes, formatCount, formatDuration, plural, reasonOf } from '../output/format.ts'
+import { open, openOrCreate } from '../repository.ts'
+import { EXIT, type Status, usageError } from '../status.ts'
+
+export default class Backup extends LarderCommand<typeof Backup> {
+  static override summary = 'Save files and folders as a new snapshot.'
+  static override usage = 'backup PATH... [FLAGS]'
+  static override description =
+    "One folder becomes the snapshot's root; several paths are rooted at their common parent. Only files that " +
+    'changed since the last snapshot of the same paths are read. What cannot be read is listed, the rest is saved, ' +
+    'and the exit status is 3.'
+  static override examples = [
+    'larder backup ~/Documents -r /mnt/disk/larder --init',
+    'larder backup /etc /home --tag nightly --meta ticket=123',
+    'larder backup ~/Photos --dry-run -v',
+  ]
+  static override args = {
+    path: Args.string({ description: 'A file or folder', required: true, multiple: true }),
+  }
+  static override flags = {
+    tag: textFlag({ helpValue: 'TAG', multiple: true, summary: 'Tag the snapshot. Repeatable.' }),
+    label: Flags.string({ helpValue: 'TEXT', summary: 'Describe the snapshot.' }),
+    meta: Flags.custom<KeyValue>({ parse: async (input) => parseKeyValue(input) })({
+      helpValue: 'KEY=VALUE',
+      multiple: true,
+      summary: 'Record a key and its value. Repeatable.',
+    }),
+    time: Flags.custom<Date>({ parse: async (input) => parseTime(input) })({
+      helpValue: 'ISO',
+      summary: 'Date the snapshot at this time, not now.',
+    }),
+    account: textFlag({ helpValue: 'NAME', summary: "Record this in place of the host's name." }),
+    compression: Flags.custom<Compression>({ parse: async (input) => parseCompression(input) })({
+      helpValue: 'MODE',
+      summary: 'auto (the default), off, max, or a zstd level from 1 to 19.',
+    }),
+    'pack-size': Flags.custom<number>({ parse: async (input) => parsePackSize(input) })({
+      helpValue: 'SIZE',
+      summary: 'The size of stored packs, from 1M to 128M. By default 16M.',
+    }),
+    force: Flags.boolean({ summary: 'Read every file, even if it seems unchanged.' }),
+    verify: Flags.boolean({ summary: 'Decrypt and check new data again before it is stored.' }),
+    'allow-empty': Flags.boolean({ summary: 'Accept a source that had files and now has none.' }),
+    'dry-run': Flags.boolean({ char: 'n', summary: 'Read and count, and write nothing.' }),
+    init: Flags.boolean({ summary: 'Create the repository if there is none.' }),
+  }
+
+  async run(): Promise<Status> {
+    const { flags, out } = this
+    const paths = this.args.path
+    if (paths.includes('')) throw usageError('A path cannot be empty: write "." for the current folder.')
+    const options = this.options()
+    checkBackupOptions(options)
+    const source = localSource(paths)
+    const repository = flags.init
+      ? await openOrCreate(this, { dryRun: flags['dry-run'], beforeCreating: () => requireAny(paths) })
+      : await open(this)
+
+    const start = performance.now()
+    const result = await backup(repository, { ...options, source })
+    for (const { path, message } of result.errors) out.warn(`${path || '.'}: ${message}`)
+    out.json(result)
+    for (const line of summary(result, performance.now() - start)) out.status(line)
+    if (result.errors.length === 0) return EXIT.done
+    out.warn(`The backup is incomplete: ${plural(result.errors.length, 'entry', 'entries')} could not be read.`)
+    return EXIT.incomplete
+  }
+
+  private options(): Omit<BackupOptions, 'source'> {
+    const { flags, out } = this
+    const { label, time, account, compression, force, verify } = flags
+    return {
+      ...this.operation,
+      ...{ label, time, account, compression, force, verify },
+      tags: flags.tag,
+      meta: flags.meta && metaOf(flags.meta),
+      packSize: flags['pack-size'],
+      allowEmpty: flags['allow-empty'],
+      dryRun: flags['dry-run'],
+      onEntry: flags.verbose ? ({ path, status }) => out.detail(`${status.padEnd(8)} ${path}`) : undefined,
+    }
+  }
+}
+
+/** A bare number that is too small to mean bytes means MiB, as it does to restic. */
+function parsePackSize(input: string): number {
+  return parseSize(/^\d{1,3}$/.test(input) ? `${input}M` : input)
+}
+
+function metaOf(pairs: KeyValue[]): Record<string, string> {
+  const meta = new Map<string, string>()
+  for (const { key, value } of pairs) {
+    if (meta.has(key)) throw usageError(`--meta gives the key "${key}" twice.`)
+    meta.set(key, value)
+  }
+  return Object.fromEntries(meta)
+}
+
+/** A mistyped path must not leave a new repository behind. */
+async function requireAny(paths: string[]): Promise<void> {
+  try {
+    await Promise.any(paths.map((path) => lstat(systemPath(path))))
+  } catch (error) {
+    const reason = reasonOf((error as AggregateError).errors[0])
+    throw new LarderError('SOURCE_FAILED', `${paths[0]} cannot be read (${reason}), so no repository was created.`)
+  }
+}
+
+function summary(result: BackupResult, milliseconds: number): string[] {
+  const counts = (kind: 'files' | 'dirs'): string =>
+    (['New', 'Changed', 'Unmodified', 'Removed'] as const)
+      .map((state) => `${formatCount(result[`${kind}${state}`])} ${state.toLowerCase()}`)
+      .join(', ')
+  const work = `${formatBytes(result.bytesTotal)} in ${formatDuration(milliseconds)}`
+  return [
+    `Files:    ${counts('files')}`,
+    `Folders:  ${counts('dirs')}`,
+    `Added:    ${formatBytes(result.bytesAddedRaw)} (${formatBytes(result.bytesAddedStored)} stored)`,
+    result.snapshot
+      ? `Saved snapshot ${shortId(result.snapshot)}: ${work}.`
+      : `Dry run, so nothing was saved: ${work}.`,
+  ]
+}

@@ -1,0 +1,23 @@
+import { readFile } from '@larder/engine'
+import * as Args from '@oclif/core/args'
+import { LarderCommand } from '../command.ts'
+import { filterFlags, filterOf, SNAPSHOT_HELP } from '../input/flags.ts'
+import { open } from '../repository.ts'
+import { EXIT, type Status } from '../status.ts'
+
+export default class Cat extends LarderCommand<typeof Cat> {
+  static override summary = 'Write one file from a snapshot to stdout.'
+  static override usage = 'cat SNAPSHOT PATH [FLAGS]'
+  static override examples = ['larder cat latest notes/ideas.txt', 'larder cat 3f2a9c1e db/dump.sql > dump.sql']
+  static override args = {
+    snapshot: Args.string({ description: SNAPSHOT_HELP, required: true }),
+    path: Args.string({ description: "The file, relative to the snapshot's root", required: true }),
+  }
+  static override flags = filterFlags
+
+  async run(): Promise<Status> {
+    const options = { ...this.args, signal: this.io.signal, filter: filterOf(this.flags) }
+    await this.out.bytes(readFile(await open(this), options))
+    return EXIT.done
+  }
+}

@@ -1,0 +1,12 @@
+import type { CommandTable } from '../command.ts'
+
+/** In the order of the help. An alias has a row here, and is named in its command's `aliases`. */
+export const commands: CommandTable = {
+  init: () => import('./init.ts'),
+  backup: () => import('./backup.ts'),
+  snapshots: () => import('./snapshots.ts'),
+  list: () => import('./snapshots.ts'),
+  ls: () => import('./ls.ts'),
+  cat: () => import('./cat.ts'),
+  restore: () => import('./restore.ts'),
+}

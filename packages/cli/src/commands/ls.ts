@@ -1,0 +1,33 @@
+import { type EntryInfo, listEntries } from '@larder/engine'
+import * as Args from '@oclif/core/args'
+import * as Flags from '@oclif/core/flags'
+import { LarderCommand } from '../command.ts'
+import { filterFlags, filterOf, SNAPSHOT_HELP } from '../input/flags.ts'
+import { longLine, treeNamer } from '../output/entries.ts'
+import { open } from '../repository.ts'
+import { EXIT, type Status } from '../status.ts'
+
+export default class Ls extends LarderCommand<typeof Ls> {
+  static override summary = 'List the files and folders in a snapshot.'
+  static override usage = 'ls SNAPSHOT [PATH] [FLAGS]'
+  static override examples = ['larder ls latest', 'larder ls 3f2a9c1e reports/2025 -lR', 'larder ls latest --tree']
+  static override args = {
+    snapshot: Args.string({ description: SNAPSHOT_HELP, required: true }),
+    path: Args.string({ description: "A folder or file, relative to the snapshot's root" }),
+  }
+  static override flags = {
+    long: Flags.boolean({ char: 'l', summary: 'Show modes, owners, sizes, times and link targets.' }),
+    recursive: Flags.boolean({ char: 'R', summary: 'List the folders within, too.' }),
+    tree: Flags.boolean({ summary: 'List everything, indented by folder.' }),
+    ...filterFlags,
+  }
+
+  async run(): Promise<Status> {
+    const { args, flags } = this
+    const recursive = flags.recursive || flags.tree
+    const entries = listEntries(await open(this), { ...this.operation, ...args, filter: filterOf(flags), recursive })
+    const nameOf = flags.tree ? treeNamer() : ({ path }: EntryInfo) => path
+    await this.out.each(entries, (entry) => (flags.long ? longLine(entry, nameOf(entry)) : nameOf(entry)))
+    return EXIT.done
+  }
+}

@@ -1,0 +1,53 @@
+/** Flags that several commands share. */
+import { resolve } from 'node:path'
+import type { SnapshotFilter } from '@larder/engine'
+import type { Interfaces } from '@oclif/core'
+import * as Flags from '@oclif/core/flags'
+import { parseText } from './values.ts'
+
+export const SNAPSHOT_HELP = '"latest", an id or a unique prefix of one'
+
+/** Text that may not be empty. An unset variable in a script must not come to mean "here" or "all". */
+export const textFlag = Flags.custom<string>({ parse: async (input) => parseText(input) })
+
+function inGroup<T extends Record<string, { helpGroup?: string }>>(helpGroup: string, flags: T): T {
+  for (const flag of Object.values(flags)) flag.helpGroup = helpGroup
+  return flags
+}
+
+const repositoryFlags = inGroup('repository', {
+  repo: textFlag({ char: 'r', helpValue: 'REPO', summary: 'The repository (or LARDER_REPO).' }),
+  'repo-id': textFlag({ helpValue: 'ID', summary: 'Refuse any repository but this one (or LARDER_REPO_ID).' }),
+  'password-file': textFlag({
+    helpValue: 'FILE',
+    summary: 'Take the password from the first line of a file (or LARDER_PASSWORD_FILE; or set LARDER_PASSWORD).',
+  }),
+  'password-command': textFlag({
+    helpValue: 'COMMAND',
+    summary: 'Take the password from the first line that a shell command prints (or LARDER_PASSWORD_COMMAND).',
+  }),
+})
+
+const outputFlags = inGroup('output', {
+  json: Flags.boolean({ summary: 'Print results as JSON.' }),
+  quiet: Flags.boolean({ char: 'q', summary: 'Show no progress and no summary.' }),
+  verbose: Flags.boolean({ char: 'v', summary: 'Show more detail.' }),
+  debug: Flags.boolean({ summary: "Log the engine's steps on stderr." }),
+  help: Flags.boolean({ char: 'h', summary: 'Show this help.' }),
+})
+
+/** Every command has these. */
+export const commonFlags = { ...repositoryFlags, ...outputFlags }
+
+export const filterFlags = inGroup('snapshot filter', {
+  source: textFlag({ helpValue: 'TYPE', summary: 'Only snapshots of this type of source, such as "local".' }),
+  account: textFlag({ helpValue: 'NAME', summary: 'Only snapshots of this account or host.' }),
+  'source-path': textFlag({ helpValue: 'PATH', summary: 'Only snapshots for which this path was backed up.' }),
+  tag: textFlag({ helpValue: 'TAG', multiple: true, summary: 'Only snapshots with this tag. Repeat to need several.' }),
+})
+
+export function filterOf(flags: Interfaces.InferredFlags<typeof filterFlags>): SnapshotFilter {
+  const { source, account, tag: tags, 'source-path': path } = flags
+  const isLocal = path !== undefined && (source ?? 'local') === 'local'
+  return { source, account, tags, sourcePath: isLocal ? resolve(path) : path }
+}

@@ -1,0 +1,57 @@
+/** Parsers for the values of flags. A refusal completes the sentence that starts with the flag's name. */
+import type { Compression } from '@larder/engine'
+import { usageError } from '../status.ts'
+
+const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(?:i?b)?|b)?$/i
+const TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:(Z)|([+-]\d\d)(?::?(\d\d))?)?)?$/i
+
+export function parseText(input: string): string {
+  if (input === '') throw usageError('cannot be empty.')
+  return input
+}
+
+/** Bytes. `K`, `KB` and `KiB` all mean 1024. */
+export function parseSize(input: string): number {
+  const [, number, unit] = SIZE.exec(input) ?? []
+  const exact = Number(number) * 1024 ** (unit ? 'kmgt'.indexOf(unit.toLowerCase()) + 1 : 0)
+  const bytes = unit ? Math.round(exact) : exact
+  if (!Number.isSafeInteger(bytes)) throw usageError(`needs a size such as 500K, 16M or 1.5G, not "${input}".`)
+  return bytes
+}
+
+/** ISO 8601, in local time unless it names an offset. */
+export function parseTime(input: string): Date {
+  const [, date, clock = '00:00', seconds = '00', fraction = '', utc, hours, minutes = '00'] = TIME.exec(input) ?? []
+  const wall = `${date}T${clock}:${seconds}.${fraction.padEnd(3, '0').slice(0, 3)}`
+  const zone = utc ? 'Z' : hours ? `${hours}:${minutes}` : ''
+  const time = new Date(wall + zone)
+  // Date rolls 30 February over into March, and an hour that the clocks skip into the next.
+  if (Number.isNaN(+time) || new Date(`${wall}Z`).toJSON() !== `${wall}Z`) {
+    throw usageError(`needs a time such as 2025-03-31, "2025-03-31 18:30" or 2025-03-31T18:30:00Z, not "${input}".`)
+  }
+  if (zone === '' && date !== input && time.getHours() * 60 + time.getMinutes() !== minutesOf(clock)) {
+    throw usageError(`is "${input}", which the clocks here skipped: add an offset, such as Z or +01:00.`)
+  }
+  return time
+}
+
+function minutesOf(clock: string): number {
+  return Number(clock.slice(0, 2)) * 60 + Number(clock.slice(3))
+}
+
+export function parseCompression(input: string): Compression {
+  if (input === 'auto' || input === 'off' || input === 'max') return input
+  if (/^([1-9]|1\d)$/.test(input)) return Number(input)
+  throw usageError(`needs auto, off, max or a level from 1 to 19, not "${input}".`)
+}
+
+export interface KeyValue {
+  key: string
+  value: string
+}
+
+export function parseKeyValue(input: string): KeyValue {
+  const at = input.indexOf('=')
+  if (at < 1) throw usageError(`needs a key and a value, as in ticket=123, not "${input}".`)
+  return { key: input.slice(0, at), value: input.slice(at + 1) }
+}

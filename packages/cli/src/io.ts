@@ -1,0 +1,16 @@
+import type { Readable, Writable } from 'node:stream'
+import type { Environment } from '@larder/engine'
+
+export type OutputStream = Writable & { isTTY?: boolean; columns?: number }
+
+/** All that the command line takes from its process, so that a test can run it without one. */
+export interface Io {
+  env: Readonly<Record<string, string | undefined>>
+  stdin: Readable & { isTTY?: boolean }
+  stdout: OutputStream
+  stderr: OutputStream
+  /** Stands for Ctrl-C. */
+  signal: AbortSignal
+  /** Replaces the engine's clock, threads or primitives. */
+  engine?: Partial<Omit<Environment, 'log'>>
+}

@@ -1,0 +1,24 @@
+import { readFileSync } from 'node:fs'
+import type { Io } from './io.ts'
+import { Sink } from './output/sink.ts'
+import { runAsProcess } from './process.ts'
+
+export { commands } from './commands/index.ts'
+export type { Io } from './io.ts'
+
+/** Runs one command line and resolves with its exit status. Without `io` it uses, and ends, this process. */
+export function main(argv: readonly string[], io?: Io): Promise<number> {
+  return io ? start(argv, io) : runAsProcess(argv, start)
+}
+
+async function start(argv: readonly string[], io: Io): Promise<number> {
+  if (argv[0] !== '--version' && argv[0] !== 'version') {
+    const { run } = await import('./run.ts')
+    return run(argv, io)
+  }
+  // Answered without loading oclif or the engine. The manifest lies one folder above the bundles.
+  const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8'))
+  const stdout = new Sink(io.stdout, io.signal)
+  await stdout.write(`larder ${version}\n`)
+  return stdout.failure ? 1 : 0
+}

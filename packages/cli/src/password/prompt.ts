@@ -1,0 +1,52 @@
+import { createInterface } from 'node:readline'
+import { LarderError } from '@larder/engine'
+import type { Io } from '../io.ts'
+import { usageError } from '../status.ts'
+
+export function askPassword(io: Io): Promise<string> {
+  return withHiddenInput(io, (ask) => ask('Password: '))
+}
+
+export function askNewPassword(io: Io): Promise<string> {
+  return withHiddenInput(io, async (ask) => {
+    const password = await ask('New password: ')
+    if (password !== (await ask('The same again: '))) {
+      throw usageError('The two passwords differ, so nothing was changed.')
+    }
+    return password
+  })
+}
+
+/** Echo stays off from before the first question until after the last, so nothing typed ahead is shown or lost. */
+async function withHiddenInput<T>(
+  io: Io,
+  work: (ask: (question: string) => Promise<string>) => Promise<T>,
+): Promise<T> {
+  const { stdin, stderr, signal } = io
+  if (!stdin.isTTY) {
+    throw usageError(
+      'A password is needed and there is no terminal to ask on: set LARDER_PASSWORD, or use --password-file or --password-command.',
+    )
+  }
+  // With no output, readline edits the line and shows none of it.
+  const reader = createInterface({ input: stdin, terminal: true, historySize: 0, signal })
+  const lines = reader[Symbol.asyncIterator]()
+  let interrupted = false
+  reader.on('SIGINT', () => {
+    interrupted = true
+    reader.close()
+  })
+  reader.on('SIGCONT', () => reader.resume())
+  try {
+    return await work(async (question) => {
+      stderr.write(question)
+      const { value } = await lines.next()
+      stderr.write('\n')
+      if (interrupted) throw new LarderError('INTERRUPTED', 'Interrupted.')
+      if (!value) throw usageError('No password was typed, and it cannot be empty.')
+      return value
+    })
+  } finally {
+    reader.close()
+  }
+}

@@ -1,0 +1,80 @@
+/** The real process: its arguments, streams, signals and exit code. */
+import { createWriteStream, readFileSync } from 'node:fs'
+import { statDescriptor } from './input/descriptor.ts'
+import type { Io, OutputStream } from './io.ts'
+
+const SIGNALS = ['SIGINT', 'SIGTERM'] as const
+const GRACE_MS = 3000
+
+export async function runAsProcess(
+  argv: readonly string[],
+  start: (argv: readonly string[], io: Io) => Promise<number>,
+): Promise<number> {
+  // A promise that never settles lets Node exit, and that must not look like success.
+  process.exitCode = 1
+  const signal = interruption()
+  const status = await start(await exactArguments(argv), {
+    env: await exactEnvironment(),
+    // Merely touching stdin costs time, and can change its blocking mode for the programs that share it.
+    get stdin() {
+      return process.stdin
+    },
+    stdout: standardOutput(),
+    stderr: process.stderr,
+    signal,
+  })
+  process.exitCode = status
+  // What is still queued for a reader that has stalled is given up.
+  if (signal.aborted) process.stderr.write('', () => process.exit())
+  return status
+}
+
+function interruption(): AbortSignal {
+  const controller = new AbortController()
+  const onSignal = (): void => {
+    // With the handlers gone, a signal ends the process even while a thread is stuck in a system call, which
+    // process.exit() would wait for. Shells report SIGINT as 130.
+    for (const name of SIGNALS) process.off(name, onSignal)
+    setTimeout(() => process.kill(process.pid, 'SIGINT'), GRACE_MS)
+    controller.abort()
+  }
+  for (const name of SIGNALS) process.on(name, onSignal)
+  return controller.signal
+}
+
+/** For a file, Node's own stdout ignores a short write, which is how a disk first says that it is full. */
+function standardOutput(): OutputStream {
+  return statDescriptor(1).isFile() ? createWriteStream('', { fd: 1, autoClose: false }) : process.stdout
+}
+
+/** Node turns bytes that are not UTF-8 into U+FFFD. Linux still has the originals. */
+async function originals(file: 'cmdline' | 'environ', decoded: readonly string[]): Promise<readonly string[]> {
+  if (process.platform !== 'linux' || !decoded.some((text) => text.includes('\ufffd'))) return decoded
+  const { nameFromBytes } = await import('./input/names.ts')
+  let raw: Buffer[]
+  try {
+    const items = readFileSync(`/proc/self/${file}`, 'latin1').split('\0').slice(0, -1)
+    raw = items.map((item) => Buffer.from(item, 'latin1'))
+  } catch {
+    return decoded
+  }
+  // Node's own arguments come first, and two names can decode alike, so each is matched once, from the end.
+  const restore = (text: string): string => {
+    const at = raw.findLastIndex((bytes) => bytes.toString() === text)
+    return at < 0 ? text : nameFromBytes(raw.splice(at, 1)[0]!)
+  }
+  return decoded.toReversed().map(restore).reverse()
+}
+
+function exactArguments(argv: readonly string[]): Promise<readonly string[]> {
+  return originals('cmdline', argv)
+}
+
+async function exactEnvironment(): Promise<Io['env']> {
+  const entries = Object.entries(process.env)
+  const exact = await originals(
+    'environ',
+    entries.map(([name, value]) => `${name}=${value}`),
+  )
+  return Object.fromEntries(entries.map(([name], i) => [name, exact[i]!.slice(name.length + 1)]))
+}

@@ -1,0 +1,82 @@
+/** From flags and variables to an open repository. */
+import {
+  type Environment,
+  hasCode,
+  initRepository,
+  isCleanText,
+  MemoryStore,
+  type ObjectStore,
+  type OpenRepository,
+  openRepository,
+  openStore,
+} from '@larder/engine'
+import type { Context } from './command.ts'
+import { givenPassword } from './password/given.ts'
+import { askNewPassword, askPassword } from './password/prompt.ts'
+import { usageError } from './status.ts'
+
+type Place = Partial<Environment> & { store: ObjectStore }
+
+async function placeOf({ flags, io, out }: Context): Promise<Place> {
+  const location = flags.repo ?? io.env.LARDER_REPO
+  if (!location) throw usageError('No repository was given: name it with --repo or LARDER_REPO.')
+  if (!isCleanText(location)) throw usageError(`The repository's location must be valid UTF-8, and ${location} is not.`)
+  return { ...io.engine, log: out, store: await openStore(location) }
+}
+
+function pinnedId({ flags, io }: Context): string | undefined {
+  return flags['repo-id'] ?? (io.env.LARDER_REPO_ID || undefined)
+}
+
+function unlock(context: Context, place: Place, password: string | undefined): Promise<OpenRepository> {
+  const repositoryId = pinnedId(context)
+  return openRepository({ ...place, password, repositoryId, askPassword: () => askPassword(context.io) })
+}
+
+export async function open(context: Context): Promise<OpenRepository> {
+  return unlock(context, await placeOf(context), await givenPassword(context))
+}
+
+export async function create(context: Context, { noPassword }: { noPassword: boolean }): Promise<OpenRepository> {
+  if (pinnedId(context) !== undefined) {
+    throw usageError('A new repository gets a new id, so leave out --repo-id and LARDER_REPO_ID.')
+  }
+  const password = async (): Promise<string> => (await givenPassword(context)) ?? askNewPassword(context.io)
+  return initRepository({ ...(await placeOf(context)), password: noPassword ? null : password })
+}
+
+/** Creates the repository if there is none and `beforeCreating` has no objection. A dry run gets one in memory. */
+export async function openOrCreate(
+  context: Context,
+  { dryRun, beforeCreating }: { dryRun: boolean; beforeCreating(): Promise<void> },
+): Promise<OpenRepository> {
+  const place = await placeOf(context)
+  // Read once: it may come from a pipe.
+  const password = await givenPassword(context)
+  try {
+    return await unlock(context, place, password)
+  } catch (error) {
+    if (!hasCode(error, 'NO_REPOSITORY') || pinnedId(context) !== undefined) throw error
+  }
+  await beforeCreating()
+  if (dryRun) {
+    await rehearseInit(place)
+    context.out.status(`Would create a repository at ${place.store.location}.`)
+    return initRepository({ ...place, store: new MemoryStore(), password: null })
+  }
+  const repository = await initRepository({ ...place, password: password ?? (() => askNewPassword(context.io)) })
+  announce(context, repository)
+  return repository
+}
+
+/** Fails as `init` would. That checks the place before it wants the password, and writes nothing until it has one. */
+async function rehearseInit(place: Place): Promise<void> {
+  const stop = new Error('The place is fit for a repository.')
+  await initRepository({ ...place, password: () => Promise.reject(stop) }).catch((error) => {
+    if (error !== stop) throw error
+  })
+}
+
+export function announce({ out }: Context, { id, store }: OpenRepository): void {
+  out.status(`Created repository ${id} at ${store.location}.`)
+}

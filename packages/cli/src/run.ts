@@ -1,0 +1,37 @@
+import '@oclif/core/command'
+import { Config } from '@oclif/core/config'
+import { commands } from './commands/index.ts'
+import { findCommand, parseInput } from './input/parse.ts'
+import type { Io } from './io.ts'
+import { commandHelp, rootHelp } from './output/help.ts'
+import { Output } from './output/output.ts'
+import { EXIT, reportFailure } from './status.ts'
+
+/** Runs a command to the end of its output. Every failure ends here. */
+export async function run(argv: readonly string[], io: Io): Promise<number> {
+  // Loading oclif's Command, above, adds a listener that turns a failed write into a crash.
+  if (io.stdout === process.stdout) io.stdout.removeAllListeners('error')
+  const out = new Output(io)
+  try {
+    const status = await dispatch(argv, io, out)
+    await out.finish()
+    return status
+  } catch (error) {
+    // What was listed before the failure comes first.
+    await out.finish().catch(() => {})
+    return reportFailure(error, out, io.signal)
+  }
+}
+
+async function dispatch(argv: readonly string[], io: Io, out: Output): Promise<number> {
+  // Not loaded: loading looks for plugins and themes in the home folder, and Larder has neither.
+  const config = Object.assign(new Config({ root: import.meta.dirname }), { bin: 'larder', topicSeparator: ' ' })
+  const found = await findCommand(argv[0] === 'help' ? [...argv.slice(1), '--help'] : argv, commands)
+  if (!found || found.wantsHelp) {
+    out.help(found ? commandHelp(found, config, out.width) : await rootHelp(commands, config, out.width))
+    return EXIT.done
+  }
+  const input = await parseInput(found)
+  out.configure(input.flags)
+  return new found.command({ ...input, io, out }, config).run()
+}

@@ -1,0 +1,47 @@
+import { inspect } from 'node:util'
+import { type ErrorCode, LarderError } from '@larder/engine'
+import type { Output } from './output/output.ts'
+
+export const EXIT = {
+  done: 0,
+  failed: 1,
+  usage: 2,
+  incomplete: 3,
+  damage: 4,
+  noRepository: 10,
+  wrongPassword: 12,
+  interrupted: 130,
+} as const
+
+export type Status = (typeof EXIT)[keyof typeof EXIT]
+
+/** Every other code is a plain failure. */
+const STATUS_OF: Partial<Record<ErrorCode, Status>> = {
+  USAGE: EXIT.usage,
+  DAMAGED: EXIT.damage,
+  NO_REPOSITORY: EXIT.noRepository,
+  WRONG_PASSWORD: EXIT.wrongPassword,
+  INTERRUPTED: EXIT.interrupted,
+}
+
+export function usageError(message: string): LarderError {
+  return new LarderError('USAGE', message)
+}
+
+/** An expected failure gets its sentence, and a surprise its stack trace. */
+export function reportFailure(error: unknown, out: Output, signal: AbortSignal): Status {
+  if (signal.aborted) {
+    out.error('Interrupted.')
+    return EXIT.interrupted
+  }
+  if (error instanceof LarderError) {
+    out.error(error.message)
+    if (error.cause) out.debug(`Caused by ${error.cause}`)
+    return STATUS_OF[error.code] ?? EXIT.failed
+  }
+  out.error('Something unexpected went wrong. Please report it, with these lines:')
+  // Not the error's other fields: a library may have hung a request, credentials and all, on it.
+  const trace = error instanceof Error ? (error.stack ?? error.message) : inspect(error, { depth: 0 })
+  for (const line of trace.split('\n')) out.notice(line)
+  return EXIT.failed
+}
