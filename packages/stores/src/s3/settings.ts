@@ -1,0 +1,73 @@
+import { LarderError } from '@larder/core'
+import type { S3Options } from '../open.ts'
+import type { AdapterContext } from '../remote/adapter.ts'
+import { type Profile, readProfile } from './profile.ts'
+
+export interface Credentials {
+  accessKeyId: string
+  secretAccessKey: string
+  sessionToken?: string
+}
+
+export interface Settings {
+  /** Absent for AWS itself. */
+  endpoint: string | undefined
+  forcePathStyle: boolean
+  region: string
+  /** Absent when the SDK is to look for them: roles, single sign-on, a command, the container or the instance. */
+  credentials: Credentials | undefined
+  source: Profile['source']
+}
+
+export const isRegion = (text: string): boolean => /^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/i.test(text)
+
+/** Options come first, then the environment, then the profile. */
+export async function resolveSettings(env: AdapterContext['env'], options: S3Options): Promise<Settings> {
+  const { values, source, ...profile } = await readProfile(env)
+  const read = (name: string): string | undefined => env[name]?.trim() || undefined
+  const ignored =
+    (read('AWS_IGNORE_CONFIGURED_ENDPOINT_URLS') ?? values.get('ignore_configured_endpoint_urls')) === 'true'
+  const configured = ignored ? undefined : (read('AWS_ENDPOINT_URL_S3') ?? read('AWS_ENDPOINT_URL') ?? profile.endpoint)
+  const endpoint = options.endpoint ?? configured
+  if (endpoint !== undefined) checkEndpoint(endpoint)
+
+  // A wrong guess costs one request, whose answer names the right region.
+  const region =
+    options.region ?? read('AWS_REGION') ?? read('AWS_DEFAULT_REGION') ?? values.get('region') ?? 'us-east-1'
+  if (!isRegion(region))
+    throw new LarderError('USAGE', 'An S3 region is letters, digits and dashes, such as eu-west-1.')
+
+  const credentials =
+    credentialsFrom(read) ??
+    (values.has('role_arn') ? undefined : credentialsFrom((name) => values.get(name.toLowerCase())))
+  return { endpoint, forcePathStyle: endpoint !== undefined && !options.virtualHosted, region, credentials, source }
+}
+
+function checkEndpoint(endpoint: string): void {
+  const url = URL.canParse(endpoint) ? new URL(endpoint) : undefined
+  if (url && /^https?:$/.test(url.protocol) && !(url.username || url.password || url.search || url.hash)) return
+  // The value may hold a password.
+  throw new LarderError(
+    'USAGE',
+    'An S3 endpoint is an address such as https://s3.example.com, with no credentials or query.',
+  )
+}
+
+function credentialsFrom(read: (name: string) => string | undefined): Credentials | undefined {
+  const [accessKeyId, secretAccessKey, sessionToken] = [
+    'AWS_ACCESS_KEY_ID',
+    'AWS_SECRET_ACCESS_KEY',
+    'AWS_SESSION_TOKEN',
+  ].map(read)
+  if (!accessKeyId && !secretAccessKey) return undefined
+  if (!accessKeyId || !secretAccessKey) {
+    throw new LarderError('USAGE', 'Only one of AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY is set. Set both.')
+  }
+  if (/[^ -~]/.test(accessKeyId + (sessionToken ?? ''))) {
+    throw new LarderError(
+      'USAGE',
+      'AWS_ACCESS_KEY_ID or AWS_SESSION_TOKEN holds a line break or other stray character. Copy it again.',
+    )
+  }
+  return { accessKeyId, secretAccessKey, sessionToken }
+}
