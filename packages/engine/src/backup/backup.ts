@@ -6,6 +6,7 @@ import {
   hexOf,
   LarderError,
   later,
+  messageOf,
   type Repository,
   type Snapshot,
   type SnapshotBody,
@@ -111,7 +112,16 @@ async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: st
     }
   } finally {
     ended = true
+    await closeSource(source, repo)
+  }
+}
+
+/** A failure here must neither hide an earlier one nor deny a snapshot that is made. */
+async function closeSource(source: SourceTree, repo: Repository): Promise<void> {
+  try {
     await source.close?.()
+  } catch (error) {
+    repo.log.warn(`The source could not be closed: ${messageOf(error)}`)
   }
 }
 
@@ -139,7 +149,8 @@ async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: Ba
   if (options.dryRun) return { result }
   const body = { ...snapshotFields(run), root, gaps: listedGaps, gapCount: gaps.length, state: source.state?.() ?? {} }
   const { stored, claim } = await commit(pipeline, body)
-  return { result: { ...result, snapshot: stored.id, bytesAddedStored: pipeline.added.stored + stored.size }, claim }
+  const added = { bytesAddedRaw: pipeline.added.raw, bytesAddedStored: pipeline.added.stored + stored.size }
+  return { result: { ...result, ...added, snapshot: stored.id }, claim }
 }
 
 function snapshotFields({

@@ -1,9 +1,13 @@
-import { canonicalName, ENTRY_TYPES, fitsNameLimit, isValidName, LIMITS } from '@larder/core'
+import { canonicalName, ENTRY_TYPES, fitsNameLimit, isValidName, LIMITS, type Xattr } from '@larder/core'
 import type { SourceEntry } from '@larder/sources'
 
 const isCount = (value: number | undefined, most: number): boolean =>
   value === undefined || (Number.isInteger(value) && value >= 0 && value <= most)
 const isText = (value: unknown): boolean => value === undefined || typeof value === 'string'
+
+export function isValidXattr({ name, value }: Xattr): boolean {
+  return !name.includes('\0') && fitsNameLimit(name) && value instanceof Uint8Array
+}
 
 /** Why readers would refuse this entry's record, if they would. A source's mistake must not cost a whole folder. */
 export function entryFault(entry: SourceEntry): string | undefined {

@@ -7,7 +7,6 @@ import {
   type Filemeta,
   type Gap,
   LarderError,
-  LIMITS,
   MiB,
   newFilemeta,
   spillXattrs,
@@ -16,6 +15,7 @@ import {
 import { asReader, reasonOf, type SourceEntry } from '@larder/sources'
 import type { Progress } from '../environment.ts'
 import type { Pipeline } from '../write/pipeline.ts'
+import { isValidXattr } from './check-entry.ts'
 import { storeStream } from './stream.ts'
 
 const HUGE_FILE = 1024 * MiB
@@ -50,11 +50,12 @@ export class Recorder {
     try {
       const xattrs = entry.xattrs?.() ?? []
       if (xattrs.length === 0) return meta
+      if (!xattrs.every(isValidXattr)) throw new Error('one has an invalid name or value')
       const spilled = spillXattrs(xattrs.sort(byName))
-      if (spilled && spilled.length > LIMITS.blob) throw new Error(`they pass the limit of ${LIMITS.blob / MiB} MiB`)
       meta.xattrs = spilled ? tree.put('attachment', spilled) : xattrs
     } catch (error) {
-      if (error instanceof LarderError) throw error
+      // One entry with too many attributes must not cost the whole backup.
+      if (error instanceof LarderError && error.code !== 'LIMIT') throw error
       meta.fingerprint = undefined
       this.gap(path, `its extended attributes could not be read: ${reasonOf(error)}`, entry.sourceId)
     }

@@ -39,7 +39,10 @@ export async function storeStream(pipeline: Pipeline, reader: FileReader, option
     if (final && end - HEADROOM <= options.sizes.min) lengths = end > HEADROOM ? [end - HEADROOM] : []
     else if (final || buffer.length >= SEGMENT) {
       const input = { start: HEADROOM, end, final }
-      ;({ buffer, output: lengths } = await pool.run('cut', buffer, input, { bytes: end, urgent: true }))
+      const cutting = pool.run('cut', buffer, input, { bytes: end, urgent: true })
+      // As a task, its failure ends the backup, and is not taken for an unreadable file.
+      tasks.add(0, cutting)
+      ;({ buffer, output: lengths } = await cutting)
     }
 
     const bytes = lengths.reduce((sum, length) => sum + length, 0)

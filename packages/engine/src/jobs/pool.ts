@@ -66,6 +66,15 @@ export class Pool {
   }
 
   private dispatch(): void {
+    try {
+      this.handOut()
+    } catch (error) {
+      // Replies are matched to jobs by their order, so a job that was never sent would get the next one's.
+      this.fail(error)
+    }
+  }
+
+  private handOut(): void {
     while (this.queue.length > 0) {
       let [worker, jobs] = [...this.workers].sort((a, b) => a[1].length - b[1].length)[0] ?? []
       if (!worker || !jobs || (jobs.length > 0 && this.workers.size < this.threads)) [worker, jobs] = this.start()
@@ -90,6 +99,7 @@ export class Pool {
       this.dispatch()
     })
     worker.on('error', (error) => this.fail(error))
+    worker.on('messageerror', (error) => this.fail(error))
     worker.on('exit', () => this.fail(new Error('A worker thread ended unexpectedly.')))
     this.workers.set(worker, jobs)
     return [worker, jobs]

@@ -50,10 +50,13 @@ export class Tasks {
   }
 
   private change(): Promise<void> {
+    // A task may never end, as when its source has stalled, and an interruption must get through all the same.
+    if (this.waiters.length === 0) this.signal?.addEventListener('abort', this.wake)
     return new Promise((resolve) => this.waiters.push(resolve))
   }
 
-  private wake(): void {
+  private readonly wake = (): void => {
+    if (this.waiters.length > 0) this.signal?.removeEventListener('abort', this.wake)
     for (const resolve of this.waiters.splice(0)) resolve()
   }
 }

@@ -3,9 +3,11 @@ import {
   asFault,
   type BlobKind,
   BlobReader,
+  decodeSnapshot,
   hasCode,
   idOf,
   isDependable,
+  type Keys,
   LarderError,
   type Link,
   objectKey,
@@ -42,6 +44,7 @@ export async function commit(
 ): Promise<{ stored: SealedSnapshot; claim: string }> {
   const { repo, clock } = pipeline
   const stored = sealSnapshot(repo, body)
+  refuseUnlessReadable(repo.keys, stored)
   const key = objectKey('snapshot', stored.id)
   const { root, gaps, requires } = body
   const claim = await publish(repo, clock, 'claim', { root, gaps, requires, snapshot: stored.id })
@@ -66,11 +69,22 @@ export async function commit(
       await secure(pipeline, body)
     } catch (error) {
       await repo.store.delete(key)
+      await tidy(repo, [claim])
       throw error
     }
   }
   repo.snapshots.add(stored)
   return { stored, claim }
+}
+
+/** Callers and sources supply many of its fields, and a snapshot that readers refuse would pass for a backup. */
+function refuseUnlessReadable(keys: Keys, { id, body }: SealedSnapshot): void {
+  try {
+    decodeSnapshot(keys, id, body)
+  } catch (error) {
+    const why = asFault(error).message.replace(/^.*? is damaged: /, '')
+    throw new LarderError('USAGE', `No snapshot was made, since an option or the source's root is invalid: ${why}`)
+  }
 }
 
 /** Step 3: returns once a view, taken after the claim, shows every blob in a pack that is not retired. */
