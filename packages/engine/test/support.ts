@@ -16,7 +16,7 @@ import { begin } from '../src/open.ts'
 export { noise, rejects, seeded } from '../../core/test/support.ts'
 
 const MTIME = 1_700_000_000_123_456_789n
-let scratch
+let scratch = ''
 
 /** A new, empty folder, which is removed when the process ends. */
 export function tempDir() {
@@ -94,7 +94,7 @@ export function memorySource(tree, info = {}) {
     } else if (content !== undefined) {
       const bytes = bytesOf(content)
       entry.size = bytes.length
-      entry.fingerprint = digest(bytes) + digest(JSON.stringify(xattrs ?? {}))
+      entry.fingerprint = digest(bytes) + xattrList(xattrs).map(({ name, value }) => name + digest(value))
       entry.open = async () => {
         opened.push(path)
         return (async function* () {
@@ -115,14 +115,20 @@ export const backupTree = (repository, tree, options = {}) =>
   backup(repository, { source: memorySource(tree), ...options })
 
 /** Writes a described tree, with the times that `memorySource` gives it, and returns its path. */
-export function writeTree(tree, path = tempDir()) {
-  const { type, content, children, target, device, xattrs, mode, mtime = MTIME } = described(tree)
+export function writeTree(tree, path = tempDir(), links = new Map()) {
+  const { type, content, children, target, device, xattrs, mode, uid, gid, hardlink, mtime = MTIME } = described(tree)
+  if (links.has(hardlink)) {
+    fs.linkSync(links.get(hardlink), osPath(path))
+    return path
+  }
+  if (hardlink) links.set(hardlink, osPath(path))
   if (type === 'dir') {
     fs.mkdirSync(osPath(path), { recursive: true })
-    for (const [name, child] of Object.entries(children)) writeTree(child, `${path}/${name}`)
+    for (const [name, child] of Object.entries(children)) writeTree(child, `${path}/${name}`, links)
   } else if (type === 'file') fs.writeFileSync(osPath(path), content)
   else if (type === 'symlink') fs.symlinkSync(osPath(target), osPath(path))
   else makeSpecial(path, type, device)
+  if (uid !== undefined && process.getuid() === 0) fs.lchownSync(osPath(path), uid, gid)
   for (const xattr of xattrList(xattrs)) writeXattr(path, xattr)
   if (type !== 'symlink') fs.chmodSync(osPath(path), mode ?? (type === 'dir' ? 0o755 : 0o644))
   setMtime(path, mtime)
