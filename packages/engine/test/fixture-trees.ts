@@ -1,0 +1,72 @@
+/** What the snapshots in fixtures/format-1 hold. The script that wrote them and the test that reads them share this. */
+import { KiB, MiB, nameFromBytes } from '@larder/core'
+import { dir, file, noise, special, symlink } from './support.ts'
+
+export const FIXTURE_PASSWORD = 'larder fixture password'
+
+/** Short runs of data between holes: enough parts to spill, in few bytes. */
+function holey(count) {
+  const hole = 64 * KiB
+  const runs = Array.from({ length: count }, (_, i) => Buffer.from(`run ${i}\n`))
+  const open = async () => {
+    let [next, atHole] = [0, false]
+    return {
+      async read(into) {
+        if (atHole || next === count) return 0
+        atHole = true
+        return runs[next++].copy(into)
+      },
+      skipHole() {
+        const length = atHole ? hole : 0
+        atHole = false
+        return length
+      },
+      async close() {},
+    }
+  }
+  return file(Buffer.concat(runs.flatMap((run) => [run, Buffer.alloc(hole)])), { open, sparse: true })
+}
+
+const common = {
+  empty: '',
+  'empty folder': {},
+  many: Object.fromEntries(Array.from({ length: 300 }, (_, i) => [`entry-${i}`, `${i}\n`])),
+  content: {
+    'random.bin': noise(20 * KiB),
+    'several-chunks.txt': 'The same line, again and again.\n'.repeat((5 * MiB) / 32),
+    'spilled.bin': holey(40),
+    'zeros.bin': Buffer.alloc(MiB),
+  },
+  attributes: dir(
+    {
+      inline: file('inline\n', { xattrs: { 'user.note': 'short', 'user.empty': '' } }),
+      spilled: file('spilled\n', { xattrs: { 'user.large': noise(2000, 'attribute') } }),
+      owned: file('owned\n', { mode: 0o640, uid: 4321, gid: 4322, user: 'fixture', group: 'fixture' }),
+      'before-1970': file('old\n', { mtime: -1_500_000_001n }),
+      'linked-1': file('linked\n', { hardlink: '1' }),
+      'linked-2': file('linked\n', { hardlink: '1' }),
+      fifo: special('fifo'),
+      symlink: symlink('../hello.txt'),
+    },
+    { mode: 0o750 },
+  ),
+  names: {
+    ['__proto__']: 'proto\n',
+    'line\nbreak "quoted" \\': 'control\n',
+    'caf\u00e9 \u{1f96b}': 'composed\n',
+    'cafe\u0301': 'decomposed\n',
+    [nameFromBytes(Uint8Array.of(0x62, 0xff, 0xfe))]: symlink(nameFromBytes(Uint8Array.of(0x74, 0x80))),
+  },
+}
+
+/** Oldest first. */
+export const FIXTURE_SNAPSHOTS = [
+  {
+    tree: { ...common, 'hello.txt': 'Hello.\n', 'removed.txt': 'Only in the first snapshot.\n' },
+    options: { time: new Date('2026-01-01T00:00:00Z'), tags: ['first'], label: 'The first', meta: { key: 'value' } },
+  },
+  {
+    tree: { ...common, 'hello.txt': 'Hello again.\n', 'added.txt': 'Only in the second snapshot.\n' },
+    options: { time: new Date('2026-01-02T00:00:00Z'), tags: ['second'], compression: 'off' },
+  },
+]
