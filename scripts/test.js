@@ -1,6 +1,8 @@
 // Usage: node scripts/test.js [FILTER…]
 // Runs each test file whose path contains a FILTER (all, with none) in a process of its own, from the repository's
 // root. A test finds the built command in LARDER_TEST_BIN. LARDER_TEST_TIMEOUT is the seconds that a file may take.
+// Tests that need an S3 server use the one that the variables from scripts/s3-server name. Without those, one is
+// started if Ceph is installed; otherwise they are skipped, or fail if LARDER_TEST_S3_REQUIRED is set.
 import { spawn } from 'node:child_process'
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
@@ -8,6 +10,7 @@ import { stripVTControlCharacters } from 'node:util'
 import { build } from 'esbuild'
 import { bundlePackage, entries, nodeOptions } from './lib/bundle.js'
 import { manifest, root } from './lib/project.js'
+import { s3Variables } from './lib/s3-server.js'
 
 const FILES_AT_ONCE = 2
 const timeoutSeconds = Number(process.env.LARDER_TEST_TIMEOUT) || 180
@@ -39,6 +42,7 @@ async function bundle(source, name) {
 
 const buildWorker = once(() => bundle(entries.worker, 'worker.js'))
 const buildCommand = once(() => bundlePackage(scratch, { sourcemap: true }))
+const findS3 = once(s3Variables)
 
 /** Builds only what this file uses, so that a broken package fails only the tests that depend on it. */
 async function prepare(file) {
@@ -46,7 +50,9 @@ async function prepare(file) {
   const code = readFileSync(path, 'utf8')
   if (code.includes('worker.js')) await buildWorker()
   if (code.includes('LARDER_TEST_BIN')) await buildCommand()
-  return path
+  const s3 = code.includes('LARDER_TEST_S3_ENDPOINT') ? await findS3() : {}
+  if (!s3 && process.env.LARDER_TEST_S3_REQUIRED) throw new Error('It needs an S3 server, and Ceph is not installed.')
+  return { path, variables: s3, lacksS3: !s3 }
 }
 
 /** Ends a test's process and whatever it started. */
@@ -58,9 +64,14 @@ function stop(child) {
   }
 }
 
-function execute(path) {
+function execute({ path, variables }) {
   const child = spawn(process.execPath, ['--enable-source-maps', 'scripts/lib/run-suites.js', path], {
-    env: { ...process.env, AWS_EC2_METADATA_DISABLED: 'true', LARDER_TEST_BIN: join(scratch, 'bin', 'run.js') },
+    env: {
+      ...process.env,
+      ...variables,
+      AWS_EC2_METADATA_DISABLED: 'true',
+      LARDER_TEST_BIN: join(scratch, 'bin', 'run.js'),
+    },
     stdio: ['ignore', 'pipe', 'pipe'],
     detached: true,
   })
@@ -86,23 +97,23 @@ function execute(path) {
 }
 
 /** A file that went wrong outside any test counts as one failure. */
-function judge({ output, hung, status }) {
+function judge({ output, hung, status }, { lacksS3 }) {
   const summary = [...stripVTControlCharacters(output).matchAll(/Total: +(\d+)\s+Passed: +(\d+)\s+Skipped: +(\d+)/g)]
   const [total = 0, passed = 0, skipped = 0] = summary.at(-1)?.slice(1).map(Number) ?? []
   let problem
   if (hung) problem = `still running after ${timeoutSeconds} s`
   else if (summary.length === 0) problem = `ended before its tests did (${status})`
-  else if (total === 0) problem = 'ran no test'
+  else if (total === 0 && !(lacksS3 && skipped > 0)) problem = 'ran no test'
   else if (passed === total && status !== 0) problem = `failed after its tests (${status})`
   else if (passed < total && status === 0) problem = 'a hook threw, and uvu does not say what'
-  return { passed, failed: Math.max(total - passed, problem ? 1 : 0), skipped, problem, output }
+  return { passed, failed: Math.max(total - passed, problem ? 1 : 0), skipped, problem, output, lacksS3 }
 }
 
 async function runFile(file) {
   const start = performance.now()
   const result = await prepare(file).then(
-    async (path) => judge(await execute(path)),
-    (error) => ({ passed: 0, failed: 1, skipped: 0, problem: 'did not build', output: error.message }),
+    async (prepared) => judge(await execute(prepared), prepared),
+    (error) => ({ passed: 0, failed: 1, skipped: 0, problem: 'could not start', output: error.message }),
   )
   const seconds = ((performance.now() - start) / 1000).toFixed(1).padStart(5)
   console.log(`${result.failed ? 'FAIL' : 'ok  '} ${seconds} s  ${file}: ${result.problem ?? tally([result])}`)
@@ -140,5 +151,8 @@ await Promise.all(
 )
 const failures = results.filter((result) => result.failed)
 for (const { file } of failures) console.log(`Failed: ${file}`)
+if (results.some((result) => result.lacksS3)) {
+  console.log('The tests on a real S3 server were skipped: they need Ceph (see scripts/s3-server).')
+}
 console.log(tally(results))
 process.exitCode = failures.length > 0 ? 1 : 0

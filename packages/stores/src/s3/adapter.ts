@@ -50,10 +50,20 @@ class S3Adapter implements Adapter {
   }
 
   put(key: string, bytes: Uint8Array, abortSignal: AbortSignal): Promise<void> {
-    const command = new PutObjectCommand({ ...this.address(key), Body: bytes, StorageClass: this.storageClassOf(key) })
+    const StorageClass = this.storageClassOf(key)
+    const command = new PutObjectCommand({ ...this.address(key), Body: bytes, StorageClass })
     return this.explained(`write ${key}`, 's3:PutObject', async () => {
-      const { ETag } = await this.bucket.ask({ abortSignal }, (client, exchange) => client.send(command, exchange))
-      if (!ETag) throw garbled('the reply did not confirm the upload')
+      try {
+        const { ETag } = await this.bucket.ask({ abortSignal }, (client, exchange) => client.send(command, exchange))
+        if (!ETag) throw garbled('the reply did not confirm the upload')
+      } catch (error) {
+        if (!(StorageClass && error instanceof Rejection && /^Invalid(StorageClass|Argument)$/.test(error.code)))
+          throw error
+        throw new LarderError(
+          'USAGE',
+          `The service refused the storage class ${StorageClass} (${error.message}). Choose one that it has.`,
+        )
+      }
     })
   }
 
@@ -105,8 +115,11 @@ class S3Adapter implements Adapter {
           return await deleteTogether(this.bucket, this.context.prefix, keys, signal)
         } catch (error) {
           if (!(error instanceof Rejection)) throw error
-          if (error.isForbidden) return { refused: keys.map((key) => ({ key, reason: error.message })), again: [] }
-          if (!lacksBatches(error)) throw error
+          if (error.isForbidden) {
+            // Ceph refuses batches to a key that is limited to a prefix. One key shows if deleting is allowed at all.
+            const { refused } = await deleteSingly(this.bucket, this.context.prefix, keys.slice(0, 1), signal)
+            if (refused.length > 0) return { refused: keys.map((key) => ({ key, reason: error.message })), again: [] }
+          } else if (!lacksBatches(error)) throw error
           this.deleteBatch = 1
         }
       }

@@ -75,7 +75,6 @@ export function explain(rejection: Rejection, bucket: string, what: string, perm
       'It is in an archive storage class: restore it there (aws s3api restore-object), wait until that is done, and run this again.',
     )
   }
-  if (code === 'InvalidStorageClass') return final('USAGE', 'Choose a storage class that this service has.')
   if (code === 'BadDigest') return garbled('the upload was damaged on its way')
   if (isPassing(code) || status < 300 || status === 408 || status === 429 || (status >= 500 && status !== 501)) {
     return new TransientError(message, { retryAfterMs, throttled: code === 'SlowDown' || status === 429 })

@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises'
 import { homedir } from 'node:os'
 import { join } from 'node:path'
+import { decodeText, splitLines } from '@larder/core'
 import type { AdapterContext } from '../remote/adapter.ts'
 
 type Section = Map<string, string>
@@ -35,11 +36,10 @@ export async function readProfile(env: AdapterContext['env']): Promise<Profile> 
 async function readSections(path: string): Promise<Map<string, Section>> {
   // As for the SDK, a file that cannot be read has no profiles: a service's home is often closed to it.
   const bytes = await readFile(path).catch(() => new Uint8Array())
-  const encoding = bytes[0] === 0xff ? 'utf-16le' : bytes[0] === 0xfe ? 'utf-16be' : 'utf-8'
   const sections = new Map<string, Section>()
   let section: Section = new Map()
   let parent = ''
-  for (const whole of new TextDecoder(encoding).decode(bytes).split(/[\r\n]+/)) {
+  for (const whole of splitLines(decodeText(bytes, path))) {
     const line = whole.replace(/(^|\s)[#;].*/, '').trim()
     const equals = line.indexOf('=')
     if (line.startsWith('[') && line.endsWith(']')) {
