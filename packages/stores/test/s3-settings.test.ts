@@ -46,7 +46,7 @@ endpoint_url = http://localhost:1
 services = mine
 
 [default]
-region = ap-south-1
+Region = ap-south-1
 [services mine]
 sts =
   endpoint_url = http://localhost:9
