@@ -45,7 +45,7 @@ export function b2Adapter(context: AdapterContext): Adapter {
       const kept = await sweeper.keptBytes(signal)
       if (kept > 0) {
         notes.push(
-          `${kept.toLocaleString('en-US')} bytes of hidden or replaced versions stay billed. Larder leaves them, since they may be the only good copy: once \`larder check\` passes, a lifecycle rule that keeps only the last version clears them.`,
+          `${kept.toLocaleString('en-US')} bytes of hidden or replaced versions stay billed. Larder leaves them, since they may be the only good copy: once you know that the repository is sound, a lifecycle rule that keeps only the last version clears them.`,
         )
       }
       return notes
