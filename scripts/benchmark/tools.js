@@ -12,6 +12,7 @@ export const tools = {
     init: [...larder, 'init'],
     backup: [...larder, 'backup', '.'],
     restore: [...larder, 'restore', 'latest', '--target', target],
+    cat: [...larder, 'cat', 'latest'],
   }),
   restic: ({ repo, cache, target }) => ({
     env: { RESTIC_REPOSITORY: repo, RESTIC_PASSWORD: PASSWORD, RESTIC_CACHE_DIR: cache },
@@ -19,6 +20,7 @@ export const tools = {
     init: ['restic', 'init'],
     backup: ['restic', 'backup', '.'],
     restore: ['restic', 'restore', 'latest', '--target', target],
+    cat: ['restic', 'dump', 'latest'],
   }),
   borg: ({ repo, cache }) => {
     let archives = 0

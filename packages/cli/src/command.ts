@@ -5,6 +5,7 @@ import { commonFlags } from './input/flags.ts'
 import type { Io } from './io.ts'
 import type { Output } from './output/output.ts'
 import type { Status } from './status.ts'
+import type { Stores } from './stores.ts'
 
 export type CommonFlags = Interfaces.InferredFlags<typeof commonFlags>
 
@@ -13,6 +14,7 @@ export interface Context {
   readonly flags: CommonFlags
   readonly io: Io
   readonly out: Output
+  readonly stores: Stores
 }
 
 export interface Invocation extends Context {
@@ -39,13 +41,15 @@ export abstract class LarderCommand<T extends Pick<typeof Command, 'args' | 'fla
   readonly flags: Interfaces.InferredFlags<T['flags']> & CommonFlags
   readonly io: Io
   readonly out: Output
+  readonly stores: Stores
 
-  constructor({ args, flags, io, out }: Invocation, config: Config) {
+  constructor({ args, flags, io, out, stores }: Invocation, config: Config) {
     super([], config)
     this.args = args as typeof this.args
     this.flags = flags as typeof this.flags
     this.io = io
     this.out = out
+    this.stores = stores
   }
 
   abstract override run(): Promise<Status>

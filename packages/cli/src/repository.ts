@@ -3,25 +3,22 @@ import {
   type Environment,
   hasCode,
   initRepository,
-  isCleanText,
   MemoryStore,
   type ObjectStore,
   type OpenRepository,
   openRepository,
-  openStore,
 } from '@larder/engine'
 import type { Context } from './command.ts'
 import { givenPassword } from './password/given.ts'
 import { askNewPassword, askPassword } from './password/prompt.ts'
 import { usageError } from './status.ts'
 
-type Place = Partial<Environment> & { store: ObjectStore }
+type Place = Partial<Environment> & { store: ObjectStore; signal: AbortSignal }
 
-async function placeOf({ flags, io, out }: Context): Promise<Place> {
+async function placeOf({ flags, io, out, stores }: Context): Promise<Place> {
   const location = flags.repo ?? io.env.LARDER_REPO
   if (!location) throw usageError('No repository was given: name it with --repo or LARDER_REPO.')
-  if (!isCleanText(location)) throw usageError(`The repository's location must be valid UTF-8, and ${location} is not.`)
-  return { ...io.engine, log: out, store: await openStore(location) }
+  return { ...io.engine, log: out, signal: io.signal, store: await stores.open(location) }
 }
 
 function pinnedId({ flags, io }: Context): string | undefined {

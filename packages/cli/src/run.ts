@@ -6,6 +6,7 @@ import type { Io } from './io.ts'
 import { commandHelp, rootHelp } from './output/help.ts'
 import { Output } from './output/output.ts'
 import { EXIT, reportFailure } from './status.ts'
+import { Stores } from './stores.ts'
 
 /** Runs a command to the end of its output. Every failure ends here. */
 export async function run(argv: readonly string[], io: Io): Promise<number> {
@@ -33,5 +34,10 @@ async function dispatch(argv: readonly string[], io: Io, out: Output): Promise<n
   }
   const input = await parseInput(found)
   out.configure(input.flags)
-  return new found.command({ ...input, io, out }, config).run()
+  const stores = new Stores({ ...input, io, out })
+  try {
+    return await new found.command({ ...input, io, out, stores }, config).run()
+  } finally {
+    stores.close()
+  }
 }

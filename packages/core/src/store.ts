@@ -22,6 +22,13 @@ export interface Refusal {
   reason: string
 }
 
+/** Every attempt counts, since each is billed. Bytes are those of bodies. */
+export interface Traffic {
+  requests: number
+  bytesSent: number
+  bytesReceived: number
+}
+
 /**
  * Opaque bytes under ASCII keys. Adapters neither retry nor cache; wrappers do that.
  * Expected failures are `LarderError`s: DENIED, STORE_FULL, UNREADABLE (this one object) or STORE_FAILED.
@@ -46,8 +53,12 @@ export interface ObjectStore {
   deleteMany?(keys: readonly string[]): Promise<Refusal[]>
   /** Facts about the store that matter to one who deletes, such as old versions that stay billed. */
   deletionNotes?(): Promise<string[]>
-  /** Removes the traces of unfinished writes that listings do not show, and resolves with the bytes freed. */
+  /** Removes what takes space and is in no listing, such as unfinished writes, and resolves with the bytes freed. */
   sweep?(): Promise<number>
+  /** The same store, whose calls reject with INTERRUPTED as soon as `signal` aborts. */
+  withSignal?(signal: AbortSignal): ObjectStore
+  /** What has crossed the network so far. */
+  traffic?(): Traffic
   /** Releases connections. */
   close?(): void
 }

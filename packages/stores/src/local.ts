@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { type FileHandle, mkdir, open, readdir, rename, stat, unlink } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
 import { type ByteRange, type ErrorCode, LarderError, type ObjectStore, type StoredObject } from '@larder/core'
+import { checkedKey } from './keys.ts'
 
 const TEMPORARY = /^\.larder-[0-9a-f]{24}\.tmp$/
 const WRITE_ATTEMPTS = 5
@@ -137,10 +138,7 @@ export class LocalStore implements ObjectStore {
   }
 
   private pathOf(key: string): string {
-    if (key.split('/').some((name) => name === '' || name === '.' || name === '..' || name.includes('\\'))) {
-      throw new LarderError('USAGE', `"${key}" is not a valid key.`)
-    }
-    return join(this.location, key)
+    return join(this.location, checkedKey(key))
   }
 
   private failure(action: 'read' | 'write' | 'list' | 'delete', key: string, error: unknown): LarderError {

@@ -3,7 +3,7 @@ import { resolve } from 'node:path'
 import type { SnapshotFilter } from '@larder/engine'
 import type { Interfaces } from '@oclif/core'
 import * as Flags from '@oclif/core/flags'
-import { parseText } from './values.ts'
+import { parseCount, parseRate, parseSeconds, parseText } from './values.ts'
 
 export const SNAPSHOT_HELP = '"latest", an id or a unique prefix of one'
 
@@ -16,7 +16,11 @@ function inGroup<T extends Record<string, { helpGroup?: string }>>(helpGroup: st
 }
 
 const repositoryFlags = inGroup('repository', {
-  repo: textFlag({ char: 'r', helpValue: 'REPO', summary: 'The repository (or LARDER_REPO).' }),
+  repo: textFlag({
+    char: 'r',
+    helpValue: 'REPO',
+    summary: 'A folder, s3://bucket/prefix or b2://bucket/prefix (or LARDER_REPO).',
+  }),
   'repo-id': textFlag({ helpValue: 'ID', summary: 'Refuse any repository but this one (or LARDER_REPO_ID).' }),
   'password-file': textFlag({
     helpValue: 'FILE',
@@ -28,16 +32,31 @@ const repositoryFlags = inGroup('repository', {
   }),
 })
 
+const rateFlag = Flags.custom<number>({ helpValue: 'RATE', parse: async (input) => parseRate(input) })
+const secondsFlag = Flags.custom<number>({ helpValue: 'SECONDS', parse: async (input) => parseSeconds(input) })
+export const countFlag = Flags.custom<number>({ helpValue: 'N', parse: async (input) => parseCount(input) })
+
+const networkFlags = inGroup('network', {
+  connections: countFlag({ summary: 'The most requests at once. By default 8.' }),
+  'limit-upload': rateFlag({ summary: 'Bytes a second, such as 500K or 2M. A bare number means KiB.' }),
+  'limit-download': rateFlag({ summary: 'The same, for downloads.' }),
+  'idle-timeout': secondsFlag({ summary: 'Try a request again when it has stood still this long. By default 30.' }),
+  'retry-for': secondsFlag({ summary: 'Give up on a request that has failed for this long. By default 360.' }),
+  's3-endpoint': textFlag({ helpValue: 'URL', summary: 'An S3 service other than AWS (or AWS_ENDPOINT_URL).' }),
+  's3-storage-class': textFlag({ helpValue: 'CLASS', summary: 'The storage class of new data packs.' }),
+  's3-virtual-hosted': Flags.boolean({ summary: "Put the bucket in the endpoint's host name, not in its path." }),
+})
+
 const outputFlags = inGroup('output', {
   json: Flags.boolean({ summary: 'Print results as JSON.' }),
   quiet: Flags.boolean({ char: 'q', summary: 'Show no progress and no summary.' }),
   verbose: Flags.boolean({ char: 'v', summary: 'Show more detail.' }),
-  debug: Flags.boolean({ summary: "Log the engine's steps on stderr." }),
+  debug: Flags.boolean({ summary: "Log each request and the engine's steps on stderr." }),
   help: Flags.boolean({ char: 'h', summary: 'Show this help.' }),
 })
 
 /** Every command has these. */
-export const commonFlags = { ...repositoryFlags, ...outputFlags }
+export const commonFlags = { ...repositoryFlags, ...networkFlags, ...outputFlags }
 
 export const filterFlags = inGroup('snapshot filter', {
   source: textFlag({ helpValue: 'TYPE', summary: 'Only snapshots of this type of source, such as "local".' }),

@@ -19,6 +19,23 @@ export function parseSize(input: string): number {
   return bytes
 }
 
+/** Bytes a second. A bare number means KiB, as it does to restic, and 0 means no limit. */
+export function parseRate(input: string): number {
+  const size = input.replace(/\/s$/, '')
+  return parseSize(/^[\d.]+$/.test(size) && SIZE.test(size) ? `${size}K` : size)
+}
+
+/** Gives milliseconds. */
+export function parseSeconds(input: string): number {
+  if (!/^\d{1,6}(\.\d+)?s?$/.test(input)) throw usageError(`needs a number of seconds, such as 90, not "${input}".`)
+  return Number.parseFloat(input) * 1000
+}
+
+export function parseCount(input: string): number {
+  if (!/^[1-9]\d{0,8}$/.test(input)) throw usageError(`needs a whole number from 1 up, not "${input}".`)
+  return Number(input)
+}
+
 /** ISO 8601, in local time unless it names an offset. */
 export function parseTime(input: string): Date {
   const [, date, clock = '00:00', seconds = '00', fraction = '', utc, hours, minutes = '00'] = TIME.exec(input) ?? []

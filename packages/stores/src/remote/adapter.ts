@@ -1,0 +1,62 @@
+import type { ByteRange, Log, Refusal, StoredObject } from '@larder/core'
+import type { Http } from './http.ts'
+
+/** A failure that may pass. `RemoteStore` tries the whole call again; any other error ends it. */
+export class TransientError extends Error {
+  constructor(
+    message: string,
+    readonly hints: {
+      /** From `Retry-After`. */
+      retryAfterMs?: number
+      /** The service asked for fewer requests. */
+      throttled?: boolean
+      /** Give up after this many failures that name a limit, if that is sooner than usual. */
+      mostAttempts?: number
+    } = {},
+  ) {
+    super(message)
+  }
+}
+
+export interface ListPage {
+  objects: StoredObject[]
+  /** Absent only when the service has said that this is the last page. */
+  next?: string
+}
+
+/**
+ * One service's calls. Each makes a single attempt, and throws `TransientError` if another could succeed or a
+ * `LarderError` if not. Keys are relative to the repository's prefix; `ObjectStore` gives the rest of the contract.
+ */
+export interface Adapter {
+  readonly location: string
+  /** How many keys `delete` takes at once. */
+  readonly deleteBatch: number
+  /** Succeeds once before any other call. It proves that the bucket exists, so that a wrong one never looks empty. */
+  connect(signal: AbortSignal): Promise<void>
+  put(key: string, bytes: Uint8Array, signal: AbortSignal): Promise<void>
+  get(key: string, range: ByteRange | undefined, signal: AbortSignal): Promise<Uint8Array | undefined>
+  list(prefix: string, cursor: string | undefined, signal: AbortSignal): Promise<ListPage>
+  /** Every key is deleted, `refused`, or to be tried `again`. */
+  delete(keys: readonly string[], signal: AbortSignal): Promise<{ refused: Refusal[]; again?: string[] }>
+  deletionNotes(signal: AbortSignal): Promise<string[]>
+  /** Frees what listings do not show and the service still bills, and resolves with its bytes. */
+  sweep?(signal: AbortSignal): Promise<number>
+}
+
+/** What an adapter is made from. */
+export interface AdapterContext {
+  bucket: string
+  /** Empty, or ending in `/`. */
+  prefix: string
+  http: Http
+  log: Log
+  env: Readonly<Record<string, string | undefined>>
+}
+
+/** `Retry-After`, in seconds or as a date. */
+export function retryAfterMs(header: string | string[] | undefined): number | undefined {
+  if (typeof header !== 'string') return undefined
+  const wait = /^\s*\d+\s*$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now()
+  return Number.isNaN(wait) ? undefined : Math.max(0, wait)
+}

@@ -1,0 +1,129 @@
+import { setMaxListeners } from 'node:events'
+import {
+  type ByteRange,
+  hasCode,
+  LarderError,
+  mapLimit,
+  type ObjectStore,
+  REQUEST_WIDTH,
+  type Refusal,
+  type StoredObject,
+  type Traffic,
+} from '@larder/core'
+import { checkedKey } from '../keys.ts'
+import { type Adapter, TransientError } from './adapter.ts'
+import type { Http } from './http.ts'
+import type { Retrier } from './retry.ts'
+
+/** What the stores that `withSignal` makes have in common. */
+interface Connection {
+  adapter: Adapter
+  http: Http
+  retrier: Retrier
+  connected?: Promise<void>
+}
+
+/** An `ObjectStore` from a service's single attempts. */
+export class RemoteStore implements ObjectStore {
+  readonly remote = true
+  readonly location: string
+  private readonly signal: AbortSignal
+
+  constructor(
+    private readonly connection: Connection,
+    signal: AbortSignal = new AbortController().signal,
+  ) {
+    this.location = connection.adapter.location
+    // Each request listens, and the caller's own signal should not warn of that.
+    this.signal = AbortSignal.any([signal])
+    setMaxListeners(0, this.signal)
+  }
+
+  withSignal(signal: AbortSignal): ObjectStore {
+    return new RemoteStore(this.connection, AbortSignal.any([this.signal, signal]))
+  }
+
+  put(key: string, bytes: Uint8Array): Promise<void> {
+    return this.call(`write ${key}`, (adapter) => adapter.put(checkedKey(key), bytes, this.signal))
+  }
+
+  get(key: string, range?: ByteRange): Promise<Uint8Array | undefined> {
+    return this.call(`read ${key}`, (adapter) => adapter.get(checkedKey(key), range, this.signal))
+  }
+
+  async *list(prefix: string): AsyncIterable<StoredObject> {
+    const [cursors, keys] = [new Set<string>(), new Set<string>()]
+    let cursor: string | undefined
+    do {
+      const page = await this.call(`list ${prefix || 'the repository'}`, (adapter) =>
+        adapter.list(prefix, cursor, this.signal),
+      )
+      for (const object of page.objects) if (keys.size < keys.add(object.key).size) yield object
+      cursor = page.next
+      if (cursor !== undefined && cursors.size === cursors.add(cursor).size) {
+        throw new LarderError(
+          'STORE_FAILED',
+          `The listing of ${this.location} goes round in a circle, so it cannot be trusted.`,
+        )
+      }
+    } while (cursor !== undefined)
+  }
+
+  async delete(key: string): Promise<void> {
+    const [refusal] = await this.deleteMany([key])
+    if (refusal) throw new LarderError('DENIED', `The store refused to delete ${key}: ${refusal.reason}`)
+  }
+
+  async deleteMany(keys: readonly string[]): Promise<Refusal[]> {
+    const size = this.connection.adapter.deleteBatch
+    const batches = Array.from({ length: Math.ceil(keys.length / size) }, (_, i) =>
+      keys.slice(i * size, (i + 1) * size),
+    )
+    const refusals: Refusal[] = []
+    await mapLimit(batches, REQUEST_WIDTH, (batch) => {
+      let left = batch.map(checkedKey)
+      return this.call(`delete ${batch[0]}`, async (adapter) => {
+        const { refused, again = [] } = await adapter.delete(left, this.signal)
+        refusals.push(...refused)
+        left = again
+        if (again.length > 0) throw new TransientError(`the service was too busy for ${again.length} of the objects`)
+      })
+    })
+    return refusals
+  }
+
+  deletionNotes(): Promise<string[]> {
+    return this.call("read the bucket's settings", (adapter) => adapter.deletionNotes(this.signal))
+  }
+
+  async sweep(): Promise<number> {
+    return this.call('clear old versions', async (adapter) => (await adapter.sweep?.(this.signal)) ?? 0)
+  }
+
+  traffic(): Traffic {
+    return { ...this.connection.http.traffic }
+  }
+
+  close(): void {
+    this.connection.http.close()
+  }
+
+  private async call<T>(what: string, attempt: (adapter: Adapter) => Promise<T>): Promise<T> {
+    const { connection, signal } = this
+    const { adapter, retrier } = connection
+    connection.connected ??= retrier
+      .run(`reach ${this.location}`, signal, () => adapter.connect(signal))
+      .catch((error) => {
+        connection.connected = undefined
+        throw error
+      })
+    try {
+      await connection.connected
+    } catch (error) {
+      // The caller that was connecting for us has been interrupted.
+      if (hasCode(error, 'INTERRUPTED') && !signal.aborted) return this.call(what, attempt)
+      throw error
+    }
+    return retrier.run(what, signal, () => attempt(adapter))
+  }
+}
