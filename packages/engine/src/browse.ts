@@ -14,9 +14,11 @@ import {
   type SnapshotFilter,
   type SourceInfo,
   selectSnapshot,
+  shortId,
   type TreeEntry,
   TreeReader,
   timeToDate,
+  unknownFeatures,
 } from '@larder/core'
 import type { OperationOptions } from './environment.ts'
 import { begin, type OpenRepository, type Session } from './open.ts'
@@ -93,7 +95,13 @@ export async function chooseSnapshot(
   const packs = later(repo.loadPacks(...kinds))
   const index = await repo.loadSnapshots()
   await packs
-  return selectSnapshot(index, snapshot, { filter, now: session.clock.now(), log: repo.log })
+  const chosen = selectSnapshot(index, snapshot, { filter, now: session.clock.now(), log: repo.log })
+  if (unknownFeatures(chosen).length > 0) {
+    repo.log.warn(
+      `Snapshot ${shortId(chosen.id)} uses features that this Larder lacks, so not all of it may be read: upgrade Larder.`,
+    )
+  }
+  return chosen
 }
 
 export async function listSnapshots(

@@ -21,15 +21,19 @@ import {
 import { type Environment, environmentOf, type OperationOptions } from './environment.ts'
 
 export interface OpenOptions extends Partial<Environment> {
+  signal?: AbortSignal
   store: ObjectStore
   password?: string
   /** Called if no password is given and the repository needs one. */
   askPassword?(): Promise<string>
   /** Refuses any other repository. At least the first 16 digits. */
   repositoryId?: string
+  /** For `repair` alone: opens the repository even if its config is missing or damaged. */
+  repairing?: boolean
 }
 
 export interface InitOptions extends Partial<Environment> {
+  signal?: AbortSignal
   store: ObjectStore
   /** `null` makes a repository that anyone with access to the store can open. A function is called once the place is known to be empty. */
   password: string | null | (() => Promise<string>)
@@ -47,6 +51,8 @@ export interface Session extends Environment {
   keys: Keys
   slot: Slot
   config: Config
+  /** `config` holds the defaults, and only repair may go on. */
+  configIsLost?: boolean
 }
 
 const sessions = new WeakMap<OpenRepository, Session>()
@@ -57,11 +63,15 @@ export function handleFor(session: Session): OpenRepository {
   return handle
 }
 
+function abortable(store: ObjectStore, signal: AbortSignal | undefined): ObjectStore {
+  return (signal && store.withSignal?.(signal)) ?? store
+}
+
 /** The start of every operation. */
 export function begin(handle: OpenRepository, { signal }: OperationOptions): { session: Session; repo: Repository } {
   const session = sessions.get(handle)
   if (!session) throw new LarderError('USAGE', 'Pass the result of openRepository or initRepository.')
-  return { session, repo: new Repository({ ...session, signal }) }
+  return { session, repo: new Repository({ ...session, store: abortable(session.store, signal), signal }) }
 }
 
 export async function openRepository(options: OpenOptions): Promise<OpenRepository> {
@@ -72,13 +82,21 @@ export async function openRepository(options: OpenOptions): Promise<OpenReposito
     throw new LarderError('USAGE', 'A repository id is 64 hex digits, of which at least the first 16 must be given.')
   }
   const credential: Credential | undefined = password === undefined ? undefined : { type: 'password', password }
-  const { keys, slot, config } = await unlock({ ...environment, store, credential, askPassword, repositoryId })
-  return handleFor({ ...environment, store, keys, slot, config: config! })
+  const { keys, slot, config } = await unlock({
+    ...environment,
+    store: abortable(store, options.signal),
+    credential,
+    askPassword,
+    repositoryId,
+    withoutConfig: options.repairing,
+  })
+  const defaults = { id: keys.repositoryId, created: slot.created, chunker: DEFAULT_CHUNK_SIZES }
+  return handleFor({ ...environment, store, keys, slot, config: config ?? defaults, configIsLost: !config })
 }
 
 /** Creates a repository in a place that holds nothing. */
 export async function initRepository(options: InitOptions): Promise<OpenRepository> {
-  const { store } = options
+  const store = abortable(options.store, options.signal)
   const environment = environmentOf(options)
   const { primitives, clock } = environment
   await refuseUnlessEmpty(store)
@@ -102,7 +120,7 @@ export async function initRepository(options: InitOptions): Promise<OpenReposito
     throw new LarderError('NOT_EMPTY', `Another run is creating a repository at ${store.location}. Try again.`)
   }
   await store.put(CONFIG_KEY, encodeConfig(config, keys))
-  return handleFor({ ...environment, store, keys, slot, config })
+  return handleFor({ ...environment, store: options.store, keys, slot, config })
 }
 
 async function refuseUnlessEmpty(store: ObjectStore): Promise<void> {

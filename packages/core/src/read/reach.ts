@@ -15,7 +15,11 @@ export interface ReachVisitor {
 }
 
 /** Follows every link under a snapshot or claim, in walk order. This is the one place that knows where links are. */
-export async function reach(tree: TreeReader, roots: Pick<Roots, 'root' | 'gaps'>, visitor: ReachVisitor): Promise<void> {
+export async function reach(
+  tree: TreeReader,
+  roots: Pick<Roots, 'root' | 'gaps'>,
+  visitor: ReachVisitor,
+): Promise<void> {
   const load = async <T>(link: Link, reading: Promise<T>): Promise<T | undefined> => {
     const loaded = await reading.catch((error) => void visitor.onFault(error, link))
     await visitor.pause?.()

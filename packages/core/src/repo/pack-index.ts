@@ -126,6 +126,13 @@ export class PackIndex {
     return pack
   }
 
+  /** For a pack that this run has deleted. */
+  remove(id: string): void {
+    const pack = this.byId.get(id)
+    if (pack) pack.stored = undefined
+    this.opaque.delete(id)
+  }
+
   /** The first pack that `accept` takes among those that hold the blob whose id is at `ids[at]`. */
   find(ids: Uint8Array, at: number, accept: (pack: Pack, blob: number) => boolean): Pack | undefined {
     return this.table.find(ids, at, accept)

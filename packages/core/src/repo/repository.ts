@@ -25,7 +25,8 @@ export class Repository implements Context {
   private relisting: Promise<boolean> | undefined
   private settled = false
 
-  constructor({ store, keys, log, signal }: Context) {
+  constructor({ store, keys, log, signal }: Context, { ignoreCatalogs = false } = {}) {
+    if (ignoreCatalogs) this.catalogListing = Promise.resolve([])
     this.store = store
     this.keys = keys
     this.log = log
@@ -55,6 +56,7 @@ export class Repository implements Context {
     const markers = await readMarkers(this, 'retire')
     for (const { marker } of markers) for (const id of marker.packs) this.retired.add(id)
     await this.listPacks(PACK_KINDS)
+    this.settled = false
     return markers
   }
 
@@ -90,10 +92,15 @@ export class Repository implements Context {
     return changed || vanished
   }
 
-  /** Saves what this run has learned, and resolves with the bytes written. */
-  async saveCatalogs(): Promise<number> {
+  /** Saves what this run has learned, and resolves with the bytes written. `compact` also drops what is out of date. */
+  async saveCatalogs({ compact = false } = {}): Promise<number> {
     const indexes = [this.snapshots, this.packs.tree, this.packs.data].filter((index) => this.catalogLoads.has(index))
-    const written = await settleAll(indexes.map((index) => index.catalogs.save(index.records())))
+    const written = await settleAll(
+      indexes.map((index) => {
+        const live = index.records()
+        return index.catalogs.save(live, compact && !index.catalogs.isCompact(live))
+      }),
+    )
     return written.reduce((sum, bytes) => sum + bytes, 0)
   }
 

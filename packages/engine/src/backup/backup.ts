@@ -1,5 +1,4 @@
 import {
-  compareNames,
   type Filemeta,
   type Gap,
   hasCode,
@@ -13,7 +12,6 @@ import {
   type SourceInfo,
   settleAll,
   sourceKey,
-  spillGaps,
   TreeReader,
   unknownFeatures,
 } from '@larder/core'
@@ -26,6 +24,7 @@ import { BlobsLostError, commit } from '../write/commit.ts'
 import { takeLease } from '../write/lease.ts'
 import { DEFAULT_SETTINGS, Pipeline } from '../write/pipeline.ts'
 import { tidy } from '../write/protocol.ts'
+import { putGaps } from '../write/rewrite.ts'
 import { copyForward } from './ageing.ts'
 import { estimateTotals } from './estimate.ts'
 import { type BackupOptions, type BackupResult, checkBackupOptions, levelOf } from './options.ts'
@@ -129,10 +128,9 @@ async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: Ba
   const { pipeline, options, parent } = run
   const walker = new Walker(run, source)
   const root = { ...(await walker.run(parent?.root)), name: '' }
-  const gaps = walker.recorder.gaps.sort((a, b) => compareNames(a.path, b.path))
+  const { gaps } = walker.recorder
   refuseIfHollow(run, walker, root, gaps)
-  const spilled = spillGaps(gaps)
-  const listedGaps = spilled ? pipeline.writers.tree.put('attachment', spilled) : gaps
+  const listedGaps = putGaps(pipeline, gaps)
   await copyForward(pipeline, run.tree)
   await pipeline.flush()
 

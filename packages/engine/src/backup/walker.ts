@@ -1,14 +1,12 @@
 import { setImmediate } from 'node:timers/promises'
 import {
   asFault,
-  buildHamt,
   byName,
   compareNames,
   type Filemeta,
   joinPath,
   LEAF_ENTRIES,
   LIMITS,
-  nameHash,
   sameBookkeeping,
   sameMetadata,
   sameSubstance,
@@ -19,6 +17,7 @@ import type { Progress } from '../environment.ts'
 import { Tasks } from '../jobs/tasks.ts'
 import type { Session } from '../open.ts'
 import type { Pipeline } from '../write/pipeline.ts'
+import { putFolder, totalsOf } from '../write/rewrite.ts'
 import { entryFault } from './check-entry.ts'
 import type { BackupOptions } from './options.ts'
 import { Recorder, withContent } from './recorder.ts'
@@ -246,19 +245,12 @@ export class Walker {
 
   private finish(folder: Folder): Filemeta {
     const { entry, meta, place, identical } = folder
-    const { writers, repo } = this.context.pipeline
+    const { pipeline } = this.context
     const records = folder.records.filter((record) => record !== undefined)
-    meta.files = meta.dirs = 0
-    for (const record of records) {
-      meta.size += record.size
-      meta.files += record.files ?? 1
-      if (record.type === 'dir') meta.dirs += 1 + record.dirs!
-    }
+    Object.assign(meta, totalsOf(records))
     // A larger folder has more nodes than its root, and building it again is how they are all found to be stored.
-    const kept = identical && records.length <= LEAF_ENTRIES && writers.tree.has(place.old!.tree!)
-    meta.tree = kept
-      ? place.old!.tree
-      : buildHamt(records, nameHash(repo.keys.primitives), (bytes) => writers.tree.put('node', bytes))
+    const kept = identical && records.length <= LEAF_ENTRIES && pipeline.writers.tree.has(place.old!.tree!)
+    meta.tree = kept ? place.old!.tree : putFolder(pipeline, records)
     if ((entry.named === 'itself' || !place.folder) && meta.files === 0 && place.old?.files) {
       this.emptied.push({ path: place.path, filesBefore: place.old.files })
     }

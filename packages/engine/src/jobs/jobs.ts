@@ -1,6 +1,7 @@
 /** All that runs on worker threads. A job is a synchronous function of one buffer, and keeps no state. */
 import { Chunker, type ChunkSizes, type Keys, type Secrets, toHex } from '@larder/core'
 import { hashChunks, readFiles } from '../backup/read-jobs.ts'
+import { openFrames } from '../read/open-job.ts'
 import { writeChunks } from '../restore/write-job.ts'
 import { sealFrames } from '../write/seal-job.ts'
 
@@ -22,6 +23,7 @@ export function createJobs(keys: Keys, sizes: ChunkSizes) {
     hashChunks: withKeys(hashChunks),
     sealFrames: withKeys(sealFrames),
     sha256: (buffer: Uint8Array, length: number): string => toHex(keys.primitives.sha256(buffer.subarray(0, length))),
+    openFrames: withKeys(openFrames),
     writeChunks: withKeys(writeChunks),
   }
 }

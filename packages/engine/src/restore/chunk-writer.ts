@@ -75,10 +75,11 @@ export class ChunkWriter {
     const input = {
       packId: pack.id,
       key: frameSealer(this.repo.keys, pack.footer).key,
-      length: bytes.length,
+      kind: 'data' as const,
       ids: concat(blobs.map(({ blob }) => pack.footer.blobId(blob))),
       frames: frames.map((frame) => ({
         offset: frame.offset - offset,
+        end: Math.min(bytes.length, frame.offset - offset + frame.sealedLength),
         sealedLength: frame.sealedLength,
         rawLength: frame.rawLength,
         blobs: frame.blobs.map((blob) => ({

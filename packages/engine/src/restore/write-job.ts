@@ -1,7 +1,8 @@
 import { closeSync, constants, ftruncateSync, openSync, unlinkSync, writeSync } from 'node:fs'
-import { asFault, equalBytes, ID_LENGTH, type Keys, KiB, LIMITS, openFrame, Sealer } from '@larder/core'
+import { type Keys, KiB } from '@larder/core'
 import { osPath, reasonOf } from '@larder/sources'
 import { isZeros } from '../jobs/zeros.ts'
+import { forEachBlob, type SealedFrames } from '../read/open-job.ts'
 import { applyMetadata, isFatal, type Metadata, type Shortfall } from './metadata.ts'
 
 /** Where one chunk goes. */
@@ -14,20 +15,7 @@ export interface Write {
   metadata: Metadata | undefined
 }
 
-export interface WriteInput {
-  packId: string
-  key: Uint8Array
-  /** How much of the buffer the store filled. */
-  length: number
-  /** The ids of all the frames' blobs, joined. */
-  ids: Uint8Array
-  frames: {
-    offset: number
-    sealedLength: number
-    rawLength: number
-    blobs: { offset: number; length: number; writes: Write[] }[]
-  }[]
-}
+export type WriteInput = SealedFrames<{ offset: number; length: number; writes: Write[] }>
 
 export interface WriteFailure {
   reason: string
@@ -44,34 +32,18 @@ const BLOCK = 4 * KiB
 const CREATE = constants.O_WRONLY | constants.O_CREAT | constants.O_EXCL
 const EXISTING = constants.O_WRONLY | (constants.O_NOFOLLOW ?? 0)
 
-let scratch: Uint8Array | undefined
-
 /** Opens the frames in `buffer`, verifies the wanted chunks, and writes each wherever it is wanted. */
 export function writeChunks(keys: Keys, buffer: Uint8Array, input: WriteInput): WriteOutput {
-  const sealer = new Sealer(keys.primitives, input.key, 'data')
   const output: WriteOutput = { failures: new Map(), shortfalls: [] }
+  let number = 0
   const onShortfall = (what: Shortfall): void => void output.shortfalls.push([number, what])
-  scratch ??= new Uint8Array(LIMITS.frame)
-  let [number, idAt] = [0, 0]
-  for (const frame of input.frames) {
-    let plain: Uint8Array | undefined
-    try {
-      const sealed = buffer.subarray(frame.offset, Math.min(input.length, frame.offset + frame.sealedLength))
-      plain = openFrame(sealer, sealed, frame, input.packId, scratch)
-    } catch (error) {
-      asFault(error)
+  forEachBlob(keys, buffer, input, ({ writes }, bytes) => {
+    for (const write of writes) {
+      const failure = bytes ? writeChunk(write, bytes, onShortfall) : 'bad-copy'
+      if (failure) output.failures.set(number, failure)
+      number++
     }
-    for (const { offset, length, writes } of frame.blobs) {
-      const bytes = plain?.subarray(offset, offset + length)
-      const good = bytes && equalBytes(keys.id('chunk', bytes), input.ids.subarray(idAt, idAt + ID_LENGTH))
-      idAt += ID_LENGTH
-      for (const write of writes) {
-        const failure = good ? writeChunk(write, bytes, onShortfall) : 'bad-copy'
-        if (failure) output.failures.set(number, failure)
-        number++
-      }
-    }
-  }
+  })
   return output
 }
 

@@ -68,6 +68,10 @@ export class BlobWriter {
     return pack !== undefined
   }
 
+  isPending(id: Uint8Array): boolean {
+    return this.pending.has(this.linkOf(id, 0))
+  }
+
   /** Stores a piece of metadata unless it is there, and gives its link. */
   put(kind: Exclude<BlobKind, 'chunk'>, bytes: Uint8Array): Link {
     if (bytes.length > LIMITS.blob) {

@@ -1,0 +1,113 @@
+/** Looking at every stored object, for check and repair. Nothing here writes. */
+import {
+  asFault,
+  fetchSnapshot,
+  LarderError,
+  listFolder,
+  type MarkerKind,
+  MiB,
+  mapLimit,
+  newestFirst,
+  objectKey,
+  PACK_KINDS,
+  REQUEST_WIDTH,
+  type Repository,
+  readMarkers,
+  readSlots,
+  type Snapshot,
+} from '@larder/core'
+import type { Progress } from '../environment.ts'
+import { Pool } from '../jobs/pool.ts'
+import { Tasks } from '../jobs/tasks.ts'
+import type { Session } from '../open.ts'
+import { storedOf } from '../prune/retire.ts'
+import { PackVerifier, type StoredPack, type Verdict } from './verify-pack.ts'
+
+const MARKER_KINDS: readonly MarkerKind[] = ['lease', 'claim', 'retire']
+const MOST_LISTINGS = 4
+
+/** The key slots and markers that cannot be read, by key. Takes the view, as far as the markers allow. */
+export async function inspectSmallObjects(repo: Repository): Promise<Map<string, LarderError>> {
+  const { faults: slots } = await readSlots(repo.store, repo.keys.primitives, await listFolder(repo.store, 'keys'))
+  const faults = new Map(Array.from(slots, ([id, fault]) => [objectKey('keys', id), fault]))
+  for (const kind of MARKER_KINDS) {
+    const markers = await readMarkers(repo, kind, ({ key }, fault) => faults.set(key, fault))
+    for (const { marker } of markers) for (const id of 'packs' in marker ? marker.packs : []) repo.retired.add(id)
+  }
+  await repo.listPacks(PACK_KINDS)
+  return faults
+}
+
+export interface Snapshots {
+  /** Newest first. Among them are catalogs' copies of those in `faults`. */
+  readable: Snapshot[]
+  /** Those whose own objects cannot be read, by id. */
+  faults: Map<string, LarderError>
+}
+
+/** Reads each snapshot's own object, which other commands spare themselves when a catalog has a copy. */
+export async function inspectSnapshots(repo: Repository, ids: readonly string[]): Promise<Snapshots> {
+  const result: Snapshots = { readable: [], faults: new Map() }
+  await mapLimit(ids, REQUEST_WIDTH, async (id) => {
+    const own = await fetchSnapshot(repo, id).catch(asFault)
+    if (own instanceof LarderError) result.faults.set(id, own)
+    const stored = own instanceof LarderError ? repo.snapshots.records().get(id) : own
+    if (stored) result.readable.push(stored.snapshot)
+  })
+  result.readable.sort(newestFirst)
+  return result
+}
+
+export interface PackInspection {
+  /** Only those with a fault or a wrong catalog, by pack id. */
+  verdicts: Map<string, Verdict>
+  packsChecked: number
+  packsRead: number
+  bytesRead: number
+}
+
+export interface PackChoice {
+  /** Those of the packs that are to be looked at, and those among them that are to be read in full. */
+  choose(packs: StoredPack[]): { look: StoredPack[]; read: Set<StoredPack> }
+  /** Enough has been found. */
+  isDone?(verdicts: ReadonlyMap<string, Verdict>): boolean
+}
+
+/** Packs that a prune writes meanwhile, in place of those that it deletes, are looked at too. */
+export async function inspectPacks(
+  session: Session,
+  repo: Repository,
+  choice: PackChoice,
+  progress: Progress,
+): Promise<PackInspection> {
+  const result: PackInspection = { verdicts: new Map(), packsChecked: 0, packsRead: 0, bytesRead: 0 }
+  const pool = new Pool(repo.keys, session.config.chunker, session.threads)
+  const verifier = new PackVerifier(repo, pool)
+  const tasks = new Tasks(48 * MiB, repo.signal)
+  const seen = new Set<string>()
+  const inspect = async (pack: StoredPack, inFull: boolean): Promise<void> => {
+    const verdict = await (inFull ? verifier.contents(pack) : verifier.structure(pack))
+    if (verdict.fault || verdict.catalogIsWrong) result.verdicts.set(pack.id, verdict)
+    result.packsChecked++
+    result.packsRead += +inFull
+    result.bytesRead += inFull ? pack.size : 0
+    progress.bytes = result.bytesRead
+  }
+  try {
+    for (let listings = 1; ; listings++) {
+      const fresh = PACK_KINDS.flatMap((kind) => storedOf(repo, kind)).filter(({ id }) => seen.size < seen.add(id).size)
+      const { look, read } = choice.choose(fresh)
+      progress.totalBytes = [...read].reduce((sum, { size }) => sum + size, result.bytesRead)
+      for (const pack of look) {
+        await tasks.room()
+        if (choice.isDone?.(result.verdicts)) break
+        tasks.add(Math.max(3 * MiB, read.has(pack) ? pack.size : 0), inspect(pack, read.has(pack)))
+      }
+      await tasks.drain()
+      if (listings === MOST_LISTINGS || !(await repo.listPacks(PACK_KINDS))) return result
+    }
+  } finally {
+    await pool.close()
+    await tasks.settle()
+  }
+}

@@ -1,0 +1,116 @@
+import {
+  asFault,
+  damaged,
+  equalBytes,
+  type Footer,
+  fetchFooter,
+  LarderError,
+  LIMITS,
+  type Listed,
+  openTail,
+  type Pack,
+  type PackKind,
+  packName,
+  ReadPlanner,
+  type Repository,
+} from '@larder/core'
+import { Buffers } from '../jobs/buffers.ts'
+import type { Pool } from '../jobs/pool.ts'
+import { BulkReader } from '../read/bulk.ts'
+
+export type StoredPack = Listed & { kind: PackKind }
+
+export interface Verdict {
+  /** DAMAGED if the pack's bytes arrived and are wrong, UNREADABLE if they did not arrive. */
+  fault?: LarderError
+  /** By their places in the footer that the index has. */
+  badBlobs: Set<number> | 'all'
+  /** The pack's own footer is sound, and a catalog's copy differs from it. */
+  catalogIsWrong: boolean
+}
+
+const ONE_RANGE = { gap: LIMITS.pack, longest: LIMITS.pack }
+
+/** Judges single packs. One that has vanished is sound, as far as this can tell: a prune has moved what it held. */
+export class PackVerifier {
+  private readonly buffers = new Buffers()
+  private readonly reader: BulkReader
+
+  constructor(
+    private readonly repo: Repository,
+    private readonly pool: Pool,
+  ) {
+    this.reader = new BulkReader(repo, pool, this.buffers)
+  }
+
+  /** Its size and its footer. */
+  async structure(object: StoredPack): Promise<Verdict> {
+    const verdict = this.judge(object, await fetchFooter(this.repo, object).catch(asFault))
+    const known = this.repo.packs[object.kind].get(object.id)
+    if (known && known.size !== object.size) verdict.badBlobs = beyond(known.footer, object.size)
+    return verdict
+  }
+
+  /** Every byte: its name, its footer and each blob. */
+  async contents(object: StoredPack): Promise<Verdict> {
+    const { repo, pool, buffers } = this
+    if (object.size === 0 || object.size > LIMITS.pack) return this.structure(object)
+    const into = buffers.take(object.size)
+    const fetched = await repo.store.get(object.key, { offset: 0, length: object.size, into }).catch(asFault)
+    if (!(fetched instanceof Uint8Array))
+      return { ...this.judge(object, fetched), badBlobs: fetched ? 'all' : new Set() }
+    const { length } = fetched
+    if (fetched.buffer !== into.buffer) into.set(fetched)
+    const { buffer, output: hash } = await pool.run('sha256', into, length, { bytes: length })
+    const bytes = buffer.subarray(0, length)
+
+    let footer: Footer | LarderError
+    try {
+      footer = openTail(repo.keys, bytes, object)
+    } catch (error) {
+      footer = asFault(error)
+    }
+    const verdict = this.judge(object, footer)
+    const known = repo.packs[object.kind].get(object.id)
+    const pack = known && (footer instanceof LarderError ? known : { ...known, footer })
+    const bad = pack ? await this.badBlobs(pack, bytes) : new Set<number>()
+    buffers.give(buffer)
+    if (bad.size > 0) verdict.fault ??= damaged(packName(object.id), 'a frame fails verification')
+    if (hash !== object.id) verdict.fault ??= damaged(packName(object.id), 'its bytes do not match its name')
+    return { ...verdict, badBlobs: bad }
+  }
+
+  private judge({ id, kind, size }: StoredPack, own: Footer | LarderError | undefined): Verdict {
+    const known = this.repo.packs[kind].get(id)
+    if (!(own instanceof LarderError)) {
+      const differs = own && known && (known.size !== size || !equalBytes(own.bytes, known.footer.bytes))
+      return { badBlobs: new Set(), catalogIsWrong: Boolean(differs) }
+    }
+    const cut = own.code === 'DAMAGED' && known && known.size !== size
+    const fault = cut ? damaged(packName(id), `it has ${size} bytes, and was written with ${known.size}`) : own
+    return { fault, badBlobs: new Set(), catalogIsWrong: false }
+  }
+
+  private async badBlobs(pack: Pack, bytes: Uint8Array): Promise<Set<number>> {
+    const planner = new ReadPlanner<undefined>()
+    for (let blob = 0; blob < pack.footer.blobCount; blob++) planner.add({ pack, blob }, undefined)
+    const bad = new Set<number>()
+    for (const range of planner.ranges(ONE_RANGE)) {
+      await this.reader.open(range, bytes, {
+        keep: false,
+        take: (outcome, { blob }) => outcome instanceof LarderError && bad.add(blob),
+      })
+    }
+    return bad
+  }
+}
+
+/** The blobs of frames that do not end within `size` bytes. */
+function beyond(footer: Footer, size: number): Set<number> {
+  const blobs = new Set<number>()
+  for (let i = 0; i < footer.frameCount; i++) {
+    const { offset, sealedLength, firstBlob, endBlob } = footer.frame(i)
+    if (offset + sealedLength > size) for (let blob = firstBlob; blob < endBlob; blob++) blobs.add(blob)
+  }
+  return blobs
+}

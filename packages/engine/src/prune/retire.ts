@@ -1,0 +1,126 @@
+/** Steps 2, 4 and 5 of a prune, for everything that drops packs. */
+import {
+  asFault,
+  deleteObjects,
+  fetchFooter,
+  hasCode,
+  LarderError,
+  type Listed,
+  listPacks,
+  MOST_RETIRED_PACKS,
+  mapLimit,
+  PACK_KINDS,
+  type Pack,
+  type PackKind,
+  REQUEST_WIDTH,
+  type Refusal,
+  type Repository,
+  type Retirement,
+} from '@larder/core'
+import type { Clock } from '../environment.ts'
+import type { Pipeline } from '../write/pipeline.ts'
+import { publish, tidy } from '../write/protocol.ts'
+import { type Evacuation, Evacuator } from './evacuate.ts'
+
+export interface Marker {
+  key: string
+  marker: Retirement
+}
+
+export interface Removal {
+  deleted: Listed[]
+  refused: Refusal[]
+  /** Packs that had to stay, since something needed could not be read from them. */
+  held: Map<string, LarderError>
+  /** Blobs of packs that were proved damaged, which no other pack holds. */
+  blobsLost: number
+}
+
+export function everyBlob(pack: Pack): Uint8Array {
+  return new Uint8Array(pack.footer.blobCount).fill(1)
+}
+
+/** Step 2. From here on, nobody may count on these packs. */
+export async function retire(
+  repo: Repository,
+  clock: Clock,
+  ids: readonly string[],
+  damaged = false,
+): Promise<Marker[]> {
+  const markers: Marker[] = []
+  for (let at = 0; at < ids.length; at += MOST_RETIRED_PACKS) {
+    const packs = ids.slice(at, at + MOST_RETIRED_PACKS)
+    const marker = { packs, damaged: damaged ? packs : [] }
+    const key = await publish(repo, clock, 'retire', marker).catch(async (error) => {
+      if (!hasCode(error, 'STORE_FULL')) throw error
+      await dropCatalogs(repo)
+      return publish(repo, clock, 'retire', marker)
+    })
+    for (const id of packs) repo.retired.add(id)
+    markers.push({ key, marker })
+  }
+  return markers
+}
+
+/** Makes room on a full store. A catalog that alone knows what a damaged pack holds is kept, for repair. */
+export async function dropCatalogs(repo: Repository): Promise<void> {
+  await repo.snapshots.catalogs.drop()
+  for (const kind of PACK_KINDS) {
+    const index = repo.packs[kind]
+    if (index.packs.every((pack) => pack.stored!.size === pack.size)) await index.catalogs.drop()
+  }
+}
+
+/**
+ * Steps 4 and 5. `markers` must have been in the store's listing before the claims behind `needed` were read, and the
+ * view must be newer than both. A pack that is proved damaged gives up all that still opens, needed or not.
+ */
+export async function finishRetirement(
+  pipeline: Pipeline,
+  markers: readonly Marker[],
+  job: Omit<Evacuation, 'packs'>,
+): Promise<Removal> {
+  const { repo } = pipeline
+  const named = new Set(markers.flatMap(({ marker }) => marker.packs))
+  const damaged = new Set(markers.flatMap(({ marker }) => marker.damaged))
+  const removal: Removal = { deleted: [], refused: [], held: new Map(), blobsLost: 0 }
+  const doomed = PACK_KINDS.flatMap((kind) => storedOf(repo, kind).filter(({ id }) => named.has(id)))
+
+  const read = await mapLimit(doomed, REQUEST_WIDTH, async (object): Promise<Pack[]> => {
+    const known = repo.packs[object.kind].get(object.id)
+    // From the pack itself: a catalog that left out a blob would have it destroyed.
+    const footer = await fetchFooter(repo, object).catch(asFault)
+    if (!(footer instanceof LarderError)) return footer ? [{ ...object, footer, stored: object, retired: true }] : []
+    if (footer.code === 'DAMAGED' && damaged.has(object.id)) return known ? [known] : []
+    removal.held.set(object.id, footer)
+    return []
+  })
+  const needed = (pack: Pack): Uint8Array => (damaged.has(pack.id) ? everyBlob(pack) : job.needed(pack))
+  for (const { pack, fault } of await new Evacuator(pipeline, { ...job, packs: read.flat(), needed }).copyAndVerify()) {
+    if (fault.code === 'DAMAGED' && damaged.has(pack.id)) removal.blobsLost++
+    else removal.held.set(pack.id, fault)
+  }
+
+  const deleting = doomed.filter(({ id }) => !removal.held.has(id))
+  removal.refused = await deleteObjects(
+    repo.store,
+    deleting.map(({ key }) => key),
+  )
+  const listing = await listPacks(repo.store)
+  const remaining = new Set(PACK_KINDS.flatMap((kind) => listing[kind].map(({ id }) => id)))
+  removal.deleted = deleting.filter(({ id }) => !remaining.has(id))
+  for (const { kind, id } of deleting) if (!remaining.has(id)) repo.packs[kind].remove(id)
+  const finished = markers.filter(({ marker }) => !marker.packs.some((id) => remaining.has(id)))
+  await tidy(
+    repo,
+    finished.map(({ key }) => key),
+  )
+  return removal
+}
+
+/** Every listed pack, as listed, whether or not its footer is known. */
+export function storedOf(repo: Repository, kind: PackKind): (Listed & { kind: PackKind })[] {
+  const { packs, opaque } = repo.packs[kind]
+  const known = packs.map(({ id, key, stored }) => ({ id, key, size: stored!.size, modified: stored!.modified }))
+  return [...known, ...opaque.values()].map((object) => ({ ...object, kind }))
+}
