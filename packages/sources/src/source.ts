@@ -18,7 +18,11 @@ export interface SourceContext {
 
 export interface ReadContext extends SourceContext {
   now: Date
-  /** Absent on a first backup, and when the user wants everything read again. */
+  /** The user wants nothing taken on trust. */
+  force: boolean
+  /** Stands for the exclusion rules, if there are any, as `Snapshot.exclusions` does. The engine applies them. */
+  exclusions?: string
+  /** Absent on a first backup. */
   parent?: { snapshot: Snapshot; tree: TreeReader }
   /** The repository's folder, if it is on this machine: it must not be backed up into itself. */
   repositoryPath?: string
@@ -27,6 +31,8 @@ export interface ReadContext extends SourceContext {
 export interface SourceTree {
   /** A folder. It may be walked more than once. It has no `mode` if it stands for no real folder. */
   root: SourceEntry
+  /** Where the root is on this machine, so that exclusions may be written as absolute paths. */
+  rootPath?: string
   /** How many files may be open at once. By default 2. */
   concurrency?: number
   /** Kept in the snapshot for the next run. Called after the walk. */
@@ -49,10 +55,13 @@ export interface SourceEntry extends Attributes {
   refresh?(): Promise<SourceEntry | undefined>
   /**
    * The parent snapshot's record whose content this file still has, given the one at the same path. By default that
-   * one, if it has the same fingerprint, size and mtime. A file with no fingerprint is always read.
+   * one, if it has the same fingerprint, size and mtime. Then a file with no fingerprint is always read, as is
+   * every file under `force`.
    */
   previous?(samePath: Filemeta | undefined): Filemeta | undefined
   xattrs?(): Xattr[]
+  /** Why the source itself would leave this entry, or all that this folder holds, out of the backup. */
+  readonly leftOut?: string
   /** Lets a worker thread read a small local file by itself. */
   readonly local?: LocalFile
 }

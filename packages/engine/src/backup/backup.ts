@@ -92,7 +92,8 @@ async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: st
     log: repo.log,
     signal: repo.signal,
     now: started,
-    parent: parent && !options.force ? { snapshot: parent, tree } : undefined,
+    force: options.force ?? false,
+    parent: parent && { snapshot: parent, tree },
     repositoryPath: repo.store instanceof LocalStore ? repo.store.location : undefined,
   })
   let ended = false

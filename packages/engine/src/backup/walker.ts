@@ -179,7 +179,8 @@ export class Walker {
 
   private visitOther(entry: SourceEntry, place: Place): Promise<void> | undefined {
     if (entry.type !== 'file') return void this.place(place, this.recorder.describe(entry, place.path))
-    const previous = this.context.options.force ? undefined : this.recorder.previous(entry, place.old)
+    const previous =
+      this.context.options.force && !entry.previous ? undefined : this.recorder.previous(entry, place.old)
     const decide = (stored: boolean): Promise<void> | undefined => {
       if (!previous || !stored) return this.read(entry, place)
       this.context.progress.bytes += previous.size

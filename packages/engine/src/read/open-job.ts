@@ -1,6 +1,6 @@
 import { asFault, type Frame, ID_LENGTH, type Keys, LIMITS, openFrame, type PackKind, Sealer } from '@larder/core'
 
-interface Span {
+export interface Span {
   offset: number
   length: number
 }

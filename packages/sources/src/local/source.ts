@@ -48,7 +48,7 @@ function refuseIfAllMissing(paths: readonly string[]): void {
 }
 
 function readTree(paths: readonly string[], options: LocalSourceOptions, context: ReadContext): SourceTree {
-  const { log, parent, repositoryPath } = context
+  const { log, parent, force, repositoryPath } = context
   if (repositoryPath) refuseInsideRepository(paths, realPath(repositoryPath))
   if (!hasNativeCalls() && process.platform !== 'win32') {
     log.warn('The optional package koffi is missing, so extended attributes, ACLs and most owner names are not saved.')
@@ -62,10 +62,13 @@ function readTree(paths: readonly string[], options: LocalSourceOptions, context
     repository: repositoryPath ? statSync(repositoryPath, { bigint: true }) : undefined,
     ignoreInode: options.ignoreInode ?? false,
     fingerprintSuffix: hasNativeCalls() ? '' : ':bare',
-    parentRead: parent && {
-      from: BigInt(+parent.snapshot.started) * MILLISECOND,
-      to: BigInt(+parent.snapshot.finished) * MILLISECOND,
-    },
+    parentRead:
+      force || !parent
+        ? undefined
+        : {
+            from: BigInt(+parent.snapshot.started) * MILLISECOND,
+            to: BigInt(+parent.snapshot.finished) * MILLISECOND,
+          },
   }
   const root = new LocalEntry(scan, '', route.real, stats, route)
   // A mere common parent was not backed up, and must not lend its attributes to a restore's target.
