@@ -9,4 +9,5 @@ export const commands: CommandTable = {
   ls: () => import('./ls.ts'),
   cat: () => import('./cat.ts'),
   restore: () => import('./restore.ts'),
+  prune: () => import('./prune.ts'),
 }

@@ -72,3 +72,11 @@ export function parseKeyValue(input: string): KeyValue {
   if (at < 1) throw usageError(`needs a key and a value, as in ticket=123, not "${input}".`)
   return { key: input.slice(0, at), value: input.slice(at + 1) }
 }
+
+export function parseMaxUnused(input: string): { percent: number } | { bytes: number } {
+  if (input === 'unlimited') return { percent: 100 }
+  if (SIZE.test(input)) return { bytes: parseSize(input) }
+  const percent = Number(/^(\d+(?:\.\d+)?) ?%$/.exec(input)?.[1])
+  if (percent <= 100) return { percent }
+  throw usageError(`needs a percentage up to 100%, a size such as 500M, 0 or unlimited, not "${input}".`)
+}

@@ -17,6 +17,8 @@ export interface PruneOptions extends OperationOptions {
   deleteEverything?: boolean
   /** Estimates the result, and changes nothing. */
   dryRun?: boolean
+  /** With `dryRun`, plans as if the snapshots with these full ids had been forgotten. */
+  withoutSnapshots?: readonly string[]
 }
 
 export interface PruneResult {
@@ -41,6 +43,9 @@ export interface PruneResult {
 export function policyOf(options: PruneOptions): PrunePolicy {
   const { maxUnused = { percent: 5 }, maxRepackSize = Number.POSITIVE_INFINITY, packSize, recompress = false } = options
   checkBackupOptions({ packSize })
+  if (options.withoutSnapshots && !options.dryRun) {
+    throw new LarderError('USAGE', 'Only a dry run can leave snapshots out. Forget them, and then prune.')
+  }
   if (!('bytes' in maxUnused ? maxUnused.bytes >= 0 : maxUnused.percent >= 0 && maxUnused.percent <= 100)) {
     throw new LarderError('USAGE', 'The most unused data must be a percentage from 0 to 100, or a size.')
   }

@@ -52,7 +52,8 @@ class Prune {
     private readonly options: PruneOptions,
     private readonly progress: Progress,
   ) {
-    this.survey = new Survey(repo, { storeTime: () => this.storeTime(), dryRun: options.dryRun ?? false })
+    const { dryRun = false, withoutSnapshots } = options
+    this.survey = new Survey(repo, { storeTime: () => this.storeTime(), dryRun, without: new Set(withoutSnapshots) })
   }
 
   async run(policy: PrunePolicy): Promise<PruneResult> {

@@ -25,6 +25,8 @@ export interface SurveyOptions {
   /** The time by the store's own clock. */
   storeTime(): Promise<Date>
   dryRun: boolean
+  /** Snapshots to take for forgotten, in a dry run. */
+  without?: ReadonlySet<string>
 }
 
 export class Survey {
@@ -75,7 +77,7 @@ export class Survey {
       const unlisted = [...index.catalogs.known.keys(), ...this.read.keys()].filter(
         (id) => !listed.has(id) && !this.gone.has(id),
       )
-      const ids = [...listed, ...new Set(unlisted)]
+      const ids = [...listed, ...new Set(unlisted)].filter((id) => !this.options.without?.has(id))
       const found = await mapLimit(
         ids,
         REQUEST_WIDTH,

@@ -1,0 +1,64 @@
+/** What `prune` and `forget --prune` share. */
+import type { PruneOptions, PruneResult } from '@larder/engine'
+import type { Interfaces } from '@oclif/core'
+import * as Flags from '@oclif/core/flags'
+import Backup from './commands/backup.ts'
+import { parseMaxUnused, parseSize } from './input/values.ts'
+import { formatBytes, plural } from './output/format.ts'
+import type { Output } from './output/output.ts'
+import { EXIT, type Status } from './status.ts'
+
+const MOST_REFUSALS_SHOWN = 10
+
+export const pruneFlags = {
+  'max-unused': Flags.custom<PruneOptions['maxUnused']>({ parse: async (input) => parseMaxUnused(input) })({
+    helpValue: 'LIMIT',
+    summary: 'The unused data that may stay: a percentage, a size, 0 or unlimited. By default 5%.',
+  }),
+  'max-repack-size': Flags.custom<number>({ parse: async (input) => parseSize(input) })({
+    helpValue: 'SIZE',
+    summary: 'The most data to copy into new packs. By default there is no limit.',
+  }),
+  'pack-size': Backup.flags['pack-size'],
+  recompress: Flags.boolean({ summary: 'Compress what was stored with compression off.' }),
+  'delete-everything': Flags.boolean({ summary: 'Go on even if no snapshot is left, and delete all data.' }),
+}
+
+export function pruneOptionsOf(flags: Interfaces.InferredFlags<typeof pruneFlags>): PruneOptions {
+  return {
+    maxUnused: flags['max-unused'],
+    maxRepackSize: flags['max-repack-size'],
+    packSize: flags['pack-size'],
+    recompress: flags.recompress,
+    deleteEverything: flags['delete-everything'],
+  }
+}
+
+/** Prints the text, and leaves JSON to the command. Damage outranks a refused delete. */
+export function reportPrune(out: Output, result: PruneResult, dryRun: boolean): Status {
+  const { refused, damage } = result
+  for (const line of summary(result, dryRun)) out.status(line)
+  for (const { key, reason } of refused.slice(0, MOST_REFUSALS_SHOWN)) out.warn(`${key}: ${reason}`)
+  if (refused.length > 0) {
+    const count = plural(refused.length, 'object')
+    out.error(`The store refused to delete ${count}. Prune again with a key that may delete, or once locks have ended.`)
+  }
+  for (const problem of damage) out.warn(problem)
+  if (damage.length === 0) return refused.length > 0 ? EXIT.failed : EXIT.done
+  out.error('The repository is damaged. Run "larder check" to see what is hit, and then "larder repair".')
+  return EXIT.damage
+}
+
+function summary(result: PruneResult, dryRun: boolean): string[] {
+  const { bytesFreed, bytesSpared, bytesUnused, bytesWritten, packsDeleted, packsRewritten } = result
+  const spared = `Spared:    ${formatBytes(bytesSpared)} of backups that are running, or were interrupted in the last 7 days`
+  return [
+    `${dryRun ? 'To delete:' : 'Deleted:  '} ${plural(packsDeleted, 'pack')}`,
+    `${dryRun ? 'To repack:' : 'Repacked: '} ${plural(packsRewritten, 'pack')}, into ${formatBytes(bytesWritten)}`,
+    `Unused:    about ${formatBytes(bytesUnused)} stays`,
+    ...(bytesSpared > 0 ? [spared] : []),
+    dryRun
+      ? `Dry run, so nothing was deleted: prune would free about ${formatBytes(bytesFreed)}.`
+      : `Freed ${formatBytes(bytesFreed)}.`,
+  ]
+}
