@@ -15,4 +15,7 @@ export {
 export { MemoryStore } from '@larder/stores'
 export { type Compression, checkBackupOptions } from './backup/options.ts'
 export type { Environment, OperationOptions } from './environment.ts'
+export { Calendar } from './forget/calendar.ts'
+export { checkForgetOptions, type ForgetEntry, type GroupField } from './forget/options.ts'
+export { describeGroup } from './forget/plan.ts'
 export * from './library.ts'

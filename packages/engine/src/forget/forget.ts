@@ -1,0 +1,132 @@
+import {
+  asFault,
+  deleteObjects,
+  fetchSnapshot,
+  hasCode,
+  LarderError,
+  type Log,
+  mapLimit,
+  matchesFilter,
+  objectKey,
+  REQUEST_WIDTH,
+  type Repository,
+  readMarkers,
+  resolveSnapshotId,
+  selectSnapshot,
+  shortId,
+  throwIfAborted,
+} from '@larder/core'
+import { begin, type OpenRepository } from '../open.ts'
+import { tidy } from '../write/protocol.ts'
+import { localZone } from './calendar.ts'
+import {
+  checkForgetOptions,
+  DEFAULT_GROUP_BY,
+  type ForgetGroup,
+  type ForgetOptions,
+  type ForgetResult,
+} from './options.ts'
+import { planRemoval, planRetention } from './plan.ts'
+
+/** From this many one-member groups, if they are most of the groups, the grouping is likelier wrong than meant. */
+const MANY_LONE_GROUPS = 5
+
+/** Removes snapshots, by name or by a policy. Their data stays until a prune. */
+export async function forget(repository: OpenRepository, options: ForgetOptions): Promise<ForgetResult> {
+  checkForgetOptions(options)
+  const { snapshots = [], policy = {}, filter = {}, groupBy = DEFAULT_GROUP_BY, timezone = localZone() } = options
+  const { session, repo } = begin(repository, options)
+  repo.keys.requireFull('forget snapshots')
+  const index = await repo.loadSnapshots()
+  await addUnlisted(repo)
+  const now = session.clock.now()
+
+  let groups: ForgetGroup[]
+  if (snapshots.length > 0) {
+    const idOf = (name: string): string =>
+      name === 'latest'
+        ? selectSnapshot(index, name, { filter, now, log: repo.log }).id
+        : resolveSnapshotId(index, name)
+    if (snapshots.includes('latest')) refuseIfInDoubt(index.faults)
+    const ids = new Set(snapshots.map(idOf))
+    const unreadable = [...ids].filter((id) => index.faults.has(id))
+    const named = index.all.filter(({ id }) => ids.has(id))
+    groups = planRemoval(named, unreadable, groupBy)
+  } else {
+    refuseIfInDoubt(index.faults)
+    const matches = index.all.filter((snapshot) => matchesFilter(snapshot, filter))
+    groups = planRetention(matches, { policy, groupBy, timezone, now })
+    warnOfOddities(groups, repo.log)
+  }
+  return { groups, timezone, refused: options.dryRun ? [] : await remove(repo, groups) }
+}
+
+/** A prune tells a short listing by the catalog, so the compacted one must keep every snapshot that still exists. */
+async function addUnlisted(repo: Repository): Promise<void> {
+  const index = repo.snapshots
+  const unlisted = [...index.catalogs.known].filter(([id]) => !index.records().has(id))
+  await mapLimit(unlisted, REQUEST_WIDTH, async ([id, copy]) => {
+    if (await fetchSnapshot(repo, id).catch(asFault)) index.add(copy)
+  })
+}
+
+/** A failed read proves nothing: the snapshot may be sound, and would change the choice. */
+function refuseIfInDoubt(faults: ReadonlyMap<string, LarderError>): void {
+  for (const [id, fault] of faults) {
+    if (fault.code === 'DAMAGED') continue
+    throw new LarderError(
+      fault.code,
+      `Snapshot ${shortId(id)} could not be read, so nothing was removed. Try again later, or give it up with "larder forget ${shortId(id)}".`,
+      { cause: fault },
+    )
+  }
+}
+
+function warnOfOddities(groups: readonly ForgetGroup[], log: Log): void {
+  if (groups.length === 0) log.warn('There is no snapshot for the policy to apply to.')
+  for (const { id, created, reasons } of groups.flatMap(({ keep }) => keep)) {
+    if (!reasons.includes('future')) continue
+    log.warn(`Snapshot ${shortId(id)} is dated in the future (${created?.toISOString()}): it stays, and fills no slot.`)
+  }
+  const lone = groups.filter(({ keep, remove }) => keep.length + remove.length === 1).length
+  if (lone < MANY_LONE_GROUPS || 2 * lone <= groups.length) return
+  log.warn(
+    `${lone} of ${groups.length} groups hold a single snapshot, which will never expire. If the path, account or tags change with each backup, leave that out of --group-by.`,
+  )
+}
+
+/** Oldest first, so that a run which is cut short has taken what was worth least. */
+async function remove(repo: Repository, groups: readonly ForgetGroup[]): Promise<ForgetResult['refused']> {
+  const doomed = groups
+    .flatMap((group) => group.remove)
+    .reverse()
+    .sort((a, b) => Number(a.created) - Number(b.created))
+  const removed = new Set<string>()
+  const refused: ForgetResult['refused'] = []
+  for (let at = 0; at < doomed.length; at += REQUEST_WIDTH) {
+    throwIfAborted(repo.signal)
+    const batch = new Map(doomed.slice(at, at + REQUEST_WIDTH).map(({ id }) => [objectKey('snapshot', id), id]))
+    for (const { key, reason } of await deleteObjects(repo.store, [...batch.keys()])) {
+      refused.push({ id: batch.get(key)!, reason })
+      batch.delete(key)
+    }
+    for (const id of batch.values()) removed.add(id)
+  }
+  for (const id of removed) repo.snapshots.remove(id)
+  if (removed.size > 0) await dropClaims(repo, removed)
+  // Even if nothing was removed, since an earlier run may have been cut short before this step.
+  await repo.saveCatalogs({ compact: true })
+  return refused
+}
+
+/** A key that may not delete leaves its claims behind, and each would hold its snapshot's data for a week. */
+async function dropClaims(repo: Repository, removed: ReadonlySet<string>): Promise<void> {
+  try {
+    const claims = await readMarkers(repo, 'claim', (_, error) => repo.log.debug(error.message))
+    const spent = claims.filter(({ marker }) => removed.has(marker.snapshot)).map(({ key }) => key)
+    await tidy(repo, spent)
+  } catch (error) {
+    if (!hasCode(error, 'DENIED', 'STORE_FAILED', 'NEWER_FORMAT')) throw error
+    repo.log.debug(`Claims may stay: ${error.message}`)
+  }
+}
