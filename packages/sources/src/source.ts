@@ -60,7 +60,7 @@ export interface SourceEntry extends Attributes {
    */
   previous?(samePath: Filemeta | undefined): Filemeta | undefined
   xattrs?(): Xattr[]
-  /** Why the source itself would leave this entry, or all that this folder holds, out of the backup. */
+  /** For a folder: why the source would have it saved empty. */
   readonly leftOut?: string
   /** Lets a worker thread read a small local file by itself. */
   readonly local?: LocalFile
@@ -69,6 +69,7 @@ export interface SourceEntry extends Attributes {
 export interface UnreadableEntry {
   name: string
   error: string
+  named?: SourceEntry['named']
   sourceId?: string
 }
 

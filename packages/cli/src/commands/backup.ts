@@ -12,6 +12,7 @@ import {
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../command.ts'
+import { excludeFlags, readPatterns } from '../input/exclude.ts'
 import { textFlag } from '../input/flags.ts'
 import { systemPath } from '../input/names.ts'
 import { type KeyValue, parseCompression, parseKeyValue, parseSize, parseTime } from '../input/values.ts'
@@ -55,6 +56,13 @@ export default class Backup extends LarderCommand<typeof Backup> {
       helpValue: 'SIZE',
       summary: 'The size of stored packs, from 1M to 128M. By default 16M.',
     }),
+    ...excludeFlags,
+    'exclude-caches': Flags.boolean({ summary: 'Leave out what is in folders that have a CACHEDIR.TAG.' }),
+    'exclude-larger-than': Flags.custom<number>({ parse: async (input) => parseSize(input) })({
+      helpValue: 'SIZE',
+      summary: 'Leave out files larger than this, such as 500M.',
+    }),
+    'skip-unchanged': Flags.boolean({ summary: 'Write no snapshot if nothing has changed.' }),
     force: Flags.boolean({ summary: 'Read every file, even if it seems unchanged.' }),
     verify: Flags.boolean({ summary: 'Decrypt and check new data again before it is stored.' }),
     'allow-empty': Flags.boolean({ summary: 'Accept a source that had files and now has none.' }),
@@ -66,7 +74,7 @@ export default class Backup extends LarderCommand<typeof Backup> {
     const { flags, out } = this
     const paths = this.args.path
     if (paths.includes('')) throw usageError('A path cannot be empty: write "." for the current folder.')
-    const options = this.options()
+    const options = await this.options()
     checkBackupOptions(options)
     const source = localSource(paths)
     const repository = flags.init
@@ -83,7 +91,7 @@ export default class Backup extends LarderCommand<typeof Backup> {
     return EXIT.incomplete
   }
 
-  private options(): Omit<BackupOptions, 'source'> {
+  private async options(): Promise<Omit<BackupOptions, 'source'>> {
     const { flags, out } = this
     const { label, time, account, compression, force, verify } = flags
     return {
@@ -91,10 +99,16 @@ export default class Backup extends LarderCommand<typeof Backup> {
       ...{ label, time, account, compression, force, verify },
       tags: flags.tag,
       meta: flags.meta && metaOf(flags.meta),
+      exclude: await readPatterns(flags.exclude, flags['exclude-file'], this.io),
+      excludeCaches: flags['exclude-caches'],
+      excludeLargerThan: flags['exclude-larger-than'],
+      skipUnchanged: flags['skip-unchanged'],
       packSize: flags['pack-size'],
       allowEmpty: flags['allow-empty'],
       dryRun: flags['dry-run'],
-      onEntry: flags.verbose ? ({ path, status }) => out.detail(`${status.padEnd(8)} ${path}`) : undefined,
+      onEntry: flags.verbose
+        ? ({ path, status, reason }) => out.detail(`${status.padEnd(8)} ${path}${reason ? `: ${reason}` : ''}`)
+        : undefined,
     }
   }
 }
@@ -135,6 +149,6 @@ function summary(result: BackupResult, milliseconds: number): string[] {
     `Added:    ${formatBytes(result.bytesAddedRaw)} (${formatBytes(result.bytesAddedStored)} stored)`,
     result.snapshot
       ? `Saved snapshot ${shortId(result.snapshot)}: ${work}.`
-      : `Dry run, so nothing was saved: ${work}.`,
+      : `${result.skipped ? 'Nothing has changed, so no snapshot' : 'Dry run, so nothing'} was saved: ${work}.`,
   ]
 }

@@ -23,6 +23,8 @@ export function sameMetadata(a: Filemeta, b: Filemeta): boolean {
     a.gid === b.gid &&
     a.user === b.user &&
     a.group === b.group &&
+    // Which group it is follows from inode numbers, which change when a tree is copied.
+    (a.hardlink === undefined) === (b.hardlink === undefined) &&
     sameXattrs(a.xattrs, b.xattrs)
   )
 }

@@ -10,6 +10,7 @@ import {
   type Snapshot,
   type SnapshotBody,
   type SourceInfo,
+  sameMetadata,
   settleAll,
   sourceKey,
   TreeReader,
@@ -28,6 +29,7 @@ import { putGaps } from '../write/rewrite.ts'
 import { copyForward } from './ageing.ts'
 import { estimateTotals } from './estimate.ts'
 import { type BackupOptions, type BackupResult, checkBackupOptions, levelOf } from './options.ts'
+import { exclusionsHash } from './selection.ts'
 import { type WalkContext, Walker } from './walker.ts'
 
 /** How often the source is walked again for data that a prune removed under the run. */
@@ -47,7 +49,7 @@ export async function backup(repository: OpenRepository, options: BackupOptions)
   const { source, dryRun = false, verify = false, packSize = DEFAULT_SETTINGS.packSize } = options
   const started = session.clock.now()
   const described = await source.describe({ log: repo.log, signal: repo.signal })
-  const info = { ...described, account: options.account ?? described.account }
+  const info = { ...described, account: options.account ?? described.account, job: options.job }
 
   const pipeline = new Pipeline(session, repo, { level: levelOf(options.compression), packSize, verify, dryRun })
   const leasing = dryRun ? undefined : later(takeLease(repo, info, pipeline.dataKey.ephemeral))
@@ -93,12 +95,13 @@ async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: st
     signal: repo.signal,
     now: started,
     force: options.force ?? false,
+    exclusions: exclusionsHash(repo.keys, options),
     parent: parent && { snapshot: parent, tree },
     repositoryPath: repo.store instanceof LocalStore ? repo.store.location : undefined,
   })
   let ended = false
   if (parent) Object.assign(progress, { totalFiles: parent.root.files, totalBytes: parent.root.size })
-  else if (options.onProgress) later(estimateTotals(source.root, progress, () => ended))
+  else if (options.onProgress) later(estimateTotals(source, options, progress, () => ended))
   try {
     for (let walks = 1; ; walks++) {
       try {
@@ -137,6 +140,12 @@ async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: Ba
 
   const result: BackupResult = {
     snapshot: null,
+    skipped:
+      options.skipUnchanged === true &&
+      gaps.length === 0 &&
+      parent?.gapCount === 0 &&
+      !walker.changed &&
+      sameMetadata(parent.root, root),
     parent: parent?.id ?? null,
     root: hexOf(root.tree!),
     ...walker.tally.counts,
@@ -145,7 +154,7 @@ async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: Ba
     bytesAddedStored: pipeline.added.stored,
     errors: gaps.map(({ path, message }) => ({ path, message })),
   }
-  if (options.dryRun) return { result }
+  if (options.dryRun || result.skipped) return { result }
   const body = { ...snapshotFields(run), root, gaps: listedGaps, gapCount: gaps.length, state: source.state?.() ?? {} }
   const { stored, claim } = await commit(pipeline, body)
   const added = { bytesAddedRaw: pipeline.added.raw, bytesAddedStored: pipeline.added.stored + stored.size }
@@ -170,6 +179,7 @@ function snapshotFields({
     tags: [...new Set(options.tags)],
     label: options.label || undefined,
     meta: { ...options.meta },
+    exclusions: exclusionsHash(session.keys, options),
     generator: GENERATOR,
     added: { ...pipeline.added },
     requires: [],

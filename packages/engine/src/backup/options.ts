@@ -1,6 +1,7 @@
 import { LarderError, MiB } from '@larder/core'
 import type { Source } from '@larder/sources'
 import type { OperationOptions } from '../environment.ts'
+import { compileRules, type Pattern } from '../patterns.ts'
 import { DEFAULT_SETTINGS } from '../write/pipeline.ts'
 
 /** `auto` is zstd level 3, and `max` is 19. Whatever does not shrink is stored as it is. */
@@ -15,6 +16,16 @@ export interface BackupOptions extends OperationOptions {
   time?: Date
   /** Replaces the source's own account, which for local files is the host's name. */
   account?: string
+  /** Makes this source's history that of a named job, which stays one when its paths change. */
+  job?: string
+  /** In the syntax of `.gitignore`, relative to the snapshot's root. They outrank `.larderignore` files. */
+  exclude?: readonly Pattern[]
+  /** Leaves out what is in local folders that have a `CACHEDIR.TAG`. */
+  excludeCaches?: boolean
+  /** In bytes. */
+  excludeLargerThan?: number
+  /** Writes no snapshot if it would hold just what its parent does. */
+  skipUnchanged?: boolean
   compression?: Compression
   /** In bytes, from 1 to 128 MiB. By default 16 MiB. */
   packSize?: number
@@ -26,8 +37,8 @@ export interface BackupOptions extends OperationOptions {
   allowEmpty?: boolean
   /** Reads and counts, and writes nothing. */
   dryRun?: boolean
-  /** Told of each entry that is new or changed. */
-  onEntry?(event: { path: string; status: 'new' | 'changed' }): void
+  /** Told of each entry that is new, changed or left out. The path of a folder that is kept empty ends in `/`. */
+  onEntry?(event: { path: string; status: 'new' | 'changed' | 'excluded'; reason?: string }): void
 }
 
 export interface PathError {
@@ -50,6 +61,8 @@ export interface Counts {
 export interface BackupResult extends Counts {
   /** `null` if none was written. */
   snapshot: string | null
+  /** Nothing had changed, and `skipUnchanged` was set. */
+  skipped: boolean
   parent: string | null
   root: string
   /** The size of all files in the snapshot. */
@@ -79,11 +92,15 @@ export function checkBackupOptions({
   tags = [],
   meta = {},
   account,
+  exclude = [],
+  excludeLargerThan = 0,
 }: Omit<BackupOptions, 'source'>): void {
   const refuse = (message: string): never => {
     throw new LarderError('USAGE', message)
   }
   levelOf(compression)
+  compileRules(exclude)
+  if (!(excludeLargerThan >= 0)) refuse('The size above which files are left out must be a number of bytes.')
   if (packSize !== undefined && !(Number.isInteger(packSize) && packSize >= MiB && packSize <= 128 * MiB)) {
     refuse('The pack size must be from 1 MiB to 128 MiB.')
   }

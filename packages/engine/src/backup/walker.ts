@@ -21,6 +21,7 @@ import { putFolder, totalsOf } from '../write/rewrite.ts'
 import { entryFault } from './check-entry.ts'
 import type { BackupOptions } from './options.ts'
 import { Recorder, withContent } from './recorder.ts'
+import { ROOT_SCOPE, type Scope, Selection } from './selection.ts'
 import { SmallFiles } from './small-files.ts'
 import { Tally } from './tally.ts'
 
@@ -69,12 +70,15 @@ export class Walker {
   readonly tally = new Tally()
   /** Named folders that held files in the parent snapshot and hold none now. */
   readonly emptied: { path: string; filesBefore: number }[] = []
+  private readonly selection: Selection
   private readonly small: SmallFiles
   private readonly streams: Tasks
   private readonly open = new Set<Folder>()
   private readonly finished: Folder[] = []
   /** Small files that were not as listed, to be read with more care. */
   private readonly retries: [SourceEntry, Place][] = []
+  /** Once the walk is over: whether anything beneath the root differs from the parent snapshot. */
+  changed = false
   private root: Filemeta | undefined
   private entriesSeen = 0
 
@@ -84,6 +88,7 @@ export class Walker {
   ) {
     const { pipeline, tree, session, progress } = context
     this.recorder = new Recorder(pipeline, tree, session.config.chunker, progress)
+    this.selection = new Selection(context.options, source.rootPath)
     this.small = new SmallFiles(pipeline)
     this.streams = new Tasks(source.concurrency ?? 2, pipeline.repo.signal)
   }
@@ -92,7 +97,7 @@ export class Walker {
   async run(parent: Filemeta | undefined): Promise<Filemeta> {
     const { tasks } = this.context.pipeline
     try {
-      await this.visitFolder(this.source.root, { folder: undefined, index: 0, path: '', old: parent }, 0)
+      await this.visitFolder(this.source.root, { folder: undefined, index: 0, path: '', old: parent }, 0, ROOT_SCOPE)
       this.small.send()
       await tasks.drain()
       await this.retry()
@@ -107,11 +112,11 @@ export class Walker {
     }
   }
 
-  private async visitFolder(entry: SourceEntry, place: Place, depth: number): Promise<void> {
+  private async visitFolder(entry: SourceEntry, place: Place, depth: number, scope: Scope): Promise<void> {
     const meta = this.recorder.describe(entry, place.path)
     const folder: Folder = { entry, place, meta, records: [], waiting: 1, changed: false, identical: !!place.old?.tree }
     this.open.add(folder)
-    const [entries, olds] = await Promise.all([this.list(folder, depth), this.listParent(folder)])
+    const [{ entries, scopeOf }, olds] = await Promise.all([this.list(folder, depth, scope), this.listParent(folder)])
     folder.records.length = entries.length
     folder.waiting += entries.length
 
@@ -122,7 +127,8 @@ export class Walker {
       if (old && (old.type === 'dir') !== (child.type === 'dir')) old = void this.remove(folder, old)
       const at = { folder, index, path: joinPath(place.path, child.name), old }
       // Most entries need no waiting, and an `await` for each would be much of an unchanged backup's time.
-      const wait = child.type === 'dir' ? this.visitFolder(child, at, depth + 1) : this.visitOther(child, at)
+      const wait =
+        child.type === 'dir' ? this.visitFolder(child, at, depth + 1, scopeOf(child)) : this.visitOther(child, at)
       if (wait) await wait
       if (++this.entriesSeen % ENTRIES_PER_TURN === 0) await this.takeTurn()
     }
@@ -143,11 +149,11 @@ export class Walker {
   }
 
   /** The entries that can be saved, sorted. */
-  private async list({ entry, place }: Folder, depth: number): Promise<SourceEntry[]> {
+  private async list({ entry, place }: Folder, depth: number, scope: Scope) {
     const entries: SourceEntry[] = []
     try {
-      if (!entry.list) throw new Error('the source cannot list it')
-      for (const child of (await entry.list()).sort(byName)) {
+      const listing = await this.selection.list(entry, place.path, scope)
+      for (const child of listing.entries.sort(byName)) {
         const fault =
           'error' in child
             ? child.error
@@ -159,10 +165,11 @@ export class Walker {
         if (fault === undefined) entries.push(child as SourceEntry)
         else this.recorder.gap(child.name ? joinPath(place.path, child.name) : place.path, fault, child.sourceId)
       }
+      return { entries, scopeOf: listing.scopeOf }
     } catch (error) {
       this.recorder.gap(place.path, error, entry.sourceId)
+      return { entries, scopeOf: () => scope }
     }
-    return entries
   }
 
   private async listParent(folder: Folder): Promise<Filemeta[]> {
@@ -221,6 +228,7 @@ export class Walker {
   private place({ folder, index, path, old }: Place, meta: Filemeta | undefined, changedBeneath = false): void {
     if (!folder) {
       this.root = meta
+      this.changed = changedBeneath
       return
     }
     if (meta) {

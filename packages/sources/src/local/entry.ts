@@ -12,6 +12,7 @@ export interface Scan {
   device: bigint
   repository?: { dev: bigint; ino: bigint }
   ignoreInode: boolean
+  oneFileSystem: boolean
   /** Part of every fingerprint, so that files are read again once this installation can see their attributes. */
   fingerprintSuffix: string
   /** When the parent snapshot was read, in nanoseconds. */
@@ -60,6 +61,8 @@ export class LocalEntry implements SourceEntry {
   readonly fingerprint: string | undefined
   readonly named: 'itself' | 'beneath' | undefined
   readonly local: LocalFile
+  leftOut: string | undefined
+  private readonly fileSystem: bigint
   private anchor: Anchor | undefined
 
   /** `route` is set on the way to the paths that the user named. */
@@ -88,6 +91,7 @@ export class LocalEntry implements SourceEntry {
     this.sparse = (type === 'file' && Number(stats.blocks) * 512 + 4096 <= this.size) || undefined
     this.fingerprint = type === 'file' && !scan.ignoreInode ? `${ctime}:${inode}${scan.fingerprintSuffix}` : undefined
     this.named = route && (route.named ? 'itself' : 'beneath')
+    this.fileSystem = stats.dev
     this.local = { path, size: this.size, inode, ctime, mtime }
   }
 
@@ -123,7 +127,9 @@ export class LocalEntry implements SourceEntry {
     // Named paths are looked up by themselves: they may lie in a folder that cannot be listed.
     for (const [name, route] of routes ?? []) {
       const entry = route.real === undefined ? { name, error: route.error! } : this.child(name, route.real, route)
-      entries.push(entry ?? { name, error: 'it is gone' })
+      entries.push(
+        entry && !('error' in entry) ? entry : { name, error: entry?.error ?? 'it is gone', named: 'itself' },
+      )
     }
     if (this.route && !this.route.covered) return entries
     try {
@@ -156,9 +162,13 @@ export class LocalEntry implements SourceEntry {
         scan.debug(`${path} is the repository, and is left out`)
         return undefined
       }
-      if (type) return new LocalEntry(scan, name, path, stats, route)
       // A socket means nothing without the program that listens on it.
-      return route && { name, error: 'it is a socket, which cannot be saved' }
+      if (!type) return route && { name, error: 'it is a socket, which cannot be saved' }
+      const entry = new LocalEntry(scan, name, path, stats, route)
+      // Folders alone: on an overlay file system, files report the device of their layer.
+      const isMount = type === 'dir' && stats.dev !== this.fileSystem
+      if (isMount && scan.oneFileSystem && !route?.named) entry.leftOut = 'it is on another file system'
+      return entry
     } catch (error) {
       return isGone(error) ? undefined : { name, error: reasonOf(error) }
     }

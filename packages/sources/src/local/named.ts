@@ -58,7 +58,7 @@ export function normalizePaths(given: readonly string[]): string[] {
 }
 
 /** One folder is the root itself. Anything else is rooted at the common parent. */
-export function planRoot(paths: readonly string[]): NamedPath {
+export function planRoot(paths: readonly string[]): { route: NamedPath; rootPath: string } {
   let top = paths[0]!
   for (const path of paths) {
     if (parse(path).root !== parse(top).root) throw new LarderError('USAGE', 'Back up each drive by itself.')
@@ -78,7 +78,7 @@ export function planRoot(paths: readonly string[]): NamedPath {
     }
     node.named = node.covered = true
   }
-  return root
+  return { route: root, rootPath: top }
 }
 
 function reach(path: string): NamedPath {
@@ -92,7 +92,7 @@ function reach(path: string): NamedPath {
 
 function isFolder(path: string): boolean {
   try {
-    return statSync(osPath(path)).isDirectory()
+    return statSync(osPath(path), { bigint: true }).isDirectory()
   } catch {
     return false
   }

@@ -10,6 +10,8 @@ import { isWithin, normalizePaths, planRoot, realPath } from './named.ts'
 export interface LocalSourceOptions {
   /** Judges change by size and mtime alone, for file systems whose inode numbers or ctimes are unstable. */
   ignoreInode?: boolean
+  /** Saves mount points as empty folders, unless they are among the paths. */
+  oneFileSystem?: boolean
 }
 
 const MILLISECOND = 1_000_000n
@@ -35,7 +37,7 @@ function refuseIfAllMissing(paths: readonly string[]): void {
   let why = ''
   for (const path of paths) {
     try {
-      statSync(osPath(path))
+      statSync(osPath(path), { bigint: true })
       return
     } catch (error) {
       why ||= `${path} cannot be read: ${reasonOf(error)}`
@@ -53,7 +55,7 @@ function readTree(paths: readonly string[], options: LocalSourceOptions, context
   if (!hasNativeCalls() && process.platform !== 'win32') {
     log.warn('The optional package koffi is missing, so extended attributes, ACLs and most owner names are not saved.')
   }
-  const route = planRoot(paths)
+  const { route, rootPath } = planRoot(paths)
   if (route.real === undefined) throw new LarderError('SOURCE_FAILED', `${paths[0]} cannot be read: ${route.error}.`)
   const stats = statSync(osPath(route.real), { bigint: true })
   const scan: Scan = {
@@ -61,6 +63,7 @@ function readTree(paths: readonly string[], options: LocalSourceOptions, context
     device: stats.dev,
     repository: repositoryPath ? statSync(repositoryPath, { bigint: true }) : undefined,
     ignoreInode: options.ignoreInode ?? false,
+    oneFileSystem: options.oneFileSystem ?? false,
     fingerprintSuffix: hasNativeCalls() ? '' : ':bare',
     parentRead:
       force || !parent
@@ -72,7 +75,10 @@ function readTree(paths: readonly string[], options: LocalSourceOptions, context
   }
   const root = new LocalEntry(scan, '', route.real, stats, route)
   // A mere common parent was not backed up, and must not lend its attributes to a restore's target.
-  return { root: route.named ? root : { name: '', type: 'dir', mtime: 0n, list: () => root.list() } }
+  return {
+    root: route.named ? root : { name: '', type: 'dir', mtime: 0n, named: 'beneath', list: () => root.list() },
+    rootPath,
+  }
 }
 
 function refuseInsideRepository(paths: readonly string[], repository: string): void {

@@ -1,0 +1,35 @@
+import { type Pattern, patternsIn } from '@larder/engine'
+import type { Io } from '../io.ts'
+import { readTextFile } from './files.ts'
+import { textFlag } from './flags.ts'
+
+const LARGEST_FILE = 1024 * 1024
+
+export const excludeFlags = {
+  exclude: textFlag({
+    char: 'e',
+    helpValue: 'PATTERN',
+    multiple: true,
+    summary: 'Leave out what matches, as in .gitignore. Repeatable.',
+  }),
+  'exclude-file': textFlag({
+    helpValue: 'FILE',
+    multiple: true,
+    summary: 'Take such patterns from a file, one a line. Repeatable.',
+  }),
+}
+
+/** The files' patterns first, so that those given directly have the last word. */
+export async function readPatterns(
+  patterns: readonly string[] = [],
+  files: readonly string[] = [],
+  io: Io,
+): Promise<Pattern[]> {
+  const lists: Pattern[][] = []
+  for (const file of files) {
+    lists.push(
+      patternsIn(await readTextFile(file, { what: `The exclude file ${file}`, limit: LARGEST_FILE }, io), file),
+    )
+  }
+  return [...lists.flat(), ...patterns]
+}
