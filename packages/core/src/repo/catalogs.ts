@@ -30,6 +30,8 @@ export class Catalogs<T> {
   readonly known = new Map<string, T>()
   /** Why each catalog that could not be used was not, by key. */
   readonly faults = new Map<string, string>()
+  /** The keys of those among them that the store could not deliver, which may be sound. */
+  readonly unread = new Set<string>()
   private loaded: Loaded[] = []
   /** Merged or damaged: to delete at the next save. */
   private useless: string[] = []
@@ -147,6 +149,7 @@ export class Catalogs<T> {
     } catch (error) {
       if (!isLocalFault(error)) throw error
       this.faults.set(catalog.key, error.message)
+      if (error.code === 'UNREADABLE') this.unread.add(catalog.key)
       log.warn(`${error.message} It is only a cache, which the next backup rebuilds.`)
     }
     return true

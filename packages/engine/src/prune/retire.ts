@@ -52,7 +52,8 @@ export async function retire(
     const packs = ids.slice(at, at + MOST_RETIRED_PACKS)
     const marker = { packs, damaged: damaged ? packs : [] }
     const key = await publish(repo, clock, 'retire', marker).catch(async (error) => {
-      if (!hasCode(error, 'STORE_FULL')) throw error
+      // The catalogs may hold the only sound footers of damaged packs.
+      if (damaged || !hasCode(error, 'STORE_FULL')) throw error
       await dropCatalogs(repo)
       return publish(repo, clock, 'retire', marker)
     })
