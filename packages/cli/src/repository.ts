@@ -13,7 +13,7 @@ import { givenPassword } from './password/given.ts'
 import { askNewPassword, askPassword } from './password/prompt.ts'
 import { usageError } from './status.ts'
 
-type Place = Partial<Environment> & { store: ObjectStore; signal: AbortSignal }
+type Place = Partial<Environment> & { store: ObjectStore; signal: AbortSignal; repairing?: boolean }
 
 async function placeOf({ flags, io, out, stores }: Context): Promise<Place> {
   const location = flags.repo ?? io.env.LARDER_REPO
@@ -32,6 +32,11 @@ function unlock(context: Context, place: Place, password: string | undefined): P
 
 export async function open(context: Context): Promise<OpenRepository> {
   return unlock(context, await placeOf(context), await givenPassword(context))
+}
+
+/** Opens it even if its config is missing or damaged. */
+export async function openToRepair(context: Context): Promise<OpenRepository> {
+  return unlock(context, { ...(await placeOf(context)), repairing: true }, await givenPassword(context))
 }
 
 export async function create(context: Context, { noPassword }: { noPassword: boolean }): Promise<OpenRepository> {

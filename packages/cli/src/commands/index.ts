@@ -9,5 +9,8 @@ export const commands: CommandTable = {
   ls: () => import('./ls.ts'),
   cat: () => import('./cat.ts'),
   restore: () => import('./restore.ts'),
+  forget: () => import('./forget.ts'),
   prune: () => import('./prune.ts'),
+  check: () => import('./check.ts'),
+  repair: () => import('./repair.ts'),
 }

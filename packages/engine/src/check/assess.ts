@@ -16,7 +16,7 @@ export interface Hit {
   path: string
   problem: string
   /** False if a read failed, which proves nothing. */
-  proved: boolean
+  damage: boolean
 }
 
 const NO_HITS: readonly Hit[] = []
@@ -110,6 +110,6 @@ function hitOf(path: string, effect: string, cause: LarderError): Hit {
   return {
     path,
     problem: `${effect[0]!.toUpperCase()}${effect.slice(1)}. ${cause.message}`,
-    proved: cause.code === 'DAMAGED',
+    damage: cause.code === 'DAMAGED',
   }
 }

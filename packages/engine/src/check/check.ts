@@ -3,7 +3,7 @@ import {
   fetchSnapshot,
   LarderError,
   matchesFilter,
-  Repository,
+  type Repository,
   resolveSnapshotId,
   type Snapshot,
   type SnapshotFilter,
@@ -17,7 +17,15 @@ import { type OperationOptions, type Progress, withProgress } from '../environme
 import { begin, type OpenRepository, type Session } from '../open.ts'
 import { Marks } from '../prune/marks.ts'
 import { Assessor } from './assess.ts'
-import { inspectPacks, inspectSmallObjects, inspectSnapshots, type PackChoice } from './inspect.ts'
+import {
+  type Correction,
+  corrected,
+  correctionsOf,
+  inspectPacks,
+  inspectSmallObjects,
+  inspectSnapshots,
+  type PackChoice,
+} from './inspect.ts'
 import type { StoredPack, Verdict } from './verify-pack.ts'
 
 export interface CheckOptions extends OperationOptions {
@@ -26,7 +34,7 @@ export interface CheckOptions extends OperationOptions {
   filter?: SnapshotFilter
   /** The share of packs, chosen at random, whose every byte is verified. By default none. */
   readDataPercent?: number
-  /** Stops after so many. By default 1000. */
+  /** Stops after so many. By default 100,000. */
   maxErrors?: number
 }
 
@@ -35,6 +43,8 @@ export interface CheckError {
   snapshot: string | null
   path: string | null
   problem: string
+  /** False if a read failed, which proves nothing. */
+  damage: boolean
 }
 
 export interface CheckResult {
@@ -49,7 +59,7 @@ export interface CheckResult {
 
 /** Looks for damage. It writes nothing, and may run beside anything. */
 export async function check(repository: OpenRepository, options: CheckOptions = {}): Promise<CheckResult> {
-  const { readDataPercent = 0, maxErrors = 1000 } = options
+  const { readDataPercent = 0, maxErrors = 100_000 } = options
   if (!(readDataPercent >= 0 && readDataPercent <= 100))
     throw new LarderError('USAGE', 'The share of data to read must be from 0 to 100 percent.')
   if (!(maxErrors >= 1)) throw new LarderError('USAGE', 'The most errors must be at least 1.')
@@ -57,35 +67,32 @@ export async function check(repository: OpenRepository, options: CheckOptions = 
   if (readDataPercent > 0) repo.keys.requireFull('read the contents of files')
   const settings = { ...options, readDataPercent, maxErrors }
   return withProgress(options, 'check', async (progress) => {
-    const result = await checkOnce(session, repo, settings, progress)
-    if (result) return result
-    repo.log.warn(
-      'A catalog disagrees with the packs themselves, so the check goes by the packs. "larder repair" rebuilds it.',
-    )
-    return (await checkOnce(session, new Repository(repo, { ignoreCatalogs: true }), settings, progress))!
+    for (let corrections: Correction[] = []; ; ) {
+      const outcome = await checkOnce(session, corrected(repo, corrections), settings, progress)
+      if (!Array.isArray(outcome)) return outcome
+      corrections = corrections.concat(outcome)
+    }
   })
 }
 
 type Settings = CheckOptions & { readDataPercent: number; maxErrors: number }
 
-/** `undefined` if a catalog turns out to be wrong, since all else was judged by it. */
+/** Gives corrections in place of a result if the index turns out to be wrong, since all else was judged by it. */
 async function checkOnce(
   session: Session,
   repo: Repository,
   options: Settings,
   progress: Progress,
-): Promise<CheckResult | undefined> {
+): Promise<CheckResult | Correction[]> {
   const { maxErrors } = options
   const ids = await chooseSnapshots(session, repo, options)
   const snapshots = await inspectSnapshots(repo, ids)
   const errors: CheckError[] = []
-  for (const [snapshot, { message }] of snapshots.faults) errors.push({ snapshot, path: null, problem: message })
-  for (const { message } of (await inspectSmallObjects(repo)).values())
-    errors.push({ snapshot: null, path: null, problem: message })
+  for (const [snapshot, fault] of snapshots.faults) errors.push(errorOf(fault, snapshot))
+  for (const fault of (await inspectSmallObjects(repo)).values()) errors.push(errorOf(fault))
 
   const tree = new TreeReader(repo, 'all')
-  const isPartial =
-    options.snapshots?.length || Object.values(options.filter ?? {}).some((value) => value !== undefined)
+  const isPartial = options.snapshots?.length || narrows(options.filter)
   const isWanted = isPartial ? await packsNeededBy(repo, tree, snapshots.readable) : () => true
   const choice: PackChoice = {
     choose(packs) {
@@ -95,16 +102,25 @@ async function checkOnce(
     isDone: (verdicts) => errors.length + verdicts.size >= maxErrors,
   }
   const { verdicts, ...counts } = await inspectPacks(session, repo, choice, progress)
-  if ([...verdicts.values()].some((verdict) => verdict.catalogIsWrong)) return undefined
-  for (const { fault } of verdicts.values()) errors.push({ snapshot: null, path: null, problem: fault!.message })
+  const corrections = correctionsOf(repo, verdicts)
+  if (corrections.length > 0) return corrections
+  for (const { fault } of verdicts.values()) errors.push(errorOf(fault!))
 
   let snapshotsChecked = 0
   for await (const { snapshot, hits } of assessAll(repo, tree, verdicts, snapshots.readable)) {
     if (errors.length >= maxErrors) break
     snapshotsChecked++
-    for (const { path, problem } of hits.slice(0, maxErrors)) errors.push({ snapshot: snapshot.id, path, problem })
+    for (const hit of hits.slice(0, maxErrors)) errors.push({ snapshot: snapshot.id, ...hit })
   }
   return { errors: errors.slice(0, maxErrors), truncated: errors.length >= maxErrors, snapshotsChecked, ...counts }
+}
+
+function errorOf({ code, message }: LarderError, snapshot: string | null = null): CheckError {
+  return { snapshot, path: null, problem: message, damage: code === 'DAMAGED' }
+}
+
+function narrows(filter: SnapshotFilter = {}): boolean {
+  return Object.values(filter).some((value) => (Array.isArray(value) ? value.length > 0 : value !== undefined))
 }
 
 /** A snapshot that was forgotten and pruned meanwhile has no hits. */
@@ -139,10 +155,16 @@ async function chooseSnapshots(
       ? selectSnapshot(index, reference, { filter, now: session.clock.now(), log: repo.log }).id
       : resolveSnapshotId(index, reference)
   if (snapshots.length > 0) return [...new Set(snapshots.map(idOf))]
-  return [
+  const ids = [
     ...index.all.filter((snapshot) => matchesFilter(snapshot, filter)).map(({ id }) => id),
     ...index.faults.keys(),
   ]
+  // A mistyped tag must not pass for a clean bill of health.
+  if (ids.length > 0 || !narrows(filter)) return ids
+  throw new LarderError(
+    'NOT_FOUND',
+    'No snapshot matches the filter, so nothing was checked; "larder snapshots" lists them.',
+  )
 }
 
 async function packsNeededBy(
@@ -153,9 +175,11 @@ async function packsNeededBy(
   const marks = new Marks(repo, tree)
   // What cannot be read here is reported by the assessment.
   for (const snapshot of snapshots) await marks.mark(snapshot, snapshot.id, asFault)
+  // What the index cannot place may be in any pack.
+  if (marks.unplaced.size > 0) return () => true
   return ({ kind, id }) => {
     const pack = repo.packs[kind].get(id)
-    return pack ? marks.neededIn(pack).includes(1) : marks.unplaced.size > 0
+    return pack !== undefined && marks.neededIn(pack).includes(1)
   }
 }
 

@@ -11,7 +11,7 @@ import {
   objectKey,
   PACK_KINDS,
   REQUEST_WIDTH,
-  type Repository,
+  Repository,
   readMarkers,
   readSlots,
   type Snapshot,
@@ -59,7 +59,7 @@ export async function inspectSnapshots(repo: Repository, ids: readonly string[])
 }
 
 export interface PackInspection {
-  /** Only those with a fault or a wrong catalog, by pack id. */
+  /** Only those with a fault or a correction, by pack id. */
   verdicts: Map<string, Verdict>
   packsChecked: number
   packsRead: number
@@ -71,6 +71,22 @@ export interface PackChoice {
   choose(packs: StoredPack[]): { look: StoredPack[]; read: Set<StoredPack> }
   /** Enough has been found. */
   isDone?(verdicts: ReadonlyMap<string, Verdict>): boolean
+}
+
+export type Correction = NonNullable<Verdict['correction']>
+
+export function correctionsOf(repo: Repository, verdicts: ReadonlyMap<string, Verdict>): Correction[] {
+  const corrections = [...verdicts.values()].flatMap(({ correction }) => correction ?? [])
+  if (corrections.some(({ kind, id }) => repo.packs[kind].get(id)))
+    repo.log.warn('A catalog disagrees with the packs themselves. It is only a cache, which "larder repair" rebuilds.')
+  return corrections
+}
+
+/** A cold start that goes by these footers. The catalogs serve for the rest: they alone know what a cut pack held. */
+export function corrected(old: Repository, corrections: readonly Correction[]): Repository {
+  const repo = new Repository(old)
+  for (const pack of corrections) repo.packs[pack.kind].add(pack.id, pack.footer, pack.size, pack)
+  return repo
 }
 
 /** Packs that a prune writes meanwhile, in place of those that it deletes, are looked at too. */
@@ -87,7 +103,7 @@ export async function inspectPacks(
   const seen = new Set<string>()
   const inspect = async (pack: StoredPack, inFull: boolean): Promise<void> => {
     const verdict = await (inFull ? verifier.contents(pack) : verifier.structure(pack))
-    if (verdict.fault || verdict.catalogIsWrong) result.verdicts.set(pack.id, verdict)
+    if (verdict.fault || verdict.correction) result.verdicts.set(pack.id, verdict)
     result.packsChecked++
     result.packsRead += +inFull
     result.bytesRead += inFull ? pack.size : 0

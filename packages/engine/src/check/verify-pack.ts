@@ -23,10 +23,10 @@ export type StoredPack = Listed & { kind: PackKind }
 export interface Verdict {
   /** DAMAGED if the pack's bytes arrived and are wrong, UNREADABLE if they did not arrive. */
   fault?: LarderError
-  /** By their places in the footer that the index has. */
+  /** By their places in the pack's own footer, or in a catalog's copy if that is lost. */
   badBlobs: Set<number> | 'all'
-  /** The pack's own footer is sound, and a catalog's copy differs from it. */
-  catalogIsWrong: boolean
+  /** The pack's own footer, if that is sound and the index has another, or none. */
+  correction?: StoredPack & { footer: Footer }
 }
 
 const ONE_RANGE = { gap: LIMITS.pack, longest: LIMITS.pack }
@@ -47,7 +47,7 @@ export class PackVerifier {
   async structure(object: StoredPack): Promise<Verdict> {
     const verdict = this.judge(object, await fetchFooter(this.repo, object).catch(asFault))
     const known = this.repo.packs[object.kind].get(object.id)
-    if (known && known.size !== object.size) verdict.badBlobs = beyond(known.footer, object.size)
+    if (verdict.fault?.code === 'DAMAGED' && known) verdict.badBlobs = beyond(known.footer, object.size)
     return verdict
   }
 
@@ -72,7 +72,7 @@ export class PackVerifier {
     }
     const verdict = this.judge(object, footer)
     const known = repo.packs[object.kind].get(object.id)
-    const pack = known && (footer instanceof LarderError ? known : { ...known, footer })
+    const pack = footer instanceof LarderError ? known : { ...object, footer, stored: object, retired: false }
     const bad = pack ? await this.badBlobs(pack, bytes) : new Set<number>()
     buffers.give(buffer)
     if (bad.size > 0) verdict.fault ??= damaged(packName(object.id), 'a frame fails verification')
@@ -80,15 +80,16 @@ export class PackVerifier {
     return { ...verdict, badBlobs: bad }
   }
 
-  private judge({ id, kind, size }: StoredPack, own: Footer | LarderError | undefined): Verdict {
+  private judge(object: StoredPack, own: Footer | LarderError | undefined): Verdict {
+    const { id, kind, size } = object
     const known = this.repo.packs[kind].get(id)
     if (!(own instanceof LarderError)) {
-      const differs = own && known && (known.size !== size || !equalBytes(own.bytes, known.footer.bytes))
-      return { badBlobs: new Set(), catalogIsWrong: Boolean(differs) }
+      const differs = own && !(known?.size === size && equalBytes(own.bytes, known.footer.bytes))
+      return { badBlobs: new Set(), correction: differs ? { ...object, footer: own } : undefined }
     }
     const cut = own.code === 'DAMAGED' && known && known.size !== size
     const fault = cut ? damaged(packName(id), `it has ${size} bytes, and was written with ${known.size}`) : own
-    return { fault, badBlobs: new Set(), catalogIsWrong: false }
+    return { fault, badBlobs: new Set() }
   }
 
   private async badBlobs(pack: Pack, bytes: Uint8Array): Promise<Set<number>> {
