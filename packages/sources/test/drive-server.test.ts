@@ -4,8 +4,8 @@ import * as assert from 'uvu/assert'
 import { DriveServer, OTHER, unstamped } from './drive-server.ts'
 
 const FLAGS = { supportsAllDrives: true, includeItemsFromAllDrives: true }
-let drive
-let token
+let drive: DriveServer
+let token: string
 test.before.each(async () => {
   drive = await DriveServer.start()
   token = drive.oauth.accessToken()
