@@ -119,7 +119,15 @@ class Prune {
         this.progress.bytes += bytes
         mostBytes = Math.min(BATCH.bytes, 2 * mostBytes)
       } catch (error) {
-        if (!hasCode(error, 'STORE_FULL') || (batch.length === 1 && madeRoom)) throw error
+        if (!hasCode(error, 'STORE_FULL')) throw error
+        if (batch.length === 1 && madeRoom) {
+          await this.repo.saveCatalogs({ compact: true })
+          throw new LarderError(
+            'STORE_FULL',
+            `${error.message} Wholly unused packs are deleted, but repacking the others needs room for one pack. ` +
+              'Make some, or forget more snapshots, and prune again.',
+          )
+        }
         if (batch.length === 1) await dropCatalogs(this.repo)
         madeRoom ||= batch.length === 1
         mostBytes = bytes / 4
