@@ -1,8 +1,9 @@
-import { LarderError, writeMarker } from '@larder/core'
+import { Keys, LarderError, writeMarker } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { planRetention } from '../src/forget/plan.ts'
 import { backup, forget, listSnapshots } from '../src/library.ts'
+import { begin, handleFor } from '../src/open.ts'
 import { collectingLog, deleteAll, inspect, keysOf, memorySource, quickRepo, WatchedStore } from './support.ts'
 
 const snapshot = (id, fields = {}) =>
@@ -140,6 +141,14 @@ test('many groups of one get a warning', async () => {
   assert.equal(log.warnings, [])
   await forget(repository, { policy: { last: 1 } })
   assert.match(log.warnings.join(), /5 of 5 groups hold a single snapshot/)
+})
+
+test('a backup-only key removes nothing', async () => {
+  const { repository, ids, left } = await history(1)
+  const { session } = begin(repository, {})
+  const keys = new Keys(session.primitives, { ...session.keys.secrets, reader: undefined })
+  await fails(forget(handleFor({ ...session, keys }), { snapshots: ids }), 'DENIED', /backup-only/)
+  assert.equal(await left(), [0])
 })
 
 test.run()
