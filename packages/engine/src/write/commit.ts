@@ -22,6 +22,8 @@ import type { Pipeline } from './pipeline.ts'
 import { publish, tidy } from './protocol.ts'
 
 const MOST_VIEWS = 20
+/** A prune honours a claim for a week. One that is older than this is not counted on, which leaves six days in hand. */
+const CLAIM_FRESH_MS = 24 * 60 * 60 * 1000
 
 /** Something that the snapshot needs is no longer in the repository, and only its source can give it again. */
 export class BlobsLostError extends LarderError {
@@ -42,18 +44,11 @@ export async function commit(
   pipeline: Pipeline,
   body: SnapshotBody,
 ): Promise<{ stored: SealedSnapshot; claim: string }> {
-  const { repo, clock } = pipeline
+  const { repo } = pipeline
   const stored = sealSnapshot(repo, body)
   refuseUnlessReadable(repo.keys, stored)
   const key = objectKey('snapshot', stored.id)
-  const { root, gaps, requires } = body
-  const claim = await publish(repo, clock, 'claim', { root, gaps, requires, snapshot: stored.id })
-  try {
-    await secure(pipeline, body)
-  } catch (error) {
-    await tidy(repo, [claim])
-    throw error
-  }
+  const { claim, isStale } = await claimAndSecure(pipeline, body, stored.id)
 
   try {
     await repo.store.put(key, stored.sealed)
@@ -64,7 +59,7 @@ export async function commit(
   }
 
   // A prune drops a claim after a week. If this run stood still for that long, the view above proves nothing.
-  if (!(await repo.store.get(claim).catch(() => undefined))) {
+  if (!(await repo.store.get(claim).catch(() => undefined)) || isStale()) {
     try {
       await secure(pipeline, body)
     } catch (error) {
@@ -75,6 +70,30 @@ export async function commit(
   }
   repo.snapshots.add(stored)
   return { stored, claim }
+}
+
+/** Steps 2 and 3, again if they took so long, as on a laptop that slept, that a prune may soon drop the claim. */
+async function claimAndSecure(
+  pipeline: Pipeline,
+  body: SnapshotBody,
+  snapshot: string,
+): Promise<{ claim: string; isStale(): boolean }> {
+  const { repo, clock } = pipeline
+  const { root, gaps, requires } = body
+  const claims: string[] = []
+  try {
+    for (;;) {
+      const began = +clock.now()
+      const isStale = (): boolean => +clock.now() - began >= CLAIM_FRESH_MS
+      const claim = await publish(repo, clock, 'claim', { root, gaps, requires, snapshot })
+      await tidy(repo, claims.splice(0, 1, claim))
+      await secure(pipeline, body)
+      if (!isStale()) return { claim, isStale }
+    }
+  } catch (error) {
+    await tidy(repo, claims)
+    throw error
+  }
 }
 
 /** Callers and sources supply many of its fields, and a snapshot that readers refuse would pass for a backup. */
