@@ -1,0 +1,84 @@
+/**
+ * What a client can do. To add an operation, give it an entry here and a weight in `workload.ts`. It gets the world,
+ * and a repository whose calls are scheduled. A snapshot's label says what it must hold: see `World.describe`.
+ * An operation that rejects fails the seed, unless one of its own calls was made to fail.
+ */
+import { MiB, objectKey, shortId, toHex } from '@larder/core'
+import { backup, check, forget, prune, repair } from '../../src/library.ts'
+import { memorySource } from '../support.ts'
+import { someTree } from './workload.ts'
+
+/** Whether a message is about damage that is really there, or a snapshot that its writer has yet to take back. */
+function isTrue(world, message) {
+  const ids = [...world.misnamed, ...world.oracle.needs.keys()].map((key) => key.split('/').at(-1))
+  return ids.some(
+    (id, i) => message.includes(shortId(id)) && (i < world.misnamed.length || world.oracle.wasUnclaimed(id)),
+  )
+}
+
+function noFalseAlarm(world, run, messages) {
+  const message = messages.find((message) => !isTrue(world, message))
+  if (message && !run.faulted) world.fail('false alarm', `${run.name}: ${message}`)
+}
+
+export const OPERATIONS = {
+  async backup(world, repository, run) {
+    const { chance } = world
+    const tree = someTree(world)
+    const source = memorySource(tree, { account: chance.pick(['one', 'two']) })
+    const options = { source, label: world.describe(tree), packSize: MiB, force: chance.odds(0.2) }
+    const { snapshot, errors } = await backup(repository, options)
+    world.promised.add(snapshot)
+    if (errors.length > 0) world.fail('backup failed', `${run.name} left out ${errors[0].path}: ${errors[0].message}`)
+  },
+
+  async forget(world, repository) {
+    const listed = world.bucket.keys('snapshot/').map((key) => key.split('/')[1])
+    const ids = listed.filter(() => world.chance.odds(0.6))
+    if (ids.length === 0) return
+    for (const id of ids) world.forgotten.add(id)
+    await forget(repository, { snapshots: ids }).catch((error) => {
+      const isGone = ids.some((id) => !world.bucket.objects.has(objectKey('snapshot', id)))
+      if (error.code !== 'NOT_FOUND' || !isGone) throw error
+    })
+  },
+
+  async prune(world, repository, run) {
+    const { chance } = world
+    const options = {
+      maxUnused: chance.pick([{ bytes: 0 }, { bytes: 0 }, { percent: 5 }, { percent: 40 }, { percent: 100 }]),
+      maxRepackSize: chance.pick([undefined, undefined, 0, 1500]),
+      deleteEverything: chance.odds(0.85),
+      packSize: MiB,
+    }
+    try {
+      noFalseAlarm(world, run, (await prune(repository, options)).damage)
+    } catch (error) {
+      if (error.code === 'DAMAGED') noFalseAlarm(world, run, [error.message])
+      else if (error.code !== 'REFUSED' || options.deleteEverything) throw error
+    }
+  },
+
+  async check(world, repository, run) {
+    const { errors } = await check(repository, { readDataPercent: world.chance.pick([0, 100]) })
+    const messages = errors.map(({ snapshot, problem }) => `${snapshot ?? ''} ${problem}`)
+    noFalseAlarm(world, run, messages)
+  },
+
+  /**
+   * Gives it work first: a pack under a name that is not its hash. That is damage which loses nothing, and which other
+   * runs come to depend on, so every snapshot must still be whole while repair retires it.
+   */
+  async repair(world, repository, run) {
+    const { bucket, chance } = world
+    const original = chance.pick(bucket.keys('pack/'))
+    if (original && chance.odds(0.7)) {
+      const id = toHex(chance.bytes(32))
+      world.misnamed.push(`${original.slice(0, 10)}${id.slice(0, 2)}/${id}`)
+      bucket.write(world.misnamed.at(-1), bucket.read(original))
+    }
+    const result = await repair(repository, { snapshots: chance.odds(0.5) })
+    const rewritten = result.snapshotsRewritten.map(({ from }) => `${from} was rewritten`)
+    noFalseAlarm(world, run, [...result.errors, ...result.snapshotsDamaged, ...result.objectsDeleted, ...rewritten])
+  },
+}

@@ -1,0 +1,135 @@
+/**
+ * Knows what each pack holds and each snapshot needs, from copies of all that was ever written. So a loss shows at the
+ * call that causes it, even if a later backup would have stored the same data again.
+ *
+ * It also keeps the simulation from the two cases that no protocol without conditional writes can close:
+ * - A snapshot lands six days or more after its writer set out to write it, a prune has dropped its claim meanwhile
+ *   for being a week old, and the writer does not live, or cannot reach the store, to verify it or take it back.
+ * - An attempt to write a pack or snapshot lands after a retry has succeeded and that object has been deleted again.
+ */
+import {
+  decodeMarker,
+  fetchSnapshot,
+  hexOf,
+  LIMITS,
+  objectKey,
+  openTail,
+  Repository,
+  reach,
+  SILENT,
+  TreeReader,
+  toHex,
+} from '@larder/core'
+import { Bucket } from './bucket.ts'
+import { DAY } from './scheduler.ts'
+
+const idIn = (key) => key.slice(key.lastIndexOf('/') + 1)
+
+export class Oracle {
+  /** The blobs of each stored pack, and the ids of the blobs that each snapshot needs, by key. */
+  packs = new Map()
+  needs = new Map()
+  private archive = new Bucket(false)
+  private claims = new Map()
+  /** When each object's write began. */
+  private sentAt = new Map()
+  /** The keys of snapshots whose last claims a prune dropped for their age before the snapshots were written. */
+  private unclaimed = new Set()
+  /** Those of them that landed overdue, and the run that has yet to verify each. */
+  private landedOverdue = new Set()
+  private doubtful = new Map()
+  private unread = []
+  isStale = false
+
+  constructor(
+    private readonly bucket,
+    private readonly keys,
+  ) {
+    this.repo = new Repository({ store: this.archive.direct(), keys, log: SILENT })
+    this.tree = new TreeReader(this.repo, 'all')
+  }
+
+  sent(key) {
+    this.sentAt.set(key, this.bucket.now)
+  }
+
+  written(key, bytes, run) {
+    const [folder, kind] = key.split('/')
+    this.archive.write(key, bytes)
+    if (folder === 'pack') {
+      const [id, size] = [idIn(key), bytes.length]
+      const footer = openTail(this.keys, bytes.slice(), { kind, id, size })
+      this.repo.packs[kind].add(id, footer, size, { size, modified: new Date(0) })
+      const blob = (_, i) => ({ id: toHex(footer.blobId(i)), kind, length: footer.blobLength(i) })
+      this.packs.set(key, Array.from({ length: footer.blobCount }, blob))
+    } else if (folder === 'claim' && !this.claims.has(key)) {
+      const plain = this.keys.sealer('claim').open(bytes.slice(), { what: key, limit: LIMITS.sealedObject })
+      const snapshot = objectKey('snapshot', decodeMarker('claim', plain, key).snapshot)
+      this.claims.set(key, { snapshot, run, time: this.bucket.now })
+      if (!this.sentAt.has(snapshot)) this.unclaimed.delete(snapshot)
+    } else if (folder === 'snapshot' && !this.needs.has(key)) {
+      if (this.isOverdue(key)) {
+        this.landedOverdue.add(key)
+        this.doubtful.set(key, run)
+      }
+      this.unread.push(key)
+      this.isStale = true
+    }
+  }
+
+  removed(key, run) {
+    if (this.packs.delete(key)) this.isStale = true
+    this.doubtful.delete(key)
+    const claim = this.claims.get(key)
+    if (!claim || run === claim.run || this.bucket.now - claim.time < 7 * DAY || this.needs.has(claim.snapshot)) return
+    const newest = [...this.claims.values()].findLast(({ snapshot }) => snapshot === claim.snapshot)
+    if (claim === newest) this.unclaimed.add(claim.snapshot)
+  }
+
+  private isOverdue(key) {
+    return this.unclaimed.has(key) && this.bucket.now - this.sentAt.get(key) >= 6 * DAY
+  }
+
+  /** Whether the run is writing, or has yet to verify, a snapshot whose claim has expired. */
+  mustSurvive(run, writing) {
+    return this.isOverdue(writing) || [...this.doubtful.values()].includes(run)
+  }
+
+  mayLandLate(key, isRepeat) {
+    if (isRepeat) return this.bucket.objects.has(key) || !/^(pack|snapshot)\//.test(key)
+    return !this.isOverdue(key)
+  }
+
+  /** Whether a snapshot was ever listed with no claim to protect it, so that others may rightly have found it broken. */
+  wasUnclaimed(id) {
+    return this.landedOverdue.has(objectKey('snapshot', id))
+  }
+
+  ended(run) {
+    for (const [key, writer] of this.doubtful) if (writer === run) this.isStale = this.doubtful.delete(key)
+  }
+
+  /** The key of a listed snapshot that needs a blob which no pack holds. */
+  async findLoss() {
+    this.isStale = false
+    for (const key of this.unread.splice(0)) {
+      const needs = new Set()
+      const { snapshot } = await fetchSnapshot(this.repo, idIn(key))
+      await reach(this.tree, snapshot, {
+        visit: (link) => needs.size < needs.add(hexOf(link)).size,
+        // The node itself is among the needs, and is found missing below.
+        onFault() {},
+      })
+      this.needs.set(key, needs)
+    }
+    const stored = new Set([...this.packs.values()].flat().map(({ id }) => id))
+    const isBroken = (key) => !this.doubtful.has(key) && [...this.needs.get(key)].some((id) => !stored.has(id))
+    return this.bucket.keys('snapshot/').find(isBroken)
+  }
+
+  /** Stored blobs that no snapshot needs, and second copies of those that one does. */
+  waste() {
+    const needed = new Set(this.bucket.keys('snapshot/').flatMap((key) => [...this.needs.get(key)]))
+    return [...this.packs.values()].flat().filter(({ id }) => !needed.delete(id))
+  }
+}

@@ -1,0 +1,84 @@
+/** One seed of the simulation: the real engine, several clients, and a store that does its worst. */
+import { isDeepStrictEqual } from 'node:util'
+import { collect, concat, MiB, objectKey, readFile, TreeReader } from '@larder/core'
+import { check, prune, repair } from '../../src/library.ts'
+import { inspect } from '../support.ts'
+import { MUTATIONS } from './mutations.ts'
+import { OPERATIONS } from './operations.ts'
+import { DAY } from './scheduler.ts'
+import { someScripts, someWeather } from './workload.ts'
+import { World } from './world.ts'
+
+export { MUTATIONS }
+
+/** Resolves with `failure` set to `{ kind, message }` if a promise was broken. `mutation` is a key of `MUTATIONS`. */
+export async function simulate(seed, mutation = undefined) {
+  const world = await World.create(seed)
+  let failure = null
+  try {
+    await race(world, MUTATIONS[mutation])
+    await restoreAll(world)
+    await cleanUp(world)
+  } catch (error) {
+    failure = { kind: error.kind ?? 'error', message: error.kind ? error.message : error.stack }
+  }
+  return { failure, trace: world.trace, counts: world.counts }
+}
+
+async function race(world, mutation) {
+  const { chance, scheduler } = world
+  const { history, clients, plot } = someScripts(chance)
+  const play = async (client, script, options) => {
+    for (const operation of script) await world.perform(client, operation, OPERATIONS[operation], options)
+  }
+  await scheduler.drive(play('history', history))
+  scheduler.weather = someWeather(chance)
+  scheduler.plot = plot
+  const skew = () => chance.pick([0, 0, 0.01, -9, 9, -400, 400]) * DAY
+  await scheduler.drive(Promise.all(clients.map((script, i) => play('ABCDEF'[i], script, { skew: skew(), mutation }))))
+}
+
+/** From a cold start, with the engine's own readers. */
+async function restoreAll(world) {
+  for (const id of world.promised) {
+    if (!world.forgotten.has(id) && !world.bucket.objects.has(objectKey('snapshot', id))) {
+      world.fail('data lost', `Snapshot ${id} is gone, and nobody forgot it.`)
+    }
+  }
+  const repo = await inspect(world.repository)
+  const tree = new TreeReader(repo, 'all')
+  if (repo.snapshots.all.length !== world.bucket.keys('snapshot/').length) {
+    world.fail('data lost', 'A listed snapshot cannot be read.')
+  }
+  for (const { id, root, label } of repo.snapshots.all) {
+    const files = {}
+    for await (const { path, meta } of tree.walk({ path: '', meta: root }, {})) {
+      if (meta.type === 'file') files[path] = new Uint8Array(concat(await collect(readFile(repo, tree, meta))))
+    }
+    if (!isDeepStrictEqual(files, world.described.get(label)))
+      world.fail('data lost', `Snapshot ${id} restores wrongly.`)
+  }
+}
+
+/** A week on, one prune must clear all that the clients left. */
+async function cleanUp(world) {
+  const { bucket, chance, oracle, repository } = world
+  bucket.now += 7 * DAY
+  if (world.misnamed.some((key) => bucket.objects.has(key))) await repair(repository)
+  const percent = chance.pick([0, 0, 5, 30])
+  const { damage } = await prune(repository, { maxUnused: { percent }, deleteEverything: true, packSize: MiB })
+  await world.audit()
+  await restoreAll(world)
+
+  const [alarm] = [...damage, ...(await check(repository)).errors.map(({ problem }) => problem)]
+  if (alarm) world.fail('false alarm', `At the end: ${alarm}`)
+  const [litter] = ['claim/', 'retire/', 'lease/'].flatMap((prefix) => bucket.keys(prefix))
+  if (litter) world.fail('waste', `The last prune left ${litter}.`)
+  // Only chunks are incompressible here, so only their stored size is known. With none allowed, metadata counts too.
+  const waste = oracle.waste().filter(({ kind }) => percent === 0 || kind === 'data')
+  const wasted = waste.reduce((sum, { length }) => sum + length, 0)
+  const total = bucket.after('pack/', '').reduce((sum, { size }) => sum + size, 0)
+  if (wasted > (total * percent) / 100) {
+    world.fail('waste', `The last prune left ${wasted} of ${total} bytes unused, with ${percent}% allowed.`)
+  }
+}
