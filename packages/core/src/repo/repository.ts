@@ -25,8 +25,7 @@ export class Repository implements Context {
   private relisting: Promise<boolean> | undefined
   private settled = false
 
-  constructor({ store, keys, log, signal }: Context, { ignoreCatalogs = false } = {}) {
-    if (ignoreCatalogs) this.catalogListing = Promise.resolve([])
+  constructor({ store, keys, log, signal }: Context) {
     this.store = store
     this.keys = keys
     this.log = log
