@@ -89,6 +89,7 @@ export class DriveModel {
     if (parents.some((each) => this.isWithin(each, id))) throw new Error('A folder cannot be moved into itself.')
     this.change(id, (item) => {
       this.link(item, parents)
+      item.opened = true
       const driveId = this.items.get(parents[0])?.driveId
       if (driveId === item.driveId) return
       for (const each of this.subtree(id)) Object.assign(each, { driveId, owner: driveId ? undefined : ME })
@@ -178,7 +179,7 @@ export class DriveModel {
     const above = this.items.get(parents[0])
     const owner = above?.driveId ? undefined : (properties.owner ?? above?.owner ?? ME)
     // Nobody can add to a folder that is not shared with them.
-    if (above && owner && !this.canSee(above, owner)) this.share(above.id, owner)
+    if (above && owner && ![above.owner, ...above.sharedWith].includes(owner)) this.share(above.id, owner)
     const { id } = this.insert(name, { ...properties, parents, owner, driveId: above?.driveId })
     this.change(id, () => {})
     return id
