@@ -23,6 +23,13 @@ export interface WalkOptions {
   onFault?(path: string, error: unknown): void
 }
 
+export function noSuchPath(path: string): LarderError {
+  return new LarderError(
+    'NOT_FOUND',
+    `The snapshot has no "${path}". Paths are relative to its root; "larder ls" shows what it holds.`,
+  )
+}
+
 export function checkTreeDepth(depth: number): void {
   if (depth > LIMITS.treeDepth) throw damaged('a snapshot', `its folders nest more than ${LIMITS.treeDepth} deep`)
 }
@@ -57,10 +64,7 @@ export class TreeReader {
   async entry(root: Filemeta, path: string): Promise<TreeEntry> {
     const meta = await this.lookup(root, path)
     if (meta) return { path: splitPath(path).join('/'), meta }
-    throw new LarderError(
-      'NOT_FOUND',
-      `The snapshot has no "${path}". Paths are relative to its root; "larder ls" shows what it holds.`,
-    )
+    throw noSuchPath(path)
   }
 
   /** All that lies beneath a folder, each folder before its entries, in byte order. */

@@ -2,6 +2,7 @@
 import { Chunker, type ChunkSizes, type Keys, type Secrets, toHex } from '@larder/core'
 import { hashChunks, readFiles } from '../backup/read-jobs.ts'
 import { openFrames } from '../read/open-job.ts'
+import { compareFiles } from '../restore/compare-job.ts'
 import { writeChunks } from '../restore/write-job.ts'
 import { sealFrames } from '../write/seal-job.ts'
 
@@ -24,6 +25,7 @@ export function createJobs(keys: Keys, sizes: ChunkSizes) {
     sealFrames: withKeys(sealFrames),
     sha256: (buffer: Uint8Array, length: number): string => toHex(keys.primitives.sha256(buffer.subarray(0, length))),
     openFrames: withKeys(openFrames),
+    compareFiles: withKeys(compareFiles),
     writeChunks: withKeys(writeChunks),
   }
 }

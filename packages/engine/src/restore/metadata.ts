@@ -1,6 +1,6 @@
 import { chmodSync, fchmodSync, fchownSync, lchownSync } from 'node:fs'
 import type { Filemeta, Xattr } from '@larder/core'
-import { errorCode, groupId, osPath, setMtime, userId, writeXattr } from '@larder/sources'
+import { errorCode, groupId, osPath, readXattrs, removeXattr, setMtime, userId, writeXattr } from '@larder/sources'
 
 /** What to set on a restored entry, with owners as this machine numbers them. */
 export interface Metadata {
@@ -10,6 +10,7 @@ export interface Metadata {
   /** `undefined` for a link, which has none of its own. */
   mode: number | undefined
   mtime: bigint
+  /** `undefined` if there are none to set, and there can be none to remove. */
   xattrs: Xattr[] | undefined
 }
 
@@ -19,14 +20,18 @@ export type Shortfall = 'owner' | 'mode' | 'xattrs' | 'mtime' | 'link'
 const SETUID = 0o4000
 const SETGID = 0o2000
 
-export function metadataOf(meta: Filemeta, xattrs: Xattr[] | undefined, numericOwner: boolean): Metadata {
+export function metadataOf(
+  meta: Filemeta,
+  xattrs: Xattr[] | undefined,
+  { numericOwner, mayHaveXattrs }: { numericOwner: boolean; mayHaveXattrs: boolean },
+): Metadata {
   const { user, group, type } = meta
   return {
     uid: (numericOwner || user === undefined ? undefined : userId(user)) ?? meta.uid ?? -1,
     gid: (numericOwner || group === undefined ? undefined : groupId(group)) ?? meta.gid ?? -1,
     mode: type === 'symlink' ? undefined : (meta.mode ?? (type === 'dir' ? 0o755 : 0o644)),
     mtime: meta.mtime,
-    xattrs,
+    xattrs: xattrs ?? (mayHaveXattrs ? [] : undefined),
   }
 }
 
@@ -62,6 +67,7 @@ export function applyMetadata(
       .filter(({ name }) => name.startsWith('system.') !== early)
       .map((xattr) => setXattr(path, xattr))
       .every(Boolean)
+  if (xattrs && !attempt(() => removeOtherXattrs(path, xattrs))) onShortfall('xattrs')
   const ordinary = !xattrs || setXattrs(true)
   const final = mode
   if (
@@ -72,6 +78,14 @@ export function applyMetadata(
   }
   if (xattrs && !(setXattrs(false) && ordinary)) onShortfall('xattrs')
   if (!attempt(() => setMtime(fd ?? path, mtime))) onShortfall('mtime')
+}
+
+/** Security labels are the system's own business, and stay. */
+function removeOtherXattrs(path: string, wanted: readonly Xattr[]): void {
+  for (const { name } of readXattrs(path)) {
+    const isLabel = name.startsWith('security.') && name !== 'security.capability'
+    if (!isLabel && !wanted.some((xattr) => xattr.name === name)) removeXattr(path, name)
+  }
 }
 
 function setXattr(path: string, xattr: Xattr): boolean {

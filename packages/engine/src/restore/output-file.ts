@@ -1,22 +1,14 @@
-import { closeSync, ftruncateSync, lstatSync, openSync, renameSync } from 'node:fs'
+import { closeSync, ftruncateSync, openSync } from 'node:fs'
 import { LarderError } from '@larder/core'
 import { osPath } from '@larder/sources'
-import { applyMetadata, type Metadata, type Shortfall } from './metadata.ts'
+import type { Item } from './entries.ts'
+import { applyMetadata, type Shortfall } from './metadata.ts'
+import { moveIntoPlace, removeQuietly } from './replace.ts'
 import type { Report } from './report.ts'
-import { removeQuietly, type Write, type WriteFailure } from './write-job.ts'
-
-export interface FileSpec {
-  /** In the snapshot, for messages. */
-  path: string
-  /** On disk. */
-  destination: string
-  size: number
-  sparse: boolean
-  metadata: Metadata
-}
+import type { Write, WriteFailure } from './write-job.ts'
 
 /**
- * A file that is being restored. One that a single write makes goes straight to its name, and is removed if that
+ * A file that is being restored. A new one that a single write makes goes straight to its name, and is removed if that
  * write fails. Any other is built under a temporary name, so that nothing unfinished ever looks whole.
  */
 export class OutputFile {
@@ -28,7 +20,7 @@ export class OutputFile {
 
   constructor(
     private readonly report: Report,
-    readonly spec: FileSpec,
+    private readonly item: Item,
   ) {}
 
   /** `unfinished` keeps the temporary name for as long as it exists. */
@@ -38,7 +30,7 @@ export class OutputFile {
     this.unfinished = unfinished.add(temporary)
     try {
       // Whatever no chunk fills is a run of zeros, and stays a hole.
-      ftruncateSync(fd, this.spec.size)
+      ftruncateSync(fd, this.item.meta.size)
     } finally {
       closeSync(fd)
     }
@@ -49,12 +41,17 @@ export class OutputFile {
   }
 
   writeAt(position: number): Write {
-    const { destination, sparse, metadata } = this.spec
-    return { path: this.temporary ?? destination, position, sparse, metadata: this.temporary ? undefined : metadata }
+    const { destination, meta, metadata } = this.item
+    return {
+      path: this.temporary ?? destination,
+      position,
+      sparse: meta.sparse === true,
+      metadata: this.temporary ? undefined : metadata,
+    }
   }
 
   shortfall(what: Shortfall): void {
-    this.report.shortfall(this.spec.path, what)
+    this.report.shortfall(this.item.path, what)
   }
 
   chunkDone(length: number, failure?: LarderError | WriteFailure): void {
@@ -62,7 +59,7 @@ export class OutputFile {
     if (failure instanceof LarderError) this.fail(failure)
     else if (failure && this.state === 'open') {
       this.state = 'failed'
-      this.report.refused(this.spec.path, failure.reason, failure.fatal)
+      this.report.refused(this.item.path, failure.reason, failure.fatal)
     }
     this.allWanted()
   }
@@ -70,7 +67,7 @@ export class OutputFile {
   fail(error: unknown): void {
     if (this.state === 'failed') return
     this.state = 'failed'
-    this.report.failed(this.spec.path, error)
+    this.report.failed(this.item.path, error)
   }
 
   /** No more chunks will be asked for. */
@@ -84,18 +81,14 @@ export class OutputFile {
     }
     if (this.state === 'failed') return
     this.state = 'written'
-    this.report.wrote(this.spec.size)
+    this.report.wrote(this.item, this.item.meta.size)
   }
 
   private putInPlace(temporary: string): void {
-    const { destination, metadata } = this.spec
+    const { destination, metadata, standing } = this.item
     try {
       applyMetadata(temporary, metadata, (what) => this.shortfall(what))
-      // On a file system that folds case, a rename would silently replace another file of this restore.
-      if (lstatSync(osPath(destination), { throwIfNoEntry: false })) {
-        throw Object.assign(new Error('EEXIST: file already exists'), { code: 'EEXIST' })
-      }
-      renameSync(osPath(temporary), osPath(destination))
+      moveIntoPlace(temporary, destination, standing !== undefined)
     } catch (error) {
       this.fail(error)
     }

@@ -1,8 +1,8 @@
-import { isLocalFault, LarderError, type Log } from '@larder/core'
+import { isLocalFault, LarderError, type Log, type TreeEntry } from '@larder/core'
 import { errorCode, hasNativeCalls, reasonOf } from '@larder/sources'
 import type { Progress } from '../environment.ts'
 import { isFatal, type Shortfall } from './metadata.ts'
-import type { RestoreError } from './options.ts'
+import type { RestoreError, RestoreOptions } from './options.ts'
 
 const SHORTFALLS: Record<Shortfall, string> = {
   owner: 'the owner or group',
@@ -15,16 +15,36 @@ const SHORTFALLS: Record<Shortfall, string> = {
 /** What a restore has done, and what it could not. */
 export class Report {
   readonly errors: RestoreError[] = []
-  readonly written = { filesWritten: 0, dirsWritten: 0, bytesWritten: 0 }
+  readonly counts = { filesWritten: 0, dirsWritten: 0, bytesWritten: 0, filesSkipped: 0 }
   private readonly shortfalls = new Map<Shortfall, { count: number; example: string }>()
 
-  constructor(readonly progress: Progress) {}
+  constructor(
+    readonly progress: Progress,
+    private readonly log: Log,
+    private readonly onEntry: RestoreOptions['onEntry'],
+  ) {}
 
-  /** Any entry but a folder. */
-  wrote(size: number): void {
-    this.written.filesWritten++
-    this.written.bytesWritten += size
+  wrote({ path, meta: { type } }: TreeEntry, size: number): void {
+    this.counts[type === 'dir' ? 'dirsWritten' : 'filesWritten']++
+    this.counts.bytesWritten += size
+    if (type !== 'dir') this.progress.files++
+    this.onEntry?.({ path, type, size })
+  }
+
+  skipped(size: number): void {
+    this.counts.filesSkipped++
     this.progress.files++
+    this.progress.bytes += size
+  }
+
+  flagged({ path, meta }: TreeEntry): void {
+    const why = meta.problem === 'lost' ? 'has zeros where data was lost' : 'was changing while it was backed up'
+    this.log.warn(`"${path}" ${why}.`)
+  }
+
+  /** For a hard link to an entry that has failed. */
+  failedLike(path: string, other: string): void {
+    this.errors.push({ ...this.errors.findLast((error) => error.path === other)!, path })
   }
 
   /** Notes a failure of one entry. Throws for one that the next entry would meet too. */
@@ -39,7 +59,7 @@ export class Report {
     if (fatal) {
       throw new LarderError(
         'TARGET_FAILED',
-        `The restore stopped at "${path || '.'}": ${reason}. No partial file was left. Make room, or choose another target.`,
+        `The restore stopped at "${path || '.'}": ${reason}. No partial file was left. Make room and resume with --overwrite, or choose another target.`,
       )
     }
     const message = reason.includes('EEXIST') ? 'its name collides with another on this file system' : reason
@@ -53,7 +73,8 @@ export class Report {
   }
 
   /** One line, however many entries it concerns. */
-  summarize(log: Log): void {
+  summarize(): void {
+    const { log } = this
     const parts = Array.from(this.shortfalls, ([what, { count, example }]) =>
       count === 1
         ? `${SHORTFALLS[what]} of "${example}"`

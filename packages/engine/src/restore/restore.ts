@@ -1,58 +1,69 @@
-import { mkdirSync, readdirSync, realpathSync } from 'node:fs'
-import { compareNames, LarderError, nameFromBytes, shortId, TreeReader } from '@larder/core'
-import { errorCode, osPath, reasonOf } from '@larder/sources'
-import { chooseSnapshot } from '../browse.ts'
+import { compareNames, type PackKind, type Repository, type Snapshot, shortId, TreeReader } from '@larder/core'
+import { LocalStore } from '@larder/stores'
+import { chooseSnapshot, type SnapshotChoice } from '../browse.ts'
 import { withProgress } from '../environment.ts'
 import { Pool } from '../jobs/pool.ts'
-import { begin, type OpenRepository } from '../open.ts'
+import { begin, type OpenRepository, type Session } from '../open.ts'
+import { Existing } from './existing.ts'
 import type { RestoreOptions, RestoreResult } from './options.ts'
+import { Picker, type PickOptions } from './picker.ts'
+import { preview } from './preview.ts'
 import { Report } from './report.ts'
 import { Restorer } from './restorer.ts'
+import { checkTarget, makeTarget } from './target.ts'
 
 /** Restores a snapshot into a folder. What is damaged or cannot be written is reported in `errors`; the rest is restored. */
 export async function restore(repository: OpenRepository, options: RestoreOptions): Promise<RestoreResult> {
   const { session, repo } = begin(repository, options)
+  const { overwrite = false, numericOwner = false, dryRun = false } = options
   repo.keys.requireFull('read the contents of files')
-  refuseUnlessEmpty(options.target)
-  const { id, root, gapCount } = await chooseSnapshot({ session, repo }, options, 'tree', 'data')
-  const target = makeTarget(options.target)
-  if (gapCount > 0) {
-    repo.log.warn(`Snapshot ${shortId(id)} is incomplete: ${gapCount} of its source's entries could not be saved.`)
-  }
+  const isEmpty = checkTarget(options.target, overwrite)
+  const { snapshot, tree, picker } = await chooseEntries(
+    { session, repo },
+    options,
+    dryRun ? ['tree'] : ['tree', 'data'],
+  )
   return withProgress(options, 'restore', async (progress) => {
-    Object.assign(progress, { totalFiles: root.files, totalBytes: root.size })
-    const report = new Report(progress)
+    const report = new Report(Object.assign(progress, picker.totals), repo.log, options.onEntry)
     const pool = new Pool(repo.keys, session.config.chunker, session.threads)
-    await new Restorer(repo, new TreeReader(repo, 'all'), pool, report, options).run(root, target)
-    report.summarize(repo.log)
-    return { snapshot: id, ...report.written, errors: report.errors.sort((a, b) => compareNames(a.path, b.path)) }
+    try {
+      if (dryRun)
+        await preview(picker, new Existing(tree, pool, repo.signal), report, isEmpty ? undefined : options.target)
+      else {
+        const target = makeTarget(
+          options.target,
+          isEmpty,
+          picker.root,
+          repo.store instanceof LocalStore ? repo.store.location : undefined,
+        )
+        await new Restorer({ repo, tree, picker, pool, report, snapshot: snapshot.id, target, numericOwner }).restore()
+        report.summarize()
+      }
+    } finally {
+      await pool.close()
+    }
+    return {
+      snapshot: snapshot.id,
+      ...report.counts,
+      errors: report.errors.sort((a, b) => compareNames(a.path, b.path)),
+    }
   })
 }
 
-function refuseUnlessEmpty(target: string): void {
-  if (target === '') throw new LarderError('USAGE', 'The target is empty. Name a folder to restore into.')
-  try {
-    if (readdirSync(osPath(target)).every((name) => name === 'lost+found')) return
-  } catch (error) {
-    if (errorCode(error) === 'ENOENT') return
-    throw targetFailure(target, error)
+/** The first step of a restore to any target. */
+export async function chooseEntries(
+  run: { session: Session; repo: Repository },
+  options: SnapshotChoice & PickOptions,
+  kinds: PackKind[],
+): Promise<{ snapshot: Snapshot; tree: TreeReader; picker: Picker }> {
+  const { repo } = run
+  const snapshot = await chooseSnapshot(run, options, ...kinds)
+  const tree = new TreeReader(repo, options.paths?.length ? 'some' : 'all')
+  const picker = await Picker.of(tree, snapshot.root, options)
+  if (snapshot.gapCount > 0) {
+    repo.log.warn(
+      `Snapshot ${shortId(snapshot.id)} is incomplete: ${snapshot.gapCount} of its source's entries could not be saved.`,
+    )
   }
-  throw new LarderError('NOT_EMPTY', `${target} is not empty, so nothing was restored: choose a new or empty folder.`)
-}
-
-/** The target itself may be a link, since the user named it. Nothing beneath it is followed. */
-function makeTarget(target: string): string {
-  try {
-    mkdirSync(osPath(target), { recursive: true })
-    return nameFromBytes(realpathSync.native(osPath(target), 'buffer'))
-  } catch (error) {
-    throw targetFailure(target, error)
-  }
-}
-
-function targetFailure(target: string, error: unknown): LarderError {
-  return new LarderError(
-    'TARGET_FAILED',
-    `${target} cannot be restored into: ${reasonOf(error)}. Choose another folder.`,
-  )
+  return { snapshot, tree, picker }
 }

@@ -1,31 +1,35 @@
-import { constants, copyFileSync, linkSync, mkdirSync, symlinkSync } from 'node:fs'
 import { setImmediate } from 'node:timers/promises'
 import {
   checkTreeDepth,
   type Filemeta,
-  joinPath,
   type Repository,
   sameSubstance,
   type TreeReader,
-  toHex,
   type Xattr,
 } from '@larder/core'
-import { type Anchor, anchorIfDeep, errorCode, makeSpecial, osPath } from '@larder/sources'
+import { type Anchor, anchorIfDeep, whyIllegal } from '@larder/sources'
 import type { Pool } from '../jobs/pool.ts'
 import { InOrder } from '../jobs/tasks.ts'
 import { ChunkWriter } from './chunk-writer.ts'
-import { applyMetadata, type Metadata, metadataOf } from './metadata.ts'
-import type { RestoreOptions } from './options.ts'
+import { Entries, type Item } from './entries.ts'
+import { Existing } from './existing.ts'
+import { type Metadata, metadataOf } from './metadata.ts'
 import { OutputFile } from './output-file.ts'
+import type { Picker } from './picker.ts'
+import { collision, removeQuietly } from './replace.ts'
 import type { Report } from './report.ts'
-import { removeQuietly, writeChunk } from './write-job.ts'
+import type { Target } from './target.ts'
+import { writeChunk } from './write-job.ts'
 
-/** An entry of the snapshot, and where it goes. */
-interface Item {
-  path: string
-  destination: string
-  meta: Filemeta
-  metadata: Metadata
+export interface RestoreRun {
+  repo: Repository
+  tree: TreeReader
+  picker: Picker
+  pool: Pool
+  report: Report
+  snapshot: string
+  target: Target
+  numericOwner: boolean
 }
 
 /** How many chunks are planned at once. A remote store wants few, long reads, and so a wide view. */
@@ -39,6 +43,8 @@ const ANCHORS_PER_WINDOW = 128
  */
 export class Restorer {
   private readonly chunks: ChunkWriter
+  private readonly entries: Entries
+  private readonly existing: Existing
   private readonly windows = new InOrder()
   /** To do once the current window's files are written. */
   private afterWindow: (() => void)[] = []
@@ -47,118 +53,125 @@ export class Restorer {
   private readonly hardLinks = new Map<string, Item & { file?: OutputFile }>()
   private readonly unfinished = new Set<string>()
   private readonly anchors = new Set<Anchor>()
-  private readonly runId: string
   private filled = 0
   private entriesSeen = 0
 
-  constructor(
-    private readonly repo: Repository,
-    private readonly tree: TreeReader,
-    private readonly pool: Pool,
-    private readonly report: Report,
-    private readonly options: RestoreOptions,
-  ) {
+  constructor(private readonly run: RestoreRun) {
+    const { repo, tree, pool, report, snapshot } = run
     this.chunks = new ChunkWriter(repo, pool)
-    this.runId = toHex(repo.keys.primitives.random(6))
+    this.entries = new Entries(report, repo.keys.primitives, snapshot)
+    this.existing = new Existing(tree, pool, repo.signal)
   }
 
-  async run(root: Filemeta, target: string): Promise<void> {
+  async restore(): Promise<void> {
+    const { picker, target, pool } = this.run
     const { tasks } = this.chunks
     try {
-      await this.fillFolder({ path: '', destination: target, meta: root, metadata: await this.metadata(root, '') }, 0)
+      const metadata = await this.spilledMetadata(picker.root.meta, '')
+      await this.fillFolder(
+        { ...picker.root, destination: target.path, metadata, standing: undefined },
+        0,
+        target.isEmpty,
+      )
       await this.endWindow()
       await tasks.drain()
       for (const step of this.atEnd) step()
     } finally {
       // Writes under way end first: a thread that is stopped could leave a partial file under its real name.
       await tasks.settle()
-      await this.pool.close()
+      await pool.close()
       for (const temporary of this.unfinished) removeQuietly(temporary)
       for (const anchor of this.anchors) anchor.close()
     }
   }
 
-  private async fillFolder(folder: Item, depth: number): Promise<void> {
+  private async fillFolder(folder: Item, depth: number, isEmpty: boolean): Promise<void> {
     checkTreeDepth(depth)
-    const { report } = this
+    const { report, picker, target } = this.run
     const anchor = anchorIfDeep(folder.destination)
     if (anchor) this.anchors.add(anchor)
+    const base = anchor?.path ?? folder.destination
     const linksBefore = this.hardLinks.size
-    for (const meta of await this.tree.list(folder.meta, (error) => report.failed(folder.path, error))) {
-      const path = joinPath(folder.path, meta.name)
+    const picked = await picker.list(folder, (error) => report.failed(folder.path, error))
+    const standings = isEmpty
+      ? []
+      : await this.existing.survey(
+          base,
+          picked.map(({ meta }) => meta),
+        )
+    for (const [i, { path, meta, only }] of picked.entries()) {
       const metadata =
-        typeof meta.xattrs === 'string' ? await this.metadata(meta, path) : this.metadataWith(meta, meta.xattrs)
-      const item = { path, destination: `${anchor?.path ?? folder.destination}/${meta.name}`, meta, metadata }
+        typeof meta.xattrs === 'string' ? await this.spilledMetadata(meta, path) : this.metadata(meta, meta.xattrs)
       try {
-        const wait = meta.type === 'dir' ? this.makeFolder(item, depth) : this.makeOther(item)
+        const wait = this.make(
+          { path, meta, only, destination: `${base}/${meta.name}`, metadata, standing: standings[i] },
+          depth,
+        )
         if (wait) await wait
       } catch (error) {
         report.failed(path, error)
       }
-      if (this.isFull(1)) await this.endWindow()
+      if (this.isFull()) await this.endWindow()
       if (++this.entriesSeen % ENTRIES_PER_TURN === 0) await setImmediate().then(() => this.chunks.tasks.check())
     }
 
-    const finish = (): void => {
-      // A root with no mode stands for no real folder.
-      if (depth > 0 || folder.meta.mode !== undefined) this.applyTo(folder)
+    const finish = this.step(folder, () => {
+      if (depth > 0 || target.takesMetadata) this.entries.finishFolder(folder)
       anchor?.close()
       if (anchor) this.anchors.delete(anchor)
-    }
+    })
     const mayBeNeeded = this.hardLinks.size > linksBefore
     ;(mayBeNeeded ? this.atEnd : this.afterWindow).push(finish)
     if (anchor) this.filled += WINDOW.remote / ANCHORS_PER_WINDOW
   }
 
-  private makeFolder(item: Item, depth: number): Promise<void> {
-    // Private until it is finished, and writable whatever its final mode.
-    mkdirSync(osPath(item.destination), 0o700)
-    this.report.written.dirsWritten++
-    return this.fillFolder(item, depth + 1)
-  }
+  private make(item: Item, depth: number): Promise<void> | undefined {
+    const { meta, path, standing } = item
+    const { report, target } = this.run
+    const refusal = whyIllegal(meta.name) ?? (standing && target.whyUntouchable(standing.stats, meta))
+    if (refusal) return void report.refused(path, refusal)
+    if (standing?.collides) throw collision()
+    if (meta.type === 'dir') {
+      const isNew = this.entries.makeFolder(item)
+      if (isNew) report.wrote(item, 0)
+      return this.fillFolder(item, depth + 1, isNew)
+    }
 
-  private makeOther(item: Item): Promise<void> | undefined {
-    const { meta, destination } = item
     const first = meta.hardlink === undefined ? undefined : this.hardLinks.get(meta.hardlink)
     // Two names of one file can differ, if it changed between their reads.
-    if (first && sameSubstance(first.meta, meta)) return void this.afterWindow.push(() => this.link(first, item))
-
-    const file = meta.type === 'file' ? this.outputFile(item) : undefined
-    if (meta.type === 'symlink') symlinkSync(osPath(meta.target!), osPath(destination))
-    else if (meta.type !== 'file' && meta.type !== 'dir') makeSpecial(destination, meta.type, meta.device)
-    if (meta.hardlink !== undefined && !first) this.hardLinks.set(meta.hardlink, { ...item, file })
-    if (file) return this.wantContent(file, meta)
-    this.applyTo(item)
-    this.report.wrote(0)
-  }
-
-  private outputFile({ path, destination, meta, metadata }: Item): OutputFile {
-    if (meta.problem !== undefined)
-      this.repo.log.warn(`"${path}" may not be as it was: it is marked "${meta.problem}" in the snapshot.`)
-    return new OutputFile(this.report, { path, destination, size: meta.size, sparse: meta.sparse === true, metadata })
-  }
-
-  private wantContent(file: OutputFile, meta: Filemeta): Promise<void> | undefined {
-    const { depth, parts } = meta.content!
-    const only = depth === 0 && parts.length === 1 ? parts[0]!.link : null
-    if (only) this.chunks.want(only, meta.size, file, 0)
-    else if (meta.size > 0) return this.wantParts(file, meta)
-    else {
-      const failure = writeChunk(file.writeAt(0), new Uint8Array(0), (what) => file.shortfall(what))
-      return void file.chunkDone(0, failure)
+    if (first && sameSubstance(first.meta, meta)) {
+      const link = (): void =>
+        first.file?.state === 'failed' ? report.failedLike(path, first.path) : this.entries.link(first, item)
+      return void this.afterWindow.push(this.step(item, link))
     }
+    if (meta.problem !== undefined) report.flagged(item)
+    const isKept = this.entries.keep(item)
+    if (!isKept && meta.type !== 'file') this.entries.makeOther(item)
+    const file = !isKept && meta.type === 'file' ? new OutputFile(report, item) : undefined
+    if (meta.hardlink !== undefined && !first) this.hardLinks.set(meta.hardlink, { ...item, file })
+    return file && this.wantContent(file, item)
+  }
+
+  private wantContent(file: OutputFile, item: Item): Promise<void> | undefined {
+    const { content, size } = item.meta
+    const only = content!.depth === 0 && content!.parts.length === 1 ? content!.parts[0]!.link : null
+    if (item.standing || (!only && size > 0)) return this.wantParts(file, item)
+    if (!only)
+      return void file.chunkDone(
+        0,
+        writeChunk(file.writeAt(0), new Uint8Array(0), (what) => file.shortfall(what)),
+      )
+    this.chunks.want(only, size, file, 0)
     file.allWanted()
   }
 
-  private async wantParts(file: OutputFile, meta: Filemeta): Promise<void> {
-    const { destination } = file.spec
+  private async wantParts(file: OutputFile, item: Item): Promise<void> {
     try {
-      const folder = destination.slice(0, destination.lastIndexOf('/'))
-      file.stage(`${folder}/.larder-${this.runId}-${this.entriesSeen}.part`, this.unfinished)
-      for await (const { link, length, offset } of this.tree.parts(meta.content!)) {
+      file.stage(this.entries.temporaryFor(item), this.unfinished)
+      for await (const { link, length, offset } of this.run.tree.parts(item.meta.content!)) {
         if (link) this.chunks.want(link, length, file, offset)
-        else this.report.progress.bytes += length
-        if (this.isFull(1)) await this.endWindow()
+        else this.run.report.progress.bytes += length
+        if (offset > 0 && this.isFull()) await this.endWindow()
       }
     } catch (error) {
       file.fail(error)
@@ -166,32 +179,19 @@ export class Restorer {
     file.allWanted()
   }
 
-  private link(first: Item & { file?: OutputFile }, item: Item): void {
-    const [from, to] = [osPath(first.destination), osPath(item.destination)]
-    try {
-      if (first.file?.state === 'failed') {
-        const cause = this.report.errors.findLast(({ path }) => path === first.path)!
-        return void this.report.errors.push({ ...cause, path: item.path })
-      }
+  /** Work for later, whose failure concerns one entry. */
+  private step({ path }: Item, work: () => void): () => void {
+    return () => {
       try {
-        linkSync(from, to)
+        work()
       } catch (error) {
-        // Some file systems have no hard links, or allow only so many.
-        if (!first.file || errorCode(error) === 'EEXIST') throw error
-        copyFileSync(from, to, constants.COPYFILE_EXCL)
-        this.applyTo(item)
-        this.report.shortfall(item.path, 'link')
+        this.run.report.failed(path, error)
       }
-      this.report.progress.bytes += item.meta.size
-      this.report.wrote(item.meta.size)
-    } catch (error) {
-      this.report.failed(item.path, error)
     }
   }
 
-  private isFull(added: number): boolean {
-    this.filled += added
-    return this.filled >= WINDOW[this.repo.store.remote ? 'remote' : 'local']
+  private isFull(): boolean {
+    return ++this.filled >= WINDOW[this.run.repo.store.remote ? 'remote' : 'local']
   }
 
   private async endWindow(): Promise<void> {
@@ -205,20 +205,17 @@ export class Restorer {
     this.chunks.tasks.add(0, finished)
   }
 
-  private applyTo({ path, destination, metadata }: Item): void {
-    try {
-      applyMetadata(destination, metadata, (what) => this.report.shortfall(path, what))
-    } catch (error) {
-      this.report.failed(path, error)
-    }
+  private async spilledMetadata(meta: Filemeta, path: string): Promise<Metadata> {
+    return this.metadata(
+      meta,
+      await this.run.tree.xattrs(meta).catch((error) => void this.run.report.failed(path, error)),
+    )
   }
 
-  private async metadata(meta: Filemeta, path: string): Promise<Metadata> {
-    const xattrs = await this.tree.xattrs(meta).catch((error) => void this.report.failed(path, error))
-    return this.metadataWith(meta, xattrs)
-  }
-
-  private metadataWith(meta: Filemeta, xattrs: Xattr[] | undefined): Metadata {
-    return metadataOf(meta, xattrs, this.options.numericOwner ?? false)
+  private metadata(meta: Filemeta, xattrs: Xattr[] | undefined): Metadata {
+    return metadataOf(meta, xattrs, {
+      numericOwner: this.run.numericOwner,
+      mayHaveXattrs: this.run.target.mayAddXattrs,
+    })
   }
 }

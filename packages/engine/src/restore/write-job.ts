@@ -1,9 +1,10 @@
-import { closeSync, constants, ftruncateSync, openSync, unlinkSync, writeSync } from 'node:fs'
+import { closeSync, constants, ftruncateSync, openSync, writeSync } from 'node:fs'
 import { type Keys, KiB } from '@larder/core'
 import { osPath, reasonOf } from '@larder/sources'
 import { isZeros } from '../jobs/zeros.ts'
 import { forEachBlob, type SealedFrames } from '../read/open-job.ts'
 import { applyMetadata, isFatal, type Metadata, type Shortfall } from './metadata.ts'
+import { removeQuietly } from './replace.ts'
 
 /** Where one chunk goes. */
 export interface Write {
@@ -70,14 +71,6 @@ export function writeChunk(
   } catch (error) {
     if (made) removeQuietly(path)
     return { reason: reasonOf(error), fatal: isFatal(error) }
-  }
-}
-
-export function removeQuietly(path: string): void {
-  try {
-    unlinkSync(osPath(path))
-  } catch {
-    // The failure that led here is the one to report.
   }
 }
 

@@ -11,6 +11,16 @@ export function cPath(path: string): string | Buffer {
   return isCleanText(path) ? path : Buffer.from(nameToBytes(`${path}\0`))
 }
 
+const ILLEGAL_ON_WINDOWS = /[<>:"\\|?*\p{Cc}]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/iu
+
+/** Why a system would refuse this name, or take it for another name or for a path. */
+export function whyIllegal(name: string, platform = process.platform): string | undefined {
+  if (platform === 'win32' && ILLEGAL_ON_WINDOWS.test(name)) return 'Windows does not allow its name'
+  return (platform === 'win32' || platform === 'darwin') && !isCleanText(name)
+    ? 'its name is not valid Unicode'
+    : undefined
+}
+
 export function errorCode(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code
 }
