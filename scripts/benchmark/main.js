@@ -4,18 +4,19 @@ import { join, resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 import { capture, measure } from './measure.js'
 import { markdown, summarise } from './report.js'
-import { tools } from './tools.js'
+import { s3Location, tools } from './tools.js'
 import { workloads } from './workloads.js'
 
 const USAGE = `Usage: scripts/bench [OPTIONS]
 
 Times Larder, as last built, beside restic and Borg, and prints a Markdown table.
 Needs Debian's time, restic, borgbackup and linux-source-6.1, and about 8 GB of disk.
+The workload "s3" needs the variables that scripts/s3-server prints.
 
   --workloads LIST  ${Object.keys(workloads).join(',')} (default: all)
   --tools LIST      ${Object.keys(tools).join(',')} (default: all)
   --repeat N        runs of each; the table gives the median (default: 3)
-  --tree DIR        the tree for "linux", which is only read (default: unpack linux-source-6.1)
+  --tree DIR        the tree for "linux", which is copied (default: unpack linux-source-6.1)
   --random-mib N    the size of each of the four files of "random" (default: 512)
   --work DIR        where repositories and restores go (default: ${tmpdir()})
   --json FILE       also write every measurement there`
@@ -53,9 +54,14 @@ function describeMachine(options) {
 }
 
 /** Takes one tool through every step, from an empty repository and an empty cache. */
-function runTool(name, steps, source, folder) {
+function runTool(name, { steps, onS3 }, source, folder) {
   mkdirSync(folder)
-  const place = { source, repo: join(folder, 'repo'), cache: join(folder, 'cache'), target: join(folder, 'restored') }
+  const place = {
+    source,
+    repo: onS3 ? s3Location(name) : join(folder, 'repo'),
+    cache: join(folder, 'cache'),
+    target: join(folder, 'restored'),
+  }
   const tool = tools[name](place)
   capture(tool.init, { env: tool.env })
   const samples = steps.map((step) => ({ step: step.name, tool: name, ...step.run(tool, place) }))
@@ -65,16 +71,16 @@ function runTool(name, steps, source, folder) {
 
 function runWorkload(name, options, folder) {
   mkdirSync(folder)
-  const { steps, prepare } = workloads[name]
+  const { steps, prepare, onS3 } = workloads[name]
   const source = prepare(folder, options)
   const floored = steps.filter((step) => step.floor)
   const samples = []
   for (let round = 1; round <= options.repeat; round++) {
-    for (const tool of options.tools) {
+    for (const tool of options.tools.filter((tool) => !onS3 || s3Location(tool))) {
       console.error(`${name}: ${tool}, run ${round} of ${options.repeat}`)
       // Warms the page cache for the tool that follows.
       measure(steps[0].floor, { cwd: source })
-      samples.push(...runTool(tool, steps, source, join(folder, tool)))
+      samples.push(...runTool(tool, workloads[name], source, join(folder, tool)))
     }
     for (const step of floored)
       samples.push({ step: step.name, tool: 'floor', ...measure(step.floor, { cwd: source }) })
@@ -85,6 +91,9 @@ function runWorkload(name, options, folder) {
 
 function benchmark(options) {
   const versions = options.tools.map((name) => capture(tools[name]({}).version).trim())
+  if (options.workloads.includes('s3') && !process.env.LARDER_TEST_S3_ENDPOINT) {
+    throw new Error('Start the S3 server with eval "$(scripts/s3-server start DIR)", or choose other --workloads.')
+  }
   const machine = describeMachine(options)
   const work = mkdtempSync(join(options.work, 'larder-bench-'))
   // Ctrl-C ends the tool that is running, which fails its step, and so the clean-up below still happens.

@@ -1,14 +1,17 @@
 // A workload prepares a source folder and lists steps, which run in order on one repository. A step returns its
 // measurements. Its floor, if it has one, is the least that any tool must do. The first step's floor reads every file.
 import { randomFillSync } from 'node:crypto'
-import { appendFileSync, existsSync, mkdirSync } from 'node:fs'
+import { appendFileSync, existsSync, mkdirSync, statSync, truncateSync } from 'node:fs'
 import { join } from 'node:path'
 import { assertSameTree, capture, measure, storedBytes } from './measure.js'
 
 const LINUX_ARCHIVE = '/usr/src/linux-source-6.1.tar.xz'
 
 function backUp(tool, { source, repo }) {
-  return { ...measure(tool.backup, { cwd: source, env: tool.env }), repositoryBytes: storedBytes(repo) }
+  return {
+    ...measure(tool.backup, { cwd: source, env: tool.env }),
+    repositoryBytes: existsSync(repo) ? storedBytes(repo) : undefined,
+  }
 }
 
 const firstBackup = { name: 'first backup', floor: ['find', '.', '-type', 'f', '-exec', 'cat', '{}', '+'], run: backUp }
@@ -23,25 +26,53 @@ const restore = {
   },
 }
 
-function linuxTree(folder, { tree }) {
-  if (tree && !existsSync(tree)) throw new Error(`--tree ${tree} does not exist.`)
-  if (tree) return tree
-  if (!existsSync(LINUX_ARCHIVE)) throw new Error("Install Debian's linux-source-6.1, or pass --tree.")
-  capture(['tar', '-xf', LINUX_ARCHIVE, '-C', folder])
-  return join(folder, 'linux-source-6.1')
+const check = { name: 'check all data', run: (tool) => measure(tool.check, { env: tool.env }) }
+const changed = {
+  name: '1% changed',
+  run(tool, place) {
+    const files = capture(['find', place.source, '-type', 'f', '-print0']).split('\0').slice(0, -1).sort()
+    const chosen = files.filter((_, i) => i % 100 === 0).map((path) => ({ path, size: statSync(path).size }))
+    for (const { path } of chosen) appendFileSync(path, 'changed\n')
+    const result = backUp(tool, place)
+    for (const { path, size } of chosen) truncateSync(path, size)
+    return result
+  },
+}
+// Headers lie all through the tree, so nearly every pack has to be rewritten.
+const prune = {
+  name: 'prune of all *.h',
+  run(tool, { source, repo }) {
+    capture([...tool.backup, '--exclude', '*.h'], { cwd: source, env: tool.env })
+    const result = { ...measure(tool.prune, { env: tool.env }), repositoryBytes: storedBytes(repo) }
+    capture(tool.check, { env: tool.env })
+    return result
+  },
 }
 
-function randomFiles(folder, { randomMib }) {
+function linuxTree(folder, { tree }) {
+  if (tree && !existsSync(tree)) throw new Error(`--tree ${tree} does not exist.`)
+  if (!tree && !existsSync(LINUX_ARCHIVE)) throw new Error("Install Debian's linux-source-6.1, or pass --tree.")
+  const source = join(folder, 'linux-source-6.1')
+  capture(tree ? ['cp', '-a', tree, source] : ['tar', '-xf', LINUX_ARCHIVE, '-C', folder])
+  return source
+}
+
+function randomFiles(folder, names, mebibytes) {
   const source = join(folder, 'source')
   mkdirSync(source)
   const block = Buffer.alloc(2 ** 20)
-  for (const name of ['a', 'b', 'c', 'd']) {
-    for (let written = 0; written < randomMib; written++) appendFileSync(join(source, name), randomFillSync(block))
+  for (const name of names) {
+    for (let written = 0; written < mebibytes; written++) appendFileSync(join(source, name), randomFillSync(block))
   }
   return source
 }
 
 export const workloads = {
-  linux: { prepare: linuxTree, steps: [firstBackup, unchanged, restore] },
-  random: { prepare: randomFiles, steps: [firstBackup, restore] },
+  linux: { prepare: linuxTree, steps: [firstBackup, unchanged, restore, check, changed, prune] },
+  random: {
+    prepare: (folder, { randomMib }) => randomFiles(folder, ['a', 'b', 'c', 'd'], randomMib),
+    steps: [firstBackup, restore],
+  },
+  'one-file': { prepare: (folder, { randomMib }) => randomFiles(folder, ['a'], 4 * randomMib), steps: [firstBackup] },
+  s3: { prepare: linuxTree, steps: [firstBackup, restore], onS3: true },
 }
