@@ -89,13 +89,7 @@ importers:
         specifier: ^10.2.6
         version: 10.2.6
 
-  packages/sources:
-    dependencies:
-      '@larder/core':
-        specifier: workspace:*
-        version: link:../core
-
-  packages/stores:
+  packages/net:
     dependencies:
       '@larder/core':
         specifier: workspace:*
@@ -103,6 +97,24 @@ importers:
       https-proxy-agent:
         specifier: ^7.0.6
         version: 7.0.6
+
+  packages/sources:
+    dependencies:
+      '@larder/core':
+        specifier: workspace:*
+        version: link:../core
+      '@larder/net':
+        specifier: workspace:*
+        version: link:../net
+
+  packages/stores:
+    dependencies:
+      '@larder/core':
+        specifier: workspace:*
+        version: link:../core
+      '@larder/net':
+        specifier: workspace:*
+        version: link:../net
 
 packages:
 

@@ -1,3 +1,4 @@
+export { type GdriveAuth, type GdriveSourceOptions, gdriveSource } from './gdrive/options.ts'
 export { readIfAsListed } from './local/read.ts'
 export { type LocalSourceOptions, localSource } from './local/source.ts'
 export * from './os/calls.ts'

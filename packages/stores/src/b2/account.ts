@@ -1,6 +1,6 @@
 import { hasCode, LarderError } from '@larder/core'
-import { type AdapterContext, TransientError } from '../remote/adapter.ts'
-import type { HttpReply, HttpRequest } from '../remote/http.ts'
+import { type HttpReply, type HttpRequest, TransientError } from '@larder/net'
+import type { AdapterContext } from '../remote/adapter.ts'
 import { errorOf, type Fault, faultOf, isCap, isStaleToken, jsonOf, type Purpose, unexpected } from './replies.ts'
 
 interface Allowed {

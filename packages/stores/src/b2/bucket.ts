@@ -1,5 +1,6 @@
 import { hasCode, LarderError, messageOf } from '@larder/core'
-import { type AdapterContext, TransientError } from '../remote/adapter.ts'
+import { TransientError } from '@larder/net'
+import type { AdapterContext } from '../remote/adapter.ts'
 import type { Account } from './account.ts'
 import { unexpected } from './replies.ts'
 

@@ -1,6 +1,5 @@
 import { LarderError } from '@larder/core'
-import { retryAfterMs, TransientError } from '../remote/adapter.ts'
-import type { HttpReply } from '../remote/http.ts'
+import { type HttpReply, retryAfterMs, TransientError } from '@larder/net'
 
 /** A reply that is no success. `text` is fit to show: one line, with no secret. */
 export interface Fault {

@@ -1,4 +1,5 @@
-import { type AdapterContext, TransientError } from '../remote/adapter.ts'
+import { TransientError } from '@larder/net'
+import type { AdapterContext } from '../remote/adapter.ts'
 import { type Cursor, type Files, inDeletionOrder, isData, type Version } from './files.ts'
 
 /** Caches and markers, whose loss costs no data. */

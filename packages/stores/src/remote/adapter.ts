@@ -1,22 +1,5 @@
 import type { ByteRange, Log, Refusal, StoredObject } from '@larder/core'
-import type { Http } from './http.ts'
-
-/** A failure that may pass. `RemoteStore` tries the whole call again; any other error ends it. */
-export class TransientError extends Error {
-  constructor(
-    message: string,
-    readonly hints: {
-      /** From `Retry-After`. */
-      retryAfterMs?: number
-      /** The service asked for fewer requests. */
-      throttled?: boolean
-      /** Give up after this many failures that name a limit, if that is sooner than usual. */
-      mostAttempts?: number
-    } = {},
-  ) {
-    super(message)
-  }
-}
+import type { Http } from '@larder/net'
 
 export interface ListPage {
   objects: StoredObject[]
@@ -52,11 +35,4 @@ export interface AdapterContext {
   http: Http
   log: Log
   env: Readonly<Record<string, string | undefined>>
-}
-
-/** `Retry-After`, in seconds or as a date. */
-export function retryAfterMs(header: string | string[] | undefined): number | undefined {
-  if (typeof header !== 'string') return undefined
-  const wait = /^\s*\d+\s*$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now()
-  return Number.isNaN(wait) ? undefined : Math.max(0, wait)
 }

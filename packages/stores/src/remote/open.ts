@@ -1,8 +1,7 @@
 import { LarderError, type ObjectStore } from '@larder/core'
+import { Http, networkSettings, Retrier, type RetryOptions } from '@larder/net'
 import type { StoreOptions } from '../open.ts'
 import type { AdapterContext } from './adapter.ts'
-import { Http } from './http.ts'
-import { Retrier, type RetryOptions } from './retry.ts'
 import { RemoteStore } from './store.ts'
 
 type Options = StoreOptions & Pick<AdapterContext, 'log' | 'env'> & Pick<RetryOptions, 'sleep'>
@@ -11,31 +10,15 @@ const LONGEST_PREFIX = 800
 
 /** `path` is what follows `s3://` or `b2://`. */
 export async function openRemote(service: 's3' | 'b2', path: string, options: Options): Promise<ObjectStore> {
-  const {
-    log,
-    env,
-    connections = 8,
-    idleMs = 30_000,
-    retryForMs = 360_000,
-    limitUpload = 0,
-    limitDownload = 0,
-  } = options
-  if (!Number.isInteger(connections) || connections < 1 || connections > 256) {
-    throw new LarderError('USAGE', 'The number of connections must be from 1 to 256.')
-  }
-  if (!(idleMs > 0 && idleMs < 2 ** 31 && retryForMs >= 0 && limitUpload >= 0 && limitDownload >= 0)) {
-    throw new LarderError(
-      'USAGE',
-      'The idle timeout must be above 0 and under 24 days; no other limit may be negative.',
-    )
-  }
-  const http = new Http({ ...options, idleMs })
+  const { log, env } = options
+  const settings = { ...options, ...networkSettings(options) }
+  const http = new Http(settings)
   const context = { ...splitBucket(service, path), http, log, env }
   const adapter =
     service === 's3'
       ? (await import('../s3/adapter.ts')).s3Adapter(context, options.s3 ?? {})
       : (await import('../b2/adapter.ts')).b2Adapter(context)
-  return new RemoteStore({ adapter, http, retrier: new Retrier({ ...options, connections, idleMs, retryForMs }) })
+  return new RemoteStore({ adapter, http, retrier: new Retrier(settings) })
 }
 
 function splitBucket(service: string, path: string): { bucket: string; prefix: string } {

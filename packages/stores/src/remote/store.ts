@@ -10,10 +10,9 @@ import {
   type StoredObject,
   type Traffic,
 } from '@larder/core'
+import { type Http, type Retrier, TransientError } from '@larder/net'
 import { checkedKey } from '../keys.ts'
-import { type Adapter, TransientError } from './adapter.ts'
-import type { Http } from './http.ts'
-import type { Retrier } from './retry.ts'
+import type { Adapter } from './adapter.ts'
 
 /** What the stores that `withSignal` makes have in common. */
 interface Connection {

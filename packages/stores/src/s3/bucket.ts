@@ -1,7 +1,6 @@
 import type { S3Client } from '@aws-sdk/client-s3'
 import { LarderError, throwIfAborted } from '@larder/core'
-import { TransientError } from '../remote/adapter.ts'
-import type { Http } from '../remote/http.ts'
+import { type Http, TransientError } from '@larder/net'
 import { type Exchange, makeClient } from './client.ts'
 import { garbled, noCredentials, Rejection } from './errors.ts'
 import type { Settings } from './settings.ts'

@@ -3,7 +3,7 @@ import { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
 import { S3Client } from '@aws-sdk/client-s3'
 import { MiB } from '@larder/core'
-import type { Http, HttpReply } from '../remote/http.ts'
+import type { Http, HttpReply } from '@larder/net'
 import type { Settings } from './settings.ts'
 
 /** One request. The SDK hands this from `send` to the request handler, which adds the reply. */

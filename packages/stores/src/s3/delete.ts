@@ -5,7 +5,7 @@ import {
   GetObjectLockConfigurationCommand,
 } from '@aws-sdk/client-s3'
 import type { Refusal } from '@larder/core'
-import { TransientError } from '../remote/adapter.ts'
+import { TransientError } from '@larder/net'
 import type { Bucket } from './bucket.ts'
 import { garbled, isPassing, quote, Rejection } from './errors.ts'
 

@@ -1,6 +1,5 @@
 import { type ErrorCode, LarderError, messageOf } from '@larder/core'
-import { retryAfterMs, TransientError } from '../remote/adapter.ts'
-import type { HttpReply } from '../remote/http.ts'
+import { type HttpReply, retryAfterMs, TransientError } from '@larder/net'
 
 /** A refusal in S3's own terms, which a call may expect before `explain` words it for the user. */
 export class Rejection extends Error {

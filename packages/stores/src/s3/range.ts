@@ -1,5 +1,5 @@
 import type { ByteRange } from '@larder/core'
-import type { HttpReply } from '../remote/http.ts'
+import type { HttpReply } from '@larder/net'
 import { garbled } from './errors.ts'
 
 /** The bytes that were asked for, once the reply has shown that it holds all that there are of them. */

@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises'
-import { LarderError, type Log, throwIfAborted } from '@larder/core'
-import { TransientError } from './adapter.ts'
+import { type ErrorCode, LarderError, type Log, throwIfAborted } from '@larder/core'
+import { TransientError } from './transient.ts'
 
 export interface RetryOptions {
   log: Log
@@ -10,6 +10,8 @@ export interface RetryOptions {
   retryForMs: number
   /** The most that one failed attempt counts towards that, however long it ran or the machine slept. */
   idleMs: number
+  /** What giving up is reported as. By default `STORE_FAILED`. */
+  failsAs?: ErrorCode
   sleep?(milliseconds: number, signal: AbortSignal): Promise<void>
 }
 
@@ -46,8 +48,9 @@ export class Retrier {
       if (isOutage || (mostAttempts !== undefined && ++limited >= mostAttempts)) {
         const tries = attempts > 1 ? ` after ${attempts} attempts` : ''
         throw new LarderError(
-          'STORE_FAILED',
+          this.options.failsAs ?? 'STORE_FAILED',
           `Could not ${what}${tries}: ${failure.message}. Check the network and the service, and run it again.`,
+          { cause: failure },
         )
       }
       const kind = throttled ? 'throttled' : 'plain'

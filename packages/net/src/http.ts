@@ -6,10 +6,20 @@ import {
   request as plainRequest,
 } from 'node:http'
 import { Agent as SecureAgent, request as secureRequest } from 'node:https'
-import { KiB, LarderError, LIMITS, type Log, messageOf, type Traffic, throwIfAborted } from '@larder/core'
-import { TransientError } from './adapter.ts'
+import {
+  type ErrorCode,
+  KiB,
+  LarderError,
+  LIMITS,
+  type Log,
+  messageOf,
+  type Traffic,
+  throwIfAborted,
+} from '@larder/core'
 import { Pace } from './pace.ts'
 import { proxyAgent } from './proxy.ts'
+import { TransientError } from './transient.ts'
+import { Watch } from './watch.ts'
 
 export interface HttpOptions {
   log: Log
@@ -19,6 +29,8 @@ export interface HttpOptions {
   /** Bytes a second. */
   limitUpload?: number
   limitDownload?: number
+  /** What a lasting failure is reported as. By default `STORE_FAILED`. */
+  failsAs?: ErrorCode
 }
 
 export interface HttpRequest {
@@ -38,10 +50,25 @@ export interface HttpReply {
   body: Uint8Array
 }
 
+/** A reply whose body is still arriving. Read it to its end, or close it. */
+export interface HttpStream {
+  status: number
+  headers: IncomingHttpHeaders
+  body: AsyncIterable<Uint8Array>
+  close(): void
+}
+
+interface Started {
+  target: URL
+  request: ClientRequest
+  watch: Watch
+  replied: Promise<IncomingMessage>
+}
+
 const SLICE = 64 * KiB
 const CERTIFICATE = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY|ERR_SSL_WRONG_VERSION|^EPROTO$/
 
-/** The one way to the network for every remote store: a request and its whole reply succeed or fail together. */
+/** The one way to the network for every remote store and source. */
 export class Http {
   readonly traffic: Traffic = { requests: 0, bytesSent: 0, bytesReceived: 0 }
   private readonly agents = new Map<string, Promise<Agent>>()
@@ -54,7 +81,74 @@ export class Http {
   }
 
   /** Resolves for any status, and follows no redirect. A broken or silent connection throws `TransientError`. */
-  async send({ method, url, headers, body, into, signal }: HttpRequest): Promise<HttpReply> {
+  async send(call: HttpRequest): Promise<HttpReply> {
+    const { method, body, into, signal } = call
+    const { target, request, watch, replied } = await this.start(call)
+    const started = performance.now()
+    let outcome = 'failed'
+    try {
+      const response = await watch.guard(replied)
+      const status = response.statusCode!
+      const bytes = await watch.guard(this.readBody(response, method, status < 300 ? into : undefined, watch))
+      outcome = `${status}, ${body?.length ?? 0} B up, ${bytes.length} B down`
+      return { status, headers: response.headers, body: bytes }
+    } catch (error) {
+      throwIfAborted(signal)
+      throw classify(error, target, this.options.failsAs)
+    } finally {
+      // The caller reuses `body`, so a write that an early refusal cut short must not go on.
+      watch.end(outcome === 'failed' || !request.writableFinished)
+      this.options.log.debug(
+        `${method} ${target.host}${target.pathname}: ${outcome}, ${Math.round(performance.now() - started)} ms`,
+      )
+    }
+  }
+
+  /** Like `send`, for a reply of any length. Its body throws `TransientError` too. */
+  async open(call: HttpRequest): Promise<HttpStream> {
+    const { target, watch, replied } = await this.start(call)
+    const { traffic, download, options } = this
+    const fail = (error: unknown): never => {
+      const reason = watch.signal.aborted ? watch.signal.reason : error
+      watch.end(true)
+      throwIfAborted(call.signal)
+      throw classify(reason, target, options.failsAs)
+    }
+    const response = await watch.guard(replied).catch(fail)
+    options.log.debug(`${call.method} ${target.host}${target.pathname}: ${response.statusCode}`)
+    const close = (): void => watch.end(!response.readableEnded)
+    let resume = watch.pause()
+    async function* body(): AsyncGenerator<Uint8Array> {
+      const pieces: AsyncIterator<Buffer> = response[Symbol.asyncIterator]()
+      try {
+        for (;;) {
+          resume()
+          const next = await watch.guard(pieces.next())
+          if (next.done) return
+          resume = watch.pause()
+          traffic.bytesReceived += next.value.length
+          await download?.take(next.value.length, watch.signal)
+          yield next.value
+        }
+      } catch (error) {
+        fail(error)
+      } finally {
+        close()
+      }
+    }
+    return { status: response.statusCode!, headers: response.headers, body: body(), close }
+  }
+
+  close(): void {
+    for (const agent of this.agents.values())
+      agent.then(
+        (made) => made.destroy(),
+        () => {},
+      )
+    this.agents.clear()
+  }
+
+  private async start({ method, url, headers, body, signal }: HttpRequest): Promise<Started> {
     const target = new URL(url)
     const agent = await this.agentFor(target)
     throwIfAborted(signal)
@@ -67,35 +161,9 @@ export class Http {
     })
     this.traffic.requests++
     const watch = new Watch(request, signal, this.options.idleMs)
-    const started = performance.now()
-    let outcome = 'failed'
-    try {
-      const replied = new Promise<IncomingMessage>((resolve) => request.on('response', resolve))
-      this.writeBody(request, body, watch).catch((error) => watch.stop(error))
-      const response = await watch.guard(replied)
-      const status = response.statusCode!
-      const bytes = await watch.guard(this.readBody(response, method, status < 300 ? into : undefined, watch))
-      outcome = `${status}, ${body?.length ?? 0} B up, ${bytes.length} B down`
-      return { status, headers: response.headers, body: bytes }
-    } catch (error) {
-      throwIfAborted(signal)
-      throw classify(error, target)
-    } finally {
-      // The caller reuses `body`, so a write that an early refusal cut short must not go on.
-      watch.end(outcome === 'failed' || !request.writableFinished)
-      this.options.log.debug(
-        `${method} ${target.host}${target.pathname}: ${outcome}, ${Math.round(performance.now() - started)} ms`,
-      )
-    }
-  }
-
-  close(): void {
-    for (const agent of this.agents.values())
-      agent.then(
-        (made) => made.destroy(),
-        () => {},
-      )
-    this.agents.clear()
+    const replied = new Promise<IncomingMessage>((resolve) => request.on('response', resolve))
+    this.writeBody(request, body, watch).catch((error) => watch.stop(error))
+    return { target, request, watch, replied }
   }
 
   private async writeBody(request: ClientRequest, body: Uint8Array | undefined, watch: Watch): Promise<void> {
@@ -150,57 +218,6 @@ export class Http {
   }
 }
 
-/** Ends a request when it breaks, stands still or is aborted. */
-class Watch {
-  private readonly stopper = new AbortController()
-  readonly signal = this.stopper.signal
-  private readonly timer: NodeJS.Timeout
-  private readonly onAbort = (): void => this.stop(new Error('aborted'))
-  private excuses = 0
-
-  constructor(
-    private readonly request: ClientRequest,
-    private readonly outer: AbortSignal,
-    idleMs: number,
-  ) {
-    const onIdle = (): void =>
-      this.excuses > 0 ? this.moved() : this.stop(new Error(`no answer for ${idleMs / 1000} s`))
-    this.timer = setTimeout(onIdle, idleMs)
-    outer.addEventListener('abort', this.onAbort)
-    request.on('error', (error) => this.stop(error))
-  }
-
-  moved(): void {
-    if (!this.signal.aborted) this.timer.refresh()
-  }
-
-  /** Time that we spend holding back is not the server's silence. */
-  async excuse(wait: Promise<void>): Promise<void> {
-    this.excuses++
-    await wait.finally(() => this.excuses--)
-    this.moved()
-  }
-
-  guard<T>(work: Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      if (this.signal.aborted) reject(this.signal.reason)
-      this.signal.addEventListener('abort', () => reject(this.signal.reason))
-      work.then(resolve, reject)
-    })
-  }
-
-  stop(reason: unknown): void {
-    this.stopper.abort(reason)
-  }
-
-  end(destroy: boolean): void {
-    clearTimeout(this.timer)
-    this.outer.removeEventListener('abort', this.onAbort)
-    this.stopper.abort()
-    if (destroy) this.request.destroy()
-  }
-}
-
 function allocate(length: number): Uint8Array {
   if (length <= LIMITS.pack) return new Uint8Array(length)
   throw new LarderError(
@@ -209,13 +226,13 @@ function allocate(length: number): Uint8Array {
   )
 }
 
-function classify(error: unknown, target: URL): Error {
+function classify(error: unknown, target: URL, failsAs: ErrorCode = 'STORE_FAILED'): Error {
   if (error instanceof LarderError) return error
   const code = (error as NodeJS.ErrnoException).code ?? ''
   const reason = code === 'ECONNRESET' ? 'the connection was cut' : messageOf(error).trim() || code
   if (!CERTIFICATE.test(code)) return new TransientError(`${target.host}: ${reason}`)
   return new LarderError(
-    'STORE_FAILED',
+    failsAs,
     `No secure connection to ${target.host} could be made (${reason}). Check the address; NODE_EXTRA_CA_CERTS adds a private authority.`,
   )
 }

@@ -1,0 +1,6 @@
+export * from './http.ts'
+export * from './pace.ts'
+export * from './proxy.ts'
+export * from './retry.ts'
+export * from './settings.ts'
+export * from './transient.ts'

@@ -1,0 +1,162 @@
+/** What is known of one item in Drive, and how a snapshot's record keeps it for the next run. */
+import type { Attributes, Filemeta } from '@larder/core'
+
+export const NATIVE = 'application/vnd.google-apps.'
+export const FOLDER = `${NATIVE}folder`
+export const SHORTCUT = `${NATIVE}shortcut`
+
+/** Folders that Drive does not have. No id of Drive's holds a colon. */
+export const ORPHANS = 'larder:orphans'
+export const SHARED_WITH_ME = 'larder:shared-with-me'
+
+export const FILE_FIELDS =
+  'id,name,mimeType,parents,size,createdTime,modifiedTime,version,trashed,explicitlyTrashed,md5Checksum,' +
+  'sha256Checksum,headRevisionId,driveId,resourceKey,shortcutDetails,ownedByMe,shared,owners(emailAddress),' +
+  'capabilities(canDownload,canListChildren)'
+
+/** A file as the API gives it. */
+export interface DriveFile {
+  id: string
+  name: string
+  mimeType: string
+  parents?: string[]
+  size?: string
+  createdTime?: string
+  modifiedTime?: string
+  version?: string
+  trashed?: boolean
+  explicitlyTrashed?: boolean
+  md5Checksum?: string
+  sha256Checksum?: string
+  headRevisionId?: string
+  driveId?: string
+  resourceKey?: string
+  shortcutDetails?: { targetId?: string; targetResourceKey?: string }
+  ownedByMe?: boolean
+  shared?: boolean
+  owners?: { emailAddress?: string }[]
+  capabilities?: { canDownload?: boolean; canListChildren?: boolean }
+}
+
+export interface Item {
+  id: string
+  name: string
+  mimeType: string
+  parents: string[]
+  /** Milliseconds since 1970. */
+  created: number
+  modified: number
+  /** An upload's length. */
+  size?: number
+  /** Differs whenever the content may have. It starts with `md5:` or `sha256:` and the checksum, if there is one. */
+  revision?: string
+  owner?: string
+  driveId?: string
+  resourceKey?: string
+  /** Where a shortcut points. */
+  target?: { id: string; resourceKey?: string }
+  /** `above`: only because a folder that holds it is. */
+  trashed?: 'itself' | 'above'
+  mine?: boolean
+  /** Others may have put files in this folder. */
+  shared?: boolean
+  /** It may not be downloaded, or listed. */
+  locked?: boolean
+  /** In the parent snapshot, the id of the item that had this one's plain name. */
+  rival?: string
+}
+
+/** Keeps one copy of each text that many items repeat. */
+export class Texts {
+  private readonly all = new Map<string, string>()
+
+  one<T extends string | undefined>(text: T): T {
+    if (text === undefined) return text
+    if (!this.all.has(text)) this.all.set(text, text)
+    return this.all.get(text) as T
+  }
+}
+
+export function itemFromFile(file: DriveFile, texts: Texts): Item {
+  const isFolder = file.mimeType === FOLDER
+  const { targetId, targetResourceKey } = file.shortcutDetails ?? {}
+  return {
+    id: file.id,
+    name: file.name,
+    mimeType: texts.one(file.mimeType),
+    parents: (file.parents ?? []).map((id) => texts.one(id)),
+    created: Date.parse(file.createdTime ?? '') || 0,
+    modified: Date.parse(file.modifiedTime ?? '') || 0,
+    size: file.size === undefined || file.mimeType.startsWith(NATIVE) ? undefined : Number(file.size),
+    revision: isFolder ? undefined : revisionOf(file),
+    owner: texts.one(file.owners?.[0]?.emailAddress),
+    driveId: texts.one(file.driveId),
+    resourceKey: file.resourceKey,
+    target: targetId === undefined ? undefined : { id: targetId, resourceKey: targetResourceKey },
+    trashed: !file.trashed ? undefined : file.explicitlyTrashed === false ? 'above' : 'itself',
+    mine: file.ownedByMe,
+    shared: file.shared,
+    locked: (isFolder ? file.capabilities?.canListChildren : file.capabilities?.canDownload) === false,
+  }
+}
+
+function revisionOf(file: DriveFile): string | undefined {
+  const { md5Checksum, sha256Checksum, headRevisionId, version, modifiedTime } = file
+  // The revision's id counts too, since a checksum can be stale.
+  if (md5Checksum) return ['md5', md5Checksum.toLowerCase(), headRevisionId].join(':')
+  if (sha256Checksum) return ['sha256', sha256Checksum.toLowerCase(), headRevisionId].join(':')
+  if (headRevisionId) return ['head', headRevisionId].join(':')
+  return version === undefined ? undefined : ['version', version, modifiedTime].join(':')
+}
+
+export function checksumOf({ revision = '' }: Item): { algorithm: string; hex: string } | undefined {
+  const [algorithm, hex] = revision.split(':')
+  return algorithm === 'md5' || algorithm === 'sha256' ? { algorithm, hex: hex! } : undefined
+}
+
+/** It loses every contest for a name to a real item. */
+export function madeUpFolder(id: string, name: string, parents: string[] = []): Item {
+  return { id, name, mimeType: FOLDER, parents, created: Number.MAX_SAFE_INTEGER, modified: 0 }
+}
+
+/** What a record keeps of an item. `name` is the record's. */
+export function attributesOf(item: Item, name: string, rival?: string): Omit<Attributes, 'type'> {
+  const extra: Record<string, string> = { name: item.name, mimeType: item.mimeType }
+  if (item.id !== ORPHANS && item.id !== SHARED_WITH_ME) extra.created = new Date(item.created).toISOString()
+  if (item.owner) extra.owner = item.owner
+  if (item.driveId) extra.driveId = item.driveId
+  if (item.resourceKey) extra.resourceKey = item.resourceKey
+  if (item.target) extra.targetId = item.target.id
+  if (item.target?.resourceKey) extra.targetResourceKey = item.target.resourceKey
+  if (item.parents.includes(ORPHANS)) extra.lostParents = item.parents.filter((id) => id !== ORPHANS).join(',')
+  if (rival) extra.rival = rival
+  return { name, mtime: BigInt(item.modified) * 1_000_000n, sourceId: item.id, extra }
+}
+
+/** The reverse of `attributesOf`, for a record in the folder `parent`. `undefined` if it is not one of ours. */
+export function itemFromRecord(record: Filemeta, parent: string, texts: Texts): Item | undefined {
+  const { sourceId: id, extra } = record
+  if (id === undefined || extra?.name === undefined || extra.mimeType === undefined) return undefined
+  const isOrphan = parent === ORPHANS
+  return {
+    id,
+    name: extra.name,
+    mimeType: texts.one(extra.mimeType),
+    parents: isOrphan ? (extra.lostParents ?? '').split(',').filter(Boolean) : [parent],
+    created: Date.parse(extra.created ?? '') || 0,
+    modified: Number(record.mtime / 1_000_000n),
+    size: extra.mimeType.startsWith(NATIVE) ? undefined : record.size,
+    revision: record.fingerprint?.split(' ')[0],
+    owner: texts.one(extra.owner),
+    driveId: texts.one(extra.driveId),
+    resourceKey: extra.resourceKey,
+    target: extra.targetId === undefined ? undefined : { id: extra.targetId, resourceKey: extra.targetResourceKey },
+    mine: isOrphan,
+    rival: extra.rival,
+  }
+}
+
+/** An export in another format is other content. */
+export function fingerprintOf({ revision }: Item, extension: string | undefined): string | undefined {
+  return revision && extension ? `${revision} ${extension}` : revision
+}

@@ -1,0 +1,51 @@
+import type { Source } from '../source.ts'
+
+/** Gives access tokens for the scope `drive.readonly`. Both methods throw a `LarderError` if the sign-in is dead. */
+export interface GdriveAuth {
+  accessToken(): Promise<string>
+  /** Drive has refused this token. Resolves with another. */
+  refresh(refused: string): Promise<string>
+}
+
+/** With none of `folderId`, `sharedDrive` and `sharedWithMe`, the source is My Drive. */
+export interface GdriveSourceOptions {
+  auth: GdriveAuth
+  /** A folder beneath the place that the other options name, such as `Work/2026`. */
+  path?: string
+  folderId?: string
+  /** Its name or id. */
+  sharedDrive?: string
+  sharedWithMe?: boolean
+  /** From a kind of Google document to a file extension, such as `{ document: 'odt' }`. */
+  exportFormats?: Record<string, string>
+  /** Also download the files that Google has flagged as malware or spam. */
+  acknowledgeAbuse?: boolean
+  /** The origin to which `/drive/v3` is appended. */
+  apiUrl?: string
+  /** The most requests at once. By default 8. */
+  connections?: number
+  /** Bytes a second. */
+  limitDownload?: number
+  /** A request fails when nothing has moved for this long. */
+  idleMs?: number
+  /** How long one request may keep failing. */
+  retryForMs?: number
+  /** Where proxies are named. By default the process's environment. */
+  env?: Record<string, string | undefined>
+  /** Waits between attempts. */
+  sleep?(milliseconds: number): Promise<void>
+}
+
+/** Google Drive, read straight from its API. After the first backup it reads only Drive's list of changes. */
+export function gdriveSource(options: GdriveSourceOptions): Source {
+  let opened: Source
+  return {
+    async describe(context) {
+      // Loaded here, so that other backups do not pay for it.
+      const { DriveSource } = await import('./source.ts')
+      opened = new DriveSource(options)
+      return opened.describe(context)
+    },
+    read: (context) => opened.read(context),
+  }
+}

@@ -1,0 +1,59 @@
+import { asFault, type Content, type Filemeta, type Gap, joinPath } from '@larder/core'
+import type { ReadContext } from '../source.ts'
+import { Catalog } from './catalog.ts'
+import { itemFromRecord, ORPHANS, SHARED_WITH_ME, type Texts } from './item.ts'
+
+/** The content that the parent snapshot holds, by Drive's id. */
+export type Contents = Map<string, { fingerprint: string; content: Content }>
+
+/** Drive as the parent snapshot saw it. */
+export interface Remembered {
+  catalog: Catalog
+  /** From each folder's path to its id. */
+  folders: Map<string, string>
+  /** From each shortcut's path to its link's target. */
+  links: Map<string, string>
+  gaps: Gap[]
+}
+
+/** `remembered` is absent unless all of the parent could be read. Whatever content could be is still of use. */
+export async function readParent(
+  { snapshot, tree }: NonNullable<ReadContext['parent']>,
+  texts: Texts,
+): Promise<{ contents: Contents; remembered?: Remembered }> {
+  const contents: Contents = new Map()
+  const remembered: Remembered = { catalog: new Catalog(), folders: new Map(), links: new Map(), gaps: [] }
+  const { catalog, folders, links } = remembered
+  let isWhole = true
+  const onFault = (error: unknown): [] => {
+    asFault(error)
+    isWhole = false
+    return []
+  }
+
+  const left: [Filemeta, string][] = [[snapshot.root, '']]
+  for (let next = left.pop(); next; next = left.pop()) {
+    const [folder, path] = next
+    const parent = folder.sourceId ?? ''
+    // What the user's change log does not cover is listed every time.
+    const isUncovered = ({ sourceId, extra }: Filemeta): boolean =>
+      sourceId === SHARED_WITH_ME || (snapshot.root.sourceId === SHARED_WITH_ME && extra?.driveId !== undefined)
+    if (!isUncovered(folder)) folders.set(path, parent)
+    for (const record of await tree.list(folder, onFault)) {
+      const { fingerprint, content, problem } = record
+      if (record.tree) left.push([record, joinPath(path, record.name)])
+      const item = itemFromRecord(record, parent, texts)
+      if (!item) isWhole = false
+      if (!item || item.id === ORPHANS) continue
+      if (content && fingerprint && !problem) contents.set(item.id, { fingerprint, content })
+      if (item.target) links.set(joinPath(path, record.name), record.target!)
+      if (isUncovered(folder)) continue
+      const twin = catalog.get(item.id)
+      if (twin) catalog.link({ ...twin, rival: twin.rival ?? item.rival }, parent)
+      else catalog.put(item)
+    }
+  }
+  remembered.gaps = await tree.gaps(snapshot).catch(onFault)
+  isWhole &&= remembered.gaps.length === snapshot.gapCount && remembered.gaps.every((gap) => gap.sourceId)
+  return { contents, remembered: isWhole ? remembered : undefined }
+}

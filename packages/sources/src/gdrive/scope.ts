@@ -1,0 +1,98 @@
+import { LarderError, printable, splitPath } from '@larder/core'
+import { type Api, quoted } from './api.ts'
+import { fatal } from './errors.ts'
+import { FOLDER, type Item, madeUpFolder, SHARED_WITH_ME, SHORTCUT } from './item.ts'
+import { safeName } from './names.ts'
+import type { GdriveSourceOptions } from './options.ts'
+
+/** The folder to back up. */
+export interface Scope {
+  root: Item
+  /** For people. */
+  name: string
+  /** It is the whole of My Drive, to which orphans belong too. */
+  isMyDrive: boolean
+}
+
+export const IS_SHARED_WITH_ME = 'sharedWithMe=true and trashed=false'
+
+export function checkScope({ folderId, sharedDrive, sharedWithMe }: GdriveSourceOptions): void {
+  if (folderId === '' || sharedDrive === '') {
+    throw new LarderError('USAGE', "A folder's id or a shared drive's name cannot be empty.")
+  }
+  if ([folderId, sharedDrive, sharedWithMe].filter(Boolean).length > 1) {
+    throw new LarderError('USAGE', 'Choose only one of a folder id, a shared drive and what is shared with you.')
+  }
+}
+
+export async function findScope(api: Api, options: GdriveSourceOptions): Promise<Scope> {
+  let root = await findTop(api, options)
+  let { name } = root
+  const steps = splitPath(options.path ?? '')
+  for (const step of steps) {
+    root = await findChild(api, root, step, name)
+    name += `/${step}`
+  }
+  if (root.mimeType !== FOLDER) {
+    throw new LarderError(
+      'USAGE',
+      `"${printable(name)}" in Google Drive is not a folder. Name the folder that holds it.`,
+    )
+  }
+  if (root.trashed || root.locked) {
+    const state = root.trashed ? 'is in the trash. Restore it' : 'may not be listed by this account. Ask for access'
+    throw new LarderError('SOURCE_FAILED', `"${printable(name)}" in Google Drive ${state}, and run it again.`)
+  }
+  // However it was named, one folder is one history, and must hold the same.
+  const mayBeMyDrive = root.parents.length === 0 && !root.driveId && root.id !== SHARED_WITH_ME && steps.length === 0
+  const isMyDrive = mayBeMyDrive && (!options.folderId || (await folderById(api, 'root')).id === root.id)
+  return { root, name, isMyDrive }
+}
+
+async function findTop(api: Api, { folderId, sharedDrive, sharedWithMe }: GdriveSourceOptions): Promise<Item> {
+  if (sharedWithMe) return madeUpFolder(SHARED_WITH_ME, 'Shared with me')
+  if (!sharedDrive) return folderById(api, folderId ?? 'root')
+  const drives = await api.sharedDrives()
+  const byId = drives.filter(({ id }) => id === sharedDrive)
+  const matches = byId.length > 0 ? byId : drives.filter(({ name }) => name === sharedDrive)
+  if (matches.length === 0) {
+    const known = drives.length > 0 ? `It has ${candidates(drives)}.` : 'It is a member of none.'
+    throw new LarderError('SOURCE_FAILED', `This account has no shared drive "${printable(sharedDrive)}". ${known}`)
+  }
+  const { id, name } = onlyOne(matches, 'shared drives')
+  return { ...(await folderById(api, id)), name, driveId: id }
+}
+
+async function folderById(api: Api, id: string): Promise<Item> {
+  const folder = await api.get({ id }).catch(fatal('find the folder to back up'))
+  if (folder) return folder
+  throw new LarderError(
+    'SOURCE_FAILED',
+    `Google Drive has no folder with the id "${printable(id)}" that this account can see. Check the id, and that the folder is shared with the account.`,
+  )
+}
+
+/** By its name in Drive or in a snapshot. A shortcut to a folder will do, since shared folders show as such. */
+async function findChild(api: Api, folder: Item, name: string, path: string): Promise<Item> {
+  const within = folder.id === SHARED_WITH_ME ? IS_SHARED_WITH_ME : `${quoted(folder.id)} in parents and trashed=false`
+  const spelled = name.includes('／') ? '' : ` and name=${quoted(name)}`
+  const found = await api.find({ q: within + spelled, driveId: folder.driveId, folder })
+  const named = found.filter((item) => item.name === name || safeName(item.name) === name)
+  const matches = [FOLDER, SHORTCUT].map((type) => named.filter((item) => item.mimeType === type)).find((all) => all[0])
+  const match = matches ? onlyOne(matches, 'folders') : named[0]
+  const child = match?.target ? await api.get(match.target).catch(fatal('follow the shortcut')) : match
+  if (child) return child
+  throw new LarderError(
+    'SOURCE_FAILED',
+    `Google Drive has no folder "${printable(name)}" in "${printable(path)}". Check the spelling and the letter case.`,
+  )
+}
+
+function onlyOne<T extends { id: string; name: string }>(matches: T[], kind: string): T {
+  if (matches.length === 1) return matches[0]!
+  throw new LarderError('AMBIGUOUS', `Several ${kind} have that name: ${candidates(matches)}. Choose one by its id.`)
+}
+
+function candidates(all: { id: string; name: string }[]): string {
+  return printable(all.map(({ id, name }) => `"${name}" (id ${id})`).join(', '))
+}

@@ -1,0 +1,53 @@
+import type { SourceInfo } from '@larder/core'
+import type { ReadContext, Source, SourceContext, SourceTree } from '../source.ts'
+import { Api } from './api.ts'
+import { Client } from './client.ts'
+import { Downloader } from './download.ts'
+import { Entries } from './entries.ts'
+import { chooseFormats, type Formats } from './formats.ts'
+import { SHARED_WITH_ME } from './item.ts'
+import type { GdriveSourceOptions } from './options.ts'
+import { checkScope, findScope, type Scope } from './scope.ts'
+import { survey } from './survey.ts'
+
+/** One backup of Google Drive. */
+export class DriveSource implements Source {
+  private readonly formats: Formats
+  private found!: { scope: Scope; userId: string }
+
+  constructor(private readonly options: GdriveSourceOptions) {
+    checkScope(options)
+    this.formats = chooseFormats(options.exportFormats)
+  }
+
+  async describe(context: SourceContext): Promise<SourceInfo> {
+    // Its own connections, since the backup may fail before `read`, and then nothing would close them.
+    const api = new Api(new Client(this.options, context))
+    try {
+      const user = await api.user()
+      const scope = await findScope(api, this.options)
+      this.found = { scope, userId: user.permissionId }
+      const id = scope.root.id === SHARED_WITH_ME ? 'shared-with-me' : scope.root.id
+      return { type: 'gdrive', account: user.emailAddress, paths: [id], name: scope.name }
+    } finally {
+      api.client.close()
+    }
+  }
+
+  async read(context: ReadContext): Promise<SourceTree> {
+    const { formats, found, options } = this
+    const client = new Client(options, context)
+    try {
+      const { listings, contents, state } = await survey({ ...found, api: new Api(client), formats }, context)
+      const entries = new Entries(listings, contents, new Downloader(client, options.acknowledgeAbuse ?? false))
+      const root = entries.folder({ item: found.scope.root, name: '' }, '')
+      if (found.scope.isMyDrive && !context.parent && (await root.list!()).length === 0) {
+        context.log.warn("This account's My Drive is empty. A service account sees only what is shared with it.")
+      }
+      return { root, concurrency: client.connections, state: () => state, close: () => client.close() }
+    } catch (error) {
+      client.close()
+      throw error
+    }
+  }
+}
