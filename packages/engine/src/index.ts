@@ -12,6 +12,14 @@ export {
   splitLines,
   throwIfAborted,
 } from '@larder/core'
+export {
+  formatGdriveUser,
+  type GdriveUser,
+  gdriveSignIn,
+  parseGdriveClient,
+  parseGdriveServiceAccount,
+  parseGdriveUser,
+} from '@larder/sources'
 export { MemoryStore } from '@larder/stores'
 export { type Compression, checkBackupOptions } from './backup/options.ts'
 export type { Environment, OperationOptions } from './environment.ts'

@@ -1,6 +1,14 @@
 /** The public library. Whatever is named here must keep working in every later release. */
 export { type ErrorCode, LarderError, type ObjectStore, type SnapshotFilter } from '@larder/core'
-export { type GdriveAuth, type GdriveSourceOptions, gdriveSource, localSource, type Source } from '@larder/sources'
+export {
+  type GdriveAuth,
+  type GdriveCredentials,
+  type GdriveSourceOptions,
+  gdriveAuth,
+  gdriveSource,
+  localSource,
+  type Source,
+} from '@larder/sources'
 export { openStore, type StoreOptions } from '@larder/stores'
 export { backup } from './backup/backup.ts'
 export type { BackupOptions, BackupResult } from './backup/options.ts'

@@ -1,3 +1,12 @@
+export { type GdriveCredentials, gdriveAuth } from './gdrive/auth.ts'
+export {
+  formatGdriveUser,
+  type GdriveUser,
+  parseGdriveClient,
+  parseGdriveServiceAccount,
+  parseGdriveUser,
+} from './gdrive/auth-files.ts'
+export { gdriveSignIn } from './gdrive/auth-flow.ts'
 export { type GdriveAuth, type GdriveSourceOptions, gdriveSource } from './gdrive/options.ts'
 export { readIfAsListed } from './local/read.ts'
 export { type LocalSourceOptions, localSource } from './local/source.ts'

@@ -6,12 +6,13 @@ import {
   type Compression,
   checkBackupOptions,
   LarderError,
-  localSource,
   shortId,
 } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../command.ts'
+import { chooseSource, isDrivePath } from '../gdrive.ts'
+import { driveFlags, driveOf, networkOf } from '../gdrive-flags.ts'
 import { excludeFlags, readPatterns } from '../input/exclude.ts'
 import { textFlag } from '../input/flags.ts'
 import { systemPath } from '../input/names.ts'
@@ -21,7 +22,7 @@ import { open, openOrCreate } from '../repository.ts'
 import { EXIT, type Status, usageError } from '../status.ts'
 
 export default class Backup extends LarderCommand<typeof Backup> {
-  static override summary = 'Save files and folders as a new snapshot.'
+  static override summary = 'Save files and folders, or Google Drive, as a new snapshot.'
   static override usage = 'backup PATH... [FLAGS]'
   static override description =
     "One folder becomes the snapshot's root; several paths are rooted at their common parent. Only files that " +
@@ -31,9 +32,10 @@ export default class Backup extends LarderCommand<typeof Backup> {
     'larder backup ~/Documents -r /mnt/disk/larder --init',
     'larder backup /etc /home --tag nightly --meta ticket=123',
     'larder backup ~/Photos --dry-run -v',
+    'larder backup gdrive:Work/2026 --gdrive-export document=odt',
   ]
   static override args = {
-    path: Args.string({ description: 'A file or folder', required: true, multiple: true }),
+    path: Args.string({ description: 'A file or folder, or gdrive:[FOLDER]', required: true, multiple: true }),
   }
   static override flags = {
     tag: textFlag({ helpValue: 'TAG', multiple: true, summary: 'Tag the snapshot. Repeatable.' }),
@@ -68,6 +70,7 @@ export default class Backup extends LarderCommand<typeof Backup> {
     'allow-empty': Flags.boolean({ summary: 'Accept a source that had files and now has none.' }),
     'dry-run': Flags.boolean({ char: 'n', summary: 'Read and count, and write nothing.' }),
     init: Flags.boolean({ summary: 'Create the repository if there is none.' }),
+    ...driveFlags,
   }
 
   async run(): Promise<Status> {
@@ -76,9 +79,12 @@ export default class Backup extends LarderCommand<typeof Backup> {
     if (paths.includes('')) throw usageError('A path cannot be empty: write "." for the current folder.')
     const options = await this.options()
     checkBackupOptions(options)
-    const source = localSource(paths)
+    const source = await chooseSource({ paths, gdrive: driveOf(flags), network: networkOf(flags) }, this)
+    const beforeCreating = async (): Promise<void> => {
+      await (paths.some(isDrivePath) ? source.describe({ log: out, signal: this.io.signal }) : requireAny(paths))
+    }
     const repository = flags.init
-      ? await openOrCreate(this, { dryRun: flags['dry-run'], beforeCreating: () => requireAny(paths) })
+      ? await openOrCreate(this, { dryRun: flags['dry-run'], beforeCreating })
       : await open(this)
 
     const start = performance.now()

@@ -10,7 +10,7 @@ export const SNAPSHOT_HELP = '"latest", an id or a unique prefix of one'
 /** Text that may not be empty. An unset variable in a script must not come to mean "here" or "all". */
 export const textFlag = Flags.custom<string>({ parse: async (input) => parseText(input) })
 
-function inGroup<T extends Record<string, { helpGroup?: string }>>(helpGroup: string, flags: T): T {
+export function inGroup<T extends Record<string, { helpGroup?: string }>>(helpGroup: string, flags: T): T {
   for (const flag of Object.values(flags)) flag.helpGroup = helpGroup
   return flags
 }
@@ -59,7 +59,10 @@ const outputFlags = inGroup('output', {
 export const commonFlags = { ...repositoryFlags, ...networkFlags, ...outputFlags }
 
 export const filterFlags = inGroup('snapshot filter', {
-  source: textFlag({ helpValue: 'TYPE', summary: 'Only snapshots of this type of source, such as "local".' }),
+  source: textFlag({
+    helpValue: 'TYPE',
+    summary: 'Only snapshots of this type of source, such as "local" or "gdrive".',
+  }),
   account: textFlag({ helpValue: 'NAME', summary: 'Only snapshots of this account or host.' }),
   'source-path': textFlag({ helpValue: 'PATH', summary: 'Only snapshots for which this path was backed up.' }),
   tag: textFlag({ helpValue: 'TAG', multiple: true, summary: 'Only snapshots with this tag. Repeat to need several.' }),

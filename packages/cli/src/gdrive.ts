@@ -1,0 +1,103 @@
+/** From what the user named to the source of a backup: Google Drive, or local paths. */
+import {
+  type GdriveCredentials,
+  gdriveAuth,
+  gdriveSource,
+  type Log,
+  localSource,
+  parseGdriveServiceAccount,
+  type Source,
+} from '@larder/engine'
+import { isOpenToOthers, loadSignIn, readCredentials, saveSignIn, tokenPath } from './gdrive-token.ts'
+import type { Io } from './io.ts'
+import { usageError } from './status.ts'
+
+export interface DriveChoice {
+  folderId?: string
+  sharedDrive?: string
+  sharedWithMe?: boolean
+  exportFormats?: Record<string, string>
+  acknowledgeAbuse?: boolean
+  tokenFile?: string
+  /** The path of its key. */
+  serviceAccount?: string
+  impersonate?: string
+}
+
+export interface NetworkChoice {
+  connections?: number
+  limitDownload?: number
+  idleMs?: number
+  retryForMs?: number
+}
+
+export interface SourceChoice {
+  /** Local paths, or one `gdrive:[FOLDER]`. */
+  paths: readonly string[]
+  gdrive?: DriveChoice
+  network?: NetworkChoice
+}
+
+interface Surroundings {
+  io: Io
+  out: Log
+}
+
+const PREFIX = 'gdrive:'
+
+export function isDrivePath(path: string): boolean {
+  return path.startsWith(PREFIX)
+}
+
+/** Reads credentials, and makes no request. */
+export async function chooseSource(choice: SourceChoice, surroundings: Surroundings): Promise<Source> {
+  const { paths, gdrive = {}, network } = choice
+  if (!paths.some(isDrivePath)) {
+    if (!Object.values(gdrive).some(Boolean)) return localSource(paths)
+    throw usageError('The --gdrive flags do not apply to local paths: give "gdrive:" as the source, or leave them out.')
+  }
+  if (paths.length > 1) {
+    throw usageError(
+      'A "gdrive:" source must be the only one: run a backup for each. Write a local path of that name as ./gdrive:NAME.',
+    )
+  }
+  const { io, out } = surroundings
+  const { folderId, sharedDrive, sharedWithMe, exportFormats, acknowledgeAbuse } = gdrive
+  const credentials = await credentialsOf(gdrive, surroundings)
+  const source = gdriveSource({
+    ...{ folderId, sharedDrive, sharedWithMe, exportFormats, acknowledgeAbuse, ...network },
+    path: paths[0]!.slice(PREFIX.length) || undefined,
+    auth: gdriveAuth(credentials, { ...network, env: io.env, signal: io.signal, log: out }),
+    apiUrl: io.env.LARDER_GDRIVE_API_URL || undefined,
+    env: io.env,
+  })
+  if (gdrive.serviceAccount && !(gdrive.impersonate || folderId || sharedDrive || sharedWithMe)) {
+    out.warn(
+      "A service account's own My Drive is empty. To reach people's files, add --gdrive-impersonate, --gdrive-shared-with-me, --gdrive-shared-drive or --gdrive-folder-id.",
+    )
+  }
+  return source
+}
+
+/** What is named for this backup beats any variable. */
+async function credentialsOf(choice: DriveChoice, { io, out }: Surroundings): Promise<GdriveCredentials> {
+  const { serviceAccount: key, impersonate, tokenFile } = choice
+  if (key && tokenFile) throw usageError('Give either --gdrive-service-account or --gdrive-token-file, not both.')
+  if (key) {
+    return { serviceAccount: await readCredentials('key file', key, parseGdriveServiceAccount, io), impersonate }
+  }
+  if (impersonate) throw usageError('--gdrive-impersonate needs --gdrive-service-account.')
+  const accessToken = io.env.LARDER_GDRIVE_ACCESS_TOKEN
+  if (accessToken && !tokenFile) return { accessToken }
+
+  const path = tokenPath(tokenFile, io.env)
+  const user = await loadSignIn(path, io)
+  if (!user) {
+    throw usageError(
+      `There is no Google Drive sign-in at ${path}: run "larder auth gdrive", or give --gdrive-service-account.`,
+    )
+  }
+  if (await isOpenToOthers(path)) out.warn(`Other users can read the token file ${path}: restrict it with chmod 600.`)
+  // The run itself has the new token, and can go on.
+  return { user, onChange: (changed) => saveSignIn(path, changed).catch(({ message }) => out.warn(message)) }
+}
