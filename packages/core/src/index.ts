@@ -1,4 +1,7 @@
 /** The format, and all that only reads it. Nothing here needs Node; the portable primitives are in `./portable`. */
+export * from './archive/members.ts'
+export * from './archive/places.ts'
+export * from './archive/zip.ts'
 export * from './crypto/keys.ts'
 export * from './crypto/portable-zstd.ts'
 export * from './crypto/primitives.ts'

@@ -1,4 +1,4 @@
-import { restore, shortId } from '@larder/engine'
+import { type ArchiveResult, type RestoreOptions, restore, restoreArchive, shortId } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../command.ts'
@@ -6,11 +6,14 @@ import { excludeFlags, readPatterns } from '../input/exclude.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP, textFlag } from '../input/flags.ts'
 import { formatBytes, formatDuration, plural } from '../output/format.ts'
 import { open } from '../repository.ts'
-import { EXIT, type Status } from '../status.ts'
+import { EXIT, type Status, usageError } from '../status.ts'
+import { errorLines, renameLines } from './restore-warnings.ts'
+
+const DESTINATIONS = ['target', 'zip', 'tar'] as const
 
 export default class Restore extends LarderCommand<typeof Restore> {
-  static override summary = 'Restore a snapshot to a folder.'
-  static override usage = 'restore [SNAPSHOT] --target DIR [FLAGS]'
+  static override summary = 'Restore a snapshot to a folder or an archive.'
+  static override usage = 'restore [SNAPSHOT] --target DIR | --zip FILE | --tar FILE [FLAGS]'
   static override description =
     'What cannot be restored is listed, and the rest is written. The exit status is then 4 if the repository is ' +
     'damaged, and 3 otherwise.'
@@ -18,12 +21,16 @@ export default class Restore extends LarderCommand<typeof Restore> {
     'larder restore --target ~/restored',
     'larder restore 3f2a9c1e --target /mnt/new-disk',
     'larder restore latest --tag nightly --account laptop --target ~/restored',
+    'larder restore --path photos/2024 --zip photos.zip',
+    'larder restore --tar - | gzip > backup.tar.gz',
   ]
   static override args = {
     snapshot: Args.string({ description: SNAPSHOT_HELP, default: 'latest' }),
   }
   static override flags = {
-    target: textFlag({ char: 't', helpValue: 'DIR', required: true, summary: 'A folder that is new or empty.' }),
+    target: textFlag({ char: 't', helpValue: 'DIR', summary: 'A folder that is new or empty.' }),
+    zip: textFlag({ helpValue: 'FILE', summary: 'Write a ZIP archive; - is stdout.' }),
+    tar: textFlag({ helpValue: 'FILE', summary: 'Write a tar archive; - is stdout.' }),
     path: textFlag({
       helpValue: 'PATH',
       multiple: true,
@@ -31,7 +38,7 @@ export default class Restore extends LarderCommand<typeof Restore> {
     }),
     ...excludeFlags,
     overwrite: Flags.boolean({
-      summary: 'Restore into a folder that has content: skip what is right, replace the rest.',
+      summary: 'Restore into a folder that has content: skip what is right, replace the rest. Or replace an archive.',
     }),
     'numeric-owner': Flags.boolean({ summary: 'Set owners by number, even where this machine knows their names.' }),
     'dry-run': Flags.boolean({ char: 'n', summary: 'List what would be written, and write nothing.' }),
@@ -40,31 +47,64 @@ export default class Restore extends LarderCommand<typeof Restore> {
 
   async run(): Promise<Status> {
     const { args, flags, out } = this
-    const { target, overwrite, 'dry-run': dryRun } = flags
+    const { overwrite, verbose, 'dry-run': dryRun } = flags
+    const { kind, place, isStdout } = this.destination()
+    // Beside an archive, stdout has no room for text.
+    const say = (text: string): void => {
+      if (!isStdout || dryRun) out.status(text)
+      else if (!flags.quiet) out.notice(text)
+    }
     const exclude = await readPatterns(flags.exclude, flags['exclude-file'], this.io)
     const repository = await open(this)
     const start = performance.now()
-    const result = await restore(repository, {
+    const options: Omit<RestoreOptions, 'target'> = {
       ...this.operation,
       ...args,
       filter: filterOf(flags),
-      ...{ target, overwrite, dryRun, exclude },
+      ...{ overwrite, dryRun, exclude },
       paths: flags.path,
       numericOwner: flags['numeric-owner'],
-      onEntry: dryRun || flags.verbose ? ({ path, type }) => out.status(type === 'dir' ? `${path}/` : path) : undefined,
-    })
+      onEntry: dryRun || verbose ? ({ path, type }) => say(type === 'dir' ? `${path}/` : path) : undefined,
+    }
+    const output = isStdout ? (bytes: AsyncIterable<Uint8Array>) => this.toStdout(bytes) : place
+    const result = await (kind === 'target'
+      ? restore(repository, { ...options, target: place })
+      : restoreArchive(repository, { ...options, format: kind, output }))
     const { snapshot, filesWritten, dirsWritten, bytesWritten, filesSkipped, errors } = result
+    const { renamed = [], cutAt }: Partial<ArchiveResult> = result
 
-    for (const { path, message } of errors) out.warn(`${path || '.'}: ${message}`)
     out.json(result)
     const written = `${plural(filesWritten, 'file')}, ${plural(dirsWritten, 'folder')}, ${formatBytes(bytesWritten)}`
     const took = formatDuration(performance.now() - start)
-    out.status(
-      `${dryRun ? 'Would restore' : 'Restored'} snapshot ${shortId(snapshot)} to ${target}: ${written} in ${took}.`,
-    )
-    if (filesSkipped > 0) out.status(`Already right: ${plural(filesSkipped, 'file')}.`)
+    const to = isStdout ? 'stdout' : place
+    say(`${dryRun ? 'Would restore' : 'Restored'} snapshot ${shortId(snapshot)} to ${to}: ${written} in ${took}.`)
+    if (filesSkipped > 0) say(`Already right: ${plural(filesSkipped, 'file')}.`)
+    for (const line of [...renameLines(renamed, verbose), ...errorLines(errors, verbose)]) out.warn(line)
+    if (cutAt !== undefined) {
+      out.warn(
+        `The archive breaks off inside "${cutAt}", and lacks all that follows. To get the rest, --exclude that file, or give --tar a file name.`,
+      )
+    }
     if (errors.length === 0) return EXIT.done
-    out.warn(`The restore is incomplete: ${plural(errors.length, 'entry', 'entries')} could not be restored.`)
     return errors.some(({ damage }) => damage) ? EXIT.damage : EXIT.incomplete
+  }
+
+  private destination(): { kind: (typeof DESTINATIONS)[number]; place: string; isStdout: boolean } {
+    const { flags, io } = this
+    const [kind, second] = DESTINATIONS.filter((name) => flags[name] !== undefined)
+    if (!kind || second) throw usageError('Give exactly one of --target DIR, --zip FILE and --tar FILE.')
+    const place = flags[kind]!
+    const isStdout = kind !== 'target' && place === '-'
+    if (isStdout && !flags['dry-run']) {
+      if (io.stdout.isTTY) throw usageError('An archive is not written to a terminal. Redirect stdout, or name a file.')
+      if (flags.json) throw usageError(`--json and --${kind} - cannot share stdout. Name a file, or leave out --json.`)
+    }
+    return { kind, place, isStdout }
+  }
+
+  private async toStdout(bytes: AsyncIterable<Uint8Array>): Promise<void> {
+    await this.out.bytes(bytes)
+    // If a write failed, this says why.
+    await this.out.finish()
   }
 }
