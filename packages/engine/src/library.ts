@@ -10,6 +10,7 @@ export {
   type Source,
 } from '@larder/sources'
 export { openStore, type StoreOptions } from '@larder/stores'
+export { type ArchiveOptions, type ArchiveResult, restoreArchive } from './archive/archive.ts'
 export { backup } from './backup/backup.ts'
 export type { BackupOptions, BackupResult } from './backup/options.ts'
 export { type EntryInfo, listEntries, listSnapshots, readFile, type SnapshotInfo } from './browse.ts'
