@@ -18,11 +18,14 @@ const MOST_ATTEMPTS = 6
 const MOST_POLLS = 60
 /** With this many files refused for quota and none delivered, the rest would be refused too. */
 const MOST_OVER_QUOTA = 20
+/** With this many server failures in a row, it is the service that is down, and not some files. */
+const MOST_FAILING = 50
 
 /** Fetches the bytes of uploads and exports. */
 export class Downloader {
   private delivered = false
   private overQuota = 0
+  private failing = 0
 
   constructor(
     private readonly client: Client,
@@ -114,8 +117,11 @@ export class Downloader {
     try {
       const reply = await this.client.stream(call)
       this.delivered = true
+      this.failing = 0
       return reply
     } catch (error) {
+      if (isRefusal(error, 500) && ++this.failing >= MOST_FAILING)
+        throw new LarderError('SOURCE_FAILED', `Every download fails: ${error.message}. Run it again later.`)
       const isQuota = isRefusal(error, 'downloadQuotaExceeded', 'quotaExceeded')
       if (!isQuota || this.delivered || ++this.overQuota < MOST_OVER_QUOTA) throw error
       throw new LarderError(

@@ -37,15 +37,20 @@ export class Listings {
     this.cursor = context.token
   }
 
-  async prepare(isFullScan: boolean): Promise<void> {
+  async prepare({ isFullScan = false, hadOrphans = false }): Promise<void> {
     const { scope, catalog } = this.context
     const { root, isMyDrive } = scope
-    if (isFullScan && (isMyDrive || root.id === root.driveId)) await this.listWholeDrive()
+    if (isFullScan && (isMyDrive || root.id === scope.driveId)) await this.listWholeDrive()
     if (root.id === SHARED_WITH_ME) {
       const take = (item: Item): void => catalog.put({ ...item, parents: [...item.parents, SHARED_WITH_ME] })
       await this.search({ q: IS_SHARED_WITH_ME }, take).catch(fatal('list what is shared with this account'))
     }
     if (isMyDrive) await this.gatherOrphans()
+    if (hadOrphans || this.orphans().length > 0) catalog.put(madeUpFolder(ORPHANS, 'Orphaned files', [root.id]))
+  }
+
+  orphans(): string[] {
+    return [...this.context.catalog.childrenOf(ORPHANS)].map(({ id }) => id)
   }
 
   children(folder: Item, path: string): Promise<Named[]> {
@@ -63,11 +68,21 @@ export class Listings {
       const path = await this.locate({ id }, [...below, about.id])
       if (path === undefined) continue
       // A folder that cannot be listed is reported when the walk gets there.
-      const siblings = await this.children(id === root.id ? root : (await this.lookUp({ id }))!, path).catch(() => [])
-      const named = siblings.find((sibling) => sibling.item.id === about.id)
+      const folder = id === root.id ? root : (await this.lookUp({ id }))!
+      const named = await this.nameIn(folder, path, item!).catch(() => undefined)
       if (named) return joinPath(path, named.name)
     }
     return undefined
+  }
+
+  /** What was excluded is not in the parent snapshot, so only a listing tells the name that a full scan gives it. */
+  private async nameIn(folder: Item, path: string, { id, trashed }: Item): Promise<Named | undefined> {
+    const { catalog, formats, hasExclusions } = this.context
+    const find = (siblings: Named[]): Named | undefined => siblings.find(({ item }) => item.id === id)
+    const named = find(await this.children(folder, path))
+    if (named || !hasExclusions || trashed === 'itself') return named
+    if (!catalog.get(id)) await this.listFolder(folder)
+    return find(nameItems(catalog.childrenOf(folder.id), formats))
   }
 
   private async list(folder: Item, path: string): Promise<Named[]> {
@@ -82,8 +97,8 @@ export class Listings {
   }
 
   private async listFolder(folder: Item): Promise<void> {
-    const { root } = this.context.scope
-    if (++this.foldersListed > FOLDERS_BEFORE_ALL && (root.driveId || isPrivate(root))) await this.listWholeDrive()
+    const { root, driveId } = this.context.scope
+    if (++this.foldersListed > FOLDERS_BEFORE_ALL && (driveId || isPrivate(root))) await this.listWholeDrive()
     await this.wholeDrive
     if (this.covered.has(folder.id)) return
     const { catalog } = this.context
@@ -92,17 +107,15 @@ export class Listings {
       const madeUp = catalog.get(item.id)?.parents.filter((id) => id === SHARED_WITH_ME) ?? []
       catalog.put({ ...item, parents: [...new Set([...item.parents, folder.id, ...madeUp])] })
     }
-    await this.search({ q: `${quoted(folder.id)} in parents`, driveId: folder.driveId, folder }, take).catch(
-      (error) => {
-        if (folder.id !== root.id && isRefusal(error, 403, 404)) throw error
-        fatal('list a folder in Google Drive')(error)
-      },
-    )
+    await this.search({ q: `${quoted(folder.id)} in parents`, driveId, folder }, take).catch((error) => {
+      if (folder.id !== root.id && isRefusal(error, 403, 404)) throw error
+      fatal('list a folder in Google Drive')(error)
+    })
   }
 
   private listWholeDrive(): Promise<void> {
     const { catalog, scope } = this.context
-    const { driveId } = scope.root
+    const { driveId } = scope
     const note = (item: Item): void => {
       if (item.mimeType !== FOLDER) return
       if (driveId || isPrivate(item)) this.covered.add(item.id)
@@ -126,7 +139,7 @@ export class Listings {
     for (let pass = 1; ; pass++) {
       const before = this.cursor
       if ((await api.search(search, take)) === 1 || pass === MOST_PASSES) return
-      const since = await api.changes(before, scope.root.driveId)
+      const since = await api.changes(before, scope.driveId)
       if (since?.changes.length === 0) return
       this.cursor = since?.token ?? before
     }
@@ -144,7 +157,6 @@ export class Listings {
     await mapLimit([...doubtful], api.client.connections, async (id) => (await this.lookUp({ id })) ?? lost.add(id))
     const orphans = strays.filter(({ parents }) => parents.every((id) => lost.has(id)))
     for (const orphan of orphans) catalog.link(orphan, ORPHANS)
-    if (orphans.length > 0) catalog.put(madeUpFolder(ORPHANS, 'Orphaned files', [scope.root.id]))
   }
 
   private async lookUp(about: { id: string; resourceKey?: string }): Promise<Item | undefined> {

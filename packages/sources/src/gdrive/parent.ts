@@ -11,19 +11,20 @@ export interface Remembered {
   catalog: Catalog
   /** From each folder's path to its id. */
   folders: Map<string, string>
-  /** From each shortcut's path to its link's target. */
-  links: Map<string, string>
+  /** From each shortcut's path to its link's target, unless those can change with no entry in the feed. */
+  links?: Map<string, string>
   gaps: Gap[]
 }
 
 /** `remembered` is absent unless all of the parent could be read. Whatever content could be is still of use. */
 export async function readParent(
   { snapshot, tree }: NonNullable<ReadContext['parent']>,
+  driveId: string | undefined,
   texts: Texts,
 ): Promise<{ contents: Contents; remembered?: Remembered }> {
   const contents: Contents = new Map()
   const remembered: Remembered = { catalog: new Catalog(), folders: new Map(), links: new Map(), gaps: [] }
-  const { catalog, folders, links } = remembered
+  const { catalog, folders } = remembered
   let isWhole = true
   const onFault = (error: unknown): [] => {
     asFault(error)
@@ -35,10 +36,10 @@ export async function readParent(
   for (let next = left.pop(); next; next = left.pop()) {
     const [folder, path] = next
     const parent = folder.sourceId ?? ''
-    // What the user's change log does not cover is listed every time.
-    const isUncovered = ({ sourceId, extra }: Filemeta): boolean =>
-      sourceId === SHARED_WITH_ME || (snapshot.root.sourceId === SHARED_WITH_ME && extra?.driveId !== undefined)
-    if (!isUncovered(folder)) folders.set(path, parent)
+    // What the change log does not cover is listed every time.
+    const isCovered = parent !== SHARED_WITH_ME && folder.extra?.driveId === driveId
+    if (isCovered) folders.set(path, parent)
+    else remembered.links = undefined
     for (const record of await tree.list(folder, onFault)) {
       const { fingerprint, content, problem } = record
       if (record.tree) left.push([record, joinPath(path, record.name)])
@@ -46,8 +47,8 @@ export async function readParent(
       if (!item) isWhole = false
       if (!item || item.id === ORPHANS) continue
       if (content && fingerprint && !problem) contents.set(item.id, { fingerprint, content })
-      if (item.target) links.set(joinPath(path, record.name), record.target!)
-      if (isUncovered(folder)) continue
+      if (item.target) remembered.links?.set(joinPath(path, record.name), record.target!)
+      if (!isCovered) continue
       const twin = catalog.get(item.id)
       if (twin) catalog.link({ ...twin, rival: twin.rival ?? item.rival }, parent)
       else catalog.put(item)

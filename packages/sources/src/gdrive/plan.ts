@@ -6,7 +6,7 @@ import type { Remembered } from './parent.ts'
 
 const LONGEST_UNSCANNED_MS = 30 * 86_400_000
 /** Beyond this, listing everything takes fewer calls than asking for each. */
-const MOST_GAPS = 500
+export const MOST_LOOKUPS = 500
 
 /** What the parent snapshot and the changes since say of the folders. */
 export interface Trust {
@@ -38,7 +38,7 @@ export function reasonToScan(context: ReadContext, settings: string, remembered?
   if (!(Math.abs(+now - Date.parse(state.scanned ?? '')) <= LONGEST_UNSCANNED_MS))
     return 'the last was over 30 days ago'
   if (!remembered) return 'the last snapshot cannot be read in full'
-  if (remembered.gaps.length > MOST_GAPS) return 'the last snapshot lacks many files'
+  if (remembered.gaps.length > MOST_LOOKUPS) return 'the last snapshot lacks many files'
   return undefined
 }
 

@@ -12,6 +12,8 @@ export interface Scope {
   name: string
   /** It is the whole of My Drive, to which orphans belong too. */
   isMyDrive: boolean
+  /** The shared drive that holds it, if the user is a member. Only members may search one, or read its changes. */
+  driveId?: string
 }
 
 export const IS_SHARED_WITH_ME = 'sharedWithMe=true and trashed=false'
@@ -26,11 +28,12 @@ export function checkScope({ folderId, sharedDrive, sharedWithMe }: GdriveSource
 }
 
 export async function findScope(api: Api, options: GdriveSourceOptions): Promise<Scope> {
-  let root = await findTop(api, options)
+  const top = await findTop(api, options)
+  let root = top
   let { name } = root
   const steps = splitPath(options.path ?? '')
   for (const step of steps) {
-    root = await findChild(api, root, step, name)
+    root = await findChild(api, root, step, name, root.driveId === top.id ? top.id : undefined)
     name += `/${step}`
   }
   if (root.mimeType !== FOLDER) {
@@ -46,7 +49,9 @@ export async function findScope(api: Api, options: GdriveSourceOptions): Promise
   // However it was named, one folder is one history, and must hold the same.
   const mayBeMyDrive = root.parents.length === 0 && !root.driveId && root.id !== SHARED_WITH_ME && steps.length === 0
   const isMyDrive = mayBeMyDrive && (!options.folderId || (await folderById(api, 'root')).id === root.id)
-  return { root, name, isMyDrive }
+  const { driveId } = root
+  const isMember = driveId !== undefined && (driveId === top.id || (await isMemberOf(api, driveId)))
+  return { root, name, isMyDrive, driveId: isMember ? driveId : undefined }
 }
 
 async function findTop(api: Api, { folderId, sharedDrive, sharedWithMe }: GdriveSourceOptions): Promise<Item> {
@@ -63,6 +68,10 @@ async function findTop(api: Api, { folderId, sharedDrive, sharedWithMe }: Gdrive
   return { ...(await folderById(api, id)), name, driveId: id }
 }
 
+async function isMemberOf(api: Api, driveId: string): Promise<boolean> {
+  return (await api.sharedDrives()).some(({ id }) => id === driveId)
+}
+
 async function folderById(api: Api, id: string): Promise<Item> {
   const folder = await api.get({ id }).catch(fatal('find the folder to back up'))
   if (folder) return folder
@@ -73,10 +82,10 @@ async function folderById(api: Api, id: string): Promise<Item> {
 }
 
 /** By its name in Drive or in a snapshot. A shortcut to a folder will do, since shared folders show as such. */
-async function findChild(api: Api, folder: Item, name: string, path: string): Promise<Item> {
+async function findChild(api: Api, folder: Item, name: string, path: string, driveId?: string): Promise<Item> {
   const within = folder.id === SHARED_WITH_ME ? IS_SHARED_WITH_ME : `${quoted(folder.id)} in parents and trashed=false`
   const spelled = name.includes('／') ? '' : ` and name=${quoted(name)}`
-  const found = await api.find({ q: within + spelled, driveId: folder.driveId, folder })
+  const found = await api.find({ q: within + spelled, driveId, folder })
   const named = found.filter((item) => item.name === name || safeName(item.name) === name)
   const matches = [FOLDER, SHORTCUT].map((type) => named.filter((item) => item.mimeType === type)).find((all) => all[0])
   const match = matches ? onlyOne(matches, 'folders') : named[0]
