@@ -19,6 +19,8 @@ export interface Context {
 
 export interface Invocation extends Context {
   readonly args: object
+  /** How many arguments stand before `--`, if that was given. */
+  readonly wordsBeforeDashes?: number
 }
 
 export type CommandClass = Omit<typeof Command, 'prototype'> &
@@ -42,14 +44,16 @@ export abstract class LarderCommand<T extends Pick<typeof Command, 'args' | 'fla
   readonly io: Io
   readonly out: Output
   readonly stores: Stores
+  readonly wordsBeforeDashes: number | undefined
 
-  constructor({ args, flags, io, out, stores }: Invocation, config: Config) {
+  constructor({ args, flags, io, out, stores, wordsBeforeDashes }: Invocation, config: Config) {
     super([], config)
     this.args = args as typeof this.args
     this.flags = flags as typeof this.flags
     this.io = io
     this.out = out
     this.stores = stores
+    this.wordsBeforeDashes = wordsBeforeDashes
   }
 
   abstract override run(): Promise<Status>

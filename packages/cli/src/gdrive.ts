@@ -1,10 +1,9 @@
-/** From what the user named to the source of a backup: Google Drive, or local paths. */
+/** From what the user named to a Google Drive source. */
 import {
   type GdriveCredentials,
   gdriveAuth,
   gdriveSource,
   type Log,
-  localSource,
   parseGdriveServiceAccount,
   type Source,
 } from '@larder/engine'
@@ -32,7 +31,7 @@ export interface NetworkChoice {
 }
 
 export interface SourceChoice {
-  /** Local paths, or one `gdrive:[FOLDER]`. */
+  /** There must be just one: `gdrive:[FOLDER]`. */
   paths: readonly string[]
   gdrive?: DriveChoice
   network?: NetworkChoice
@@ -50,12 +49,8 @@ export function isDrivePath(path: string): boolean {
 }
 
 /** Reads credentials, and makes no request. */
-export async function chooseSource(choice: SourceChoice, surroundings: Surroundings): Promise<Source> {
+export async function driveSource(choice: SourceChoice, surroundings: Surroundings): Promise<Source> {
   const { paths, gdrive = {}, network } = choice
-  if (!paths.some(isDrivePath)) {
-    if (!Object.values(gdrive).some(Boolean)) return localSource(paths)
-    throw usageError('The --gdrive flags do not apply to local paths: give "gdrive:" as the source, or leave them out.')
-  }
   if (paths.length > 1) {
     throw usageError(
       'A "gdrive:" source must be the only one: run a backup for each. Write a local path of that name as ./gdrive:NAME.',

@@ -1,13 +1,17 @@
 /** The public library. Whatever is named here must keep working in every later release. */
 export { type ErrorCode, LarderError, type ObjectStore, type SnapshotFilter } from '@larder/core'
 export {
+  type CommandSourceOptions,
+  commandSource,
   type GdriveAuth,
   type GdriveCredentials,
   type GdriveSourceOptions,
   gdriveAuth,
   gdriveSource,
+  type LocalSourceOptions,
   localSource,
   type Source,
+  streamSource,
 } from '@larder/sources'
 export { openStore, type StoreOptions } from '@larder/stores'
 export { type ArchiveOptions, type ArchiveResult, restoreArchive } from './archive/archive.ts'

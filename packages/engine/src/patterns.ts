@@ -71,6 +71,9 @@ function matcher(pattern: string, text: string): Rule['matches'] {
   }
   // As in git, `a/**` matches what is in `a` and not `a` itself.
   const compiled = new Minimatch(glob.replace(/\/\*\*$/, '/**/*'), GLOB)
+  // Minimatch's shortcuts for patterns such as `*.log` take a backslash literally. A copy of the expression has none.
+  if (glob.includes('\\'))
+    compiled.set = compiled.set.map((parts) => parts.map((part) => (part instanceof RegExp ? new RegExp(part) : part)))
   if (trimmed.includes('/')) return (path, _, isFolder) => (isFolder || !foldersOnly) && compiled.match(path)
   const [part] = compiled.set[0] ?? []
   // Most patterns are of one name, and `match` would split it again for each.

@@ -20,6 +20,8 @@ export interface ReadContext extends SourceContext {
   now: Date
   /** The user wants nothing taken on trust. */
   force: boolean
+  /** The user accepts a source that has nothing to give. */
+  allowEmpty?: boolean
   /** Stands for the exclusion rules, if there are any, as `Snapshot.exclusions` does. The engine applies them. */
   exclusions?: string
   /** Absent on a first backup. */
@@ -43,6 +45,8 @@ export interface SourceTree {
 export interface SourceEntry extends Attributes {
   /** A file's expected length, if known. What is recorded is the length that was read. */
   size?: number
+  /** Its `mtime` is only the time of the backup, so the parent's stays if the content is the same. */
+  undated?: boolean
   /** The user named this entry as a source, or something beneath it, so that no exclusion hides it. */
   named?: 'itself' | 'beneath'
   /** For a folder: its entries, with distinct names, in any order. */

@@ -1,28 +1,28 @@
-import { lstat } from 'node:fs/promises'
 import {
   type BackupOptions,
   type BackupResult,
   backup,
   type Compression,
   checkBackupOptions,
+  hasCode,
   LarderError,
+  messageOf,
   shortId,
 } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
+import { sourceFlags, sourceOf } from '../backup-source.ts'
 import { LarderCommand } from '../command.ts'
-import { chooseSource, isDrivePath } from '../gdrive.ts'
-import { driveFlags, driveOf, networkOf } from '../gdrive-flags.ts'
+import { isDrivePath } from '../gdrive.ts'
 import { excludeFlags, readPatterns } from '../input/exclude.ts'
 import { textFlag } from '../input/flags.ts'
-import { systemPath } from '../input/names.ts'
 import { type KeyValue, parseCompression, parseKeyValue, parseSize, parseTime } from '../input/values.ts'
-import { formatBytes, formatCount, formatDuration, plural, reasonOf } from '../output/format.ts'
+import { formatBytes, formatCount, formatDuration, plural } from '../output/format.ts'
 import { open, openOrCreate } from '../repository.ts'
 import { EXIT, type Status, usageError } from '../status.ts'
 
 export default class Backup extends LarderCommand<typeof Backup> {
-  static override summary = 'Save files and folders, or Google Drive, as a new snapshot.'
+  static override summary = 'Save files and folders, a stream or Google Drive as a new snapshot.'
   static override usage = 'backup PATH... [FLAGS]'
   static override description =
     "One folder becomes the snapshot's root; several paths are rooted at their common parent. Only files that " +
@@ -32,10 +32,11 @@ export default class Backup extends LarderCommand<typeof Backup> {
     'larder backup ~/Documents -r /mnt/disk/larder --init',
     'larder backup /etc /home --tag nightly --meta ticket=123',
     'larder backup ~/Photos --dry-run -v',
+    'larder backup --command db.sql -- pg_dump shop',
     'larder backup gdrive:Work/2026 --gdrive-export document=odt',
   ]
   static override args = {
-    path: Args.string({ description: 'A file or folder, or gdrive:[FOLDER]', required: true, multiple: true }),
+    path: Args.string({ description: 'A file or folder, or gdrive:[FOLDER]', multiple: true }),
   }
   static override flags = {
     tag: textFlag({ helpValue: 'TAG', multiple: true, summary: 'Tag the snapshot. Repeatable.' }),
@@ -67,21 +68,24 @@ export default class Backup extends LarderCommand<typeof Backup> {
     'skip-unchanged': Flags.boolean({ summary: 'Write no snapshot if nothing has changed.' }),
     force: Flags.boolean({ summary: 'Read every file, even if it seems unchanged.' }),
     verify: Flags.boolean({ summary: 'Decrypt and check new data again before it is stored.' }),
-    'allow-empty': Flags.boolean({ summary: 'Accept a source that had files and now has none.' }),
+    'allow-empty': Flags.boolean({ summary: 'Accept a source that had files and now has none, or an empty stream.' }),
     'dry-run': Flags.boolean({ char: 'n', summary: 'Read and count, and write nothing.' }),
     init: Flags.boolean({ summary: 'Create the repository if there is none.' }),
-    ...driveFlags,
+    ...sourceFlags,
   }
 
   async run(): Promise<Status> {
     const { flags, out } = this
-    const paths = this.args.path
-    if (paths.includes('')) throw usageError('A path cannot be empty: write "." for the current folder.')
+    const source = await sourceOf(this.args.path ?? [], this)
     const options = await this.options()
     checkBackupOptions(options)
-    const source = await chooseSource({ paths, gdrive: driveOf(flags), network: networkOf(flags) }, this)
+    // A mistyped path must not leave a new repository behind.
     const beforeCreating = async (): Promise<void> => {
-      await (paths.some(isDrivePath) ? source.describe({ log: out, signal: this.io.signal }) : requireAny(paths))
+      await source.describe({ log: out, signal: this.io.signal }).catch((error) => {
+        if (!hasCode(error, 'SOURCE_FAILED') || this.args.path?.some(isDrivePath)) throw error
+        const reason = messageOf(error).replace(/\.( No snapshot was made\.)?$/, '')
+        throw new LarderError('SOURCE_FAILED', `${reason}, so no repository was created.`)
+      })
     }
     const repository = flags.init
       ? await openOrCreate(this, { dryRun: flags['dry-run'], beforeCreating })
@@ -131,16 +135,6 @@ function metaOf(pairs: KeyValue[]): Record<string, string> {
     meta.set(key, value)
   }
   return Object.fromEntries(meta)
-}
-
-/** A mistyped path must not leave a new repository behind. */
-async function requireAny(paths: string[]): Promise<void> {
-  try {
-    await Promise.any(paths.map((path) => lstat(systemPath(path))))
-  } catch (error) {
-    const reason = reasonOf((error as AggregateError).errors[0])
-    throw new LarderError('SOURCE_FAILED', `${paths[0]} cannot be read (${reason}), so no repository was created.`)
-  }
 }
 
 function summary(result: BackupResult, milliseconds: number): string[] {

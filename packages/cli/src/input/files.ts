@@ -19,9 +19,16 @@ export interface TextSource {
 
 /** A file or a pipe, in whichever encoding it was saved. `-` is stdin. */
 export async function readTextFile(path: string, source: TextSource, io: Io): Promise<string> {
+  return decodeText(await readFileBytes(path, source, io), source.what)
+}
+
+export function isStdin(path: string): boolean {
+  return path === '-' || path === '/dev/stdin' || path === '/dev/fd/0'
+}
+
+export async function readFileBytes(path: string, source: TextSource, io: Io): Promise<Buffer> {
   try {
-    const stream = path === '-' || path === '/dev/stdin' ? io.stdin : await openStream(path)
-    return decodeText(await readBounded(stream, source, io.signal), source.what)
+    return await readBounded(isStdin(path) ? io.stdin : await openStream(path), source, io.signal)
   } catch (error) {
     if (error instanceof LarderError) throw error
     throw usageError(`${source.what} cannot be read: ${reasonOf(error)}.`)

@@ -3,7 +3,7 @@ import { parseArgs, stripVTControlCharacters } from 'node:util'
 import { LarderError, messageOf } from '@larder/engine'
 import type { Interfaces } from '@oclif/core'
 import { parse } from '@oclif/core/parser'
-import type { CommandClass, CommandTable, CommonFlags } from '../command.ts'
+import type { CommandClass, CommandTable, CommonFlags, Invocation } from '../command.ts'
 import { usageError } from '../status.ts'
 import { commonFlags } from './flags.ts'
 
@@ -58,7 +58,9 @@ export async function findCommand(argv: readonly string[], commands: CommandTabl
   return undefined
 }
 
-export async function parseInput(found: FoundCommand): Promise<{ args: object; flags: CommonFlags }> {
+export async function parseInput(
+  found: FoundCommand,
+): Promise<Pick<Invocation, 'args' | 'flags' | 'wordsBeforeDashes'>> {
   const { name, command, tokens } = found
   const hint = `See "larder ${name} --help".`
   const argv = [
@@ -72,7 +74,9 @@ export async function parseInput(found: FoundCommand): Promise<{ args: object; f
       args: mapValues(command.args, (arg) => ({ ...arg, ignoreStdin: true })),
       flags: mapValues(found.flags, strictFlag),
     })
-    return { args, flags: flags as CommonFlags }
+    const dashes = tokens.findIndex(({ kind }) => kind === 'option-terminator')
+    const wordsBeforeDashes = dashes < 0 ? undefined : tokens.slice(0, dashes).filter(isWord).length
+    return { args, flags: flags as CommonFlags, wordsBeforeDashes }
   } catch (error) {
     if (error instanceof Error && error.cause instanceof LarderError) throw error.cause
     throw usageError(`${explain(error)}. ${hint}`)

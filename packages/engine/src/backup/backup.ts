@@ -95,6 +95,7 @@ async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: st
     signal: repo.signal,
     now: started,
     force: options.force ?? false,
+    allowEmpty: options.allowEmpty,
     exclusions: exclusionsHash(repo.keys, options),
     parent: parent && { snapshot: parent, tree },
     repositoryPath: repo.store instanceof LocalStore ? repo.store.location : undefined,

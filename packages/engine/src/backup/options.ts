@@ -33,7 +33,7 @@ export interface BackupOptions extends OperationOptions {
   force?: boolean
   /** Opens each sealed frame again before it is uploaded. */
   verify?: boolean
-  /** Accepts a source that had files and now has none. */
+  /** Accepts a source that had files and now has none, or a stream that gives no bytes. */
   allowEmpty?: boolean
   /** Reads and counts, and writes nothing. */
   dryRun?: boolean

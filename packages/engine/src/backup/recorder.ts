@@ -9,6 +9,7 @@ import {
   LarderError,
   MiB,
   newFilemeta,
+  sameSubstance,
   spillXattrs,
   type TreeReader,
 } from '@larder/core'
@@ -80,7 +81,7 @@ export class Recorder {
   }
 
   /** Reads a file of any size, again if it changes meanwhile. `undefined` if it vanished or left a gap. */
-  async read(listed: SourceEntry, path: string): Promise<Filemeta | undefined> {
+  async read(listed: SourceEntry, path: string, old?: Filemeta): Promise<Filemeta | undefined> {
     let entry = listed
     for (let attemptsLeft = (listed.size ?? 0) > HUGE_FILE ? 2 : 3; ; ) {
       let counted = 0
@@ -89,6 +90,7 @@ export class Recorder {
         this.progress.bytes += count
       }).catch(asSourceFailure)
       const meta = 'failure' in outcome ? undefined : withContent(this.describe(entry, path), outcome)
+      if (entry.undated && meta && old && sameSubstance(old, meta)) meta.mtime = old.mtime
       const now = entry.refresh ? await entry.refresh().catch(asSourceFailure) : entry
       if (!now) return meta
       const failed = 'failure' in now ? now : 'failure' in outcome && (now === entry || attemptsLeft === 1) && outcome

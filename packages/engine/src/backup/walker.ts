@@ -214,7 +214,7 @@ export class Walker {
     await this.streams.room()
     this.streams.add(
       1,
-      this.recorder.read(entry, place.path).then((meta) => this.place(place, meta)),
+      this.recorder.read(entry, place.path, place.old).then((meta) => this.place(place, meta)),
     )
   }
 

@@ -126,7 +126,9 @@ export class LocalEntry implements SourceEntry {
     const routes = this.route?.children
     // Named paths are looked up by themselves: they may lie in a folder that cannot be listed.
     for (const [name, route] of routes ?? []) {
-      const entry = route.real === undefined ? { name, error: route.error! } : this.child(name, route.real, route)
+      if (route.error !== undefined) entries.push({ name, error: route.error, named: 'itself' })
+      if (route.real === undefined) continue
+      const entry = this.child(name, route.real, route)
       entries.push(
         entry && !('error' in entry) ? entry : { name, error: entry?.error ?? 'it is gone', named: 'itself' },
       )

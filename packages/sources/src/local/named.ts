@@ -1,13 +1,14 @@
 /** From the paths that a user names to the top of the snapshot's tree. */
-import { realpathSync, statSync } from 'node:fs'
+import { type BigIntStats, lstatSync, realpathSync, statSync } from 'node:fs'
 import { dirname, isAbsolute, join, parse, relative, resolve, sep } from 'node:path'
 import { canonicalName, compareNames, LarderError, nameFromBytes } from '@larder/core'
 import { osPath, reasonOf } from '../os/paths.ts'
 
 /** A named path, or a folder on the way to one. */
 export interface NamedPath {
-  /** Where it really is, with links followed; `undefined` if it cannot be reached, and then `error` says why. */
+  /** Where it really is, with links followed; `undefined` if it cannot be reached. */
   real: string | undefined
+  /** Why it is not saved or, if there is a `real`, not all that the user meant by it. */
   error?: string
   named: boolean
   /** It is named, or lies beneath what is: all that it holds is saved. */
@@ -32,7 +33,7 @@ function tryReal(path: string): string | undefined {
 }
 
 /** Absolute, with links kept as the user spelled them, except before a `..`, which the system takes after them. */
-function absolute(path: string): string {
+export function absolute(path: string): string {
   if (path === '' || path.includes('\0'))
     throw new LarderError('USAGE', 'A path to back up is empty or holds a NUL byte.')
   const full = isAbsolute(path) ? path : `${realPath('.')}${sep}${path}`
@@ -59,26 +60,53 @@ export function normalizePaths(given: readonly string[]): string[] {
 
 /** One folder is the root itself. Anything else is rooted at the common parent. */
 export function planRoot(paths: readonly string[]): { route: NamedPath; rootPath: string } {
-  let top = paths[0]!
-  for (const path of paths) {
-    if (parse(path).root !== parse(top).root) throw new LarderError('USAGE', 'Back up each drive by itself.')
-    while (!isWithin(path, top)) top = dirname(top)
-  }
-  if (paths.includes(top) && !isFolder(top)) top = dirname(top)
-
+  const top = commonFolder(paths)
   const root = reach(top)
   for (const path of paths) {
     let [node, at] = [root, top]
     for (const name of path === top ? [] : relative(top, path).split(sep)) {
       at = join(at, name)
-      const child = node.children.get(name) ?? reach(at)
-      child.covered = node.covered
+      const child = node.children.get(name) ?? reachFrom(node, name, at, at === path)
+      child.covered ||= node.covered
       node.children.set(name, child)
       node = child
     }
     node.named = node.covered = true
   }
   return { route: root, rootPath: top }
+}
+
+export function commonFolder(paths: readonly string[]): string {
+  let top = paths[0]!
+  for (const path of paths) {
+    if (parse(path).root !== parse(top).root) throw new LarderError('USAGE', 'Back up each drive by itself.')
+    while (!isWithin(path, top)) top = dirname(top)
+  }
+  return paths.includes(top) && !tryStat(top)?.isDirectory() ? dirname(top) : top
+}
+
+/** Why naming this saves nothing of what it holds, if that is so. */
+export function whyHollow(stats: BigIntStats): string | undefined {
+  if (stats.isFile() || stats.isDirectory()) return undefined
+  const kind = stats.isFIFO() ? 'a pipe' : stats.isSocket() ? 'a socket' : 'a device'
+  return `it is ${kind}, whose data is not saved unless it is piped to --stdin NAME`
+}
+
+/** `path` is the entry `name` of `folder`. Unless it is `last`, a named path lies beneath it. */
+function reachFrom(folder: NamedPath, name: string, path: string, last: boolean): NamedPath {
+  const node = reach(path)
+  const inPlace = folder.covered && folder.real !== undefined ? join(folder.real, name) : undefined
+  // Had the link led to what was named, `normalizePaths` would have given that a place of its own.
+  if (inPlace !== undefined && tryStat(inPlace, lstatSync)?.isSymbolicLink())
+    return { ...node, real: inPlace, error: 'only this link was saved: what was named through it cannot be reached' }
+  const stats = tryStat(path)
+  if (!stats || stats.isDirectory()) return node
+  if (!last) return { ...node, real: inPlace, error: 'a path beneath it was named, but it is not a folder' }
+  const hollow = whyHollow(stats)
+  if (hollow === undefined) return node
+  // A pipe such as /dev/stdin has no place in any folder.
+  if (node.real === undefined || stats.isSocket()) return { ...node, real: undefined, error: hollow }
+  return { ...node, error: `only its name and attributes were saved: ${hollow}` }
 }
 
 function reach(path: string): NamedPath {
@@ -90,10 +118,10 @@ function reach(path: string): NamedPath {
   }
 }
 
-function isFolder(path: string): boolean {
+function tryStat(path: string, stat = statSync): BigIntStats | undefined {
   try {
-    return statSync(osPath(path), { bigint: true }).isDirectory()
+    return stat(osPath(path), { bigint: true })
   } catch {
-    return false
+    return undefined
   }
 }

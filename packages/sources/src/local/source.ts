@@ -5,13 +5,21 @@ import { hasNativeCalls } from '../os/calls.ts'
 import { osPath, reasonOf } from '../os/paths.ts'
 import type { ReadContext, Source, SourceTree } from '../source.ts'
 import { LocalEntry, type Scan } from './entry.ts'
-import { isWithin, normalizePaths, planRoot, realPath } from './named.ts'
+import { absolute, commonFolder, isWithin, normalizePaths, planRoot, realPath, whyHollow } from './named.ts'
 
 export interface LocalSourceOptions {
   /** Judges change by size and mtime alone, for file systems whose inode numbers or ctimes are unstable. */
   ignoreInode?: boolean
   /** Saves mount points as empty folders, unless they are among the paths. */
   oneFileSystem?: boolean
+  /** More paths. The source is known by each list and not by what it holds, so its history stays one as that changes. */
+  lists?: readonly PathList[]
+}
+
+export interface PathList {
+  /** Where the list is kept. One that has no file is known by the common folder of its paths. */
+  file?: string
+  paths: readonly string[]
 }
 
 const MILLISECOND = 1_000_000n
@@ -21,11 +29,17 @@ const MILLISECOND = 1_000_000n
  * parent. A path that is itself a link is followed; links found beneath it are saved as links.
  */
 export function localSource(given: readonly string[], options: LocalSourceOptions = {}): Source {
-  const paths = normalizePaths(given)
+  const { lists = [] } = options
+  if (lists.some((list) => list.paths.length === 0)) throw new LarderError('USAGE', 'A list of paths is empty.')
+  const paths = normalizePaths([given, ...lists.map((list) => list.paths)].flat())
+  const identity =
+    lists.length === 0
+      ? paths
+      : [...(given.length > 0 ? normalizePaths(given) : []), ...new Set(lists.map(nameOf).sort())]
   return {
     async describe() {
       refuseIfAllMissing(paths)
-      return { type: 'local', account: hostname(), paths }
+      return { type: 'local', account: hostname(), paths: identity }
     },
     async read(context) {
       return readTree(paths, options, context)
@@ -33,19 +47,24 @@ export function localSource(given: readonly string[], options: LocalSourceOption
   }
 }
 
+function nameOf({ file, paths }: PathList): string {
+  return file === undefined ? `list-in:${commonFolder(paths.map(absolute))}` : `list:${absolute(file)}`
+}
+
 function refuseIfAllMissing(paths: readonly string[]): void {
   let why = ''
   for (const path of paths) {
     try {
-      statSync(osPath(path), { bigint: true })
-      return
+      const hollow = whyHollow(statSync(osPath(path), { bigint: true }))
+      if (hollow === undefined) return
+      why ||= `${path} cannot be backed up: ${hollow}`
     } catch (error) {
       why ||= `${path} cannot be read: ${reasonOf(error)}`
     }
   }
   throw new LarderError(
     'SOURCE_FAILED',
-    `${why}${paths.length > 1 ? ', nor can the other paths' : ''}. No snapshot was made.`,
+    `${why}${paths.length > 1 ? '; nor can the other paths' : ''}. No snapshot was made.`,
   )
 }
 

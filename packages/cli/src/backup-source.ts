@@ -1,0 +1,89 @@
+/** From what the user named to the source of a backup. */
+import { commandSource, localSource, type Source, streamSource } from '@larder/engine'
+import type { Interfaces } from '@oclif/core'
+import * as Flags from '@oclif/core/flags'
+import type { CommonFlags, Context } from './command.ts'
+import { driveSource, isDrivePath } from './gdrive.ts'
+import { driveFlags, driveOf, networkOf } from './gdrive-flags.ts'
+import { isStdin } from './input/files.ts'
+import { textFlag } from './input/flags.ts'
+import { readPathList } from './input/path-list.ts'
+import { usageError } from './status.ts'
+
+export const sourceFlags = {
+  'files-from': textFlag({
+    helpValue: 'FILE',
+    multiple: true,
+    summary: 'Also save the paths in a file, one a line or between NULs; - is stdin. Repeatable.',
+  }),
+  'one-file-system': Flags.boolean({ summary: 'Keep mount points empty, unless they are named.' }),
+  'ignore-inode': Flags.boolean({ summary: 'Judge change by size and mtime alone, where inodes are unstable.' }),
+  stdin: textFlag({ helpValue: 'NAME', summary: 'Save standard input as one file of this name.' }),
+  command: textFlag({
+    helpValue: 'NAME',
+    summary: 'Save what the command after -- prints as one file of this name, unless it fails.',
+  }),
+  ...driveFlags,
+}
+
+type SourceFlags = Interfaces.InferredFlags<typeof sourceFlags> & CommonFlags & { 'exclude-file'?: string[] }
+
+export interface SourceRequest extends Context {
+  readonly flags: SourceFlags
+  /** How many of the words stand before `--`, if that was given. */
+  readonly wordsBeforeDashes?: number
+}
+
+const LOCAL_FLAGS = ['files-from', 'one-file-system', 'ignore-inode'] as const
+
+/** Call this before any file that a flag names is read. `words` are paths, or the command to run. */
+export async function sourceOf(words: readonly string[], request: SourceRequest): Promise<Source> {
+  const { flags, io } = request
+  refuseSharedStdin(request)
+  if (flags.command !== undefined) {
+    refuseFlags(flags, ['stdin', ...LOCAL_FLAGS, ...Object.keys(driveFlags)], '--command')
+    // A path that was taken for the command would be run.
+    if (request.wordsBeforeDashes !== 0 || words.length === 0)
+      throw usageError(
+        '--command takes no paths, and needs its command after --, as in --command db.sql -- pg_dump db.',
+      )
+    return commandSource(flags.command, words, { env: io.env })
+  }
+  if (flags.stdin !== undefined) {
+    refuseFlags(flags, [...LOCAL_FLAGS, ...Object.keys(driveFlags)], '--stdin')
+    if (words.length > 0) throw usageError('--stdin takes no paths: save those in a backup of their own.')
+    if (io.stdin.isTTY) throw usageError('--stdin needs a pipe or a file, and standard input is a terminal.')
+    return streamSource(flags.stdin, io.stdin)
+  }
+  if (words.includes('')) throw usageError('A path cannot be empty: write "." for the current folder.')
+  if (words.length === 0 && !flags['files-from']) throw usageError('Missing PATH. See "larder backup --help".')
+  if (words.some(isDrivePath)) {
+    refuseFlags(flags, LOCAL_FLAGS, 'Google Drive')
+    return driveSource({ paths: words, gdrive: driveOf(flags), network: networkOf(flags) }, request)
+  }
+  if (Object.values(driveOf(flags)).some(Boolean))
+    throw usageError('The --gdrive flags do not apply to local paths: give "gdrive:" as the source, or leave them out.')
+  const lists = []
+  for (const file of flags['files-from'] ?? []) lists.push(await readPathList(file, io))
+  return localSource(words, { lists, oneFileSystem: flags['one-file-system'], ignoreInode: flags['ignore-inode'] })
+}
+
+function refuseFlags(flags: SourceFlags, names: readonly string[], source: string): void {
+  const given = names.find((name) => flags[name as keyof SourceFlags])
+  if (given) throw usageError(`--${given} does not go with ${source}: leave one of them out.`)
+}
+
+/** Whichever read it first would take the other's data. */
+function refuseSharedStdin({ flags, io: { env } }: SourceRequest): void {
+  const hasCommand = flags['password-command'] || env.LARDER_PASSWORD_COMMAND
+  const passwordFile = flags['password-file'] ?? (hasCommand ? undefined : env.LARDER_PASSWORD_FILE)
+  const readers = [
+    ...(flags.stdin === undefined ? [] : ['--stdin']),
+    ...(passwordFile && isStdin(passwordFile) ? ['the password file'] : []),
+    ...(['files-from', 'exclude-file'] as const).flatMap((name) =>
+      (flags[name] ?? []).filter(isStdin).map(() => `--${name}`),
+    ),
+  ]
+  if (readers.length > 1)
+    throw usageError(`Standard input cannot serve both ${readers[0]} and ${readers[1]}: put one of them in a file.`)
+}

@@ -1,0 +1,48 @@
+/** The lists of paths that `--files-from` names. */
+import { lstatSync, statSync } from 'node:fs'
+import { decodeText, type LocalSourceOptions, nameFromBytes, splitLines } from '@larder/engine'
+import type { Io } from '../io.ts'
+import { usageError } from '../status.ts'
+import { isStdin, readFileBytes } from './files.ts'
+import { systemPath } from './names.ts'
+
+type PathList = NonNullable<LocalSourceOptions['lists']>[number]
+
+const LARGEST_LIST = 64 * 1024 * 1024
+
+export async function readPathList(file: string, io: Io): Promise<PathList> {
+  const what = `The list ${file}`
+  const text = decodeList(await readFileBytes(file, { what, limit: LARGEST_LIST }, io), what)
+  const paths = text.includes('\0')
+    ? text
+        .replace(/\0[\r\n]*$/, '')
+        .split('\0')
+        .filter((path) => path !== '')
+    : splitLines(text).filter((line) => line.trim() !== '' && (!line.startsWith('#') || exists(line)))
+  if (paths.length === 0) throw usageError(`${what} names no path. Check what writes it.`)
+  // The name of a pipe, such as /dev/fd/63, says nothing of which list it carries.
+  const isKept = !isStdin(file) && statSync(systemPath(file), { bigint: true, throwIfNoEntry: false })?.isFile()
+  return { file: isKept ? file : undefined, paths }
+}
+
+/** Short names between NULs look like UTF-16 with no byte-order mark, but give no line end or slash if read so. */
+function decodeList(bytes: Buffer, what: string): string {
+  if (bytes[0]! >= 0xfe || !bytes.includes(0) || bytes.subarray(0, 4).equals(Buffer.of(0, 0, 0xfe, 0xff)))
+    return decodeText(bytes, what)
+  try {
+    const text = decodeText(bytes, what)
+    if (text.includes('\0') || /[\r\n/]/.test(text)) return text
+  } catch {
+    // Then it is not UTF-16.
+  }
+  return nameFromBytes(bytes)
+}
+
+function exists(path: string): boolean {
+  try {
+    lstatSync(systemPath(path), { bigint: true })
+    return true
+  } catch {
+    return false
+  }
+}
