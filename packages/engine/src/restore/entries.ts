@@ -1,8 +1,9 @@
-import { chmodSync, constants, copyFileSync, linkSync, lstatSync, mkdirSync, symlinkSync, unlinkSync } from 'node:fs'
-import { equalBytes, nameToBytes, type Primitives, toHex } from '@larder/core'
-import { errorCode, makeSpecial, osPath, readXattrs } from '@larder/sources'
+import { constants, copyFileSync, lstatSync, mkdirSync, symlinkSync, unlinkSync } from 'node:fs'
+import { nameToBytes, type Primitives, toHex } from '@larder/core'
+import { errorCode, hardLink, makeSpecial, osPath } from '@larder/sources'
 import type { Standing } from './existing.ts'
-import { applyMetadata, type Metadata } from './metadata.ts'
+import { Keeper } from './keeper.ts'
+import { applyMetadata, chmodIfAble, isFatal, type Metadata } from './metadata.ts'
 import type { Picked } from './picker.ts'
 import { moveIntoPlace, removeQuietly } from './replace.ts'
 import type { Report } from './report.ts'
@@ -16,8 +17,7 @@ export interface Item extends Picked {
 
 /** Makes all that needs no download: folders, links, special files and metadata. */
 export class Entries {
-  /** The inodes with several names that have been kept for some entry. */
-  private readonly kept = new Set<bigint>()
+  private readonly keeper = new Keeper()
 
   constructor(
     private readonly report: Report,
@@ -36,7 +36,7 @@ export class Entries {
   /** Returns whether it is new. Until it is finished it is writable, whatever its mode, and if new, private. */
   makeFolder({ destination, standing }: Item): boolean {
     if (standing?.stats.isDirectory()) {
-      if ((standing.stats.mode & 0o700n) !== 0o700n) this.chmod(destination, Number(standing.stats.mode) | 0o700)
+      if ((standing.stats.mode & 0o700n) !== 0o700n) chmodIfAble(destination, Number(standing.stats.mode) | 0o700)
       return false
     }
     if (standing) unlinkSync(osPath(destination))
@@ -58,14 +58,12 @@ export class Entries {
   /** Whether what stands there can stay. If so, its metadata is put right. */
   keep(item: Item): boolean {
     const { standing, meta, destination } = item
-    if (!standing?.isRight) return false
-    const { nlink, ino, mode } = standing.stats
-    const isExact = hasMetadata(item, standing)
-    // Its other names may lie outside the target, and must not change with it.
-    if (nlink > 1n && (!isExact || meta.hardlink === undefined || this.kept.size === this.kept.add(ino).size))
-      return false
-    if (!isExact && meta.type === 'file') this.chmod(destination, Number(mode) | 0o200)
-    if (!isExact) this.applyTo(item)
+    const verdict = this.keeper.judge(item)
+    if (verdict === 'replace') return false
+    if (verdict === 'mend') {
+      if (meta.type === 'file') chmodIfAble(destination, Number(standing!.stats.mode) | 0o200)
+      this.applyTo(item)
+    }
     this.report.skipped(meta.size)
     return true
   }
@@ -78,13 +76,17 @@ export class Entries {
       return
     }
     try {
-      this.make(item, (path) => linkSync(from, osPath(path)))
+      this.make(item, (path) => hardLink(first.destination, path, source.isSymbolicLink()))
     } catch (error) {
       // Some file systems have no hard links, or allow only so many.
-      if (item.meta.type !== 'file' || errorCode(error) === 'EEXIST') throw error
+      if (isFatal(error) || errorCode(error) === 'EEXIST') throw error
+      this.report.shortfall(item.path, 'link')
+      if (item.meta.type !== 'file') {
+        this.makeOther(item)
+        return
+      }
       this.make(item, (path) => copyFileSync(from, osPath(path), constants.COPYFILE_EXCL), true)
       this.applyTo(item)
-      this.report.shortfall(item.path, 'link')
     }
     this.report.progress.bytes += item.meta.size
     this.report.wrote(item, item.meta.size)
@@ -94,7 +96,7 @@ export class Entries {
   finishFolder(item: Item): void {
     const stats = item.standing?.stats
     if (!item.only || !stats?.isDirectory()) this.applyTo(item)
-    else if ((stats.mode & 0o700n) !== 0o700n) this.chmod(item.destination, Number(stats.mode))
+    else if ((stats.mode & 0o700n) !== 0o700n) chmodIfAble(item.destination, Number(stats.mode))
   }
 
   private applyTo({ path, destination, metadata }: Item): void {
@@ -110,24 +112,4 @@ export class Entries {
       if (staged) removeQuietly(path)
     }
   }
-
-  private chmod(path: string, mode: number): void {
-    try {
-      chmodSync(osPath(path), mode & 0o7777)
-    } catch {
-      // It is somebody else's. Whatever then cannot be done in it is reported.
-    }
-  }
-}
-
-function hasMetadata({ destination, metadata }: Item, { stats }: Standing): boolean {
-  const { uid, gid, mode, mtime, xattrs = [] } = metadata
-  const sameOwner = [uid, gid].every((id, i) => id < 0 || id === Number(i ? stats.gid : stats.uid))
-  if (!sameOwner || stats.mtimeNs !== mtime || (mode !== undefined && mode !== (Number(stats.mode) & 0o7777)))
-    return false
-  const has = readXattrs(destination)
-  return (
-    has.length === xattrs.length &&
-    has.every(({ name, value }, i) => name === xattrs[i]!.name && equalBytes(value, xattrs[i]!.value))
-  )
 }

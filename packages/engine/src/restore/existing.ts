@@ -1,9 +1,10 @@
 import { type BigIntStats, lstatSync, readdirSync, readlinkSync } from 'node:fs'
 import { asFault, type Filemeta, LIMITS, MiB, nameFromBytes, type TreeReader } from '@larder/core'
-import { osPath } from '@larder/sources'
+import { osPath, splitDevice, whyIllegal } from '@larder/sources'
 import { Buffers } from '../jobs/buffers.ts'
 import type { Pool } from '../jobs/pool.ts'
 import { Tasks } from '../jobs/tasks.ts'
+import { aliases } from './aliases.ts'
 import type { Comparison } from './compare-job.ts'
 
 /** What stands where an entry is to go. */
@@ -11,14 +12,12 @@ export interface Standing {
   stats: BigIntStats
   /** It holds the right bytes, or points to the right place. Its metadata may still differ. */
   isRight: boolean
-  /** The file system takes the entry's name for that of an earlier entry. */
+  /** The file system takes the entry's name for that of another entry. */
   collides: boolean
 }
 
 const JOB_BYTES = 8 * MiB
 const JOB_FILES = 256
-
-const fold = (name: string): string => name.normalize('NFC').toLowerCase()
 
 /** Looks at a folder that has content, before anything in it is changed. */
 export class Existing {
@@ -32,20 +31,18 @@ export class Existing {
 
   /** One for each entry; `undefined` where nothing stands, or nothing can be seen. */
   async survey(folder: string, metas: readonly Filemeta[]): Promise<(Standing | undefined)[]> {
-    const seen = new Map<string, string>()
     const found = metas.map((meta) => {
+      if (whyIllegal(meta.name)) return undefined
       try {
         const path = osPath(`${folder}/${meta.name}`)
         const stats = lstatSync(path, { bigint: true })
-        const isRight = stats.isSymbolicLink() && nameFromBytes(readlinkSync(path, 'buffer')) === meta.target
-        const key = `${stats.ino}/${fold(meta.name)}`
-        const twin = seen.get(key)
-        seen.set(key, meta.name)
-        return { stats, isRight, collides: twin !== undefined && !hasNames(folder, [twin, meta.name]) }
+        return { stats, isRight: isSameNode(path, stats, meta), collides: false }
       } catch {
         return undefined
       }
     })
+    const present = metas.flatMap(({ name }, i) => (found[i] ? [{ name, inode: found[i].stats.ino, i }] : []))
+    for (const { i } of aliases(present, () => namesIn(folder))) found[i]!.collides = true
     await this.compare(folder, metas, found)
     return found
   }
@@ -90,8 +87,19 @@ export class Existing {
   }
 }
 
-/** Two names of one inode are hard links, and no collision, if the folder really lists both. */
-function hasNames(folder: string, names: string[]): boolean {
-  const listed = readdirSync(osPath(folder), 'buffer').map(nameFromBytes)
-  return names.every((name) => listed.includes(name))
+/** For all but files and folders. */
+function isSameNode(path: string | Buffer, stats: BigIntStats, { type, target, device }: Filemeta): boolean {
+  if (type === 'symlink') return stats.isSymbolicLink() && nameFromBytes(readlinkSync(path, 'buffer')) === target
+  if (type === 'fifo') return stats.isFIFO()
+  const isSameType = type === 'chardev' ? stats.isCharacterDevice() : type === 'blockdev' && stats.isBlockDevice()
+  return isSameType && splitDevice(stats.rdev).join() === device?.join()
+}
+
+function namesIn(folder: string): string[] {
+  try {
+    return readdirSync(osPath(folder), 'buffer').map(nameFromBytes)
+  } catch {
+    // Then no name is known to be its own.
+    return []
+  }
 }

@@ -1,4 +1,4 @@
-import { chmodSync, fchmodSync, fchownSync, lchownSync } from 'node:fs'
+import { chmodSync, fchmodSync, fchownSync, lchownSync, lstatSync } from 'node:fs'
 import type { Filemeta, Xattr } from '@larder/core'
 import { errorCode, groupId, osPath, readXattrs, removeXattr, setMtime, userId, writeXattr } from '@larder/sources'
 
@@ -17,6 +17,7 @@ export interface Metadata {
 /** What this user, or this file system, could not be given. */
 export type Shortfall = 'owner' | 'mode' | 'xattrs' | 'mtime' | 'link'
 
+const SECOND = 1_000_000_000n
 const SETUID = 0o4000
 const SETGID = 0o2000
 
@@ -67,7 +68,7 @@ export function applyMetadata(
       .filter(({ name }) => name.startsWith('system.') !== early)
       .map((xattr) => setXattr(path, xattr))
       .every(Boolean)
-  if (xattrs && !attempt(() => removeOtherXattrs(path, xattrs))) onShortfall('xattrs')
+  const cleared = !xattrs || attempt(() => removeOtherXattrs(path, xattrs))
   const ordinary = !xattrs || setXattrs(true)
   const final = mode
   if (
@@ -76,15 +77,32 @@ export function applyMetadata(
   ) {
     onShortfall('mode')
   }
-  if (xattrs && !(setXattrs(false) && ordinary)) onShortfall('xattrs')
-  if (!attempt(() => setMtime(fd ?? path, mtime))) onShortfall('mtime')
+  if (xattrs && !(setXattrs(false) && ordinary && cleared)) onShortfall('xattrs')
+  if (!attempt(() => setMtime(fd ?? path, mtime)) || wasClamped(path, mtime)) onShortfall('mtime')
 }
 
-/** Security labels are the system's own business, and stay. */
+/** A file system silently takes the nearest time that it can hold. All hold 1981 to 2037, to two seconds at worst. */
+function wasClamped(path: string, mtime: bigint): boolean {
+  if (mtime > 347_155_200n * SECOND && mtime < 2_145_916_800n * SECOND) return false
+  const error = lstatSync(osPath(path), { bigint: true }).mtimeNs - mtime
+  return error > 2n * SECOND || error < -2n * SECOND
+}
+
+/** Whether an attribute that an entry has must go. Security labels are the system's own business, and stay. */
+export function isLeftover(name: string, wanted: readonly Xattr[]): boolean {
+  const isLabel = (name.startsWith('security.') && name !== 'security.capability') || name === 'com.apple.provenance'
+  return !isLabel && !wanted.some((xattr) => xattr.name === name)
+}
+
 function removeOtherXattrs(path: string, wanted: readonly Xattr[]): void {
-  for (const { name } of readXattrs(path)) {
-    const isLabel = name.startsWith('security.') && name !== 'security.capability'
-    if (!isLabel && !wanted.some((xattr) => xattr.name === name)) removeXattr(path, name)
+  for (const { name } of readXattrs(path)) if (isLeftover(name, wanted)) removeXattr(path, name)
+}
+
+export function chmodIfAble(path: string, mode: number): void {
+  try {
+    chmodSync(osPath(path), mode & 0o7777)
+  } catch {
+    // It is somebody else's, or the file system has no modes. Whatever then cannot be done is reported.
   }
 }
 

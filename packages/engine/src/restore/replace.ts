@@ -1,6 +1,6 @@
 import { chmodSync, lstatSync, readdirSync, renameSync, rmdirSync, unlinkSync } from 'node:fs'
 import { nameFromBytes } from '@larder/core'
-import { anchorIfDeep, osPath } from '@larder/sources'
+import { anchorIfDeep, errorCode, osPath } from '@larder/sources'
 
 export function collision(): Error {
   return Object.assign(new Error('EEXIST: file already exists'), { code: 'EEXIST' })
@@ -32,6 +32,13 @@ function removeFolder(path: string, device: bigint): void {
   }
   if (stats.dev !== device)
     throw Object.assign(new Error('EBUSY: another file system is mounted in its place'), { code: 'EBUSY' })
+  try {
+    // A folder of the same file system may be mounted here too, and only this call tells.
+    rmdirSync(osPath(path))
+    return
+  } catch (error) {
+    if (!['ENOTEMPTY', 'EEXIST'].includes(errorCode(error)!)) throw error
+  }
   if ((stats.mode & 0o700n) !== 0o700n) chmodSync(osPath(path), 0o700)
   const anchor = anchorIfDeep(path)
   try {

@@ -75,6 +75,9 @@ export class Report {
   /** One line, however many entries it concerns. */
   summarize(): void {
     const { log } = this
+    // The line about koffi says it.
+    const lacksKoffi = !hasNativeCalls() && process.platform !== 'win32'
+    if (lacksKoffi) this.shortfalls.delete('xattrs')
     const parts = Array.from(this.shortfalls, ([what, { count, example }]) =>
       count === 1
         ? `${SHORTFALLS[what]} of "${example}"`
@@ -82,8 +85,11 @@ export class Report {
     )
     const remedy = process.getuid?.() ? ' Restoring as root sets more.' : ''
     if (parts.length > 0) log.warn(`Could not set ${parts.join(', ')}.${remedy}`)
-    if (!hasNativeCalls() && process.platform !== 'win32') {
-      log.warn('The optional package koffi is missing, so times were set to the microsecond only.')
+    if (lacksKoffi) {
+      log.warn(
+        'The optional package koffi is missing, so times are set to the microsecond only, and extended attributes, ' +
+          'ACLs, FIFOs and device nodes are not restored. Install Larder with its optional packages to get them.',
+      )
     }
   }
 }

@@ -10,7 +10,7 @@ import { Picker, type PickOptions } from './picker.ts'
 import { preview } from './preview.ts'
 import { Report } from './report.ts'
 import { Restorer } from './restorer.ts'
-import { checkTarget, makeTarget } from './target.ts'
+import { checkTarget, makeTarget, refuseInside } from './target.ts'
 
 /** Restores a snapshot into a folder. What is damaged or cannot be written is reported in `errors`; the rest is restored. */
 export async function restore(repository: OpenRepository, options: RestoreOptions): Promise<RestoreResult> {
@@ -18,6 +18,8 @@ export async function restore(repository: OpenRepository, options: RestoreOption
   const { overwrite = false, numericOwner = false, dryRun = false } = options
   repo.keys.requireFull('read the contents of files')
   const isEmpty = checkTarget(options.target, overwrite)
+  const location = repo.store instanceof LocalStore ? repo.store.location : undefined
+  if (location && !isEmpty) refuseInside(options.target, location)
   const { snapshot, tree, picker } = await chooseEntries(
     { session, repo },
     options,
@@ -27,15 +29,11 @@ export async function restore(repository: OpenRepository, options: RestoreOption
     const report = new Report(Object.assign(progress, picker.totals), repo.log, options.onEntry)
     const pool = new Pool(repo.keys, session.config.chunker, session.threads)
     try {
-      if (dryRun)
-        await preview(picker, new Existing(tree, pool, repo.signal), report, isEmpty ? undefined : options.target)
-      else {
-        const target = makeTarget(
-          options.target,
-          isEmpty,
-          picker.root,
-          repo.store instanceof LocalStore ? repo.store.location : undefined,
-        )
+      if (dryRun) {
+        const existing = new Existing(tree, pool, repo.signal)
+        await preview({ tree, picker, existing, report, numericOwner }, isEmpty ? undefined : options.target)
+      } else {
+        const target = makeTarget(options.target, isEmpty, picker.root, location)
         await new Restorer({ repo, tree, picker, pool, report, snapshot: snapshot.id, target, numericOwner }).restore()
         report.summarize()
       }

@@ -102,11 +102,11 @@ export class Restorer {
     for (const [i, { path, meta, only }] of picked.entries()) {
       const metadata =
         typeof meta.xattrs === 'string' ? await this.spilledMetadata(meta, path) : this.metadata(meta, meta.xattrs)
+      const item = { path, meta, only, destination: `${base}/${meta.name}`, metadata, standing: standings[i] }
+      // A killed restore may have been about to rename it into place.
+      if (!isEmpty && !item.standing) this.entries.temporaryFor(item)
       try {
-        const wait = this.make(
-          { path, meta, only, destination: `${base}/${meta.name}`, metadata, standing: standings[i] },
-          depth,
-        )
+        const wait = this.make(item, depth)
         if (wait) await wait
       } catch (error) {
         report.failed(path, error)
@@ -206,10 +206,13 @@ export class Restorer {
   }
 
   private async spilledMetadata(meta: Filemeta, path: string): Promise<Metadata> {
-    return this.metadata(
-      meta,
-      await this.run.tree.xattrs(meta).catch((error) => void this.run.report.failed(path, error)),
-    )
+    try {
+      return this.metadata(meta, meta.xattrs === undefined ? undefined : await this.run.tree.xattrs(meta))
+    } catch (error) {
+      this.run.report.failed(path, error)
+      // Those that the target has may be the only copy.
+      return { ...this.metadata(meta, undefined), xattrs: undefined }
+    }
   }
 
   private metadata(meta: Filemeta, xattrs: Xattr[] | undefined): Metadata {

@@ -1,7 +1,8 @@
-import { type BigIntStats, chmodSync, mkdirSync, readdirSync, realpathSync, statSync } from 'node:fs'
+import { type BigIntStats, mkdirSync, readdirSync, realpathSync, statSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { type Filemeta, LarderError, nameFromBytes } from '@larder/core'
 import { errorCode, osPath, readXattrs, reasonOf } from '@larder/sources'
+import { chmodIfAble } from './metadata.ts'
 import type { Picked } from './picker.ts'
 
 /** The folder that a restore writes into. */
@@ -36,17 +37,25 @@ export function checkTarget(target: string, overwrite: boolean): boolean {
   )
 }
 
+/** Entries of the snapshot could replace the repository's own files. */
+export function refuseInside(target: string, repository: string): void {
+  const { dev, ino } = statSync(osPath(repository), { bigint: true })
+  if (!lineage(realPath(target)).some((folder) => folder.dev === dev && folder.ino === ino)) return
+  throw new LarderError('USAGE', `${target} is part of the repository, so nothing was restored: choose another folder.`)
+}
+
 /** `repository` is the repository's folder, if it is on this machine. */
 export function makeTarget(target: string, isEmpty: boolean, root: Picked, repository: string | undefined): Target {
   try {
-    const guarded = repository ? lineage(realpathSync.native(repository)) : []
+    const guarded = repository ? lineage(realPath(repository)) : []
     const isNew = mkdirSync(osPath(target), { recursive: true }) !== undefined
-    const path = nameFromBytes(realpathSync.native(osPath(target), 'buffer'))
+    const path = realPath(target)
     const { mode, uid } = statSync(osPath(path))
     // A root with no mode stands for no real folder, and one file put back must not change the folder around it.
     const takesMetadata = root.meta.mode !== undefined && (isNew || (!root.only && !(mode & STICKY)))
-    if (takesMetadata && uid === process.getuid?.() && (mode & 0o700) !== 0o700)
-      chmodSync(osPath(path), (mode & 0o7777) | 0o700)
+    // Private until it has its own mode, which may be all that shields its contents.
+    if (takesMetadata && isNew) chmodIfAble(path, (mode & 0o7000) | 0o700)
+    else if (takesMetadata && uid === process.getuid?.() && (mode & 0o700) !== 0o700) chmodIfAble(path, mode | 0o700)
     return {
       path,
       isEmpty,
@@ -62,9 +71,13 @@ export function makeTarget(target: string, isEmpty: boolean, root: Picked, repos
   }
 }
 
+function realPath(path: string): string {
+  return nameFromBytes(realpathSync.native(osPath(path), 'buffer'))
+}
+
 /** A folder, and each one above it. */
 function lineage(path: string): BigIntStats[] {
-  return [statSync(path, { bigint: true }), ...(dirname(path) === path ? [] : lineage(dirname(path)))]
+  return [statSync(osPath(path), { bigint: true }), ...(dirname(path) === path ? [] : lineage(dirname(path)))]
 }
 
 function targetFailure(target: string, error: unknown): LarderError {

@@ -1,5 +1,5 @@
 /** What differs between operating systems. Whatever a system lacks gives an ENOSYS error or a plain fallback. */
-import { futimesSync, lutimesSync } from 'node:fs'
+import { futimesSync, linkSync, lutimesSync } from 'node:fs'
 import { userInfo } from 'node:os'
 import { byName, nameFromBytes, splitTime, type Xattr } from '@larder/core'
 import { bind, check, decodeAccount, lastError } from './libc.ts'
@@ -117,6 +117,12 @@ export function setMtime(file: number | string, mtime: bigint): void {
   const rounded = String(Number(seconds) + nanoseconds / 1e9)
   if (typeof file === 'number') futimesSync(file, new Date(), rounded)
   else lutimesSync(osPath(file), new Date(), rounded)
+}
+
+/** Elsewhere than on Linux, `link` follows a symlink, and would give a new name to whatever that points to. */
+export function hardLink(from: string, to: string, isSymlink: boolean): void {
+  if (isSymlink && process.platform !== 'linux') unsupported('make hard links to symlinks')
+  linkSync(osPath(from), osPath(to))
 }
 
 export function splitDevice(device: bigint): [number, number] {

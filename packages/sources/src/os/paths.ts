@@ -1,4 +1,5 @@
 import { closeSync, constants, existsSync, openSync } from 'node:fs'
+import { constants as system } from 'node:os'
 import { isCleanText, nameToBytes } from '@larder/core'
 
 /** What `node:fs` takes: a string would turn bytes that are not UTF-8 into U+FFFD. */
@@ -11,7 +12,7 @@ export function cPath(path: string): string | Buffer {
   return isCleanText(path) ? path : Buffer.from(nameToBytes(`${path}\0`))
 }
 
-const ILLEGAL_ON_WINDOWS = /[<>:"\\|?*\p{Cc}]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/iu
+const ILLEGAL_ON_WINDOWS = /[<>:"\\|?*\p{Cc}]|[. ]$|^(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[\d¹²³]) *(\.|$)/iu
 
 /** Why a system would refuse this name, or take it for another name or for a path. */
 export function whyIllegal(name: string, platform = process.platform): string | undefined {
@@ -21,13 +22,20 @@ export function whyIllegal(name: string, platform = process.platform): string | 
     : undefined
 }
 
+/** Node has no name for this error, and calls it unknown. */
+function isOverQuota(error: unknown): boolean {
+  return (error as NodeJS.ErrnoException | undefined)?.errno === -system.errno.EDQUOT
+}
+
 export function errorCode(error: unknown): string | undefined {
+  if (isOverQuota(error)) return 'EDQUOT'
   return (error as NodeJS.ErrnoException | undefined)?.code
 }
 
 /** A system error's reason, without the path that Node adds to it. */
 export function reasonOf(error: unknown): string {
   if (!(error instanceof Error)) return String(error)
+  if (isOverQuota(error)) return 'disk quota exceeded (EDQUOT)'
   const match = /^([A-Z0-9]+): ([^,]+)/.exec(error.message)
   return match ? `${match[2]} (${match[1]})` : error.message
 }

@@ -1,0 +1,29 @@
+interface Found {
+  name: string
+  inode: bigint
+}
+
+const fold = (name: string): string => name.normalize('NFD').toUpperCase().toLowerCase()
+
+/**
+ * Of the names that were found in a folder, those that the file system takes for another of them. Its rules are not
+ * known, so a shared inode is the sign; or a like spelling, since some make their inode numbers up. A name that the
+ * folder really lists is its own, as with hard links.
+ */
+export function aliases<T extends Found>(found: readonly T[], list: () => string[]): Set<T> {
+  const groups = new Map<bigint | string, T[]>()
+  for (const entry of found) {
+    for (const key of [entry.inode, fold(entry.name)]) {
+      if (!groups.get(key)?.push(entry)) groups.set(key, [entry])
+    }
+  }
+  const result = new Set<T>()
+  let listed: Set<string> | undefined
+  for (const group of groups.values()) {
+    if (group.length === 1) continue
+    listed ??= new Set(list())
+    const unlisted = group.filter(({ name }) => !listed!.has(name))
+    for (const entry of unlisted.slice(unlisted.length === group.length ? 1 : 0)) result.add(entry)
+  }
+  return result
+}

@@ -1,0 +1,41 @@
+import { equalBytes } from '@larder/core'
+import { readXattrs } from '@larder/sources'
+import type { Item } from './entries.ts'
+import type { Standing } from './existing.ts'
+import { isLeftover } from './metadata.ts'
+
+/** Decides what may stay of all that stands in the target and is no folder. */
+export class Keeper {
+  /** The inodes with several names that have been kept for some entry. */
+  private readonly kept = new Set<string>()
+
+  /** `mend` if only its metadata is wrong. */
+  judge(item: Item): 'keep' | 'mend' | 'replace' {
+    const { standing, meta } = item
+    if (!standing?.isRight) return 'replace'
+    const { nlink, dev, ino } = standing.stats
+    const isExact = hasMetadata(item, standing)
+    if (nlink === 1n) return isExact ? 'keep' : 'mend'
+    // Its other names may lie outside the target, and must not change with it.
+    if (!isExact || meta.hardlink === undefined || this.kept.has(`${dev}:${ino}`)) return 'replace'
+    this.kept.add(`${dev}:${ino}`)
+    return 'keep'
+  }
+}
+
+function hasMetadata({ destination, metadata }: Item, { stats }: Standing): boolean {
+  const { uid, gid, mode, mtime, xattrs } = metadata
+  const sameOwner = [uid, gid].every((id, i) => id < 0 || id === Number(i ? stats.gid : stats.uid))
+  if (!sameOwner || stats.mtimeNs !== mtime || (mode !== undefined && mode !== (Number(stats.mode) & 0o7777)))
+    return false
+  if (!xattrs) return true
+  try {
+    const has = readXattrs(destination)
+    return (
+      !has.some(({ name }) => isLeftover(name, xattrs)) &&
+      xattrs.every(({ name, value }) => has.some((xattr) => xattr.name === name && equalBytes(xattr.value, value)))
+    )
+  } catch {
+    return false
+  }
+}
