@@ -47,7 +47,7 @@ const PREFERS = {
   shortcut: (item) => item.mimeType !== SHORTCUT,
 }
 
-/** Plays one step. `tops` are the folders that never change: the one that is backed up first, then others. */
+/** Plays one step, and says what it was. `tops` are the folders that never change: the one that is backed up first, then others. */
 export function play(drive, tops, { kind, which, where, name, n }) {
   const items = [...drive.items.values()].filter((item) => !item.isRoot && !tops.includes(item.id))
   const preferred = items.filter(PREFERS[kind] ?? ((item) => n % 2 || item.mimeType === FOLDER))
@@ -55,8 +55,12 @@ export function play(drive, tops, { kind, which, where, name, n }) {
   const folders = items.filter(({ mimeType }) => mimeType === FOLDER).map(({ id }) => id)
   const parent = choose([tops[0], ...folders, ...tops, ...folders], where)
   const step = { item, parent, name, n, text: `${kind} ${which} ${where} ${n}.` }
-  if (MAKERS[kind]) MAKERS[kind](drive, step)
-  else if (item) CHANGES[kind](drive, step)
+  const label = (id) => `${JSON.stringify(drive.get(id).name.slice(0, 12))} ${id.slice(0, 5)}`
+  if (MAKERS[kind]) return `${kind} ${label(MAKERS[kind](drive, step))} in ${label(parent)}`
+  if (!item) return 'nothing'
+  const told = `${kind} ${label(item.id)} ${{ move: `to ${label(parent)}`, rename: JSON.stringify(name) }[kind] ?? ''}`
+  CHANGES[kind](drive, step)
+  return told
 }
 
 const isContent = ({ call }) => ['download', 'export', 'exportLink'].includes(call)
@@ -93,7 +97,7 @@ const exclude = fc.subarray(Object.keys(EXCLUSIONS))
 
 /** On a day the steps are played; then comes a troubled backup, if any; then a quiet one, which is checked. */
 const day = fc.record({
-  steps: few(step, 8),
+  steps: few(step, 12),
   trouble: fc.option(
     fc.record({
       steps: few(fc.tuple(requestNumber, step), 5),
@@ -108,6 +112,6 @@ const day = fc.record({
 export const history = fc.record({
   reportsDescendants: fc.boolean(),
   exclude,
-  start: fc.noBias(few(making, 30)),
+  start: fc.noBias(few(making, 20)),
   days: fc.noBias(few(day, 6, 2)),
 })

@@ -1,6 +1,6 @@
 /**
  * After any history of a Drive, an incremental backup holds what a full scan does, and what the Drive does. Set
- * LARDER_TEST_HISTORIES for more histories of each scope, and LARDER_TEST_SEED for other ones.
+ * LARDER_TEST_HISTORIES for more histories of each scope, and LARDER_TEST_SEED for the seed of the first.
  */
 import { collect, LarderError, readFile, TreeReader } from '@larder/core'
 import fc from 'fast-check'
@@ -13,8 +13,8 @@ import { sourceFor } from './gdrive-cost-support.ts'
 import { EXCLUSIONS, FAULTS, history, PLAIN_NAMES, play } from './gdrive-history-model.ts'
 import { collectingLog, inspect, quickRepo } from './support.ts'
 
-const numRuns = Number(process.env.LARDER_TEST_HISTORIES ?? 8)
-const seed = Number(process.env.LARDER_TEST_SEED ?? 1)
+const HISTORIES = Number(process.env.LARDER_TEST_HISTORIES ?? 6)
+const FIRST_SEED = Number(process.env.LARDER_TEST_SEED ?? 1)
 const ORPHANAGE = { id: '(orphans)', name: '(orphans)' }
 
 const SCOPES = {
@@ -38,6 +38,12 @@ async function saved(repository, snapshot) {
   )
 }
 
+function assertSame(actual, expected, message) {
+  const only = (these, those, mark) => these.filter((line) => !those.includes(line)).map((line) => `${mark} ${line}`)
+  const differences = [...only(actual, expected, 'extra:'), ...only(expected, actual, 'lacks:')]
+  assert.ok(differences.length === 0 && actual.length === expected.length, [message, ...differences].join('\n'))
+}
+
 /** Compares by id, since the model knows the saved name only of an item that is plainly named and has no rival. */
 function assertMatchesModel(entries, drive, top, exclude) {
   const isExcluded = (trail) => exclude.some((pattern) => EXCLUSIONS[pattern](trail))
@@ -57,7 +63,7 @@ function assertMatchesModel(entries, drive, top, exclude) {
     return isOrphanage ? [] : { key: keys.get(path), type, text }
   })
   const lines = (rows) => rows.map(({ key, type, text }) => `${key} ${type} ${text}`).sort()
-  assert.equal(lines(found), lines(wanted), 'the backup differs from the model')
+  assertSame(lines(found), lines(wanted), 'A full scan differs from the model.')
 
   for (const { item, siblings } of expected) {
     const stem = (each) => each.name.toLowerCase().split('.')[0]
@@ -68,7 +74,7 @@ function assertMatchesModel(entries, drive, top, exclude) {
   }
 }
 
-async function check(drive, scope, { start, days, exclude }, seen) {
+async function check(drive, scope, { start, days, exclude }, seen, story) {
   const places = { root: drive.root, folder: drive.folder('Saved'), team: drive.sharedDrive('Team') }
   const theirs = drive.folder('Theirs', { parent: drive.rootOf(OTHER) })
   drive.share(theirs)
@@ -82,8 +88,10 @@ async function check(drive, scope, { start, days, exclude }, seen) {
     drive.intercept = (request) => {
       if (request.call === 'token') return
       const now = count++
-      for (const [at, step] of steps) if (at === now) play(drive, tops, step)
-      return FAULTS[faults.find(([at]) => at === now)?.[1]]?.(drive, request)
+      for (const [at, step] of steps) if (at === now) story.push(`    ${play(drive, tops, step)}`)
+      const fault = faults.find(([at]) => at === now)?.[1]
+      story.push(`  ${request.call} ${request.id ?? request.query.q ?? ''} ${fault ?? ''}`)
+      return FAULTS[fault]?.(drive, request)
     }
     await run(repository).catch((error) => {
       const mayFail = faults.some(([, name]) => ['refusedPage', 'incomplete', 'quota', 'expire'].includes(name))
@@ -94,11 +102,16 @@ async function check(drive, scope, { start, days, exclude }, seen) {
   }
 
   const repository = await quickRepo()
-  for (const step of start) play(drive, tops, step)
+  // So that there are whole subtrees to move into the backup and out of it.
+  for (const parent of new Set(tops)) {
+    drive.file('b.txt', parent, { parent: drive.folder('old', { parent: drive.folder('work', { parent }) }) })
+  }
+  for (const step of start) story.push(play(drive, tops, step))
   for (const [number, day] of days.entries()) {
-    for (const step of day.steps) play(drive, tops, step)
+    for (const step of day.steps) story.push(play(drive, tops, step))
     if (day.event === 'badToken') drive.forgetChangeTokens()
     if (day.event === 'newExclusions') exclude = day.exclude
+    story.push(`Backups of day ${number}, with event ${day.event} and exclusions [${exclude}]`)
     if (day.trouble) await troubled(repository, day.trouble)
     drive.requests.length = 0
     const next = await run(repository)
@@ -109,24 +122,43 @@ async function check(drive, scope, { start, days, exclude }, seen) {
     assert.equal([next.errors, full.errors], [[], []], `errors on day ${number}`)
     const scanned = await saved(fresh, full.snapshot)
     assertMatchesModel(scanned, drive, top, exclude)
-    assert.equal(await saved(repository, next.snapshot), scanned, `day ${number} differs from a full scan`)
+    const lines = (entries) => entries.map((entry) => JSON.stringify(entry))
+    assertSame(lines(await saved(repository, next.snapshot)), lines(scanned), 'The backup differs from a full scan.')
   }
 }
 
 for (const [name, scope] of Object.entries(SCOPES)) {
   test(`an incremental backup of ${name} holds what a full scan does`, async () => {
     const seen = { feeds: 0, scans: 0 }
-    const property = fc.asyncProperty(history, async ({ reportsDescendants, ...rest }) => {
+    for (let seed = FIRST_SEED; seed < FIRST_SEED + HISTORIES; seed++) {
+      const [{ reportsDescendants, ...rest }] = fc.sample(fc.noBias(history), { seed, numRuns: 1 })
       const drive = await DriveServer.start({ reportsDescendants, pageSize: 8, exportLimit: 200, operationPolls: 0 })
-      await check(drive, scope, rest, seen).finally(() => drive.close())
-    })
-    const { failed, counterexample, errorInstance } = await fc.check(property, { seed, numRuns, endOnFailure: true })
-    if (failed) {
-      console.error(`Seed ${seed} gave this history: ${JSON.stringify(counterexample[0])}`)
-      throw errorInstance
+      const story = [`Seed ${seed}, ${name}, ${reportsDescendants ? 'with' : 'without'} entries for descendants:`]
+      try {
+        await check(drive, scope, rest, seen, story)
+      } catch (error) {
+        console.error(story.join('\n'))
+        throw error
+      } finally {
+        drive.close()
+      }
     }
     assert.ok(seen.feeds > 2 * seen.scans, `only ${seen.feeds} backups used the feed, and ${seen.scans} scanned`)
   })
 }
+
+test('a shortcut to an excluded file stays as it was when something else changes', async () => {
+  const drive = await DriveServer.start()
+  try {
+    drive.shortcut('link', drive.file('cache'))
+    const repository = await quickRepo()
+    const run = () => backup(repository, { source: sourceFor(drive), exclude: ['cache'], log: collectingLog() })
+    const first = await run()
+    drive.share(drive.file('elsewhere', '', { parent: drive.rootOf(OTHER) }))
+    assert.is((await run()).root, first.root)
+  } finally {
+    drive.close()
+  }
+})
 
 test.run()
