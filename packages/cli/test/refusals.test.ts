@@ -116,7 +116,7 @@ test('bad usage', async () => {
     [/no flag --__proto__/, 'snapshots', '--__proto__'],
     [/Missing SNAPSHOT and PATH\./, 'cat'],
     [/Missing PATH\./, 'backup'],
-    [/Missing --target\./, 'restore'],
+    [/exactly one of --target/, 'restore'],
     [/--target cannot be empty/, 'restore', '--target', ''],
     [/Unexpected argument: extra\./, 'snapshots', 'extra'],
     [/-r needs a value/, 'snapshots', '-r'],
