@@ -90,11 +90,16 @@ test('list, exclude and ignore files work however they were saved', async () => 
   for (const encode of ENCODINGS) {
     const root = folder({
       ...{ 'é 1': '', '#kept': '', '*': '', other: '', 'd/ü.log': '', 'd/ü.tmp': '', 'd/z': '' },
-      ...{ list: encode('é 1\n\n  \n# a note\n#kept\n*\nd'), rules: encode('ü.log \n\n# z\n') },
+      ...{ list: encode('é 1 \n\n  \n# a note\n#kept\n*\nd'), rules: encode('ü.log \n\n# z\n') },
       'd/.larderignore': encode('ü.tmp\n.larderignore\n'),
     })
     assert.is((await saved(root, ['--files-from', 'list', '--exclude-file', 'rules'])).paths, '#kept * d d/z é 1')
   }
+})
+
+test('a pattern in a legacy code page draws a warning', async () => {
+  const root = folder({ ü: '', '.larderignore': Buffer.from('ü\n', 'latin1') })
+  assert.match((await saved(root, ['.'])).stderr, /\.larderignore:1\) is not UTF-8/)
 })
 
 test('a list may come between NULs, from stdin, and beside other lists and paths', async () => {

@@ -6,6 +6,7 @@ import { Minimatch } from 'minimatch'
 export type Pattern = string | { pattern: string; origin: string }
 
 export interface Rule {
+  pattern: string
   /** As written, with its origin. */
   text: string
   /** It brings back what an earlier rule left out. */
@@ -38,7 +39,7 @@ export function compileRules(patterns: readonly Pattern[], rootPath?: string): R
     const spellings =
       prefix && body.startsWith(prefix) && body !== prefix ? [body, body.slice(prefix.length - 1)] : [body]
     const [first, second] = spellings.map((spelling) => matcher(spelling, text))
-    return { text, negated, matches: second ? (...entry) => first!(...entry) || second(...entry) : first! }
+    return { pattern, text, negated, matches: second ? (...entry) => first!(...entry) || second(...entry) : first! }
   })
 }
 

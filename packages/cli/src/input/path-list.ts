@@ -18,11 +18,19 @@ export async function readPathList(file: string, io: Io): Promise<PathList> {
         .replace(/\0[\r\n]*$/, '')
         .split('\0')
         .filter((path) => path !== '')
-    : splitLines(text).filter((line) => line.trim() !== '' && (!line.startsWith('#') || exists(line)))
+    : splitLines(text).flatMap(pathsOfLine)
   if (paths.length === 0) throw usageError(`${what} names no path. Check what writes it.`)
   // The name of a pipe, such as /dev/fd/63, says nothing of which list it carries.
   const isKept = !isStdin(file) && statSync(systemPath(file), { bigint: true, throwIfNoEntry: false })?.isFile()
   return { file: isKept ? file : undefined, paths }
+}
+
+/** A line is taken as it stands if there is such a path. Otherwise it may be a comment, or have stray spaces. */
+function pathsOfLine(line: string): string[] {
+  const trimmed = line.trim()
+  if (trimmed === '') return []
+  if ((trimmed === line && !line.startsWith('#')) || exists(line)) return [line]
+  return exists(trimmed) ? [trimmed] : trimmed.startsWith('#') ? [] : [line]
 }
 
 /** Short names between NULs look like UTF-16 with no byte-order mark, but give no line end or slash if read so. */

@@ -1,4 +1,4 @@
-import { decodeText, fromUtf8, joinPath, type Keys, MiB, toHex, utf8 } from '@larder/core'
+import { decodeText, fromUtf8, isCleanText, joinPath, type Keys, MiB, toHex, utf8 } from '@larder/core'
 import { asReader, reasonOf, type SourceEntry, type UnreadableEntry } from '@larder/sources'
 import { compileRules, decidingRule, patternsIn, type Rule } from '../patterns.ts'
 import type { BackupOptions } from './options.ts'
@@ -37,8 +37,9 @@ export class Selection {
   constructor(
     private readonly options: Pick<BackupOptions, 'exclude' | 'excludeCaches' | 'excludeLargerThan' | 'onEntry'>,
     rootPath: string | undefined,
+    private readonly warn?: (message: string) => void,
   ) {
-    this.rules = compileRules(options.exclude ?? [], rootPath)
+    this.rules = this.noted(compileRules(options.exclude ?? [], rootPath))
   }
 
   /** The folder's entries that go in, and the scope of each folder among them. */
@@ -63,7 +64,10 @@ export class Selection {
     const ignoreFile = find(IGNORE_FILE)
     if (ignoreFile?.local) {
       try {
-        files = [{ folder: path, rules: await readRules(ignoreFile, joinPath(path, IGNORE_FILE)) }, ...files]
+        files = [
+          { folder: path, rules: this.noted(await readRules(ignoreFile, joinPath(path, IGNORE_FILE))) },
+          ...files,
+        ]
       } catch (error) {
         faults.push({
           name: '',
@@ -90,6 +94,16 @@ export class Selection {
       entries: entries.concat(faults),
       scopeOf: (entry) => (reasons.has(entry) ? { files, leftOut: reasons.get(entry) } : scope),
     }
+  }
+
+  /** A file in a legacy code page would otherwise fail to match without a word. */
+  private noted(rules: Rule[]): Rule[] {
+    const odd = rules.find(({ pattern }) => !isCleanText(pattern))
+    if (odd)
+      this.warn?.(
+        `The pattern ${odd.text} is not UTF-8, and matches only names with those very bytes. If that is not meant, save it as UTF-8.`,
+      )
+    return rules
   }
 
   private reasonAgainst(entry: Listed, folder: string, { files }: Scope): string | undefined {

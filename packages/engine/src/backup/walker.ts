@@ -88,7 +88,7 @@ export class Walker {
   ) {
     const { pipeline, tree, session, progress } = context
     this.recorder = new Recorder(pipeline, tree, session.config.chunker, progress)
-    this.selection = new Selection(context.options, source.rootPath)
+    this.selection = new Selection(context.options, source.rootPath, (message) => pipeline.repo.log.warn(message))
     this.small = new SmallFiles(pipeline)
     this.streams = new Tasks(source.concurrency ?? 2, pipeline.repo.signal)
   }
