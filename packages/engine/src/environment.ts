@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os'
 import { setTimeout } from 'node:timers/promises'
-import { type Log, type Primitives, SILENT } from '@larder/core'
+import { type Log, later, type Primitives, SILENT } from '@larder/core'
 import { nativePrimitives } from './native/primitives.ts'
 
 export interface Clock {
@@ -54,7 +54,9 @@ export async function withProgress<T>(
   work: (progress: Progress) => Promise<T>,
 ): Promise<T> {
   const progress: Progress = { phase, files: 0, bytes: 0 }
-  const timer = onProgress && setInterval(() => onProgress({ ...progress }), 100)
+  // A callback that threw inside the timer would end the process. The last call, below, lets the caller see it.
+  const report = async (): Promise<void> => onProgress?.({ ...progress })
+  const timer = onProgress && setInterval(() => later(report()), 100)
   try {
     const result = await work(progress)
     onProgress?.({ ...progress })

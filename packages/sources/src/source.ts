@@ -1,4 +1,6 @@
 import type { Attributes, Filemeta, Log, Snapshot, SourceInfo, TreeReader, Xattr } from '@larder/core'
+import type { ScanFolders } from './local/scan.ts'
+import type { Stat } from './os/stat.ts'
 
 /**
  * Something to back up. A `LarderError` from any method fails the backup. Any other error from an entry's `list` or
@@ -28,12 +30,15 @@ export interface ReadContext extends SourceContext {
   parent?: { snapshot: Snapshot; tree: TreeReader }
   /** The repository's folder, if it is on this machine: it must not be backed up into itself. */
   repositoryPath?: string
+  /** Lists local folders on a worker thread. */
+  scanFolders?: ScanFolders
 }
 
 export interface SourceTree {
   /** A folder. It may be walked more than once. It has no `mode` if it stands for no real folder. */
   root: SourceEntry
-  /** Where the root is on this machine, so that exclusions may be written as absolute paths. */
+  /** Where the root is on this machine, so that exclusions may be written as absolute paths. Such a
+   * source's folders are listed a little ahead of the walk. */
   rootPath?: string
   /** How many files may be open at once. By default 2. */
   concurrency?: number
@@ -89,10 +94,7 @@ export interface FileReader {
 /** A file as it was when it was listed. */
 export interface LocalFile {
   path: string
-  size: number
-  inode: bigint
-  ctime: bigint
-  mtime: bigint
+  stat: Stat
 }
 
 export function asReader(opened: FileReader | AsyncIterable<Uint8Array>): FileReader {

@@ -94,6 +94,7 @@ async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: st
     log: repo.log,
     signal: repo.signal,
     now: started,
+    scanFolders: (paths) => pipeline.pool.scanFolders(paths),
     force: options.force ?? false,
     allowEmpty: options.allowEmpty,
     exclusions: exclusionsHash(repo.keys, options),

@@ -1,5 +1,5 @@
-import { ID_LENGTH, type Keys } from '@larder/core'
-import { type LocalFile, readIfAsListed } from '@larder/sources'
+import { ID_LENGTH, type Keys, viewOf, type Xattr } from '@larder/core'
+import { readIfAsListed, STAT_LENGTH, Stat } from '@larder/sources'
 import { HEADROOM } from '../jobs/buffers.ts'
 import { isZeros } from '../jobs/zeros.ts'
 
@@ -7,6 +7,14 @@ import { isZeros } from '../jobs/zeros.ts'
 export interface Hashed {
   ids: Uint8Array
   states: Uint8Array
+}
+
+/** Flat, because passing an object for each file between threads costs more than reading the file. */
+export interface FileBatch {
+  /** Joined by NUL. */
+  paths: string
+  /** A stat record for each, as listed. */
+  stamps: Uint8Array
 }
 
 export const HASHED = 0
@@ -17,10 +25,26 @@ export function hashChunks(keys: Keys, buffer: Uint8Array, lengths: number[]): H
   return hashEach(keys, buffer, lengths, () => true)
 }
 
-/** Reads small files, each of which is one chunk. */
-export function readFiles(keys: Keys, buffer: Uint8Array, files: LocalFile[]): Hashed {
-  const lengths = files.map((file) => file.size)
-  return hashEach(keys, buffer, lengths, (i, at) => readIfAsListed(files[i]!, buffer, at))
+/** Reads small files, each of which is one chunk. `xattrs` has those that have any, by index. */
+export function readFiles(keys: Keys, buffer: Uint8Array, batch: FileBatch): Hashed & { xattrs: Map<number, Xattr[]> } {
+  const paths = batch.paths.split('\0')
+  const view = viewOf(batch.stamps)
+  const stats = paths.map((_, i) => new Stat(view, i * STAT_LENGTH))
+  const xattrs = new Map<number, Xattr[]>()
+  const read = (i: number, at: number): boolean => {
+    const found = readIfAsListed({ path: paths[i]!, stat: stats[i]! }, buffer, at)
+    if (found?.length) xattrs.set(i, found)
+    return found !== undefined
+  }
+  return {
+    ...hashEach(
+      keys,
+      buffer,
+      stats.map(({ size }) => size),
+      read,
+    ),
+    xattrs,
+  }
 }
 
 function hashEach(keys: Keys, buffer: Uint8Array, lengths: number[], fill: (i: number, at: number) => boolean): Hashed {

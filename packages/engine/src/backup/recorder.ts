@@ -12,6 +12,7 @@ import {
   sameSubstance,
   spillXattrs,
   type TreeReader,
+  type Xattr,
 } from '@larder/core'
 import { asReader, reasonOf, type SourceEntry } from '@larder/sources'
 import type { Progress } from '../environment.ts'
@@ -38,8 +39,8 @@ export class Recorder {
     this.gaps.push({ path, message: reasonOf(error), ...(sourceId !== undefined && { sourceId }) })
   }
 
-  /** All but content. `previous` is the record that the file is known not to have changed from, if any. */
-  describe(entry: SourceEntry, path: string, previous?: Filemeta): Filemeta {
+  /** All but content. `previous` is the record that the file is known not to have changed from, if any; `read` is its attributes, if they were read with it. */
+  describe(entry: SourceEntry, path: string, previous?: Filemeta, read?: Xattr[]): Filemeta {
     const meta = newFilemeta(entry)
     const { tree } = this.pipeline.writers
     // Changing an attribute changes the fingerprint, so this saves a system call for each unchanged file.
@@ -49,7 +50,7 @@ export class Recorder {
     }
     meta.xattrs = undefined
     try {
-      const xattrs = entry.xattrs?.() ?? []
+      const xattrs = read ?? entry.xattrs?.() ?? []
       if (xattrs.length === 0) return meta
       if (!xattrs.every(isValidXattr)) throw new Error('one has an invalid name or value')
       const spilled = spillXattrs(xattrs.sort(byName))

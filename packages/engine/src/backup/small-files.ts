@@ -1,17 +1,25 @@
-import { type Content, chunkLink, EMPTY_CONTENT, ID_LENGTH, KiB, MiB } from '@larder/core'
-import type { LocalFile } from '@larder/sources'
+import { type Content, chunkLink, EMPTY_CONTENT, ID_LENGTH, KiB, type Link, viewOf, type Xattr } from '@larder/core'
+import { type LocalFile, STAT_LENGTH } from '@larder/sources'
 import { HEADROOM } from '../jobs/buffers.ts'
 import { InOrder } from '../jobs/tasks.ts'
+import { FRAME_TARGET, LARGE_BLOB } from '../write/blob-writer.ts'
 import type { Pipeline } from '../write/pipeline.ts'
 import { HASHED, type Hashed, NOT_READ } from './read-jobs.ts'
 
-const BATCH_BYTES = 1 * MiB
-const BATCH_FILES = 256
+const BATCH_FILES = 1024
 /** About what opening a file costs, in bytes read. */
-const FILE_WEIGHT = 4 * KiB
+const FILE_WEIGHT = 2 * KiB
 
-/** Gets `undefined` if the file was not as listed. */
-type Done = (content: Content | undefined) => void
+/** Gets no content if the file was not as listed. */
+type Done = (content: Content | undefined, xattrs: Xattr[]) => void
+
+/** A chunk that the repository lacks, by its place in a batch. */
+interface Fresh {
+  index: number
+  offset: number
+  length: number
+  link: Link
+}
 
 /** Reads local files that are too small to be cut. Workers get them in batches: a message each would cost more than the read. */
 export class SmallFiles {
@@ -25,8 +33,8 @@ export class SmallFiles {
   /** Returns true when it has sent a batch off, after which the caller waits for room. */
   add(file: LocalFile, done: Done): boolean {
     this.callbacks.push(done)
-    this.bytes += file.size
-    if (this.files.push(file) < BATCH_FILES && this.bytes < BATCH_BYTES) return false
+    this.bytes += file.stat.size
+    if (this.files.push(file) < BATCH_FILES && this.bytes < FRAME_TARGET) return false
     this.send()
     return true
   }
@@ -37,28 +45,62 @@ export class SmallFiles {
     this.files = []
     this.callbacks = []
     this.bytes = 0
-    const { pool, buffers, tasks } = this.pipeline
+    const { pool, buffers, tasks, writers } = this.pipeline
+    const batch = {
+      paths: files.map(({ path }) => path).join('\0'),
+      stamps: new Uint8Array(files.length * STAT_LENGTH),
+    }
+    const view = viewOf(batch.stamps)
+    for (const [i, { stat }] of files.entries()) stat.copyStamp(view, i * STAT_LENGTH)
     const weight = bytes + files.length * FILE_WEIGHT
-    const reading = pool.run('readFiles', buffers.take(Math.max(2 * BATCH_BYTES, bytes + 1)), files, { bytes: weight })
+    const reading = pool.run('readFiles', buffers.take(Math.max(FRAME_TARGET + LARGE_BLOB, bytes + 1)), batch, {
+      bytes: weight,
+    })
     // In order, so that neighbours in the tree are neighbours in a frame.
     const stored = this.order.next(reading, ({ buffer, output }) => {
-      let at = HEADROOM
-      for (const [i, { size }] of files.entries()) {
-        callbacks[i]!(this.store(output, i, buffer.subarray(at, at + size)))
-        at += size
+      const fresh: Fresh[] = []
+      let offset = HEADROOM
+      for (const [index, { stat }] of files.entries()) {
+        const [state, length] = [output.states[index], stat.size]
+        const link = state === HASHED ? chunkLink(output.ids, index * ID_LENGTH) : null
+        if (link && !writers.data.has(link, output.ids, index * ID_LENGTH)) {
+          writers.data.expect(link)
+          fresh.push({ index, offset, length, link })
+        }
+        const content = length > 0 ? { depth: 0, parts: [{ link, length }] } : EMPTY_CONTENT
+        callbacks[index]!(state === NOT_READ ? undefined : content, output.xattrs.get(index) ?? [])
+        offset += length
       }
-      buffers.give(buffer)
+      this.store(buffer, output, fresh)
     })
     tasks.add(weight, stored)
   }
 
-  private store({ ids, states }: Hashed, i: number, bytes: Uint8Array): Content | undefined {
-    if (states[i] === NOT_READ) return undefined
-    if (bytes.length === 0) return EMPTY_CONTENT
-    const at = i * ID_LENGTH
-    const link = states[i] === HASHED ? chunkLink(ids, at) : null
-    const { data } = this.pipeline.writers
-    if (link && !data.has(link, ids, at)) data.add(ids.subarray(at, at + ID_LENGTH), bytes, { link })
-    return { depth: 0, parts: [{ link, length: bytes.length }] }
+  /** A batch that is mostly new, as in a first backup, becomes a frame where it lies, with no copy on this thread. */
+  private store(buffer: Uint8Array, { ids }: Hashed, fresh: Fresh[]): void {
+    const { writers, buffers } = this.pipeline
+    if (fresh.reduce((sum, { length }) => sum + length, 0) < FRAME_TARGET * 0.75) {
+      for (const { index, offset, length, link } of fresh) {
+        writers.data.add(
+          ids.subarray(index * ID_LENGTH, (index + 1) * ID_LENGTH),
+          buffer.subarray(offset, offset + length),
+          { link },
+        )
+      }
+      buffers.give(buffer)
+      return
+    }
+    let end = HEADROOM
+    for (const [i, { index, offset, length }] of fresh.entries()) {
+      if (offset !== end) buffer.copyWithin(end, offset, offset + length)
+      if (index !== i) ids.copyWithin(i * ID_LENGTH, index * ID_LENGTH, (index + 1) * ID_LENGTH)
+      end += length
+    }
+    const frame = {
+      offset: HEADROOM,
+      ids: ids.slice(0, fresh.length * ID_LENGTH),
+      lengths: fresh.map(({ length }) => length),
+    }
+    writers.data.seal(buffer, [frame])
   }
 }

@@ -19,6 +19,7 @@ import type { Session } from '../open.ts'
 import type { Pipeline } from '../write/pipeline.ts'
 import { putFolder, totalsOf } from '../write/rewrite.ts'
 import { entryFault } from './check-entry.ts'
+import { Lookahead } from './lookahead.ts'
 import type { BackupOptions } from './options.ts'
 import { Recorder, withContent } from './recorder.ts'
 import { ROOT_SCOPE, type Scope, Selection } from './selection.ts'
@@ -56,7 +57,7 @@ export interface WalkContext {
   options: BackupOptions
 }
 
-/** Listing is synchronous, so the walk lets messages and signals in after this many entries. */
+/** Comparing is synchronous, so the walk lets messages and signals in after this many entries. */
 const ENTRIES_PER_TURN = 256
 /** Records that may wait for a small file that came before them, until its batch is sent though it is not full. */
 const ENTRIES_PER_BATCH = 8192
@@ -70,7 +71,7 @@ export class Walker {
   readonly tally = new Tally()
   /** Named folders that held files in the parent snapshot and hold none now. */
   readonly emptied: { path: string; filesBefore: number }[] = []
-  private readonly selection: Selection
+  private readonly lister: Selection | Lookahead
   private readonly small: SmallFiles
   private readonly streams: Tasks
   private readonly open = new Set<Folder>()
@@ -88,7 +89,8 @@ export class Walker {
   ) {
     const { pipeline, tree, session, progress } = context
     this.recorder = new Recorder(pipeline, tree, session.config.chunker, progress)
-    this.selection = new Selection(context.options, source.rootPath, (message) => pipeline.repo.log.warn(message))
+    const selection = new Selection(context.options, source.rootPath, (message) => pipeline.repo.log.warn(message))
+    this.lister = source.rootPath === undefined ? selection : new Lookahead(selection)
     this.small = new SmallFiles(pipeline)
     this.streams = new Tasks(source.concurrency ?? 2, pipeline.repo.signal)
   }
@@ -108,6 +110,7 @@ export class Walker {
       this.streams.fail(error)
       throw error
     } finally {
+      if (this.lister instanceof Lookahead) this.lister.close()
       for (const folder of this.open) folder.entry.release?.()
     }
   }
@@ -152,7 +155,7 @@ export class Walker {
   private async list({ entry, place }: Folder, depth: number, scope: Scope) {
     const entries: SourceEntry[] = []
     try {
-      const listing = await this.selection.list(entry, place.path, scope)
+      const listing = await this.lister.list(entry, place.path, scope)
       for (const child of listing.entries.sort(byName)) {
         const fault =
           'error' in child
@@ -199,13 +202,11 @@ export class Walker {
 
   private read(entry: SourceEntry, place: Place): Promise<void> | undefined {
     const { pipeline, session, progress } = this.context
-    if (!entry.local || entry.local.size > session.config.chunker.min) return this.stream(entry, place)
-    // Before the read, whose closing `fstat` then vouches for the attributes too.
-    const meta = this.recorder.describe(entry, place.path)
-    const sent = this.small.add(entry.local, (content) => {
+    if (!entry.local || entry.size! > session.config.chunker.min) return this.stream(entry, place)
+    const sent = this.small.add(entry.local, (content, xattrs) => {
       if (!content) return void this.retries.push([entry, place])
-      progress.bytes += entry.local!.size
-      this.place(place, withContent(meta, content))
+      progress.bytes += entry.size!
+      this.place(place, withContent(this.recorder.describe(entry, place.path, undefined, xattrs), content))
     })
     return sent ? pipeline.tasks.room() : undefined
   }

@@ -1,5 +1,6 @@
 /** All that runs on worker threads. A job is a synchronous function of one buffer, and keeps no state. */
 import { Chunker, type ChunkSizes, type Keys, type Secrets, toHex } from '@larder/core'
+import { scanFolders } from '@larder/sources'
 import { hashChunks, readFiles } from '../backup/read-jobs.ts'
 import { openFrames } from '../read/open-job.ts'
 import { compareFiles } from '../restore/compare-job.ts'
@@ -18,6 +19,7 @@ export function createJobs(keys: Keys, sizes: ChunkSizes) {
     (buffer: Uint8Array, input: I): O =>
       job(keys, buffer, input)
   return {
+    scanFolders: (_: Uint8Array, paths: string[]) => scanFolders(paths),
     readFiles: withKeys(readFiles),
     cut: (buffer: Uint8Array, { start, end, final }: { start: number; end: number; final: boolean }): number[] =>
       chunker.split(buffer.subarray(start, end), final),

@@ -18,6 +18,7 @@ interface Job {
 const JOBS_PER_WORKER = 2
 /** A run with less work than this is over before a thread has started. */
 const INLINE_BYTES = 512 * KiB
+const INLINE_FOLDERS = 128
 
 /** Runs jobs on worker threads, which start when there is enough to do. */
 export class Pool {
@@ -26,6 +27,8 @@ export class Pool {
   private readonly workers = new Map<Worker, Job[]>()
   private readonly queue: Job[] = []
   private bytesSeen = 0
+  private foldersSeen = 0
+  private isUp = false
   private failure: unknown
 
   constructor(
@@ -56,6 +59,15 @@ export class Pool {
       this.queue[urgent ? 'unshift' : 'push']({ name, buffer, input, resolve, reject })
       this.dispatch()
     })
+  }
+
+  /** The walk waits for these, so until a worker is up they run here. */
+  async scanFolders(paths: string[]): Promise<JobOutput<'scanFolders'>> {
+    const buffer = new Uint8Array(0)
+    if (this.isUp) return (await this.run('scanFolders', buffer, paths, { bytes: INLINE_BYTES, urgent: true })).output
+    this.foldersSeen += paths.length
+    if (this.foldersSeen > INLINE_FOLDERS && this.threads > 0 && this.workers.size === 0 && !this.failure) this.start()
+    return this.local.scanFolders(buffer, paths)
   }
 
   /** Rejects whatever has not finished. */
@@ -90,7 +102,9 @@ export class Pool {
     const options = { workerData: this.setup, execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 4 } }
     const worker = new Worker(new URL('./worker.js', import.meta.url), options)
     const jobs: Job[] = []
-    worker.on('message', (reply: Reply) => {
+    worker.on('message', (reply: Reply | 'up') => {
+      this.isUp = true
+      if (reply === 'up') return
       const job = jobs.shift()
       if ('error' in reply) {
         const { code, message, stack } = reply.error

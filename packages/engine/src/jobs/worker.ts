@@ -18,3 +18,4 @@ port.on('message', ({ name, buffer, input }: { name: JobName; buffer: Uint8Array
     port.postMessage({ error: { code, message, stack } } satisfies Reply)
   }
 })
+port.postMessage('up')

@@ -23,7 +23,7 @@ import type { PlainFrame } from './seal-job.ts'
 
 /** A blob of this size is a frame alone. Smaller ones compress far better together. */
 export const LARGE_BLOB = 512 * KiB
-const FRAME_TARGET = 1 * MiB
+export const FRAME_TARGET = 1 * MiB
 const FRAME_BLOBS = 4096
 
 const scratchId = new Uint8Array(ID_LENGTH)

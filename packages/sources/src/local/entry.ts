@@ -1,23 +1,26 @@
-import { type BigIntStats, lstatSync, readdirSync, readlinkSync } from 'node:fs'
-import { type EntryType, type Filemeta, nameFromBytes, type Xattr } from '@larder/core'
-import { groupName, readXattrs, splitDevice, userName } from '../os/calls.ts'
-import { type Anchor, anchorIfDeep, errorCode, osPath, reasonOf } from '../os/paths.ts'
+import { readlinkSync } from 'node:fs'
+import { type EntryType, type Filemeta, nameFromBytes, viewOf, type Xattr } from '@larder/core'
+import { groupName, readXattrs, userName } from '../os/calls.ts'
+import { type Anchor, anchorIfDeep, osPath } from '../os/paths.ts'
+import { STAT_LENGTH, Stat, statPath } from '../os/stat.ts'
 import type { FileReader, LocalFile, SourceEntry, UnreadableEntry } from '../source.ts'
 import type { NamedPath } from './named.ts'
 import { openFile } from './read.ts'
+import { failureOf, type ScanFailure, type ScannedFolder } from './scan.ts'
 
 /** What all entries of one walk share. */
 export interface Scan {
   /** The device of the snapshot's root. */
-  device: bigint
-  repository?: { dev: bigint; ino: bigint }
+  device: number
+  repository?: Stat
   ignoreInode: boolean
   oneFileSystem: boolean
   /** Part of every fingerprint, so that files are read again once this installation can see their attributes. */
   fingerprintSuffix: string
-  /** When the parent snapshot was read, in nanoseconds. */
-  parentRead?: { from: bigint; to: bigint }
+  /** When the parent snapshot was read, in nanoseconds; and a time that is clear of that on any file system. */
+  parentRead?: { from: bigint; to: bigint; longBefore: bigint }
   debug(message: string): void
+  folder(path: string): Promise<ScannedFolder | ScanFailure>
 }
 
 /** By the top four bits of the mode. */
@@ -29,20 +32,16 @@ const TYPES: Record<number, EntryType | undefined> = {
   8: 'file',
   10: 'symlink',
 }
-const STAT = { bigint: true } as const
 const SECOND = 1_000_000_000n
-
-export function typeOf(stats: BigIntStats): EntryType | undefined {
-  return TYPES[Number(stats.mode) >> 12]
-}
+export const LONGEST_TICK = 3n * SECOND
 
 /** How far a timestamp can lag the write that caused it: a kernel tick, or the two seconds of the coarsest systems. */
 function tick(time: bigint): bigint {
-  return time % SECOND === 0n ? 3n * SECOND : SECOND / 25n
+  return time % SECOND === 0n ? LONGEST_TICK : SECOND / 25n
 }
 
-function isGone(error: unknown): boolean {
-  return errorCode(error) === 'ENOENT' || errorCode(error) === 'ENOTDIR'
+function isGone({ code }: ScanFailure): boolean {
+  return code === 'ENOENT' || code === 'ENOTDIR'
 }
 
 export class LocalEntry implements SourceEntry {
@@ -62,7 +61,7 @@ export class LocalEntry implements SourceEntry {
   readonly named: 'itself' | 'beneath' | undefined
   readonly local: LocalFile
   leftOut: string | undefined
-  private readonly fileSystem: bigint
+  private readonly ctime: bigint
   private anchor: Anchor | undefined
 
   /** `route` is set on the way to the paths that the user named. */
@@ -70,29 +69,33 @@ export class LocalEntry implements SourceEntry {
     private readonly scan: Scan,
     readonly name: string,
     path: string,
-    stats: BigIntStats,
+    stat: Stat,
     private readonly route?: NamedPath,
   ) {
-    const type = typeOf(stats)!
-    const { ino: inode, ctimeNs: ctime, mtimeNs: mtime } = stats
+    const type = TYPES[stat.mode >> 12]!
     this.type = type
-    this.mtime = mtime
-    this.mode = Number(stats.mode) & 0o7777
-    this.uid = Number(stats.uid)
-    this.gid = Number(stats.gid)
+    this.mtime = stat.mtime
+    this.ctime = stat.ctime
+    this.mode = stat.mode & 0o7777
+    this.uid = stat.uid
+    this.gid = stat.gid
     this.user = userName(this.uid)
     this.group = groupName(this.gid)
-    this.size = Number(stats.size)
+    this.size = stat.size
     this.target = type === 'symlink' ? nameFromBytes(readlinkSync(osPath(path), 'buffer')) : undefined
-    this.device = type === 'chardev' || type === 'blockdev' ? splitDevice(stats.rdev) : undefined
+    this.device = type === 'chardev' || type === 'blockdev' ? stat.special : undefined
     // Device numbers can change at a reboot, so the root's own is left out.
-    const linked = type !== 'dir' && stats.nlink > 1n
-    this.hardlink = linked ? (stats.dev === scan.device ? `${inode}` : `${stats.dev}:${inode}`) : undefined
-    this.sparse = (type === 'file' && Number(stats.blocks) * 512 + 4096 <= this.size) || undefined
-    this.fingerprint = type === 'file' && !scan.ignoreInode ? `${ctime}:${inode}${scan.fingerprintSuffix}` : undefined
+    const linked = type !== 'dir' && stat.links > 1
+    this.hardlink = linked
+      ? stat.device === scan.device
+        ? `${stat.inode}`
+        : `${stat.device}:${stat.inode}`
+      : undefined
+    this.sparse = (type === 'file' && stat.blocks * 512 + 4096 <= this.size) || undefined
+    this.fingerprint =
+      type === 'file' && !scan.ignoreInode ? `${this.ctime}:${stat.inode}${scan.fingerprintSuffix}` : undefined
     this.named = route && (route.named ? 'itself' : 'beneath')
-    this.fileSystem = stats.dev
-    this.local = { path, size: this.size, inode, ctime, mtime }
+    this.local = { path, stat }
   }
 
   previous(old: Filemeta | undefined): Filemeta | undefined {
@@ -100,7 +103,8 @@ export class LocalEntry implements SourceEntry {
     if (!old || !parentRead || old.size !== this.size || old.mtime !== this.mtime) return undefined
     if (!ignoreInode && old.fingerprint !== this.fingerprint) return undefined
     // A second write in the tick in which the file was read leaves its times as they were.
-    const { ctime, mtime } = this.local
+    const { ctime, mtime } = this
+    if (ctime < parentRead.longBefore && mtime < parentRead.longBefore) return old
     if (!ignoreInode && ctime + tick(ctime) >= parentRead.from) return undefined
     return mtime + tick(mtime) >= parentRead.from && mtime <= parentRead.to + tick(mtime) ? undefined : old
   }
@@ -117,8 +121,7 @@ export class LocalEntry implements SourceEntry {
     const now = this.child(this.name, this.local.path, this.route)
     if (!now) return undefined
     if ('error' in now) throw new Error(now.error)
-    const [a, b] = [now.local, this.local]
-    return a.ctime === b.ctime && a.mtime === b.mtime && a.inode === b.inode && a.size === b.size ? this : now
+    return now.local.stat.sameAs(this.local.stat) ? this : now
   }
 
   async list(): Promise<(LocalEntry | UnreadableEntry)[]> {
@@ -134,18 +137,22 @@ export class LocalEntry implements SourceEntry {
       )
     }
     if (this.route && !this.route.covered) return entries
-    try {
-      this.anchor = anchorIfDeep(this.local.path)
-      const folder = this.anchor?.path ?? this.local.path
-      const prefix = folder.endsWith('/') ? folder : `${folder}/`
-      for (const name of readNames(folder)) {
-        const entry = routes?.has(name) ? undefined : this.child(name, prefix + name)
-        if (entry) entries.push(entry)
-      }
-    } catch (error) {
-      if (isGone(error) && !this.route) return entries
-      if (entries.length === 0) throw error
-      entries.push({ name: '', error: reasonOf(error) })
+    const scanned = await this.scanItself()
+    if ('reason' in scanned) {
+      if (isGone(scanned) && !this.route) return entries
+      if (entries.length === 0) throw new Error(scanned.reason)
+      return [...entries, { name: '', error: scanned.reason }]
+    }
+    const folder = this.anchor?.path ?? this.local.path
+    const prefix = folder.endsWith('/') ? folder : `${folder}/`
+    const view = viewOf(scanned.records)
+    for (const [i, name] of (scanned.names === '' ? [] : scanned.names.split('/')).entries()) {
+      if (routes?.has(name)) continue
+      const failure = scanned.failures?.get(i)
+      const entry = failure
+        ? unreadable(name, failure)
+        : this.child(name, prefix + name, undefined, new Stat(view, i * STAT_LENGTH))
+      if (entry) entries.push(entry)
     }
     return entries
   }
@@ -154,32 +161,38 @@ export class LocalEntry implements SourceEntry {
     this.anchor?.close()
   }
 
+  private async scanItself(): Promise<ScannedFolder | ScanFailure> {
+    try {
+      this.anchor = anchorIfDeep(this.local.path)
+    } catch (error) {
+      return failureOf(error)
+    }
+    return this.scan.folder(this.anchor?.path ?? this.local.path)
+  }
+
   /** `undefined` for what has vanished, or is not to be saved. */
-  private child(name: string, path: string, route?: NamedPath): LocalEntry | UnreadableEntry | undefined {
+  private child(name: string, path: string, route?: NamedPath, known?: Stat): LocalEntry | UnreadableEntry | undefined {
     const { scan } = this
     try {
-      const stats = lstatSync(osPath(path), STAT)
-      const type = typeOf(stats)
-      if (type === 'dir' && stats.ino === scan.repository?.ino && stats.dev === scan.repository.dev) {
+      const stat = known ?? statPath(path)
+      const type = TYPES[stat.mode >> 12]
+      if (type === 'dir' && stat.inode === scan.repository?.inode && stat.device === scan.repository.device) {
         scan.debug(`${path} is the repository, and is left out`)
         return undefined
       }
       // A socket means nothing without the program that listens on it.
       if (!type) return route && { name, error: 'it is a socket, which cannot be saved' }
-      const entry = new LocalEntry(scan, name, path, stats, route)
+      const entry = new LocalEntry(scan, name, path, stat, route)
       // Folders alone: on an overlay file system, files report the device of their layer.
-      const isMount = type === 'dir' && stats.dev !== this.fileSystem
+      const isMount = type === 'dir' && stat.device !== this.local.stat.device
       if (isMount && scan.oneFileSystem && !route?.named) entry.leftOut = 'it is on another file system'
       return entry
     } catch (error) {
-      return isGone(error) ? undefined : { name, error: reasonOf(error) }
+      return unreadable(name, failureOf(error))
     }
   }
 }
 
-function readNames(folder: string): string[] {
-  const names = readdirSync(osPath(folder))
-  // Strings are faster, and right unless Node had to replace a byte.
-  if (!names.some((name) => name.includes('\ufffd'))) return names
-  return readdirSync(osPath(folder), 'buffer').map(nameFromBytes)
+function unreadable(name: string, failure: ScanFailure): UnreadableEntry | undefined {
+  return isGone(failure) ? undefined : { name, error: failure.reason }
 }

@@ -1,8 +1,9 @@
-import { close, closeSync, constants, fstatSync, openSync, read, readSync } from 'node:fs'
+import { close, closeSync, constants, openSync, read, readSync } from 'node:fs'
 import { promisify } from 'node:util'
-import { KiB } from '@larder/core'
-import { nextHole } from '../os/calls.ts'
+import { KiB, type Xattr } from '@larder/core'
+import { nextHole, readXattrs } from '../os/calls.ts'
 import { errorCode, osPath } from '../os/paths.ts'
+import { statOpenFile } from '../os/stat.ts'
 import type { FileReader, LocalFile } from '../source.ts'
 
 /** If a FIFO or a link has taken the file's place, opening must neither block nor follow. */
@@ -25,44 +26,38 @@ function openQuietly(path: string): number {
 }
 
 /**
- * Reads a whole file into `into` at `at`, where there must be room for one byte more. False if anything at all is not
- * as listed: the caller then takes the careful way, which finds out what.
+ * Reads a whole file into `into` at `at`, where there must be room for one byte more, and returns its attributes.
+ * `undefined` if anything at all is not as listed: the caller then takes the careful way, which finds out what.
  */
-export function readIfAsListed(file: LocalFile, into: Uint8Array, at: number): boolean {
+export function readIfAsListed({ path, stat }: LocalFile, into: Uint8Array, at: number): Xattr[] | undefined {
   try {
-    const fd = openQuietly(file.path)
+    const fd = openQuietly(path)
     try {
       // Reading at a position fails on a FIFO, and takes nothing from it.
-      if (readSync(fd, into, at, file.size + 1, 0) !== file.size) return false
-      const now = fstatSync(fd, { bigint: true })
-      return (
-        now.ctimeNs === file.ctime &&
-        now.mtimeNs === file.mtime &&
-        now.ino === file.inode &&
-        Number(now.size) === file.size
-      )
+      if (readSync(fd, into, at, stat.size + 1, 0) !== stat.size) return undefined
+      const xattrs = readXattrs(path, fd)
+      return statOpenFile(fd).sameAs(stat) ? xattrs : undefined
     } finally {
       closeSync(fd)
     }
   } catch {
-    return false
+    return undefined
   }
 }
 
 export function openFile(path: string, sparse: boolean): FileReader {
   const fd = openQuietly(path)
-  const stats = fstatSync(fd)
-  if (!stats.isFile()) {
+  const { mode, size } = statOpenFile(fd)
+  if ((mode & constants.S_IFMT) !== constants.S_IFREG) {
     closeSync(fd)
     throw new Error('it is no longer a regular file')
   }
-  const { size } = stats
   let position = 0
   let hole = sparse ? nextLongHole(fd, 0, size) : undefined
   return {
     async read(into) {
       // A file that grows could be followed for ever; one whose size says nothing, as in /proc, is read to its end.
-      if (position >= size && fstatSync(fd).size !== size) return 0
+      if (position >= size && statOpenFile(fd).size !== size) return 0
       const length = Math.min(into.length, hole ? hole.start - position : into.length)
       const { bytesRead } = length > 0 ? await readAt(fd, into, 0, length, position) : { bytesRead: 0 }
       position += bytesRead

@@ -3,9 +3,11 @@ import { hostname } from 'node:os'
 import { LarderError } from '@larder/core'
 import { hasNativeCalls } from '../os/calls.ts'
 import { osPath, reasonOf } from '../os/paths.ts'
+import { statPath } from '../os/stat.ts'
 import type { ReadContext, Source, SourceTree } from '../source.ts'
-import { LocalEntry, type Scan } from './entry.ts'
+import { LONGEST_TICK, LocalEntry, type Scan } from './entry.ts'
 import { absolute, commonFolder, isWithin, normalizePaths, planRoot, realPath, whyHollow } from './named.ts'
+import { batched, scanFolders } from './scan.ts'
 
 export interface LocalSourceOptions {
   /** Judges change by size and mtime alone, for file systems whose inode numbers or ctimes are unstable. */
@@ -76,11 +78,12 @@ function readTree(paths: readonly string[], options: LocalSourceOptions, context
   }
   const { route, rootPath } = planRoot(paths)
   if (route.real === undefined) throw new LarderError('SOURCE_FAILED', `${paths[0]} cannot be read: ${route.error}.`)
-  const stats = statSync(osPath(route.real), { bigint: true })
+  const stat = statPath(route.real)
   const scan: Scan = {
     debug: (message) => log.debug(message),
-    device: stats.dev,
-    repository: repositoryPath ? statSync(repositoryPath, { bigint: true }) : undefined,
+    folder: batched(context.scanFolders ?? (async (folders) => scanFolders(folders))),
+    device: stat.device,
+    repository: repositoryPath ? statPath(realPath(repositoryPath)) : undefined,
     ignoreInode: options.ignoreInode ?? false,
     oneFileSystem: options.oneFileSystem ?? false,
     fingerprintSuffix: hasNativeCalls() ? '' : ':bare',
@@ -90,9 +93,10 @@ function readTree(paths: readonly string[], options: LocalSourceOptions, context
         : {
             from: BigInt(+parent.snapshot.started) * MILLISECOND,
             to: BigInt(+parent.snapshot.finished) * MILLISECOND,
+            longBefore: BigInt(+parent.snapshot.started) * MILLISECOND - LONGEST_TICK,
           },
   }
-  const root = new LocalEntry(scan, '', route.real, stats, route)
+  const root = new LocalEntry(scan, '', route.real, stat, route)
   // A mere common parent was not backed up, and must not lend its attributes to a restore's target.
   return {
     root: route.named ? root : { name: '', type: 'dir', mtime: 0n, named: 'beneath', list: () => root.list() },

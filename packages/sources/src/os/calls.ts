@@ -12,6 +12,7 @@ const listXattr = bind({
   linux: 'intptr_t llistxattr(const char *, void *, size_t)',
   darwin: 'intptr_t listxattr(const char *, void *, size_t, int)',
 })
+const listOpenXattr = bind({ linux: 'intptr_t flistxattr(int, void *, size_t)' })
 const getXattr = bind({
   linux: 'intptr_t lgetxattr(const char *, const char *, void *, size_t)',
   darwin: 'intptr_t getxattr(const char *, const char *, void *, size_t, uint32_t, int)',
@@ -65,8 +66,9 @@ function readSized(
   }
 }
 
-/** Sorted by name. On Linux, ACLs and capabilities are among them. */
-export function readXattrs(path: string): Xattr[] {
+/** Sorted by name. On Linux, ACLs and capabilities are among them. `fd` spares most files a lookup of their path. */
+export function readXattrs(path: string, fd?: number): Xattr[] {
+  if (fd !== undefined && listOpenXattr()?.(fd, null, 0) === 0) return []
   const [list, get, at] = [listXattr(), getXattr(), cPath(path)]
   if (!list || !get) return []
   const xattrs: Xattr[] = []
