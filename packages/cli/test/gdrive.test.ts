@@ -106,7 +106,7 @@ test('--source-path finds a Drive snapshot by its id or its name', async () => {
   await ok(['backup', folder({ b: 'local' })])
   const [{ source }] = (await ok(['snapshots', '--source', 'gdrive', '--json'])).json()
   for (const path of [work, source.name]) {
-    const found = (await ok(['snapshots', '--source', 'gdrive', '--source-path', path, '--json'])).json()
+    const found = (await ok(['snapshots', '--source-path', path, '--json'])).json()
     assert.equal(
       found.map(({ id }) => id),
       [snapshot],

@@ -70,6 +70,6 @@ export const filterFlags = inGroup('snapshot filter', {
 
 export function filterOf(flags: Interfaces.InferredFlags<typeof filterFlags>): SnapshotFilter {
   const { source, account, tag: tags, 'source-path': path } = flags
-  const isLocal = path !== undefined && !/^list(-in)?:/.test(path) && (source ?? 'local') === 'local'
-  return { source, account, tags, sourcePath: isLocal ? resolve(path) : path }
+  // A local source is recorded by its absolute path, and any other by an id or a name.
+  return { source, account, tags, sourcePath: path && [path, resolve(path)] }
 }

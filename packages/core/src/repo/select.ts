@@ -10,8 +10,8 @@ export interface SnapshotFilter {
   /** The source's type. */
   source?: string
   account?: string
-  /** One of the source's paths, or its name. */
-  sourcePath?: string
+  /** One of the source's paths, or its name. Of several spellings, any will do. */
+  sourcePath?: string | readonly string[]
   /** It has all of these. */
   tags?: readonly string[]
 }
@@ -25,10 +25,11 @@ export function isFromFuture(snapshot: Pick<Snapshot, 'time'>, now: Date): boole
 
 export function matchesFilter({ source, tags }: Snapshot, filter: SnapshotFilter): boolean {
   const { sourcePath } = filter
+  const isSource = (path: string): boolean => source.paths.includes(path) || source.name === path
   return (
     (filter.source === undefined || filter.source === source.type) &&
     (filter.account === undefined || filter.account === source.account) &&
-    (sourcePath === undefined || source.paths.includes(sourcePath) || source.name === sourcePath) &&
+    (sourcePath === undefined || [sourcePath].flat().some(isSource)) &&
     (filter.tags ?? []).every((tag) => tags.includes(tag))
   )
 }
