@@ -1,5 +1,6 @@
 /** From flags and variables to an open repository. */
 import {
+  type CredentialOptions,
   type Environment,
   hasCode,
   initRepository,
@@ -9,6 +10,7 @@ import {
   openRepository,
 } from '@larder/engine'
 import type { Context } from './command.ts'
+import { givenCredential } from './password/credential.ts'
 import { givenPassword } from './password/given.ts'
 import { askNewPassword, askPassword } from './password/prompt.ts'
 import { usageError } from './status.ts'
@@ -25,24 +27,25 @@ function pinnedId({ flags, io }: Context): string | undefined {
   return flags['repo-id'] ?? (io.env.LARDER_REPO_ID || undefined)
 }
 
-function unlock(context: Context, place: Place, password: string | undefined): Promise<OpenRepository> {
+function unlock(context: Context, place: Place, credential: CredentialOptions): Promise<OpenRepository> {
   const repositoryId = pinnedId(context)
-  return openRepository({ ...place, password, repositoryId, askPassword: () => askPassword(context.io) })
+  return openRepository({ ...place, ...credential, repositoryId, askPassword: () => askPassword(context.io) })
 }
 
 export async function open(context: Context): Promise<OpenRepository> {
-  return unlock(context, await placeOf(context), await givenPassword(context))
+  return unlock(context, await placeOf(context), await givenCredential(context))
 }
 
 /** Opens it even if its config is missing or damaged. */
 export async function openToRepair(context: Context): Promise<OpenRepository> {
-  return unlock(context, { ...(await placeOf(context)), repairing: true }, await givenPassword(context))
+  return unlock(context, { ...(await placeOf(context)), repairing: true }, await givenCredential(context))
 }
 
 export async function create(context: Context, { noPassword }: { noPassword: boolean }): Promise<OpenRepository> {
   if (pinnedId(context) !== undefined) {
     throw usageError('A new repository gets a new id, so leave out --repo-id and LARDER_REPO_ID.')
   }
+  requirePasswordToCreate(context)
   const password = async (): Promise<string> => (await givenPassword(context)) ?? askNewPassword(context.io)
   return initRepository({ ...(await placeOf(context)), password: noPassword ? null : password })
 }
@@ -54,12 +57,14 @@ export async function openOrCreate(
 ): Promise<OpenRepository> {
   const place = await placeOf(context)
   // Read once: it may come from a pipe.
-  const password = await givenPassword(context)
+  const credential = await givenCredential(context)
+  const { password } = credential
   try {
-    return await unlock(context, place, password)
+    return await unlock(context, place, credential)
   } catch (error) {
     if (!hasCode(error, 'NO_REPOSITORY') || pinnedId(context) !== undefined) throw error
   }
+  requirePasswordToCreate(context)
   await beforeCreating()
   if (dryRun) {
     await rehearseInit(place)
@@ -69,6 +74,13 @@ export async function openOrCreate(
   const repository = await initRepository({ ...place, password: password ?? (() => askNewPassword(context.io)) })
   announce(context, repository)
   return repository
+}
+
+function requirePasswordToCreate({ flags }: Context): void {
+  if (!flags.identity && !flags['recovery-file']) return
+  throw usageError(
+    'A new repository starts with a password, not --identity or --recovery-file. Add other keys with "larder key add".',
+  )
 }
 
 /** Fails as `init` would. That checks the place before it wants the password, and writes nothing until it has one. */

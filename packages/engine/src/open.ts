@@ -1,7 +1,6 @@
 import {
   CONFIG_KEY,
   type Config,
-  type Credential,
   DEFAULT_ARGON2_COST,
   DEFAULT_CHUNK_SIZES,
   encodeConfig,
@@ -19,12 +18,13 @@ import {
   unlock,
 } from '@larder/core'
 import { type Environment, environmentOf, type OperationOptions } from './environment.ts'
+import { type CredentialOptions, credentialOf } from './keys/credential.ts'
+import { unpinned } from './keys/unpinned.ts'
 
-export interface OpenOptions extends Partial<Environment> {
+export interface OpenOptions extends Partial<Environment>, CredentialOptions {
   signal?: AbortSignal
   store: ObjectStore
-  password?: string
-  /** Called if no password is given and the repository needs one. */
+  /** Called if no credential is given and the repository has no open slot. */
   askPassword?(): Promise<string>
   /** Refuses any other repository. At least the first 16 digits. */
   repositoryId?: string
@@ -75,21 +75,22 @@ export function begin(handle: OpenRepository, { signal }: OperationOptions): { s
 }
 
 export async function openRepository(options: OpenOptions): Promise<OpenRepository> {
-  const { store, password, askPassword } = options
+  const { askPassword } = options
   const environment = environmentOf(options)
   const repositoryId = options.repositoryId?.toLowerCase()
   if (repositoryId !== undefined && !/^[0-9a-f]{16,64}$/.test(repositoryId)) {
     throw new LarderError('USAGE', 'A repository id is 64 hex digits, of which at least the first 16 must be given.')
   }
-  const credential: Credential | undefined = password === undefined ? undefined : { type: 'password', password }
+  const credential = await credentialOf(options)
   const { keys, slot, config } = await unlock({
     ...environment,
-    store: abortable(store, options.signal),
+    store: abortable(options.store, options.signal),
     credential,
     askPassword,
     repositoryId,
     withoutConfig: options.repairing,
   })
+  const store = slot.lock.type === 'age' && repositoryId === undefined ? unpinned(options.store) : options.store
   const defaults = { id: keys.repositoryId, created: slot.created, chunker: DEFAULT_CHUNK_SIZES }
   return handleFor({ ...environment, store, keys, slot, config: config ?? defaults, configIsLost: !config })
 }

@@ -14,4 +14,5 @@ export const commands: CommandTable = {
   prune: () => import('./prune.ts'),
   check: () => import('./check.ts'),
   repair: () => import('./repair.ts'),
+  key: () => import('./key.ts'),
 }

@@ -30,6 +30,8 @@ const repositoryFlags = inGroup('repository', {
     helpValue: 'COMMAND',
     summary: 'Take the password from the first line that a shell command prints (or LARDER_PASSWORD_COMMAND).',
   }),
+  identity: textFlag({ helpValue: 'FILE', summary: 'Unlock with an age identity. Writing then needs --repo-id.' }),
+  'recovery-file': textFlag({ helpValue: 'FILE', summary: 'Unlock with the recovery phrase in a file.' }),
 })
 
 const rateFlag = Flags.custom<number>({ helpValue: 'RATE', parse: async (input) => parseRate(input) })

@@ -21,7 +21,7 @@ export async function givenPassword({ flags, io }: Context): Promise<string | un
   return io.env.LARDER_PASSWORD ? checked(io.env.LARDER_PASSWORD, 'LARDER_PASSWORD') : undefined
 }
 
-async function passwordFromFile(path: string, io: Io): Promise<string> {
+export async function passwordFromFile(path: string, io: Io): Promise<string> {
   const what = `The password file ${path}`
   return firstLine(await readTextFile(path, { what, limit: LIMIT }, io), what)
 }

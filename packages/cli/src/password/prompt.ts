@@ -17,6 +17,19 @@ export function askNewPassword(io: Io): Promise<string> {
   })
 }
 
+/** Enter means yes; Ctrl-C and Ctrl-D mean no. */
+export async function askYesOrNo({ stdin, stderr, signal }: Io, question: string): Promise<boolean> {
+  const reader = createInterface({ input: stdin, output: stderr, prompt: `${question} [Y/n] `, signal })
+  const lines = reader[Symbol.asyncIterator]()
+  try {
+    reader.prompt()
+    const { value } = await lines.next()
+    return value !== undefined && /^(y|yes|)$/i.test(value.trim())
+  } finally {
+    reader.close()
+  }
+}
+
 /** Echo stays off from before the first question until after the last, so nothing typed ahead is shown or lost. */
 async function withHiddenInput<T>(
   io: Io,

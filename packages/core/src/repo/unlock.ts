@@ -1,4 +1,4 @@
-import { Keys } from '../crypto/keys.ts'
+import { Keys, type Secrets } from '../crypto/keys.ts'
 import type { Primitives } from '../crypto/primitives.ts'
 import { isLocalFault, LarderError } from '../errors.ts'
 import { type Config, decodeConfig, verifyConfig } from '../format/config.ts'
@@ -67,7 +67,7 @@ export async function unlock(options: UnlockOptions): Promise<Unlocked> {
   const listing = later(listFolder(store, 'keys'))
   const stored = await readConfig(options, listing)
   const { slots, faults } = await readSlots(store, primitives, await listing)
-  const [fault] = faults.values()
+  let [fault] = faults.values()
   if (slots.length === 0) {
     throw fault ?? new LarderError('DAMAGED', `The repository at ${store.location} has no key slot left under keys/.`)
   }
@@ -77,10 +77,17 @@ export async function unlock(options: UnlockOptions): Promise<Unlocked> {
   let stranger: Unlocked | undefined
   for (const slot of slots) {
     const slotKey = await keyFor(slot, credential, primitives)
-    const secrets = slotKey && openSlot(primitives, slot, slotKey)
+    let secrets: Secrets | undefined
+    try {
+      secrets = slotKey && openSlot(primitives, slot, slotKey)
+    } catch (error) {
+      // Anyone can write an age slot with nonsense in it, and that must not hide the real one.
+      if (!isLocalFault(error)) throw error
+      fault ??= error
+    }
     if (!secrets) continue
     const keys = new Keys(primitives, secrets)
-    if (stored && keys.repositoryId !== stored.config.id) {
+    if (!keys.repositoryId.startsWith(stored?.config.id ?? options.repositoryId ?? '')) {
       // A slot from another repository, or a damaged config: a later slot may tell which.
       stranger ??= { keys, slot }
       continue

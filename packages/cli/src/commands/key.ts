@@ -1,0 +1,127 @@
+import { addKey, changePassword, type KeyInfo, listKeys, removeKey, shortId } from '@larder/engine'
+import * as Args from '@oclif/core/args'
+import * as Flags from '@oclif/core/flags'
+import { LarderCommand } from '../command.ts'
+import { textFlag } from '../input/flags.ts'
+import { formatTime } from '../output/format.ts'
+import { type Column, table } from '../output/table.ts'
+import { passwordFromFile } from '../password/given.ts'
+import { askNewPassword } from '../password/prompt.ts'
+import { open } from '../repository.ts'
+import { EXIT, type Status, usageError } from '../status.ts'
+import { showPhrase } from './key-phrase.ts'
+
+const FLAGS_OF = {
+  list: [],
+  add: ['new-password-file', 'age-recipient', 'recovery', 'backup-only', 'label'],
+  remove: [],
+  passwd: ['new-password-file'],
+} as const
+type Action = keyof typeof FLAGS_OF
+
+const COLUMNS: Column<KeyInfo>[] = [
+  { title: 'ID', cell: ({ id }) => shortId(id) },
+  { title: 'Type', cell: ({ type }) => type },
+  { title: 'Access', cell: ({ access }) => (access === 'backup' ? 'backup-only' : (access ?? '')) },
+  { title: 'Created', cell: ({ created }) => (created ? formatTime(created) : '') },
+  { title: 'State', cell: (key) => [key.current && 'in use', isFaulty(key) && key.state].filter(Boolean).join(', ') },
+  { title: 'Label', cell: ({ label }) => label ?? '' },
+  { title: 'Recipient', cell: ({ recipient }) => recipient ?? '' },
+]
+
+const NOT_REVOKED =
+  'This revokes no secret: whoever opened the old slot, or kept a copy of it, can still read what it gave. Only a new repository ends that.'
+
+function isFaulty({ state }: KeyInfo): boolean {
+  return state !== 'genuine' && state !== 'unverified'
+}
+
+export default class Key extends LarderCommand<typeof Key> {
+  static override summary = 'List, add and remove keys, or change a password.'
+  static override usage = 'key list|add|remove|passwd [ID] [FLAGS]'
+  static override description =
+    'A key is a password, an age identity or a recovery phrase. Changes need a full key, and the last full key cannot be removed.'
+  static override examples = [
+    'larder key list',
+    'larder key add --recovery',
+    'larder key add --backup-only --label laptop --new-password-file laptop.txt',
+    'larder key passwd',
+    'larder key remove 1a2b3c4d',
+  ]
+  static override args = {
+    action: Args.string({ description: 'What to do', options: Object.keys(FLAGS_OF), required: true }),
+    id: Args.string({ description: 'For remove and passwd: the id of a key, or a unique prefix of one' }),
+  }
+  static override flags = {
+    'new-password-file': textFlag({
+      helpValue: 'FILE',
+      summary: 'Take the new password from the first line of a file. By default it is asked for.',
+    }),
+    'age-recipient': textFlag({ helpValue: 'RECIPIENT', summary: 'Add a key for this age recipient (age1…).' }),
+    recovery: Flags.boolean({ summary: 'Add a 24-word recovery phrase, and print it once.' }),
+    'backup-only': Flags.boolean({ summary: "The new key can back up and list, but not read files' contents." }),
+    label: textFlag({ helpValue: 'TEXT', summary: 'A name for the new key. It is stored unencrypted.' }),
+  }
+
+  async run(): Promise<Status> {
+    const action = this.args.action as Action
+    const allowed: readonly string[] = FLAGS_OF[action]
+    const stray = FLAGS_OF.add.find((name) => this.flags[name] && !allowed.includes(name))
+    if (stray) throw usageError(`--${stray} does not apply to "larder key ${action}".`)
+    if (this.args.id !== undefined && (action === 'list' || action === 'add')) {
+      throw usageError(`"larder key ${action}" takes no further argument.`)
+    }
+    await this[action]()
+    return EXIT.done
+  }
+
+  private async list(): Promise<void> {
+    const { flags, out } = this
+    const keys = await listKeys(await open(this), this.operation)
+    out.json(keys)
+    if (!flags.json) for (const line of table(keys, COLUMNS)) out.line(line)
+    for (const { id, state } of keys.filter(isFaulty)) {
+      const remedy = state === 'unreadable' ? 'Try again later.' : `"larder key remove ${shortId(id)}" removes it.`
+      out.warn(`Key ${shortId(id)} is ${state === 'forged' ? 'forged: no full key wrote it' : state}. ${remedy}`)
+    }
+  }
+
+  private async add(): Promise<void> {
+    const { flags, out } = this
+    const { recovery, label, 'age-recipient': ageRecipient, 'backup-only': backupOnly } = flags
+    const password = flags['new-password-file'] || !(recovery || ageRecipient) ? () => this.newPassword() : undefined
+    const repository = await open(this)
+    const key = await addKey(repository, { ...this.operation, password, ageRecipient, recovery, backupOnly, label })
+    out.json(key)
+    if (key.phrase) showPhrase(this, key.phrase)
+    // After a phrase this is a comment, so that the whole output can be saved as a recovery file.
+    out.status(`${key.phrase ? '# ' : ''}Added ${backupOnly ? 'backup-only' : 'full'} key ${shortId(key.id)}.`)
+    if (ageRecipient) out.status(`To write through it, give --repo-id ${repository.id}.`)
+  }
+
+  private async remove(): Promise<void> {
+    const { args, out } = this
+    if (args.id === undefined) throw usageError('Name the key to remove, by its id in "larder key list".')
+    const key = await removeKey(await open(this), { ...this.operation, key: args.id })
+    out.json(key)
+    out.status(`Removed key ${shortId(key.id)}.`)
+    if (key.current) out.warn('That was the key in use: unlock with another from now on.')
+    out.notice(NOT_REVOKED)
+  }
+
+  private async passwd(): Promise<void> {
+    const { args, out } = this
+    const password = (): Promise<string> => this.newPassword()
+    const key = await changePassword(await open(this), { ...this.operation, key: args.id, password })
+    out.json(key)
+    out.status(`Changed the password: key ${shortId(key.id)} replaces ${shortId(key.replaced)}.`)
+    out.notice(NOT_REVOKED)
+  }
+
+  private newPassword(): Promise<string> {
+    const { flags, io } = this
+    if (flags['new-password-file']) return passwordFromFile(flags['new-password-file'], io)
+    if (io.stdin.isTTY) return askNewPassword(io)
+    throw usageError('There is no terminal to ask for the new password on: use --new-password-file.')
+  }
+}

@@ -1,0 +1,26 @@
+import { LarderError, type ObjectStore } from '@larder/core'
+
+/**
+ * The store as an age slot sees it when no id was pinned. Whoever knows the recipient can put a repository of their
+ * own in its place, and could then read all that is written to it. Guarding the store covers every operation.
+ */
+export function unpinned(store: ObjectStore): ObjectStore {
+  const refuse = async (): Promise<never> => {
+    throw new LarderError(
+      'REFUSED',
+      'Writing through an age key needs --repo-id, since anyone who knows the recipient can forge its slot. Give the id that "larder init" or "larder key add" printed.',
+    )
+  }
+  return {
+    location: store.location,
+    remote: store.remote,
+    get: (key, range) => store.get(key, range),
+    list: (prefix) => store.list(prefix),
+    put: refuse,
+    delete: refuse,
+    deletionNotes: store.deletionNotes?.bind(store),
+    withSignal: (signal) => unpinned(store.withSignal?.(signal) ?? store),
+    traffic: store.traffic?.bind(store),
+    close: store.close?.bind(store),
+  }
+}
