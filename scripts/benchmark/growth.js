@@ -1,4 +1,4 @@
-// How Larder, as last built, grows. Usage: scripts/bench-growth [start|files|folder|snapshots|blobs]…
+// How Larder, as last built, grows. Usage: scripts/bench-growth [start|files|folder|snapshots|find|blobs]…
 import { randomBytes } from 'node:crypto'
 import { appendFileSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
@@ -83,6 +83,19 @@ const cases = {
         fastest(5, () => run(tool.backup)),
       )
     }
+  },
+  async find() {
+    const { addSnapshots } = await loadSynthetic()
+    const { source, repo, tool, run, larder, pathOf } = setUp(50_000, 100)
+    const add = (count) =>
+      addSnapshots(repo, tool.env.LARDER_PASSWORD, source, count, (n) => appendFileSync(pathOf(n * 499), '!'))
+    const search = () => fastest(5, () => run([...larder, 'find', 'file-1234?.txt']))
+    await add(1)
+    const one = search()
+    show('`find` in 1 snapshot of 50000 files', one)
+    await add(99)
+    const hundred = search()
+    show(`\`find\` in 100 nearly equal snapshots: ${(hundred.seconds / one.seconds).toFixed(1)} times as long`, hundred)
   },
   async blobs() {
     const { addBlobs } = await loadSynthetic()

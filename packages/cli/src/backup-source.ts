@@ -74,7 +74,7 @@ function refuseFlags(flags: SourceFlags, names: readonly string[], source: strin
 }
 
 /** Whichever read it first would take the other's data. */
-function refuseSharedStdin({ flags, io: { env } }: SourceRequest): void {
+export function refuseSharedStdin({ flags, io: { env } }: Context & { flags: Partial<SourceFlags> }): void {
   const hasCommand = flags['password-command'] || env.LARDER_PASSWORD_COMMAND
   const passwordFile = flags['password-file'] ?? (hasCommand ? undefined : env.LARDER_PASSWORD_FILE)
   const readers = [

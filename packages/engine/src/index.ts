@@ -3,12 +3,14 @@ export {
   decodeText,
   hasCode,
   isCleanText,
+  isFromFuture,
   type Log,
   messageOf,
   nameFromBytes,
   nameToBytes,
   printable,
   shortId,
+  sourceKey,
   splitLines,
   throwIfAborted,
 } from '@larder/core'
@@ -22,6 +24,7 @@ export {
 } from '@larder/sources'
 export { MemoryStore } from '@larder/stores'
 export { type Compression, checkBackupOptions } from './backup/options.ts'
+export { checkEditOptions } from './edit/edit.ts'
 export type { Environment, OperationOptions } from './environment.ts'
 export { Calendar } from './forget/calendar.ts'
 export { checkForgetOptions, type ForgetEntry, type GroupField } from './forget/options.ts'

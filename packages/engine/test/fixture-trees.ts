@@ -70,3 +70,16 @@ export const FIXTURE_SNAPSHOTS = [
     options: { time: new Date('2026-01-02T00:00:00Z'), tags: ['second'], compression: 'off' },
   },
 ]
+
+/** Public, like the password: they guard nothing but the fixture. */
+export const FIXTURE_BACKUP_PASSWORD = 'larder fixture backup-only password'
+export const FIXTURE_IDENTITY = 'AGE-SECRET-KEY-1K6SDJ4GC6TW8RRNVUZ6M58M47DKLGDMWLS2XESL0UGTWP9XUPXQQGZCQYR'
+export const FIXTURE_RECIPIENT = 'age152x9ef4aef4w45p62hhjrq3sy6f4fz53rq3krc00cv0fsg9dd5rsarkjcg'
+
+/** A device node, and so many files that could not be read. A long list of gaps is stored apart from its snapshot. */
+export const FIXTURE_GAP_COUNTS = [1, 80]
+export function treeWithGaps(count) {
+  const open = () => Promise.reject(new Error('It could not be read.'))
+  const unreadable = Array.from({ length: count }, (_, i) => [`unreadable-${i}`, file('lost', { open })])
+  return { ...Object.fromEntries(unreadable), null: special('chardev', { device: [1, 3] }), kept: 'kept\n' }
+}

@@ -1,10 +1,17 @@
-import { TreeReader } from '@larder/core'
+import { readFileSync } from 'node:fs'
+import { readMarkers, TreeReader } from '@larder/core'
 import { readXattrs } from '@larder/sources'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { listSnapshots, openRepository, openStore } from '../src/library.ts'
-import { FIXTURE_PASSWORD, FIXTURE_SNAPSHOTS } from './fixture-trees.ts'
-import { assertSameTrees, collectingLog, inspect, restored, WatchedStore, writeTree } from './support.ts'
+import { check, listKeys, listSnapshots, openRepository, openStore } from '../src/library.ts'
+import {
+  FIXTURE_BACKUP_PASSWORD,
+  FIXTURE_GAP_COUNTS,
+  FIXTURE_IDENTITY,
+  FIXTURE_PASSWORD,
+  FIXTURE_SNAPSHOTS,
+} from './fixture-trees.ts'
+import { assertSameTrees, collectingLog, fileBytes, inspect, restored, WatchedStore, writeTree } from './support.ts'
 
 const log = collectingLog()
 const store = new WatchedStore(await openStore('fixtures/format-1'))
@@ -12,7 +19,7 @@ for (const op of ['put', 'delete']) store.fail(op, '', 'DENIED')
 const repo = await openRepository({ store, password: FIXTURE_PASSWORD, log })
 
 test('every snapshot of the format 1 fixture restores as it was described', async () => {
-  const snapshots = (await listSnapshots(repo)).snapshots.reverse()
+  const snapshots = (await listSnapshots(repo)).snapshots.filter(({ source }) => source.account === 'fixture').reverse()
   assert.equal(log.warnings, [])
   assert.equal(
     snapshots.map(({ parent }) => parent),
@@ -42,6 +49,37 @@ test('the fixture holds the forms that only large things take', async () => {
   assert.type((await at('attributes/spilled')).xattrs, 'string')
   assert.instance((await at('attributes/inline')).xattrs, Array)
   assert.ok((await at('many')).files > 256)
+})
+
+test('the fixture opens through each kind of slot', async () => {
+  for (const [type, access, credential] of [
+    ['password', 'full', { password: FIXTURE_PASSWORD }],
+    ['password', 'backup', { password: FIXTURE_BACKUP_PASSWORD }],
+    ['age', 'full', { identity: FIXTURE_IDENTITY }],
+    ['recovery', 'full', { recoveryPhrase: readFileSync('fixtures/format-1.phrase', 'utf8') }],
+    ['open', 'full', {}],
+  ]) {
+    const opened = await openRepository({ store, threads: 0, ...credential })
+    const key = (await listKeys(opened)).find(({ current }) => current)
+    assert.equal([key.type, key.access, key.state], [type, access, access === 'full' ? 'genuine' : 'unverified'])
+    assert.is((await listSnapshots(opened)).snapshots.length, 4)
+    if (access === 'full') assert.is(String(await fileBytes(opened, 'hello.txt')), 'Hello again.\n')
+  }
+})
+
+test('the fixture holds markers, both forms of gap list and a device, and is sound', async () => {
+  const core = await inspect(repo)
+  const tree = new TreeReader(core)
+  const marker = async (kind) => (await readMarkers(core, kind))[0].marker
+  assert.is((await marker('lease')).source.account, 'fixture')
+  assert.is((await marker('claim')).snapshot, core.snapshots.all[0].id)
+  assert.is((await marker('retire')).packs.length, 1)
+  for (const count of FIXTURE_GAP_COUNTS) {
+    const snapshot = core.snapshots.all.find(({ gapCount }) => gapCount === count)
+    assert.equal([Array.isArray(snapshot.gaps), (await tree.gaps(snapshot)).length], [count === 1, count])
+    assert.equal((await tree.lookup(snapshot.root, 'null')).device, [1, 3])
+  }
+  assert.equal((await check(repo)).errors, [])
 })
 
 test.run()

@@ -9,7 +9,7 @@ export {
 export { gdriveSignIn } from './gdrive/auth-flow.ts'
 export { type GdriveAuth, type GdriveSourceOptions, gdriveSource } from './gdrive/options.ts'
 export { readIfAsListed } from './local/read.ts'
-export { scanFolders } from './local/scan.ts'
+export { type ScanFailure, type ScannedFolder, scanFolders } from './local/scan.ts'
 export { type LocalSourceOptions, localSource } from './local/source.ts'
 export * from './os/calls.ts'
 export * from './os/paths.ts'

@@ -1,6 +1,8 @@
 import { listSnapshots, type SnapshotInfo, shortId } from '@larder/engine'
+import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../command.ts'
 import { filterFlags, filterOf } from '../input/flags.ts'
+import { parseAge, staleGroups } from '../jobs/freshness.ts'
 import { formatBytes, formatCount, formatTime, plural } from '../output/format.ts'
 import { type Column, table } from '../output/table.ts'
 import { open } from '../repository.ts'
@@ -15,8 +17,15 @@ export default class Snapshots extends LarderCommand<typeof Snapshots> {
     'larder snapshots -r /mnt/disk/larder',
     'larder snapshots --tag nightly --source-path ~/Documents',
     'larder snapshots --json',
+    'larder snapshots --job home --max-age 26h',
   ]
-  static override flags = filterFlags
+  static override flags = {
+    'max-age': Flags.custom<number>({ parse: async (input) => parseAge(input) })({
+      helpValue: 'AGE',
+      summary: "Exit with 1 if a group's newest snapshot is older than this, such as 26h, or if there is none.",
+    }),
+    ...filterFlags,
+  }
 
   async run(): Promise<Status> {
     const { flags, out } = this
@@ -27,7 +36,10 @@ export default class Snapshots extends LarderCommand<typeof Snapshots> {
     out.json(snapshots)
     if (!flags.json) await out.each(table(snapshots, columns(flags.verbose)), String)
     out.status(plural(snapshots.length, 'snapshot'))
-    if (unreadable.length === 0) return EXIT.done
+    const now = this.io.engine?.clock?.now() ?? new Date()
+    const stale = flags['max-age'] === undefined ? [] : staleGroups(snapshots, flags['max-age'], now)
+    for (const problem of stale) out.error(problem)
+    if (unreadable.length === 0) return stale.length > 0 ? EXIT.failed : EXIT.done
     out.error(`${plural(unreadable.length, 'snapshot')} could not be read: ${unreadable.map(shortId).join(', ')}.`)
     return EXIT.damage
   }
@@ -39,6 +51,7 @@ function columns(verbose: boolean): Column<SnapshotInfo>[] {
     { title: 'ID', cell: ({ id }) => (verbose ? id : shortId(id)) },
     { title: 'Time', cell: ({ created }) => formatTime(created) },
     { title: 'Account', cell: ({ source }) => source.account },
+    { title: 'Job', cell: ({ source }) => source.job ?? '' },
     { title: 'Files', cell: ({ files }) => formatCount(files), alignRight: true },
     { title: 'Size', cell: ({ bytes }) => formatBytes(bytes), alignRight: true },
     { title: 'Errors', cell: ({ errors }) => (errors ? formatCount(errors) : ''), alignRight: true },

@@ -66,12 +66,13 @@ export const filterFlags = inGroup('snapshot filter', {
     summary: 'Only snapshots of this type of source, such as "local" or "gdrive".',
   }),
   account: textFlag({ helpValue: 'NAME', summary: 'Only snapshots of this account or host.' }),
+  job: textFlag({ helpValue: 'NAME', summary: 'Only snapshots that this saved job made.' }),
   'source-path': textFlag({ helpValue: 'PATH', summary: 'Only snapshots for which this path was backed up.' }),
   tag: textFlag({ helpValue: 'TAG', multiple: true, summary: 'Only snapshots with this tag. Repeat to need several.' }),
 })
 
 export function filterOf(flags: Interfaces.InferredFlags<typeof filterFlags>): SnapshotFilter {
-  const { source, account, tag: tags, 'source-path': path } = flags
+  const { source, account, job, tag: tags, 'source-path': path } = flags
   // A local source is recorded by its absolute path, and any other by an id or a name.
-  return { source, account, tags, sourcePath: path && [path, resolve(path)] }
+  return { source, account, job, tags, sourcePath: path && [path, resolve(path)] }
 }

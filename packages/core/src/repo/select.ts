@@ -12,6 +12,8 @@ export interface SnapshotFilter {
   account?: string
   /** One of the source's paths, or its name. Of several spellings, any will do. */
   sourcePath?: string | readonly string[]
+  /** The saved job that made it. */
+  job?: string
   /** It has all of these. */
   tags?: readonly string[]
 }
@@ -29,6 +31,7 @@ export function matchesFilter({ source, tags }: Snapshot, filter: SnapshotFilter
   return (
     (filter.source === undefined || filter.source === source.type) &&
     (filter.account === undefined || filter.account === source.account) &&
+    (filter.job === undefined || filter.job === source.job) &&
     (sourcePath === undefined || [sourcePath].flat().some(isSource)) &&
     (filter.tags ?? []).every((tag) => tags.includes(tag))
   )

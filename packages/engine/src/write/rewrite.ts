@@ -1,18 +1,22 @@
 /** Storing the parts of a snapshot, and making a new snapshot from an old one. */
 import {
+  asFault,
   buildHamt,
   byName,
   compareNames,
   type Filemeta,
   type Gap,
+  type LarderError,
   type Link,
   nameHash,
   objectKey,
+  type Repository,
   type Snapshot,
   type SnapshotBody,
+  shortId,
   spillGaps,
 } from '@larder/core'
-import { commit, requireAll } from './commit.ts'
+import { BlobsLostError, commit, requireAll } from './commit.ts'
 import type { Pipeline } from './pipeline.ts'
 import { tidy } from './protocol.ts'
 
@@ -42,6 +46,22 @@ export function putGaps({ writers }: Pipeline, gaps: Gap[]): Gap[] | Link {
   return spilled ? writers.tree.put('attachment', spilled) : gaps
 }
 
+/** Commits a snapshot that descends from `old`, which may be another repository's. It keeps the time. */
+export async function commitDerived(
+  pipeline: Pipeline,
+  old: Snapshot,
+  changes: Partial<SnapshotBody>,
+): Promise<Snapshot> {
+  const { repo } = pipeline
+  const body = { ...old, ...changes, original: old.original ?? old.id, nonce: repo.keys.primitives.random(16) }
+  await pipeline.flush()
+  for (const writer of Object.values(pipeline.writers)) writer.dependencies.clear()
+  await requireAll(pipeline, body)
+  const { stored, claim } = await commit(pipeline, body)
+  await tidy(repo, [claim])
+  return stored.snapshot
+}
+
 /** Commits a changed copy of a snapshot, with the same time, and then deletes the old one. Resolves with the new id. */
 export async function replaceSnapshot(
   pipeline: Pipeline,
@@ -49,15 +69,43 @@ export async function replaceSnapshot(
   changes: Partial<SnapshotBody>,
 ): Promise<string> {
   const { repo } = pipeline
-  const body = { ...old, ...changes, original: old.original ?? old.id, nonce: repo.keys.primitives.random(16) }
   // A change token vouches for the tree that it was taken with, so the source must look at everything again.
-  if (body.root.tree !== old.root.tree) body.state = {}
-  await pipeline.flush()
-  for (const writer of Object.values(pipeline.writers)) writer.dependencies.clear()
-  await requireAll(pipeline, body)
-  const { stored, claim } = await commit(pipeline, body)
-  await tidy(repo, [claim])
+  const isSameTree = (changes.root ?? old.root).tree === old.root.tree
+  const { id } = await commitDerived(pipeline, old, isSameTree ? changes : { ...changes, state: {} })
   await repo.store.delete(objectKey('snapshot', old.id))
   repo.snapshots.remove(old.id)
-  return stored.id
+  return id
+}
+
+const MOST_ATTEMPTS = 5
+
+/** Until its claim is written, a prune may take what a run has stored. `reset` forgets what that was. */
+export async function againIfPruned(attempt: () => Promise<void>, reset: () => void): Promise<void> {
+  for (let attempts = 1; ; attempts++) {
+    try {
+      return await attempt()
+    } catch (error) {
+      if (!(error instanceof BlobsLostError) || attempts === MOST_ATTEMPTS) throw error
+      reset()
+    }
+  }
+}
+
+/** Why one snapshot was passed over. `damage` is false if nothing is proved damaged, as when a read failed. */
+export interface SnapshotFailure {
+  snapshot: string
+  problem: string
+  damage: boolean
+}
+
+/** A snapshot that was forgotten meanwhile has every right to lack its data. */
+export async function noteFailure(
+  repo: Repository,
+  failures: SnapshotFailure[],
+  id: string,
+  fault: LarderError,
+): Promise<void> {
+  if (await repo.store.get(objectKey('snapshot', id), { offset: 0, length: 1 }).catch(asFault))
+    failures.push({ snapshot: id, problem: fault.message, damage: fault.code === 'DAMAGED' })
+  else repo.log.warn(`Snapshot ${shortId(id)} was removed during the run, and is passed over.`)
 }

@@ -4,7 +4,7 @@
  * An operation that rejects fails the seed, unless one of its own calls was made to fail.
  */
 import { MiB, objectKey, shortId, toHex } from '@larder/core'
-import { backup, check, forget, prune, repair } from '../../src/library.ts'
+import { backup, check, copy, edit, forget, prune, repair } from '../../src/library.ts'
 import { memorySource } from '../support.ts'
 import { someTree } from './workload.ts'
 
@@ -79,6 +79,42 @@ export const OPERATIONS = {
     }
     const result = await repair(repository, { snapshots: chance.odds(0.5) })
     const rewritten = result.snapshotsRewritten.map(({ from }) => `${from} was rewritten`)
-    noFalseAlarm(world, run, [...result.errors, ...result.snapshotsDamaged, ...result.objectsDeleted, ...rewritten])
+    const problems = result.errors.map(({ problem }) => problem)
+    noFalseAlarm(world, run, [...problems, ...result.snapshotsDamaged, ...result.objectsDeleted, ...rewritten])
+  },
+
+  /** Takes a file out wherever it lies, if another stays. */
+  async edit(world, repository, run) {
+    const id = world.chance.pick(world.bucket.keys('snapshot/'))?.split('/')[1]
+    const files = Object.entries(world.described.get(world.oracle.snapshots.get(id)?.label) ?? {})
+    if (files.length === 0) return
+    const name = world.chance.pick(files)[0].split('/').at(-1)
+    const rest = files.filter(([path]) => !path.endsWith(name))
+    const label = world.describe(Object.fromEntries(rest.length > 0 ? rest : files))
+    try {
+      const { edited, errors } = await edit(repository, {
+        snapshots: [id],
+        label,
+        exclude: rest.length > 0 ? [name] : [],
+      })
+      for (const { to } of edited) world.promised.add(to)
+      noFalseAlarm(
+        world,
+        run,
+        errors.map(({ snapshot, problem }) => `${snapshot} ${problem}`),
+      )
+    } catch (error) {
+      if (error.code !== 'NOT_FOUND' || world.bucket.objects.has(objectKey('snapshot', id))) throw error
+    }
+  },
+
+  /** From a repository with other keys, which gains a snapshot each time. Those forgotten here come back. */
+  async copy(world, repository, run) {
+    const tree = someTree(world)
+    const elsewhere = await world.elsewhere()
+    await backup(elsewhere, { source: memorySource(tree), label: world.describe(tree), packSize: MiB })
+    const { copied, errors } = await copy(elsewhere, { to: repository })
+    for (const { to } of copied) world.promised.add(to)
+    if (errors.length > 0) world.fail('copy failed', `${run.name}: ${errors[0].problem}`)
   },
 }

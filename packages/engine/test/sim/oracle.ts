@@ -29,6 +29,8 @@ export class Oracle {
   /** The blobs of each stored pack, and the ids of the blobs that each snapshot needs, by key. */
   packs = new Map()
   needs = new Map()
+  /** Every snapshot that was ever written, by id. */
+  snapshots = new Map()
   private archive = new Bucket(false)
   private claims = new Map()
   /** When each object's write began. */
@@ -115,6 +117,7 @@ export class Oracle {
     for (const key of this.unread.splice(0)) {
       const needs = new Set()
       const { snapshot } = await fetchSnapshot(this.repo, idIn(key))
+      this.snapshots.set(snapshot.id, snapshot)
       await reach(this.tree, snapshot, {
         visit: (link) => needs.size < needs.add(hexOf(link)).size,
         // The node itself is among the needs, and is found missing below.

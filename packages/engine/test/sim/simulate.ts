@@ -40,8 +40,12 @@ async function race(world, mutation) {
 
 /** From a cold start, with the engine's own readers. */
 async function restoreAll(world) {
+  const { snapshots } = world.oracle
+  const lineOf = (id) => snapshots.get(id)?.original ?? id
+  const isAccountedFor = (id) => world.forgotten.has(id) || world.bucket.objects.has(objectKey('snapshot', id))
   for (const id of world.promised) {
-    if (!world.forgotten.has(id) && !world.bucket.objects.has(objectKey('snapshot', id))) {
+    // An edit may have put another in its place.
+    if (![...snapshots.keys()].some((other) => lineOf(other) === lineOf(id) && isAccountedFor(other))) {
       world.fail('data lost', `Snapshot ${id} is gone, and nobody forgot it.`)
     }
   }

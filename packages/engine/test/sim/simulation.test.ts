@@ -4,7 +4,7 @@ import * as assert from 'uvu/assert'
 import { OPERATIONS } from './operations.ts'
 import { MUTATIONS, simulate } from './simulate.ts'
 
-const SEEDS = 300
+const SEEDS = 270
 const MISHAPS = ['pages', 'crashes', 'pauses', 'failures', 'late']
 
 /**

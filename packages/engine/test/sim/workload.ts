@@ -5,7 +5,7 @@ export const CALM = {
   ...{ pause: 0, crash: 0, fail: 0, repeat: 0 },
 }
 
-const MIX = { backup: 5, forget: 3, prune: 5, check: 2, repair: 2 }
+const MIX = { backup: 5, forget: 3, prune: 5, check: 2, repair: 2, edit: 3, copy: 2 }
 const POINTS = ['list retire', 'list pack', 'list claim', 'list snapshot', 'put retire', 'put claim', 'put snapshot']
 
 /** Each seed leaves some mishaps out altogether, since a run that crashes early never reaches the deep races. */
@@ -46,6 +46,16 @@ const PLOTS = [
     history: ['backup'],
     clients: [['repair'], ['prune']],
     plot: ['A: delete pack', 'B: end', 'A: end'],
+  },
+  // A prune takes what a copy or an edit has stored or counts on, just before the claim.
+  {
+    clients: [['copy'], ['prune']],
+    plot: ['A: put claim', 'B: end', 'A: end'],
+  },
+  {
+    history: ['backup', 'backup'],
+    clients: [['edit'], ['prune']],
+    plot: ['A: put claim', 'B: end', 'A: end'],
   },
   // A claim outlives its week, before or after the second view, and a prune runs just before the snapshot is written.
   {

@@ -36,6 +36,7 @@ export class World {
   forgotten = new Set()
   /** The keys of packs that were planted under wrong names. */
   misnamed = []
+  private other = undefined
   private violation: Violation | undefined
 
   static async create(seed) {
@@ -78,6 +79,13 @@ export class World {
     this.trace.push(`${run.name} ends`)
     this.scheduler.runs.delete(run)
     this.oracle.ended(run)
+  }
+
+  /** A second repository, to copy from. Nothing goes wrong in its store. */
+  elsewhere() {
+    const environment = { primitives: this.session.primitives, clock: this.clock(0), threads: 0 }
+    this.other ??= initRepository({ ...environment, store: new Bucket(false).direct(), password: null })
+    return this.other
   }
 
   /** Records a tree, and gives the label for its snapshot. */

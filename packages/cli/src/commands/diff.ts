@@ -1,0 +1,125 @@
+import { type Change, diff, diffLive, type LiveDiffOptions } from '@larder/engine'
+import * as Args from '@oclif/core/args'
+import * as Flags from '@oclif/core/flags'
+import { refuseSharedStdin, sourceFlags } from '../backup-source.ts'
+import { LarderCommand } from '../command.ts'
+import { excludeFlags, readPatterns } from '../input/exclude.ts'
+import { filterFlags, filterOf, SNAPSHOT_HELP, textFlag } from '../input/flags.ts'
+import { readPathList } from '../input/path-list.ts'
+import { formatBytes, formatCount, plural } from '../output/format.ts'
+import { shownPath } from '../output/paths.ts'
+import { open } from '../repository.ts'
+import { EXIT, type Status, usageError } from '../status.ts'
+import Backup from './backup.ts'
+
+const liveFlags = {
+  ...excludeFlags,
+  'exclude-caches': Backup.flags['exclude-caches'],
+  'exclude-larger-than': Backup.flags['exclude-larger-than'],
+  'files-from': textFlag({ helpValue: 'FILE', multiple: true, summary: 'A list of paths that the backup had.' }),
+  'one-file-system': sourceFlags['one-file-system'],
+  'ignore-inode': sourceFlags['ignore-inode'],
+  force: Backup.flags.force,
+}
+
+export default class Diff extends LarderCommand<typeof Diff> {
+  static override summary = 'Show what changed between two snapshots, or since one.'
+  static override usage = 'diff FROM [TO] [FLAGS]'
+  static override description =
+    'Each line is A (added), D (deleted) or M (modified) and a path. --live compares a snapshot of local files ' +
+    'with those files as they are now, and writes nothing; give it the exclusions that the backup had.'
+  static override examples = ['larder diff 3f2a9c1e latest', "larder diff latest --live --exclude '*.tmp'"]
+  static override args = {
+    from: Args.string({ description: SNAPSHOT_HELP, required: true }),
+    to: Args.string({ description: 'The snapshot to compare it with' }),
+  }
+  static override flags = {
+    live: Flags.boolean({ summary: 'Compare with the local files as they are now.' }),
+    ...liveFlags,
+    ...filterFlags,
+  }
+
+  async run(): Promise<Status> {
+    const { flags, out } = this
+    const { from, to } = this.args
+    if (flags.live === true ? to !== undefined : to === undefined)
+      throw usageError('Give either two snapshots, or one and --live.')
+    const stray = Object.keys(liveFlags).find((name) => flags[name as keyof typeof liveFlags] !== undefined)
+    if (stray && !flags.live) throw usageError(`--${stray} applies only with --live: leave it out.`)
+
+    let unread = 0
+    const onError: LiveDiffOptions['onError'] = ({ path, message }) => {
+      unread++
+      out.warn(`${path || '.'}: ${message}`)
+    }
+    const options = { ...this.operation, ...(await this.liveOptions()), filter: filterOf(flags) }
+    const repository = await open(this)
+    const changes =
+      to === undefined
+        ? diffLive(repository, { ...options, snapshot: from, onError })
+        : diff(repository, { ...options, from, to })
+    const totals = new Totals()
+    await out.each(changes, (change) => {
+      totals.count(change)
+      return lineOf(change)
+    })
+    for (const line of totals.lines()) out.status(line)
+    if (unread === 0) return EXIT.done
+    out.warn(`The comparison is incomplete: ${plural(unread, 'entry', 'entries')} could not be read.`)
+    return EXIT.incomplete
+  }
+
+  private async liveOptions(): Promise<LiveDiffOptions> {
+    const { flags, io } = this
+    refuseSharedStdin(this)
+    const lists = []
+    for (const file of flags['files-from'] ?? []) lists.push(await readPathList(file, io))
+    return {
+      lists,
+      exclude: await readPatterns(flags.exclude, flags['exclude-file'], io),
+      excludeCaches: flags['exclude-caches'],
+      excludeLargerThan: flags['exclude-larger-than'],
+      oneFileSystem: flags['one-file-system'],
+      ignoreInode: flags['ignore-inode'],
+      force: flags.force,
+    }
+  }
+}
+
+function lineOf(change: Change): string {
+  const note = noteOn(change)
+  return `${change.change}  ${shownPath(change)}${note && `  (${note})`}`
+}
+
+function noteOn({ type, typeBefore, metadataOnly, sizeBefore, sizeAfter }: Change): string {
+  if (metadataOnly) return 'metadata only'
+  if (typeBefore) return `${typeBefore} -> ${type}`
+  if (type !== 'file') return ''
+  return [sizeBefore, sizeAfter].flatMap((size) => (size === undefined ? [] : formatBytes(size))).join(' -> ')
+}
+
+class Totals {
+  private readonly files = { A: 0, D: 0, M: 0, metadata: 0 }
+  private readonly folders = { ...this.files }
+  private before = 0
+  private after = 0
+
+  count({ change, type, typeBefore = type, metadataOnly, sizeBefore = 0, sizeAfter = 0 }: Change): void {
+    const counts = type === 'dir' ? this.folders : this.files
+    counts[metadataOnly ? 'metadata' : change]++
+    if (metadataOnly) return
+    if (typeBefore === 'file') this.before += sizeBefore
+    if (type === 'file') this.after += sizeAfter
+  }
+
+  lines(): string[] {
+    if (![this.files, this.folders].flatMap(Object.values).some(Boolean)) return ['No changes.']
+    const counts = ({ A, D, M, metadata }: typeof this.files): string =>
+      `${formatCount(A)} added, ${formatCount(D)} deleted, ${formatCount(M)} modified, ${formatCount(metadata)} metadata only`
+    return [
+      `Files:    ${counts(this.files)}`,
+      `Folders:  ${counts(this.folders)}`,
+      `Content:  ${formatBytes(this.before)} -> ${formatBytes(this.after)} in the files that changed`,
+    ]
+  }
+}

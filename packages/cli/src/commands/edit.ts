@@ -1,0 +1,68 @@
+import { checkEditOptions, type EditOptions, edit, shortId } from '@larder/engine'
+import * as Args from '@oclif/core/args'
+import * as Flags from '@oclif/core/flags'
+import { LarderCommand } from '../command.ts'
+import { excludeFlags, readPatterns } from '../input/exclude.ts'
+import { filterFlags, filterOf, SNAPSHOT_HELP, textFlag } from '../input/flags.ts'
+import { reportFailures } from '../output/failures.ts'
+import { formatCount, plural } from '../output/format.ts'
+import { open } from '../repository.ts'
+import type { Status } from '../status.ts'
+
+const MOST_PATHS_SHOWN = 20
+
+export default class Edit extends LarderCommand<typeof Edit> {
+  static override summary = "Change snapshots' labels and tags, or take paths out of them."
+  static override usage = 'edit SNAPSHOT... [FLAGS]'
+  static override description =
+    'Each new snapshot replaces the old one and keeps its time. There is no undo, so try --dry-run first. What was ' +
+    'taken out stays in the store until "larder prune --max-unused 0".'
+  static override examples = [
+    'larder edit latest --label "Before the upgrade" --add-tag keep',
+    'larder edit --all --exclude /app/.env --dry-run',
+  ]
+  static override args = { snapshot: Args.string({ description: SNAPSHOT_HELP, multiple: true }) }
+  static override flags = {
+    all: Flags.boolean({ summary: 'Edit every snapshot that the filters let through.' }),
+    label: Flags.string({ helpValue: 'TEXT', summary: 'The new label, or "" for none.' }),
+    'add-tag': textFlag({ helpValue: 'TAG', multiple: true, summary: 'Add this tag. Repeatable.' }),
+    'remove-tag': textFlag({ helpValue: 'TAG', multiple: true, summary: 'Remove this tag. Repeatable.' }),
+    ...excludeFlags,
+    'dry-run': Flags.boolean({ char: 'n', summary: 'Show what would change, and change nothing.' }),
+    ...filterFlags,
+  }
+
+  async run(): Promise<Status> {
+    const { args, flags, out } = this
+    const { all, label, 'add-tag': addTags, 'remove-tag': removeTags, 'dry-run': dryRun } = flags
+    const exclude = await readPatterns(flags.exclude, flags['exclude-file'], this.io)
+    const changes = { label, addTags, removeTags, exclude }
+    const options: EditOptions = {
+      ...this.operation,
+      ...changes,
+      snapshots: args.snapshot,
+      all,
+      filter: filterOf(flags),
+      dryRun,
+    }
+    checkEditOptions(options)
+    const result = await edit(await open(this), options)
+    const { edited, unchanged, errors } = result
+
+    out.json(result)
+    for (const { from, to } of edited)
+      out.status(
+        to ? `Replaced snapshot ${shortId(from)} with ${shortId(to)}.` : `Would replace snapshot ${shortId(from)}.`,
+      )
+    const paths = [...new Set(edited.flatMap(({ removed }) => removed))]
+    const shown = flags.verbose ? paths : paths.slice(0, MOST_PATHS_SHOWN)
+    for (const path of shown) out.status(`${dryRun ? 'Would take' : 'Took'} out ${path}`)
+    if (shown.length < paths.length) out.status(`And ${formatCount(paths.length - shown.length)} more (-v names all).`)
+    if (unchanged.length > 0) out.status(`${plural(unchanged.length, 'snapshot')} needed no change.`)
+    if (paths.length > 0 && !dryRun)
+      out.status('The data is still in the store: "larder prune --max-unused 0" erases it.')
+    if (exclude.length > 0 && paths.length + errors.length === 0)
+      out.warn('The patterns match nothing in these snapshots; "larder ls -R" shows their paths.')
+    return reportFailures(out, errors, 'edited')
+  }
+}

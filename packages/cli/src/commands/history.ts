@@ -1,0 +1,44 @@
+import { history, shortId, type Version } from '@larder/engine'
+import * as Args from '@oclif/core/args'
+import { LarderCommand } from '../command.ts'
+import { filterFlags, filterOf } from '../input/flags.ts'
+import { formatBytes, formatCount, formatTime, plural } from '../output/format.ts'
+import { type Column, table } from '../output/table.ts'
+import { open } from '../repository.ts'
+import { EXIT, type Status, usageError } from '../status.ts'
+
+const COLUMNS: Column<Version>[] = [
+  { title: 'Snapshot', cell: ({ snapshot }) => shortId(snapshot) },
+  { title: 'Modified', cell: ({ mtime }) => formatTime(mtime) },
+  { title: 'Size', cell: ({ size }) => formatBytes(size), alignRight: true },
+  { title: 'Last saved', cell: ({ created }) => formatTime(created) },
+  { title: 'Snapshots', cell: ({ snapshots }) => formatCount(snapshots), alignRight: true },
+  { title: 'Type', cell: ({ type }) => (type === 'file' ? '' : type) },
+  { title: 'Problem', cell: ({ problem }) => problem ?? '' },
+  { title: 'Source', cell: ({ source }) => `${source.account}:${source.name ?? source.paths.join(', ')}` },
+]
+
+export default class History extends LarderCommand<typeof History> {
+  static override summary = "List a file's distinct versions, each with a snapshot to restore it from."
+  static override usage = 'history PATH [FLAGS]'
+  static override examples = ['larder history reports/budget.ods', 'larder history fstab --source-path /etc']
+  static override args = {
+    path: Args.string({ description: "A file or folder, relative to the snapshots' root", required: true }),
+  }
+  static override flags = filterFlags
+
+  async run(): Promise<Status> {
+    const { args, flags, out } = this
+    if (args.path === '') throw usageError('The path cannot be empty: write "." for the root.')
+    const found = history(await open(this), { ...this.operation, ...args, filter: filterOf(flags) })
+    const versions: Version[] = []
+    try {
+      for await (const version of found) versions.push(version)
+    } finally {
+      // What was found is shown even if damage hid the rest.
+      await out.each<unknown>(flags.json ? versions : table(versions, COLUMNS), String)
+    }
+    out.status(plural(versions.length, 'version'))
+    return EXIT.done
+  }
+}

@@ -1,0 +1,68 @@
+import * as Args from '@oclif/core/args'
+import * as Flags from '@oclif/core/flags'
+import { type CommonFlags, LarderCommand } from '../command.ts'
+import { commonFlags, textFlag } from '../input/flags.ts'
+import { EXIT, type Status, usageError } from '../status.ts'
+
+export default class Run extends LarderCommand<typeof Run> {
+  static override summary = 'Run saved jobs: backup, forget, prune and check.'
+  static override usage = 'run [JOB...] [FLAGS]'
+  static override description =
+    "A TOML file names the repositories and the jobs. One job's failure does not stop the others, retention follows " +
+    'only a complete backup, and the exit status is the worst of all.'
+  static override examples = ['larder run', 'larder run home --dry-run', 'larder run --config /etc/larder/config.toml']
+  static override args = { job: Args.string({ description: "A job's name. By default, all", multiple: true }) }
+  static override flags = {
+    config: textFlag({
+      helpValue: 'FILE',
+      summary: 'The jobs file (or LARDER_CONFIG). By default larder/config.toml in your configuration folder or /etc.',
+    }),
+    'dry-run': Flags.boolean({ char: 'n', summary: 'Show what would be done. Run no hook, and change nothing.' }),
+  }
+
+  async run(): Promise<Status> {
+    const { flags, out, config } = this
+    this.refuseRepositoryFlags()
+    // Help and completion load every command, and need no TOML parser.
+    const { findJobsFile, loadJobsFile } = await import('../jobs/file.ts')
+    const { inherited } = await import('../jobs/environment.ts')
+    const { runJobs, worst } = await import('../jobs/runner.ts')
+    const { suggest } = await import('../jobs/settings.ts')
+
+    const { folder, jobs } = await loadJobsFile(findJobsFile(flags.config, this.io.env), this.io)
+    const names = jobs.map(({ name }) => name)
+    const chosen = [...new Set(this.args.job?.length ? this.args.job : names)].map((name) => {
+      if (!names.includes(name)) throw usageError(`There is no job "${name}". ${suggest(name, names)}`)
+      return jobs[names.indexOf(name)]!
+    })
+    const io = { ...this.io, env: inherited(this.io.env) }
+    // The file's commands start in its folder, as its paths do.
+    const start = process.cwd()
+    process.chdir(folder)
+    const reports = await runJobs(chosen, { flags, io, out, config, dryRun: flags['dry-run'] ?? false }).finally(() => {
+      try {
+        process.chdir(start)
+      } catch {
+        // A service may be started in a folder that it cannot enter.
+      }
+    })
+
+    const status = worst(reports.map((report) => report.status))
+    out.json({ status, jobs: reports })
+    for (const { job, errors, ...report } of reports) {
+      if (report.status === EXIT.done) out.status(`Job "${job}" is done.`)
+      else
+        out.error(
+          `Job "${job}" ended with status ${report.status}, in ${errors.map(({ step }) => step).join(' and ')}.`,
+        )
+    }
+    return status
+  }
+
+  private refuseRepositoryFlags(): void {
+    for (const [name, { helpGroup }] of Object.entries(commonFlags)) {
+      if (helpGroup === 'network' || helpGroup === 'output' || !this.flags[name as keyof CommonFlags]) continue
+      throw usageError(`--${name} does not go with run: the jobs file names the repositories and what unlocks them.`)
+    }
+  }
+}

@@ -1,0 +1,47 @@
+/** The variables that a job's parts get. */
+import { resolve } from 'node:path'
+import { splitLines } from '@larder/engine'
+import { readTextFile } from '../input/files.ts'
+import type { Io } from '../io.ts'
+import { errorAt } from './toml.ts'
+
+type Env = Io['env']
+
+const LIMIT = 64 * 1024
+const SECRET = /^LARDER_.*(PASSWORD|TOKEN|SECRET|KEY|IDENTITY|RECOVERY)/i
+const PASSWORD = /^LARDER_PASSWORD/
+
+function without(env: Env, names: RegExp): Env {
+  return Object.fromEntries(Object.entries(env).filter(([name]) => !names.test(name)))
+}
+
+export const withoutSecrets = (env: Env): Env => without(env, SECRET)
+export const withoutPassword = (env: Env): Env => without(env, PASSWORD)
+
+/** The file alone chooses repositories. Files that variables name are fixed before the working folder changes. */
+export function inherited(env: Env): Env {
+  const entries = Object.entries(without(env, /^LARDER_REPO(_ID)?$/))
+  const isFile = (name: string): boolean => /^(LARDER|AWS)_.*(FILE|IDENTITY)$/.test(name)
+  return Object.fromEntries(
+    entries.map(([name, value]) => [name, value && value !== '-' && isFile(name) ? resolve(value) : value]),
+  )
+}
+
+/** Adds a file of `NAME=value` lines. Nothing is expanded, and a `#` within a value is part of it. */
+export async function withEnvFile(file: string | undefined, io: Io): Promise<Env> {
+  if (file === undefined) return io.env
+  const text = await readTextFile(file, { what: `The env-file ${file}`, limit: LIMIT }, io)
+  const added = new Map<string, string>()
+  for (const [index, line] of splitLines(text).entries()) {
+    if (/^\s*(#|$)/.test(line)) continue
+    const [, name, value = ''] = /^(?:export\s+)?([a-z_]\w*)\s*=\s*([^\0]*)$/i.exec(line.trim()) ?? []
+    const quoted = /^(["'])(.*)\1$/.exec(value)?.[2]
+    if (!name || (quoted === undefined && /^["'\u2018-\u201f]/.test(value)))
+      throw errorAt(file, index + 1, 'Write NAME=value or NAME="value", with straight quotes and nothing after.')
+    added.set(name, quoted ?? value)
+  }
+  // Part of one set of credentials must not be mixed with part of another.
+  let base = [...added.keys()].some((name) => PASSWORD.test(name)) ? withoutPassword(io.env) : io.env
+  if (added.has('AWS_ACCESS_KEY_ID')) base = without(base, /^AWS_(SESSION_TOKEN|PROFILE)$/)
+  return { ...base, ...Object.fromEntries(added) }
+}

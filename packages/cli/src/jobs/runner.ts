@@ -1,0 +1,133 @@
+/** The order of a job's steps, and what a failure means for the rest. */
+import { LarderError, throwIfAborted } from '@larder/engine'
+import { EXIT, reportFailure, type Status } from '../status.ts'
+import type { Job } from './file.ts'
+import { type Hook, runHook } from './hooks.ts'
+import { type Results, type RunContext, Steps } from './steps.ts'
+import { Target } from './target.ts'
+
+type Step = Hook | keyof Results
+
+export interface JobReport extends Results {
+  job: string
+  repository: string
+  outcome: 'success' | 'incomplete' | 'failure'
+  status: Status
+  errors: { step: Step; message: string }[]
+}
+
+/** What the jobs so far have asked for their repository. The last of its jobs does it, once. */
+interface Upkeep {
+  prune: boolean
+  forgotten: string[]
+  checkPercent?: number
+}
+
+const BEST_TO_WORST: readonly Status[] = [
+  EXIT.done,
+  EXIT.incomplete,
+  EXIT.failed,
+  EXIT.usage,
+  EXIT.noRepository,
+  EXIT.wrongPassword,
+  EXIT.damage,
+]
+
+export function worst(statuses: readonly Status[]): Status {
+  return BEST_TO_WORST.findLast((status) => statuses.includes(status)) ?? EXIT.done
+}
+
+export async function runJobs(jobs: readonly Job[], context: RunContext): Promise<JobReport[]> {
+  const upkeep = new Map(jobs.map((job): [string, Upkeep] => [job.repositoryName, { prune: false, forgotten: [] }]))
+  const reports: JobReport[] = []
+  for (const job of jobs) {
+    context.out.status(`Job "${job.name}", to ${job.repository.location}:`)
+    const isLast = job === jobs.findLast(({ repositoryName }) => repositoryName === job.repositoryName)
+    reports.push(await new JobRun(job, context).run(upkeep.get(job.repositoryName)!, isLast))
+  }
+  return reports
+}
+
+class JobRun {
+  private readonly target: Target
+  private readonly steps: Steps
+  private readonly errors: JobReport['errors'] = []
+  private status: Status = EXIT.done
+
+  constructor(
+    private readonly job: Job,
+    private readonly context: RunContext,
+  ) {
+    this.target = new Target(job.repository, context)
+    this.steps = new Steps(job, this.target, context)
+  }
+
+  async run(upkeep: Upkeep, isLast: boolean): Promise<JobReport> {
+    const { job, steps } = this
+    try {
+      if (await this.hook('before')) await this.save(upkeep)
+      if (isLast) {
+        const { prune, forgotten, checkPercent } = upkeep
+        if (prune) await this.attempt('prune', () => steps.prune(forgotten))
+        if (checkPercent !== undefined && !this.context.dryRun)
+          await this.attempt('check', () => steps.check(checkPercent))
+      }
+    } finally {
+      this.target.close()
+    }
+    await this.hook('after')
+    if (this.status !== EXIT.done) await this.hook('on-failure')
+    const { outcome, status, errors } = this
+    return { job: job.name, repository: job.repositoryName, outcome, status, errors, ...steps.results }
+  }
+
+  private get outcome(): JobReport['outcome'] {
+    return this.status === EXIT.done ? 'success' : this.status === EXIT.incomplete ? 'incomplete' : 'failure'
+  }
+
+  private async save(upkeep: Upkeep): Promise<void> {
+    const { steps } = this
+    const { check, prune, 'read-data': all, 'read-data-percent': percent } = this.job.settings
+    const isComplete = await this.attempt('backup', () => steps.backup())
+    if (steps.results.backup && (check || all || percent))
+      upkeep.checkPercent = Math.max(upkeep.checkPercent ?? 0, all ? 100 : (percent ?? 0))
+    // What could not be read today may be only in the snapshots that retention would remove.
+    if (!isComplete || !(await this.attempt('forget', () => steps.forget()))) return
+    upkeep.prune ||= prune === true
+    for (const { remove } of steps.results.forget?.groups ?? []) for (const { id } of remove) upkeep.forgotten.push(id)
+  }
+
+  private async hook(hook: Hook): Promise<boolean> {
+    const { io, out, dryRun } = this.context
+    const commands = this.job.settings[hook] ?? []
+    if (commands.length === 0) return true
+    if (dryRun) {
+      out.status(`Dry run, so "${hook}" was not run.`)
+      return true
+    }
+    const ending = {
+      LARDER_OUTCOME: this.outcome,
+      LARDER_STATUS: String(this.status),
+      LARDER_SNAPSHOT: this.steps.results.backup?.snapshot ?? '',
+      LARDER_ERROR: this.errors[0]?.message.replaceAll('\0', '').slice(0, 1000) ?? '',
+    }
+    const variables = { LARDER_JOB: this.job.name, ...(hook !== 'before' && ending) }
+    return this.attempt(hook, () => runHook(hook, commands, variables, io).then(() => EXIT.done))
+  }
+
+  /** Resolves with whether all went well. Only an interruption is thrown. */
+  private async attempt(step: Step, action: () => Promise<Status>): Promise<boolean> {
+    const { io, out } = this.context
+    throwIfAborted(io.signal)
+    let message: string | undefined
+    const status = await action().catch((error) => {
+      throwIfAborted(io.signal)
+      if (error instanceof LarderError) message = error.message
+      return reportFailure(error, out, io.signal)
+    })
+    if (status === EXIT.done) return true
+    this.status = worst([this.status, status])
+    this.errors.push({ step, message: message ?? `The ${step} step ended with status ${status}.` })
+    return false
+  }
+}

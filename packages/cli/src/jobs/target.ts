@@ -1,0 +1,50 @@
+import type { OpenRepository } from '@larder/engine'
+import type { CommonFlags, Context } from '../command.ts'
+import { givenPassword } from '../password/given.ts'
+import { open } from '../repository.ts'
+import { Stores } from '../stores.ts'
+import { withEnvFile, withoutPassword } from './environment.ts'
+import type { RepositorySettings } from './settings.ts'
+
+/** A repository for the length of one job. It is first touched after `before`, which may be what mounts it. */
+export class Target {
+  readonly flags: CommonFlags
+  private stores?: Stores
+  private prepared?: Promise<Context>
+  private opened?: Promise<OpenRepository>
+
+  constructor(
+    private readonly settings: RepositorySettings,
+    private readonly base: Omit<Context, 'stores'>,
+  ) {
+    const given = Object.entries(base.flags).filter(([, value]) => value !== undefined)
+    this.flags = { ...settings, ...Object.fromEntries(given), repo: settings.location } as CommonFlags
+  }
+
+  /** What a command needs to open it. A password file or command is consulted once. */
+  context(): Promise<Context> {
+    this.prepared ??= this.prepare()
+    return this.prepared
+  }
+
+  open(): Promise<OpenRepository> {
+    this.opened ??= this.context().then(open)
+    return this.opened
+  }
+
+  close(): void {
+    this.stores?.close()
+  }
+
+  private async prepare(): Promise<Context> {
+    const { flags } = this
+    const { out } = this.base
+    const io = { ...this.base.io, env: await withEnvFile(this.settings['env-file'], this.base.io) }
+    const stores = new Stores({ flags, io, out })
+    this.stores = stores
+    if ('identity' in this.settings || 'recovery-file' in this.settings) return { flags, io, out, stores }
+    const env = { ...withoutPassword(io.env), LARDER_PASSWORD: await givenPassword({ flags, io, out, stores }) }
+    const rest = { ...flags, 'password-file': undefined, 'password-command': undefined }
+    return { flags: rest, io: { ...io, env }, out, stores }
+  }
+}

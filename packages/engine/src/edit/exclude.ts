@@ -1,0 +1,104 @@
+import { posix } from 'node:path'
+import {
+  checkTreeDepth,
+  type Filemeta,
+  type Gap,
+  joinPath,
+  type Snapshot,
+  type SnapshotBody,
+  splitPath,
+  type TreeReader,
+} from '@larder/core'
+import { compileRules, isMatched, type Pattern, type Rule } from '../patterns.ts'
+import type { Pipeline } from '../write/pipeline.ts'
+import { putGaps, withEntries } from '../write/rewrite.ts'
+
+/** A folder after the cut, unless nothing in it matched, and the topmost paths that went. */
+interface Cut {
+  entries?: Pick<Filemeta, 'tree' | 'size' | 'files' | 'dirs'>
+  removed: string[]
+}
+
+/** Takes paths out of snapshots. A folder that several of them share at one path is read once. */
+export class Excluder {
+  private readonly cuts = new Map<string, Cut>()
+
+  constructor(
+    private readonly pipeline: Pipeline,
+    private readonly tree: TreeReader,
+    private readonly patterns: readonly Pattern[],
+  ) {}
+
+  /** For when a prune has taken the rewritten folders. */
+  reset(): void {
+    this.cuts.clear()
+  }
+
+  async exclude(snapshot: Snapshot): Promise<{ changes: Partial<SnapshotBody>; removed: string[] }> {
+    if (this.patterns.length === 0) return { changes: {}, removed: [] }
+    const rootPath = await this.rootPathOf(snapshot)
+    const rules = compileRules(this.patterns, rootPath)
+
+    const cut = async (folder: Filemeta, path: string, depth: number): Promise<Cut> => {
+      checkTreeDepth(depth)
+      const key = `${rootPath}\0${path}\0${folder.tree}`
+      const known = this.cuts.get(key)
+      if (known) return known
+      const kept: Filemeta[] = []
+      const removed: string[][] = []
+      for (const entry of await this.tree.list(folder)) {
+        const inner = joinPath(path, entry.name)
+        if (isMatched(rules, inner, entry.type === 'dir')) removed.push([inner])
+        else if (!entry.tree) kept.push(entry)
+        else {
+          const below = await cut(entry, inner, depth + 1)
+          kept.push({ ...entry, ...below.entries })
+          removed.push(below.removed)
+        }
+      }
+      const result: Cut = { removed: removed.flat() }
+      if (result.removed.length > 0) {
+        const { tree, size, files, dirs } = withEntries(this.pipeline, folder, kept)
+        result.entries = { tree, size, files, dirs }
+        await this.pipeline.tasks.room()
+      }
+      this.cuts.set(key, result)
+      return result
+    }
+
+    const { entries, removed } = await cut(snapshot.root, '', 0)
+    const root = { ...snapshot.root, ...entries }
+    const kept: Gap[] = []
+    const dropped: string[] = []
+    for (const gap of await this.tree.gaps(snapshot)) {
+      if (await this.covers(rules, snapshot.root, gap.path)) dropped.push(gap.path)
+      else kept.push(gap)
+    }
+    if (dropped.length === 0) return { changes: { root }, removed }
+    // A change token counts on the gaps to name what must be tried again.
+    const gaps = { gaps: putGaps(this.pipeline, kept), gapCount: snapshot.gapCount - dropped.length, state: {} }
+    return { changes: { root, ...gaps }, removed: [...new Set([...removed, ...dropped])] }
+  }
+
+  private async covers(rules: readonly Rule[], root: Filemeta, path: string): Promise<boolean> {
+    const names = splitPath(path)
+    if (names.length === 0) return false
+    if (names.some((_, i) => i > 0 && isMatched(rules, names.slice(0, i).join('/'), true))) return true
+    // What could not be read may have no record to say whether it was a folder.
+    const entry = await this.tree.lookup(root, path)
+    return (entry ? [entry.type === 'dir'] : [true, false]).some((isFolder) => isMatched(rules, path, isFolder))
+  }
+
+  /** Where the root was, so that a pattern may be an absolute path, as in a backup. */
+  private async rootPathOf({ source: { type, paths }, root }: Snapshot): Promise<string | undefined> {
+    const [first] = paths
+    if (type !== 'local' || !first?.startsWith('/')) return undefined
+    if (paths.length === 1) {
+      const isOneFile = root.files === 1 && root.dirs === 0 && (await this.tree.lookup(root, posix.basename(first)))
+      return isOneFile ? posix.dirname(first) : first
+    }
+    let common = first
+    while (common !== '/' && !paths.every((path) => `${path}/`.startsWith(`${common}/`))) common = posix.dirname(common)
+    return common
+  }
+}

@@ -1,0 +1,104 @@
+/** Looking through all snapshots: for a pattern, or for the versions of one path. */
+import {
+  LarderError,
+  matchesFilter,
+  type Snapshot,
+  type SnapshotFilter,
+  type SourceInfo,
+  settleAll,
+  splitPath,
+  type TreeEntry,
+  TreeFinder,
+  TreeReader,
+  throwIfAborted,
+  versionsOf,
+} from '@larder/core'
+import { type EntryInfo, entryInfo } from '../browse.ts'
+import type { OperationOptions } from '../environment.ts'
+import { begin, type OpenRepository } from '../open.ts'
+import { compileRules } from '../patterns.ts'
+import { Faults } from './faults.ts'
+
+export interface FindOptions extends OperationOptions {
+  /** In the syntax of `.gitignore`: a name at any depth, or with a `/` a path from the root. */
+  pattern: string
+  ignoreCase?: boolean
+  filter?: SnapshotFilter
+}
+
+export interface HistoryOptions extends OperationOptions {
+  /** Literal, and relative to each snapshot's root. */
+  path: string
+  filter?: SnapshotFilter
+}
+
+export interface Match extends EntryInfo {
+  /** The id of a snapshot that holds the entry. */
+  snapshot: string
+  /** That snapshot's time. */
+  created: Date
+}
+
+export interface Version extends Match {
+  source: SourceInfo
+  /** The time of the oldest snapshot that holds this version. `snapshot` is the newest. */
+  firstSeen: Date
+  /** How many snapshots hold it. */
+  snapshots: number
+  /** `changed` while it was read, or partly `lost` since. */
+  problem?: string
+}
+
+/** Every match in every snapshot, newest snapshot first. Damage is passed over, and thrown at the end. */
+export async function* find(repository: OpenRepository, options: FindOptions): AsyncGenerator<Match> {
+  const fold = (text: string): string => (options.ignoreCase ? text.toLowerCase() : text)
+  // With one pattern there is nothing to negate.
+  const rule = compileRules([fold(options.pattern).replace(/^!/, '\\!')])[0]!
+  const { repo, snapshots, faults } = await load(repository, options)
+  let current: Snapshot
+  const finder = new TreeFinder(new TreeReader(repo, 'all'), {
+    matches: ({ path, meta }) => rule.matches(fold(path), fold(meta.name), meta.type === 'dir'),
+    anywhere: !options.pattern.slice(0, -1).includes('/'),
+    onFault: (path, error) => faults.noteIn(current, path, error),
+  })
+  for (current of snapshots) {
+    throwIfAborted(repo.signal)
+    for (const entry of await finder.find(current.root)) yield matchInfo(current, entry)
+  }
+  faults.check()
+}
+
+/** A path's distinct contents, source by source and newest first. Damage is passed over, and thrown at the end. */
+export async function* history(repository: OpenRepository, options: HistoryOptions): AsyncGenerator<Version> {
+  const path = splitPath(options.path).join('/')
+  const { repo, snapshots, faults } = await load(repository, options)
+  const versions = await versionsOf(new TreeReader(repo), snapshots, path, (snapshot, error) =>
+    faults.noteIn(snapshot, path, error),
+  )
+  for (const { snapshot, meta, heldBy } of versions) {
+    yield {
+      ...matchInfo(snapshot, { path: path || '.', meta }),
+      ...{ source: snapshot.source, firstSeen: heldBy.at(-1)!.time, snapshots: heldBy.length, problem: meta.problem },
+    }
+  }
+  faults.check()
+  if (versions.length > 0) return
+  throw new LarderError(
+    'NOT_FOUND',
+    snapshots.length === 0
+      ? 'There is no snapshot to look in; "larder snapshots" lists them.'
+      : `No snapshot has "${options.path}". Paths are relative to a snapshot's root; "larder find" searches by name.`,
+  )
+}
+
+async function load(repository: OpenRepository, options: OperationOptions & { filter?: SnapshotFilter }) {
+  const { repo } = begin(repository, options)
+  const [index] = await settleAll([repo.loadSnapshots(), repo.loadPacks('tree')])
+  const faults = new Faults()
+  faults.noteUnreadable(index)
+  return { repo, faults, snapshots: index.all.filter((snapshot) => matchesFilter(snapshot, options.filter ?? {})) }
+}
+
+function matchInfo({ id, time }: Snapshot, entry: TreeEntry): Match {
+  return { snapshot: id, created: time, ...entryInfo(entry) }
+}
