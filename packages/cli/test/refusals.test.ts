@@ -33,7 +33,7 @@ test('a missing repository', async () => {
 test('a newer format', async () => {
   const { path, run } = await repository()
   const config = join(path, 'config')
-  writeFileSync(config, readFileSync(config, 'utf8').replace('"format":1', '"format":2'))
+  writeFileSync(config, readFileSync(config, 'utf8').replace('"format":1', '"format":2,"future":1'))
   const before = contents(path)
   await assertAllRefused(run, 1, /format 2.*upgrade/)
   assert.equal(contents(path), before)

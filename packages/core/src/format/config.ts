@@ -26,7 +26,8 @@ export function decodeConfig(bytes: Uint8Array): Config {
     if (format > FORMAT_VERSION) {
       throw new LarderError(
         'NEWER_FORMAT',
-        `This repository has format ${format}, and this Larder reads only format ${FORMAT_VERSION}: upgrade Larder.`,
+        `This repository has format ${format}, and this Larder reads only format ${FORMAT_VERSION}: upgrade Larder. ` +
+          'If no newer Larder has used it, "larder repair" tells whether its config is damaged.',
       )
     }
     if (format !== FORMAT_VERSION) invalid('format')
@@ -42,6 +43,15 @@ export function verifyConfig(bytes: Uint8Array, keys: Keys): void {
     return id === keys.repositoryId && equalBytes(expected, bytes)
   })
   if (!genuine) throw damaged(WHAT, 'it fails authentication')
+}
+
+/** Whether the config would be genuine with this format's number, so that a higher one is damage. */
+export function isMisnumbered(bytes: Uint8Array, keys: Keys): boolean {
+  return decodeJson(bytes, WHAT, LIMITS.plainObject, () => {
+    const { mac, ...fields } = toValue(bytes)
+    const expected = keys.mac('config', encodeJson({ ...fields, format: FORMAT_VERSION }))
+    return mac instanceof Uint8Array && equalBytes(mac, expected)
+  })
 }
 
 function asSizes(value: unknown): ChunkSizes {

@@ -107,6 +107,11 @@ export function requireKnownFeatures(roots: Pick<Roots, 'requires'>, what: strin
   )
 }
 
+/** The same for a snapshot and for all its copies and edits, in whichever repository. */
+export function lineOf(snapshot: Snapshot): string {
+  return snapshot.original ?? snapshot.id
+}
+
 /** Equal for the snapshots of one history. */
 export function sourceKey({ type, account, paths, job }: SourceInfo): string {
   return JSON.stringify([type, account, job ?? paths])

@@ -93,7 +93,12 @@ export class Repository implements Context {
 
   /** Saves what this run has learned, and resolves with the bytes written. `compact` also drops what is out of date. */
   async saveCatalogs({ compact = false } = {}): Promise<number> {
-    const indexes = [this.snapshots, this.packs.tree, this.packs.data].filter((index) => this.catalogLoads.has(index))
+    const indexes = [this.snapshots, this.packs.tree, this.packs.data].filter(
+      // One that could not be read may be all that can save a damaged object, so it must not be replaced.
+      (index) =>
+        this.catalogLoads.has(index) &&
+        (index.catalogs.unread.size === 0 || (index instanceof PackIndex ? index.opaque : index.faults).size === 0),
+    )
     const written = await settleAll(
       indexes.map((index) => {
         const live = index.records()

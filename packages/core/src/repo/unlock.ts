@@ -1,7 +1,7 @@
 import { Keys, type Secrets } from '../crypto/keys.ts'
 import type { Primitives } from '../crypto/primitives.ts'
-import { isLocalFault, LarderError } from '../errors.ts'
-import { type Config, decodeConfig, verifyConfig } from '../format/config.ts'
+import { hasCode, isLocalFault, LarderError } from '../errors.ts'
+import { type Config, decodeConfig, isMisnumbered, verifyConfig } from '../format/config.ts'
 import { decodeSlot, OPEN_SLOT_KEY, openSlot, passwordKey, recoveryKey, type Slot } from '../format/slot.ts'
 import { CONFIG_KEY, type Listed, listFolder } from '../layout.ts'
 import { LIMITS } from '../limits.ts'
@@ -63,9 +63,33 @@ export async function readSlots(
 }
 
 export async function unlock(options: UnlockOptions): Promise<Unlocked> {
+  const listing = later(listFolder(options.store, 'keys'))
+  let stored: StoredConfig | undefined
+  try {
+    stored = await readConfig(options, listing)
+  } catch (error) {
+    const opened = hasCode(error, 'NEWER_FORMAT') && (await openIfMisnumbered(options, listing).catch(() => undefined))
+    if (!opened) throw error
+    configFault(options, "The repository's config is damaged: its format number fails authentication.")
+    return opened
+  }
+  return openWith(options, listing, stored)
+}
+
+/** Only the key tells a flipped digit from a newer format, and only repair asks for a password to learn that. */
+async function openIfMisnumbered(options: UnlockOptions, listing: Promise<Listed[]>): Promise<Unlocked | undefined> {
+  const askPassword = options.withoutConfig ? options.askPassword : undefined
+  const opened = await openWith({ ...options, askPassword }, listing, undefined)
+  const bytes = await getBounded(options.store, CONFIG_KEY, LIMITS.plainObject)
+  return bytes && isMisnumbered(bytes, opened.keys) ? opened : undefined
+}
+
+async function openWith(
+  options: UnlockOptions,
+  listing: Promise<Listed[]>,
+  stored: StoredConfig | undefined,
+): Promise<Unlocked> {
   const { store, primitives, log } = options
-  const listing = later(listFolder(store, 'keys'))
-  const stored = await readConfig(options, listing)
   const { slots, faults } = await readSlots(store, primitives, await listing)
   let [fault] = faults.values()
   if (slots.length === 0) {

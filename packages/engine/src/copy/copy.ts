@@ -2,6 +2,7 @@ import {
   asFault,
   hasCode,
   LarderError,
+  lineOf,
   matchesFilter,
   type Repository,
   requireKnownFeatures,
@@ -17,7 +18,7 @@ import { takeLease } from '../write/lease.ts'
 import { Pipeline } from '../write/pipeline.ts'
 import { tidy } from '../write/protocol.ts'
 import { againIfPruned, commitDerived, noteFailure, type SnapshotFailure } from '../write/rewrite.ts'
-import { copyOrder, differs, lineOf, neighbours, type Pair } from './plan.ts'
+import { copyOrder, differs, neighbours, type Pair } from './plan.ts'
 import { Transfer } from './transfer.ts'
 
 export interface CopyOptions extends OperationOptions {

@@ -7,11 +7,6 @@ export interface Pair {
   to: Snapshot
 }
 
-/** The same for a snapshot and for all its copies and edits, in whichever repository. */
-export function lineOf(snapshot: Snapshot): string {
-  return snapshot.original ?? snapshot.id
-}
-
 /** Oldest first. Where an interrupted edit left both versions, the edited one comes first, and so is the one copied. */
 export function copyOrder(snapshots: readonly Snapshot[]): Snapshot[] {
   const entries = ({ root }: Snapshot): number => root.files! + root.dirs!

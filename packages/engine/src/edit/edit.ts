@@ -16,6 +16,7 @@ import {
 import { type OperationOptions, withProgress } from '../environment.ts'
 import { begin, type OpenRepository } from '../open.ts'
 import { compileRules, type Pattern } from '../patterns.ts'
+import { readLeases } from '../prune/leases.ts'
 import { BlobsLostError } from '../write/commit.ts'
 import { Pipeline } from '../write/pipeline.ts'
 import { tidy } from '../write/protocol.ts'
@@ -68,6 +69,9 @@ export async function edit(repository: OpenRepository, options: EditOptions): Pr
   repo.keys.requireFull('edit snapshots')
   const index = await repo.loadSnapshots()
   const choice = { filter, now: session.clock.now(), log: repo.log }
+  const [doubt] = [...index.faults.values()].filter(({ code }) => code !== 'DAMAGED')
+  if (doubt && snapshots.includes('latest'))
+    throw new LarderError(doubt.code, `${doubt.message} It may be the latest, so try again, or give an id.`)
   const chosen = all
     ? index.all.filter((snapshot) => matchesFilter(snapshot, filter))
     : [...new Set(snapshots.map((name) => selectSnapshot(index, name, choice)))]
@@ -80,6 +84,8 @@ export async function edit(repository: OpenRepository, options: EditOptions): Pr
     throw new LarderError('NOT_FOUND', 'No snapshot matches; "larder snapshots" lists them.')
 
   await repo.takeView()
+  // Only a backup's own snapshot shows that its lease is over, and one left behind would keep the data from a prune.
+  if (exclude.length > 0 && !dryRun) await tidy(repo, (await readLeases(repo, async () => new Date(0))).spent)
   const pipeline = new Pipeline(session, repo, { dryRun })
   const excluder = new Excluder(pipeline, new TreeReader(repo, 'all'), exclude)
   const editOne = async (old: Snapshot): Promise<void> => {

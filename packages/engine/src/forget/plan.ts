@@ -1,5 +1,5 @@
 /** Which snapshots stay, and why. Nothing here reads a clock or a store, or changes what it is given. */
-import { isFromFuture, LarderError, newestFirst, type Snapshot } from '@larder/core'
+import { isFromFuture, LarderError, lineOf, newestFirst, type Snapshot } from '@larder/core'
 import { Calendar, PERIODS, periodOf } from './calendar.ts'
 import {
   type ForgetEntry,
@@ -30,8 +30,15 @@ const isComplete = (snapshot: Snapshot): boolean => snapshot.gapCount === 0
 export function planRetention(snapshots: readonly Snapshot[], retention: Retention): ForgetGroup[] {
   const { policy, groupBy, timezone, now } = retention
   const calendar = new Calendar(timezone)
-  return groupsOf(snapshots, groupBy).map(({ key, members }) => {
-    const dated = members.filter((snapshot) => !isFromFuture(snapshot, now))
+  const groups = groupsOf(snapshots, groupBy)
+  // By line: an edit or repair writes the new version and then deletes the old, so to keep just one could leave none.
+  const reasons = new Map<string, Set<KeepReason>>()
+  const keep = (snapshot: Snapshot, reason: KeepReason): void => {
+    reasons.set(lineOf(snapshot), (reasons.get(lineOf(snapshot)) ?? new Set<KeepReason>()).add(reason))
+  }
+  const isKept = (snapshot: Snapshot): boolean => reasons.has(lineOf(snapshot))
+  for (const { key, members } of groups) {
+    const dated = onePerLine(members.filter((snapshot) => !isFromFuture(snapshot, now)))
     const byRules = applyRules(dated, policy, calendar, now)
     // Before the safeguards, which would hide a mistyped tag by keeping a single snapshot.
     if (dated.length > 0 && byRules.every(([, kept]) => kept.length === 0)) {
@@ -40,19 +47,27 @@ export function planRetention(snapshots: readonly Snapshot[], retention: Retenti
         `The policy keeps no snapshot of ${describeGroup(key)}, so nothing was removed. Check the tags, add a rule such as --keep-last 1, or leave that group out with a filter.`,
       )
     }
-    const reasons = new Map<Snapshot, KeepReason[]>()
-    for (const [reason, kept] of byRules) {
-      for (const snapshot of kept) reasons.set(snapshot, [...(reasons.get(snapshot) ?? []), reason])
-    }
+    for (const [reason, kept] of byRules) for (const snapshot of kept) keep(snapshot, reason)
     const complete = dated.find(isComplete)
-    if (complete && !reasons.has(complete)) reasons.set(complete, ['newest-complete'])
-    for (const snapshot of members) if (isFromFuture(snapshot, now)) reasons.set(snapshot, ['future'])
-    return {
-      key,
-      keep: members.filter((one) => reasons.has(one)).map((one) => ({ ...entryOf(one), reasons: reasons.get(one)! })),
-      remove: members.filter((one) => !reasons.has(one)).map(entryOf),
-    }
-  })
+    if (complete && !isKept(complete)) keep(complete, 'newest-complete')
+    for (const snapshot of members) if (isFromFuture(snapshot, now)) keep(snapshot, 'future')
+  }
+  return groups.map(({ key, members }) => ({
+    key,
+    keep: members.filter(isKept).map((one) => ({ ...entryOf(one), reasons: [...reasons.get(lineOf(one))!] })),
+    remove: members.filter((one) => !isKept(one)).map(entryOf),
+  }))
+}
+
+/** The versions of one snapshot fill one slot. It has the tags of all, and is complete if any is. */
+function onePerLine(snapshots: readonly Snapshot[]): Snapshot[] {
+  const lines = new Map<string, Snapshot>()
+  for (const one of snapshots) {
+    const twin = lines.get(lineOf(one))
+    const both = twin && { ...twin, tags: [...twin.tags, ...one.tags], gapCount: Math.min(twin.gapCount, one.gapCount) }
+    lines.set(lineOf(one), both ?? one)
+  }
+  return [...lines.values()]
 }
 
 /** No safeguard binds snapshots that were named. Those that cannot be read form a last group, with an empty key. */

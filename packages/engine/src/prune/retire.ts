@@ -68,7 +68,12 @@ export async function dropCatalogs(repo: Repository): Promise<void> {
   await repo.snapshots.catalogs.drop()
   for (const kind of PACK_KINDS) {
     const index = repo.packs[kind]
-    if (index.packs.every((pack) => pack.stored!.size === pack.size)) await index.catalogs.drop()
+    const isSound = await mapLimit(index.packs, REQUEST_WIDTH, async ({ id, size, stored }) => {
+      if (stored!.size !== size) return false
+      return !((await fetchFooter(repo, { kind, id, size }).catch(asFault)) instanceof LarderError)
+    })
+    if (isSound.every(Boolean) && (index.opaque.size === 0 || index.catalogs.unread.size === 0))
+      await index.catalogs.drop()
   }
 }
 
@@ -88,11 +93,13 @@ export async function finishRetirement(
   const doomed = PACK_KINDS.flatMap((kind) => storedOf(repo, kind).filter(({ id }) => named.has(id)))
 
   const read = await mapLimit(doomed, REQUEST_WIDTH, async (object): Promise<Pack[]> => {
-    const known = repo.packs[object.kind].get(object.id)
+    const index = repo.packs[object.kind]
+    const known = index.get(object.id)
     // From the pack itself: a catalog that left out a blob would have it destroyed.
     const footer = await fetchFooter(repo, object).catch(asFault)
     if (!(footer instanceof LarderError)) return footer ? [{ ...object, footer, stored: object, retired: true }] : []
-    if (footer.code === 'DAMAGED' && damaged.has(object.id)) return known ? [known] : []
+    const awaitsCatalog = !known && object.size > 0 && index.catalogs.unread.size > 0
+    if (footer.code === 'DAMAGED' && damaged.has(object.id) && !awaitsCatalog) return known ? [known] : []
     removal.held.set(object.id, footer)
     return []
   })

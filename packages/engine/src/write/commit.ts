@@ -63,9 +63,14 @@ export async function commit(
     try {
       await secure(pipeline, body)
     } catch (error) {
-      await repo.store.delete(key)
-      await tidy(repo, [claim])
-      throw error
+      // A fresh claim goes only because its snapshot was seen, and a forget may have removed the one before for it.
+      if (error instanceof BlobsLostError || isStale()) {
+        await repo.store.delete(key)
+        await tidy(repo, [claim])
+        throw error
+      }
+      if (!(error instanceof LarderError)) throw error
+      repo.log.warn(`The snapshot is made, but a last look at its data failed: ${error.message} Run "larder check".`)
     }
   }
   repo.snapshots.add(stored)

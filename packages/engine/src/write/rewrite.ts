@@ -6,8 +6,10 @@ import {
   compareNames,
   type Filemeta,
   type Gap,
-  type LarderError,
+  hasCode,
+  LarderError,
   type Link,
+  lineOf,
   nameHash,
   objectKey,
   type Repository,
@@ -53,7 +55,7 @@ export async function commitDerived(
   changes: Partial<SnapshotBody>,
 ): Promise<Snapshot> {
   const { repo } = pipeline
-  const body = { ...old, ...changes, original: old.original ?? old.id, nonce: repo.keys.primitives.random(16) }
+  const body = { ...old, ...changes, original: lineOf(old), nonce: repo.keys.primitives.random(16) }
   await pipeline.flush()
   for (const writer of Object.values(pipeline.writers)) writer.dependencies.clear()
   await requireAll(pipeline, body)
@@ -72,7 +74,15 @@ export async function replaceSnapshot(
   // A change token vouches for the tree that it was taken with, so the source must look at everything again.
   const isSameTree = (changes.root ?? old.root).tree === old.root.tree
   const { id } = await commitDerived(pipeline, old, isSameTree ? changes : { ...changes, state: {} })
-  await repo.store.delete(objectKey('snapshot', old.id))
+  await repo.store.delete(objectKey('snapshot', old.id)).catch((error) => {
+    if (!hasCode(error, 'DENIED', 'STORE_FAILED')) throw error
+    const [from, to] = [shortId(old.id), shortId(id)]
+    throw new LarderError(
+      error.code,
+      `${error.message} Snapshot ${from} and its replacement ${to} may now both exist: "larder forget ${from}" removes the old one.`,
+      { cause: error },
+    )
+  })
   repo.snapshots.remove(old.id)
   return id
 }
