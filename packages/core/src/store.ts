@@ -51,13 +51,13 @@ export interface ObjectStore {
   delete(key: string): Promise<void>
   /** For stores that can delete in batches. Resolves with the keys that were refused. */
   deleteMany?(keys: readonly string[]): Promise<Refusal[]>
-  /** Facts about the store that matter to one who deletes, such as old versions that stay billed. */
+  /** @internal Facts about the store that matter to one who deletes, such as old versions that stay billed. */
   deletionNotes?(): Promise<string[]>
-  /** Removes what takes space and is in no listing, such as unfinished writes, and resolves with the bytes freed. */
+  /** @internal Removes what takes space and is in no listing, such as unfinished writes, and resolves with the bytes freed. */
   sweep?(): Promise<number>
   /** The same store, whose calls reject with INTERRUPTED as soon as `signal` aborts. */
   withSignal?(signal: AbortSignal): ObjectStore
-  /** What has crossed the network so far. */
+  /** @internal What has crossed the network so far. */
   traffic?(): Traffic
   /** Releases connections. */
   close?(): void

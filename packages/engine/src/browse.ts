@@ -64,6 +64,21 @@ export interface SnapshotChoice {
   filter?: SnapshotFilter
 }
 
+export interface ListSnapshotsOptions extends OperationOptions {
+  filter?: SnapshotFilter
+}
+
+export interface ListEntriesOptions extends OperationOptions, SnapshotChoice {
+  /** Literal, and relative to the snapshot's root, which is the default. */
+  path?: string
+  recursive?: boolean
+}
+
+export interface ReadFileOptions extends OperationOptions, SnapshotChoice {
+  /** Literal, and relative to the snapshot's root. */
+  path: string
+}
+
 export interface SnapshotList {
   /** Newest first. */
   snapshots: SnapshotInfo[]
@@ -106,7 +121,7 @@ export async function chooseSnapshot(
 
 export async function listSnapshots(
   repository: OpenRepository,
-  options: OperationOptions & { filter?: SnapshotFilter } = {},
+  options: ListSnapshotsOptions = {},
 ): Promise<SnapshotList> {
   const index = await begin(repository, options).repo.loadSnapshots()
   const matches = index.all.filter((snapshot) => matchesFilter(snapshot, options.filter ?? {}))
@@ -119,7 +134,7 @@ export async function listSnapshots(
  */
 export async function* listEntries(
   repository: OpenRepository,
-  options: OperationOptions & SnapshotChoice & { path?: string; recursive?: boolean } = {},
+  options: ListEntriesOptions = {},
 ): AsyncGenerator<EntryInfo> {
   const run = begin(repository, options)
   const { root } = await chooseSnapshot(run, options, 'tree')
@@ -141,10 +156,7 @@ export async function* listEntries(
 }
 
 /** A file's bytes, each verified before it is yielded. */
-export async function* readFile(
-  repository: OpenRepository,
-  options: OperationOptions & SnapshotChoice & { path: string },
-): AsyncGenerator<Uint8Array> {
+export async function* readFile(repository: OpenRepository, options: ReadFileOptions): AsyncGenerator<Uint8Array> {
   const run = begin(repository, options)
   run.repo.keys.requireFull('read the contents of files')
   const { root } = await chooseSnapshot(run, options, 'tree', 'data')

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os'
 import { setTimeout } from 'node:timers/promises'
-import { type Log, later, type Primitives, SILENT } from '@larder/core'
+import { LarderError, type Log, later, type Primitives, SILENT } from '@larder/core'
 import { nativePrimitives } from './native/primitives.ts'
 
 export interface Clock {
@@ -8,12 +8,21 @@ export interface Clock {
   sleep(milliseconds: number): Promise<void>
 }
 
+export interface EnvironmentOptions {
+  /** Gets warnings and debugging lines. By default they are dropped. */
+  log?: Log
+  /** The most worker threads; 0 does all the work on the calling thread. By default one for each core, up to 8. */
+  threads?: number
+  /** @internal */
+  clock?: Clock
+  /** @internal */
+  primitives?: Primitives
+}
+
 /** All that the engine takes from the world besides a store and a source. */
 export interface Environment {
-  /** Gets warnings and debugging lines. By default they are dropped. */
   log: Log
   clock: Clock
-  /** The most worker threads; 0 does all the work on the calling thread. By default one for each core, up to 8. */
   threads: number
   /** Cryptography and randomness on the calling thread. By default Node's own. */
   primitives: Primitives
@@ -32,13 +41,16 @@ export interface Progress {
 export interface OperationOptions {
   /** Makes the operation reject with the code INTERRUPTED. The repository stays sound. */
   signal?: AbortSignal
-  /** Called up to ten times a second. */
+  /** Called up to ten times a second, and at the end. `listSnapshots`, `forget` and the key operations report nothing. */
   onProgress?(progress: Progress): void
 }
 
 const SYSTEM_CLOCK: Clock = { now: () => new Date(), sleep: (milliseconds) => setTimeout(milliseconds) }
 
 export function environmentOf({ log, clock, threads, primitives }: Partial<Environment>): Environment {
+  if (threads !== undefined && !(Number.isInteger(threads) && threads >= 0)) {
+    throw new LarderError('USAGE', `The number of threads must be a whole number from 0 up, not ${threads}.`)
+  }
   return {
     log: log ?? SILENT,
     clock: clock ?? SYSTEM_CLOCK,

@@ -4,7 +4,6 @@ export {
   hasCode,
   isCleanText,
   isFromFuture,
-  type Log,
   messageOf,
   nameFromBytes,
   nameToBytes,
@@ -14,20 +13,15 @@ export {
   splitLines,
   throwIfAborted,
 } from '@larder/core'
-export {
-  formatGdriveUser,
-  type GdriveUser,
-  gdriveSignIn,
-  parseGdriveClient,
-  parseGdriveServiceAccount,
-  parseGdriveUser,
-} from '@larder/sources'
-export { MemoryStore } from '@larder/stores'
-export { type Compression, checkBackupOptions } from './backup/options.ts'
+export { checkBackupOptions } from './backup/options.ts'
+// Not the library's, here and for `diff`, `find` and `history`: a progress line would get among the results.
+export { listEntries, readFile } from './browse.ts'
 export { checkEditOptions } from './edit/edit.ts'
-export type { Environment, OperationOptions } from './environment.ts'
+export type { Environment } from './environment.ts'
 export { Calendar } from './forget/calendar.ts'
-export { checkForgetOptions, type ForgetEntry, type GroupField } from './forget/options.ts'
+export { checkForgetOptions } from './forget/options.ts'
 export { describeGroup } from './forget/plan.ts'
+export { diff } from './history/diff.ts'
+export { find, history } from './history/search.ts'
 export * from './library.ts'
-export { type Pattern, patternsIn } from './patterns.ts'
+export { patternsIn } from './patterns.ts'

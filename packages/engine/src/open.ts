@@ -15,13 +15,14 @@ import {
   Repository,
   type Slot,
   type SlotLock,
+  throwIfAborted,
   unlock,
 } from '@larder/core'
-import { type Environment, environmentOf, type OperationOptions } from './environment.ts'
+import { type Environment, type EnvironmentOptions, environmentOf, type OperationOptions } from './environment.ts'
 import { type CredentialOptions, credentialOf } from './keys/credential.ts'
 import { unpinned } from './keys/unpinned.ts'
 
-export interface OpenOptions extends Partial<Environment>, CredentialOptions {
+export interface OpenOptions extends EnvironmentOptions, CredentialOptions {
   signal?: AbortSignal
   store: ObjectStore
   /** Called if no credential is given and the repository has no open slot. */
@@ -32,7 +33,7 @@ export interface OpenOptions extends Partial<Environment>, CredentialOptions {
   repairing?: boolean
 }
 
-export interface InitOptions extends Partial<Environment> {
+export interface InitOptions extends EnvironmentOptions {
   signal?: AbortSignal
   store: ObjectStore
   /** `null` makes a repository that anyone with access to the store can open. A function is called once the place is known to be empty. */
@@ -64,6 +65,7 @@ export function handleFor(session: Session): OpenRepository {
 }
 
 function abortable(store: ObjectStore, signal: AbortSignal | undefined): ObjectStore {
+  throwIfAborted(signal)
   return (signal && store.withSignal?.(signal)) ?? store
 }
 
@@ -102,6 +104,12 @@ export async function initRepository(options: InitOptions): Promise<OpenReposito
   const { primitives, clock } = environment
   await refuseUnlessEmpty(store)
   const password = typeof options.password === 'function' ? await options.password() : options.password
+  if (password !== null && (typeof password !== 'string' || password === '')) {
+    throw new LarderError(
+      'USAGE',
+      'The password is missing or empty. Give one, or null for a repository that has none.',
+    )
+  }
 
   const keys = new Keys(primitives, generateSecrets(primitives))
   const created = clock.now()
@@ -112,6 +120,7 @@ export async function initRepository(options: InitOptions): Promise<OpenReposito
       : encodeSlot(keys, { access: 'full', created, lock }, await passwordKey(primitives, password, lock))
   const config = { id: keys.repositoryId, created, chunker: DEFAULT_CHUNK_SIZES }
 
+  throwIfAborted(options.signal)
   // Of two runs that race to this point, at least one sees the other's slot, so `config` is never written twice.
   const slotKey = objectKey('keys', slot.id)
   await store.put(slotKey, slot.bytes)

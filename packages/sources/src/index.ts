@@ -1,16 +1,19 @@
 export { type GdriveCredentials, gdriveAuth } from './gdrive/auth.ts'
+export type { AuthNetwork as GdriveAuthOptions } from './gdrive/auth-endpoint.ts'
 export {
   formatGdriveUser,
+  type GdriveClient,
+  type GdriveServiceAccount,
   type GdriveUser,
   parseGdriveClient,
   parseGdriveServiceAccount,
   parseGdriveUser,
 } from './gdrive/auth-files.ts'
-export { gdriveSignIn } from './gdrive/auth-flow.ts'
+export { type GdriveSignInOptions, gdriveSignIn } from './gdrive/auth-flow.ts'
 export { type GdriveAuth, type GdriveSourceOptions, gdriveSource } from './gdrive/options.ts'
 export { readIfAsListed } from './local/read.ts'
 export { type ScanFailure, type ScannedFolder, scanFolders } from './local/scan.ts'
-export { type LocalSourceOptions, localSource } from './local/source.ts'
+export { type LocalSourceOptions, localSource, type PathList } from './local/source.ts'
 export * from './os/calls.ts'
 export * from './os/paths.ts'
 export { STAT_LENGTH, Stat } from './os/stat.ts'

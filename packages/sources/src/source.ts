@@ -24,25 +24,25 @@ export interface ReadContext extends SourceContext {
   force: boolean
   /** The user accepts a source that has nothing to give. */
   allowEmpty?: boolean
-  /** Stands for the exclusion rules, if there are any, as `Snapshot.exclusions` does. The engine applies them. */
+  /** @internal Stands for the exclusion rules, if there are any, as `Snapshot.exclusions` does. The engine applies them. */
   exclusions?: string
-  /** Absent on a first backup. */
+  /** @internal Absent on a first backup. */
   parent?: { snapshot: Snapshot; tree: TreeReader }
-  /** The repository's folder, if it is on this machine: it must not be backed up into itself. */
+  /** @internal The repository's folder, if it is on this machine: it must not be backed up into itself. */
   repositoryPath?: string
-  /** Lists local folders on a worker thread. */
+  /** @internal Lists local folders on a worker thread. */
   scanFolders?: ScanFolders
 }
 
 export interface SourceTree {
   /** A folder. It may be walked more than once. It has no `mode` if it stands for no real folder. */
   root: SourceEntry
-  /** Where the root is on this machine, so that exclusions may be written as absolute paths. Such a
+  /** @internal Where the root is on this machine, so that exclusions may be written as absolute paths. Such a
    * source's folders are listed a little ahead of the walk. */
   rootPath?: string
   /** How many files may be open at once. By default 2. */
   concurrency?: number
-  /** Kept in the snapshot for the next run. Called after the walk. */
+  /** @internal Kept in the snapshot for the next run. Called after the walk. */
   state?(): Record<string, string>
   close?(): void | Promise<void>
 }
@@ -50,34 +50,36 @@ export interface SourceTree {
 export interface SourceEntry extends Attributes {
   /** A file's expected length, if known. What is recorded is the length that was read. */
   size?: number
-  /** Its `mtime` is only the time of the backup, so the parent's stays if the content is the same. */
+  /** @internal Its `mtime` is only the time of the backup, so the parent's stays if the content is the same. */
   undated?: boolean
-  /** The user named this entry as a source, or something beneath it, so that no exclusion hides it. */
+  /** @internal The user named this entry as a source, or something beneath it, so that no exclusion hides it. */
   named?: 'itself' | 'beneath'
   /** For a folder: its entries, with distinct names, in any order. */
   list?(): Promise<(SourceEntry | UnreadableEntry)[]>
-  /** For a folder: called when all beneath it has been read. */
+  /** @internal For a folder: called when all beneath it has been read. */
   release?(): void
   /** For a file: its bytes. */
   open?(): Promise<FileReader | AsyncIterable<Uint8Array>>
-  /** After a read: this same object if the file has not changed, a new entry if it has, `undefined` if it is gone. */
+  /** @internal After a read: this same object if the file has not changed, a new entry if it has, `undefined` if it is gone. */
   refresh?(): Promise<SourceEntry | undefined>
   /**
+   * @internal
    * The parent snapshot's record whose content this file still has, given the one at the same path. By default that
    * one, if it has the same fingerprint, size and mtime. Then a file with no fingerprint is always read, as is
    * every file under `force`.
    */
   previous?(samePath: Filemeta | undefined): Filemeta | undefined
   xattrs?(): Xattr[]
-  /** For a folder: why the source would have it saved empty. */
+  /** @internal For a folder: why the source would have it saved empty. */
   readonly leftOut?: string
-  /** Lets a worker thread read a small local file by itself. */
+  /** @internal Lets a worker thread read a small local file by itself. */
   readonly local?: LocalFile
 }
 
 export interface UnreadableEntry {
   name: string
   error: string
+  /** @internal */
   named?: SourceEntry['named']
   sourceId?: string
 }
@@ -86,7 +88,7 @@ export interface UnreadableEntry {
 export interface FileReader {
   /** Resolves with the number of bytes read: 0 at the end, or at a hole. */
   read(into: Uint8Array): Promise<number>
-  /** After `read` gave 0: moves past the hole and returns its length, or 0 at the end. */
+  /** @internal After `read` gave 0: moves past the hole and returns its length, or 0 at the end. */
   skipHole?(): number
   close(): Promise<void>
 }

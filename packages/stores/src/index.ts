@@ -1,3 +1,3 @@
 export { LocalStore } from './local.ts'
 export { MemoryStore } from './memory.ts'
-export { openStore, type StoreOptions } from './open.ts'
+export { openStore, type S3Options, type StoreOptions } from './open.ts'

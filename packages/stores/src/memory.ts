@@ -3,8 +3,10 @@ import type { ByteRange, ObjectStore, StoredObject } from '@larder/core'
 /** A store in memory, for tests and experiments. */
 export class MemoryStore implements ObjectStore {
   readonly location = 'memory'
+  /** @internal */
   readonly objects = new Map<string, { bytes: Uint8Array; modified: Date }>()
 
+  /** @internal */
   constructor(private readonly now: () => Date = () => new Date()) {}
 
   async put(key: string, bytes: Uint8Array): Promise<void> {

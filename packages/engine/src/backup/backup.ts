@@ -27,6 +27,7 @@ import { DEFAULT_SETTINGS, Pipeline } from '../write/pipeline.ts'
 import { tidy } from '../write/protocol.ts'
 import { putGaps } from '../write/rewrite.ts'
 import { copyForward } from './ageing.ts'
+import { checkDescription, checkRoot } from './check-entry.ts'
 import { estimateTotals } from './estimate.ts'
 import { type BackupOptions, type BackupResult, checkBackupOptions, levelOf } from './options.ts'
 import { exclusionsHash } from './selection.ts'
@@ -49,6 +50,7 @@ export async function backup(repository: OpenRepository, options: BackupOptions)
   const { source, dryRun = false, verify = false, packSize = DEFAULT_SETTINGS.packSize } = options
   const started = session.clock.now()
   const described = await source.describe({ log: repo.log, signal: repo.signal })
+  checkDescription(described)
   const info = { ...described, account: options.account ?? described.account, job: options.job }
 
   const pipeline = new Pipeline(session, repo, { level: levelOf(options.compression), packSize, verify, dryRun })
@@ -132,6 +134,7 @@ async function closeSource(source: SourceTree, repo: Repository): Promise<void> 
 
 async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: BackupResult; claim?: string }> {
   const { pipeline, options, parent } = run
+  checkRoot(source.root)
   const walker = new Walker(run, source)
   const root = { ...(await walker.run(parent?.root)), name: '' }
   const { gaps } = walker.recorder

@@ -38,7 +38,14 @@ export interface BackupOptions extends OperationOptions {
   /** Reads and counts, and writes nothing. */
   dryRun?: boolean
   /** Told of each entry that is new, changed or left out. The path of a folder that is kept empty ends in `/`. */
-  onEntry?(event: { path: string; status: 'new' | 'changed' | 'excluded'; reason?: string }): void
+  onEntry?(event: BackupEvent): void
+}
+
+export interface BackupEvent {
+  path: string
+  status: 'new' | 'changed' | 'excluded'
+  /** Why it is left out. */
+  reason?: string
 }
 
 export interface PathError {

@@ -16,6 +16,11 @@ export interface ChangePasswordOptions extends OperationOptions {
   key?: string
 }
 
+export interface ChangePasswordResult extends KeyInfo {
+  /** The id of the key that is gone. */
+  replaced: string
+}
+
 /** Refuses to remove the last genuine full key. It revokes no secret that the key's holder has seen. */
 export async function removeKey(repository: OpenRepository, options: RemoveKeyOptions): Promise<KeyInfo> {
   const { session, repo } = begin(repository, options)
@@ -29,7 +34,7 @@ export async function removeKey(repository: OpenRepository, options: RemoveKeyOp
 export async function changePassword(
   repository: OpenRepository,
   options: ChangePasswordOptions,
-): Promise<KeyInfo & { replaced: string }> {
+): Promise<ChangePasswordResult> {
   const { session, repo } = begin(repository, options)
   repo.keys.requireFull('manage keys')
   const old = findKey(await describeSlots(session, repo), options.key ?? session.slot.id)
@@ -43,7 +48,7 @@ export async function changePassword(
     )
   }
   const same = { backupOnly: old.access === 'backup', label: old.label ?? undefined }
-  const { slot } = await addSlot(session, repo, { ...same, password: options.password })
+  const { slot } = await addSlot(session, repo, { ...same, password: options.password }, old.id)
   try {
     await removeSlot(repo, session.clock, old.id)
   } catch (error) {

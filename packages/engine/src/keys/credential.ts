@@ -7,7 +7,7 @@ export interface CredentialOptions {
   identity?: string
   /** The 24 words, in any case and layout. */
   recoveryPhrase?: string
-  /** Lets the error for a mistyped phrase suggest a word. That is part of the secret, so keep it out of logs. */
+  /** @internal Lets the error for a mistyped phrase suggest a word. That is part of the secret, so keep it out of logs. */
   suggestWords?: boolean
 }
 

@@ -12,9 +12,15 @@ export interface RestoreOptions extends OperationOptions, SnapshotChoice, PickOp
   /** Reports what would be written, and writes nothing. */
   dryRun?: boolean
   /** Told of each entry that is written. */
-  onEntry?(event: { path: string; type: EntryType; size: number }): void
+  onEntry?(event: RestoreEvent): void
   /** Sets owners by number, and not by name where this machine knows the name. */
   numericOwner?: boolean
+}
+
+export interface RestoreEvent {
+  path: string
+  type: EntryType
+  size: number
 }
 
 export interface RestoreError extends PathError {

@@ -9,7 +9,9 @@ import { type AuthStep, DRIVE_SCOPE, oauthError } from './auth-errors.ts'
 import { type GdriveClient, type GdriveServiceAccount, isFields } from './auth-files.ts'
 import type { GdriveSourceOptions } from './options.ts'
 
-export interface AuthNetwork extends Pick<GdriveSourceOptions, 'env' | 'idleMs' | 'retryForMs' | 'sleep'> {
+export interface AuthNetwork extends Pick<GdriveSourceOptions, 'env' | 'idleMs' | 'retryForMs'> {
+  /** @internal */
+  sleep?: GdriveSourceOptions['sleep']
   log?: Log
   signal?: AbortSignal
 }

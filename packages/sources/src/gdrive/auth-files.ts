@@ -37,13 +37,13 @@ const REMEDIES = {
 type Kind = keyof typeof KINDS
 
 /** `what` starts a sentence, as in "The client file client.json". */
-export function parseGdriveClient(text: string, what: string): GdriveClient {
+export function parseGdriveClient(text: string, what = 'The client file'): GdriveClient {
   const { installed } = parse(text, what, 'client')
   if (isFields(installed)) return clientOf(new Reader(installed, what, 'client'))
   throw new LarderError('USAGE', `${what} is for a web application. Create a client of the type "Desktop app".`)
 }
 
-export function parseGdriveUser(text: string, what: string): GdriveUser {
+export function parseGdriveUser(text: string, what = 'The token file'): GdriveUser {
   const reader = new Reader(parse(text, what, 'user'), what, 'user')
   return { ...clientOf(reader), refreshToken: reader.text('refresh_token') }
 }
@@ -61,7 +61,7 @@ export function formatGdriveUser(user: GdriveUser): string {
   return `${JSON.stringify(fields, null, 2)}\n`
 }
 
-export function parseGdriveServiceAccount(text: string, what: string): GdriveServiceAccount {
+export function parseGdriveServiceAccount(text: string, what = 'The key file'): GdriveServiceAccount {
   const reader = new Reader(parse(text, what, 'key'), what, 'key')
   const privateKey = reader.text('private_key')
   if (!isRsaKey(privateKey)) throw reader.refuse('has a "private_key" that is not an RSA key')

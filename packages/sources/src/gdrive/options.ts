@@ -32,7 +32,7 @@ export interface GdriveSourceOptions {
   retryForMs?: number
   /** Where proxies are named. By default the process's environment. */
   env?: Record<string, string | undefined>
-  /** Waits between attempts. */
+  /** @internal Waits between attempts. */
   sleep?(milliseconds: number): Promise<void>
 }
 
