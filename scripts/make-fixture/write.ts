@@ -1,5 +1,13 @@
 import { writeFile } from 'node:fs/promises'
-import { encodeSlot, OPEN_SLOT_KEY, objectKey, toHex, writeMarker } from '../../packages/core/src/index.ts'
+import {
+  encodeSlot,
+  OPEN_SLOT_KEY,
+  objectKey,
+  sourceKey,
+  toHex,
+  utf8,
+  writeMarker,
+} from '../../packages/core/src/index.ts'
 import { addKey, backup, initRepository, type OpenRepository, openStore } from '../../packages/engine/src/library.ts'
 import * as fixture from '../../packages/engine/test/fixture-trees.ts'
 import { inspect, memorySource } from '../../packages/engine/test/support.ts'
@@ -14,8 +22,10 @@ export async function writeFixture(folder: string): Promise<void> {
     console.log(`Wrote snapshot ${snapshot}`)
   }
   for (const count of fixture.FIXTURE_GAP_COUNTS) {
-    const source = memorySource(fixture.treeWithGaps(count), { account: 'gaps', paths: [`/${count}`] })
-    await backup(repo, { source, time: new Date('2025-01-01T00:00:00Z') })
+    const info = { account: 'gaps', paths: [`/${count}`], name: 'With gaps' }
+    const { describe, read } = memorySource(fixture.treeWithGaps(count), info)
+    const source = { describe, read: async () => ({ ...(await read()), state: () => ({ token: 'next' }) }) }
+    await backup(repo, { source, time: new Date('2025-01-01T00:00:00Z'), exclude: ['*.tmp'], job: `job-${count}` })
   }
   await addKey(repo, { password: fixture.FIXTURE_BACKUP_PASSWORD, backupOnly: true, label: 'Backup only' })
   await addKey(repo, { ageRecipient: fixture.FIXTURE_RECIPIENT })
@@ -32,7 +42,8 @@ async function writeByHand(repository: OpenRepository): Promise<void> {
   await store.put(objectKey('keys', open.id), open.bytes)
   const newId = (): string => toHex(keys.primitives.random(32))
   const { id, source, root, gaps, requires } = repo.snapshots.all[0]
-  await writeMarker(repo, 'lease', newId(), { source, ephemeral: keys.newDataKey().ephemeral })
+  const leaseId = toHex(keys.mac('lease', utf8(sourceKey(source))).subarray(0, 8)) + newId().slice(16)
+  await writeMarker(repo, 'lease', leaseId, { source, ephemeral: keys.newDataKey().ephemeral })
   await writeMarker(repo, 'claim', newId(), { root, gaps, requires, snapshot: id })
   await writeMarker(repo, 'retire', newId(), { packs: [newId()], damaged: [] })
   await store.put(`removal/${newId()}-${newId().slice(32)}`, new Uint8Array())

@@ -80,6 +80,10 @@ export const FIXTURE_RECIPIENT = 'age152x9ef4aef4w45p62hhjrq3sy6f4fz53rq3krc00cv
 export const FIXTURE_GAP_COUNTS = [1, 80]
 export function treeWithGaps(count) {
   const open = () => Promise.reject(new Error('It could not be read.'))
-  const unreadable = Array.from({ length: count }, (_, i) => [`unreadable-${i}`, file('lost', { open })])
-  return { ...Object.fromEntries(unreadable), null: special('chardev', { device: [1, 3] }), kept: 'kept\n' }
+  const unreadable = Array.from({ length: count }, (_, i) => [
+    `unreadable-${i}`,
+    file('lost', { open, sourceId: `id-${i}` }),
+  ])
+  const kept = file('kept\n', { sourceId: 'id-kept', extra: { mimeType: 'text/plain' } })
+  return { ...Object.fromEntries(unreadable), null: special('chardev', { device: [1, 3] }), kept }
 }

@@ -78,6 +78,13 @@ test('the fixture holds markers, both forms of gap list and a device, and is sou
     const snapshot = core.snapshots.all.find(({ gapCount }) => gapCount === count)
     assert.equal([Array.isArray(snapshot.gaps), (await tree.gaps(snapshot)).length], [count === 1, count])
     assert.equal((await tree.lookup(snapshot.root, 'null')).device, [1, 3])
+    const { sourceId, extra } = await tree.lookup(snapshot.root, 'kept')
+    assert.equal([sourceId, extra.mimeType, (await tree.gaps(snapshot))[0].sourceId], ['id-kept', 'text/plain', 'id-0'])
+    assert.equal(
+      [snapshot.source.name, snapshot.source.job, snapshot.state.token],
+      ['With gaps', `job-${count}`, 'next'],
+    )
+    assert.match(snapshot.exclusions, /^[0-9a-f]{64}$/)
   }
   assert.equal((await check(repo)).errors, [])
 })
