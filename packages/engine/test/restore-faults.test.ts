@@ -6,7 +6,7 @@ import { LocalStore, MemoryStore } from '@larder/stores'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { chooseSnapshot } from '../src/browse.ts'
-import { backup, restore } from '../src/library.ts'
+import { backup, restore, restoreArchive } from '../src/library.ts'
 import { begin } from '../src/open.ts'
 import { aliases } from '../src/restore/aliases.ts'
 import { commit } from '../src/write/commit.ts'
@@ -167,6 +167,48 @@ test('the repository is never overwritten', async () => {
     await rejects(restore(repository, { target, overwrite: true }), 'USAGE', /part of the repository/)
   const { errors } = await restore(repository, { target: around, overwrite: true })
   assert.equal([errors.map(({ path }) => path), scanTree(`${around}/repo`)], [['repo'], before])
+})
+
+test('a dry run warns of a folder that would be deleted', async () => {
+  const log = collectingLog()
+  const repo = await quickRepo({ log })
+  await backupTree(repo, { a: 'file', b: 'file' })
+  await restore(repo, { target: writeTree({ a: { mine: 'x' }, b: 'old' }), overwrite: true, dryRun: true })
+  assert.is(log.warnings.length, 1)
+  assert.match(log.warnings[0], 'The folder "a" would be deleted')
+})
+
+test("an archive never replaces one of the repository's files", async () => {
+  const folder = tempDir()
+  const repo = await quickRepo({ store: new LocalStore(folder) })
+  await backupTree(repo, { a: 'file' })
+  const config = fs.readFileSync(`${folder}/config`)
+  const archiving = restoreArchive(repo, { format: 'tar', output: `${folder}/config`, overwrite: true })
+  await rejects(archiving, 'USAGE', /part of the repository/)
+  assert.equal(fs.readFileSync(`${folder}/config`), config)
+})
+
+test('gaps are named, up to a limit, if they concern what is restored', async () => {
+  const log = collectingLog()
+  const repo = await quickRepo({ log })
+  const unreadable = file('x', { open: () => Promise.reject(new Error('no access')) })
+  const many = Object.fromEntries(Array.from({ length: 80 }, (_, i) => [`f${i}`, unreadable]))
+  await backupTree(repo, { a: { bad: unreadable, good: 'x' }, ab: 'x', many })
+  const warnings = async (...paths) => {
+    log.warnings.length = 0
+    await restored(repo, { paths })
+    return log.warnings.map((line) => line.replace(/^Snapshot \w+ is incomplete: /, ''))
+  }
+  const all = await warnings()
+  assert.equal(
+    [all.length, all[0], all.at(-1)],
+    [12, '81 entries are missing from it or not intact.', 'And 71 more; --debug lists them.'],
+  )
+  const one = ['1 entry is missing from it or not intact.', 'Its note on "a/bad": no access']
+  assert.equal(await warnings('a'), one)
+  assert.equal(await warnings('ab', 'a/good'), [])
+  await rejects(warnings('a/bad'), 'NOT_FOUND')
+  assert.is(log.warnings[1], one[1])
 })
 
 test('names that a file system takes for one are told from hard links', () => {

@@ -23,7 +23,8 @@ function forAnyTree(more, check) {
         store.calls.length = 0
         const written = []
         const result = await restore(repository, { target, onEntry: ({ path }) => written.push(path), ...options })
-        assert.equal([result.errors, log.warnings], [[], []])
+        const unexpected = log.warnings.filter((line) => !line.includes('would be deleted'))
+        assert.equal([result.errors, unexpected], [[], []])
         return { ...result, written: written.sort() }
       }
       await check({ tree, expected, target, outside, store, run }, extra)

@@ -8,11 +8,13 @@ import {
   ZIP_RULES,
   zipArchive,
 } from '@larder/core'
+import { LocalStore } from '@larder/stores'
 import { withProgress } from '../environment.ts'
 import { begin, type OpenRepository } from '../open.ts'
 import type { RestoreOptions, RestoreResult } from '../restore/options.ts'
 import { Report } from '../restore/report.ts'
 import { chooseEntries } from '../restore/restore.ts'
+import { refuseInside } from '../restore/target.ts'
 import { NATIVE_CODEC } from './codec.ts'
 import { type ArchiveReader, batched, checkArchiveFile, saveArchive, sendArchive } from './output.ts'
 import { tarArchive } from './tar.ts'
@@ -38,11 +40,13 @@ export interface ArchiveResult extends RestoreResult {
 export async function restoreArchive(repository: OpenRepository, options: ArchiveOptions): Promise<ArchiveResult> {
   const { format, output, overwrite = false, numericOwner = false, dryRun = false } = options
   if (format !== 'zip' && format !== 'tar') throw new LarderError('USAGE', 'The format must be "zip" or "tar".')
-  if (typeof output === 'string') checkArchiveFile(output, overwrite)
-  else if (typeof output !== 'function') throw new LarderError('USAGE', 'The output must be a path or a function.')
+  if (typeof output !== 'string' && typeof output !== 'function')
+    throw new LarderError('USAGE', 'The output must be a path or a function.')
+  const replaces = typeof output === 'string' && checkArchiveFile(output, overwrite)
   const run = begin(repository, options)
   const { repo } = run
   repo.keys.requireFull('read the contents of files')
+  if (replaces && repo.store instanceof LocalStore) refuseInside(output, repo.store.location)
   const { snapshot, tree, picker } = await chooseEntries(run, options, dryRun ? ['tree'] : ['tree', 'data'])
 
   return withProgress(options, 'restore', async (progress) => {

@@ -54,7 +54,8 @@ export async function sendArchive(pieces: AsyncIterable<Piece>, reader: ArchiveR
   throw new LarderError('TARGET_FAILED', 'The archive is incomplete: its output took no more before the end.')
 }
 
-export function checkArchiveFile(path: string, overwrite: boolean): void {
+/** Returns whether a file would be replaced. */
+export function checkArchiveFile(path: string, overwrite: boolean): boolean {
   if (path === '' || path.endsWith('/')) throw new LarderError('USAGE', `An archive needs a file name, not "${path}".`)
   let standing: ReturnType<typeof lstatSync>
   try {
@@ -68,6 +69,7 @@ export function checkArchiveFile(path: string, overwrite: boolean): void {
     throw new LarderError('TARGET_FAILED', `"${path}" is not a regular file. Name one, or use - and redirect stdout.`)
   if (standing && !overwrite)
     throw new LarderError('NOT_EMPTY', `"${path}" exists. Choose another name, or replace it with --overwrite.`)
+  return standing !== undefined
 }
 
 /** The file gets its name only when it is complete. It is private, as the files in it may be. */

@@ -60,7 +60,10 @@ export async function preview(run: PreviewRun, target: string | undefined): Prom
             report.failed(entry.path, error),
           )
         } else if (await wouldStay({ ...entry, destination, standing })) report.skipped(size)
-        else report.wrote(entry, size)
+        else {
+          if (standing?.stats.isDirectory()) report.wouldDeleteFolder(entry)
+          report.wrote(entry, size)
+        }
       }
     } finally {
       anchor?.close()

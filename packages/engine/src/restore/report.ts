@@ -42,6 +42,10 @@ export class Report {
     this.log.warn(`"${path}" ${why}.`)
   }
 
+  wouldDeleteFolder({ path }: TreeEntry): void {
+    this.log.warn(`The folder "${path}" would be deleted with all that it holds: in the snapshot, that is no folder.`)
+  }
+
   /** For a hard link to an entry that has failed. */
   failedLike(path: string, other: string): void {
     this.errors.push({ ...this.errors.findLast((error) => error.path === other)!, path })

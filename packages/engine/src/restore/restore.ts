@@ -1,10 +1,11 @@
-import { compareNames, type PackKind, type Repository, type Snapshot, shortId, TreeReader } from '@larder/core'
+import { compareNames, type PackKind, type Repository, type Snapshot, TreeReader } from '@larder/core'
 import { LocalStore } from '@larder/stores'
 import { chooseSnapshot, type SnapshotChoice } from '../browse.ts'
 import { withProgress } from '../environment.ts'
 import { Pool } from '../jobs/pool.ts'
 import { begin, type OpenRepository, type Session } from '../open.ts'
 import { Existing } from './existing.ts'
+import { warnOfMissing } from './gaps.ts'
 import type { RestoreOptions, RestoreResult } from './options.ts'
 import { Picker, type PickOptions } from './picker.ts'
 import { preview } from './preview.ts'
@@ -57,11 +58,8 @@ export async function chooseEntries(
   const { repo } = run
   const snapshot = await chooseSnapshot(run, options, ...kinds)
   const tree = new TreeReader(repo, options.paths?.length ? 'some' : 'all')
+  // First, since it may be why a path is not found.
+  await warnOfMissing(tree, snapshot, options.paths ?? [], repo.log)
   const picker = await Picker.of(tree, snapshot.root, options)
-  if (snapshot.gapCount > 0) {
-    repo.log.warn(
-      `Snapshot ${shortId(snapshot.id)} is incomplete: ${snapshot.gapCount} of its source's entries could not be saved.`,
-    )
-  }
   return { snapshot, tree, picker }
 }

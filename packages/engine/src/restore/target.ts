@@ -37,11 +37,11 @@ export function checkTarget(target: string, overwrite: boolean): boolean {
   )
 }
 
-/** Entries of the snapshot could replace the repository's own files. */
+/** What is restored could replace the repository's own files. */
 export function refuseInside(target: string, repository: string): void {
   const { dev, ino } = statSync(osPath(repository), { bigint: true })
   if (!lineage(realPath(target)).some((folder) => folder.dev === dev && folder.ino === ino)) return
-  throw new LarderError('USAGE', `${target} is part of the repository, so nothing was restored: choose another folder.`)
+  throw new LarderError('USAGE', `${target} is part of the repository, so nothing was restored: choose another place.`)
 }
 
 /** `repository` is the repository's folder, if it is on this machine. */
