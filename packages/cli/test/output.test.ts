@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { parseSize, parseTime } from '../src/input/values.ts'
-import { permissions } from '../src/output/entries.ts'
+import { longLine, permissions } from '../src/output/entries.ts'
 import { formatBytes, formatCount, formatDuration } from '../src/output/format.ts'
 import { Output } from '../src/output/output.ts'
 import { progressText } from '../src/output/progress.ts'
@@ -50,6 +50,8 @@ test('numbers, modes and tables', () => {
   assert.equal([340, 59_600, 3_725_000].map(formatDuration), ['0.3s', '1m00s', '1h02m'])
   assert.is(formatCount(1234567), '1,234,567')
   assert.equal([0o4754, 0o3666].map(permissions), ['rwsr-xr--', 'rw-rwSrwT'])
+  const modeless = (type) => longLine({ type, size: 0, mtime: new Date(0) }, 'x').slice(0, 10)
+  assert.equal(['file', 'dir', 'symlink'].map(modeless), ['-rw-r--r--', 'drwxr-xr-x', 'lrwxrwxrwx'])
   const columns = [
     { title: 'A', cell: String },
     { title: 'None', cell: () => '' },

@@ -227,6 +227,15 @@ driveTest('orphans are kept, also those that a lost folder leaves', async ({ dri
   assert.equal(await tree(await run()), { lost: 'x', 'Orphaned files': '/', 'Orphaned files/mine': 'y' })
 })
 
+driveTest("the folder of orphans has My Drive's time, in every run", async ({ drive, run, records, snapshots }) => {
+  drive.file('lost', 'x', { parent: null })
+  const time = async () => (await records(await run()))['Orphaned files'].mtime
+  const times = [await time(), await time()]
+  const [{ root }] = await snapshots()
+  assert.ok(root.mtime > 0n)
+  assert.equal(times, [root.mtime, root.mtime])
+})
+
 driveTest('excluded orphans count as in a full scan', async ({ drive, run, tree }) => {
   const orphan = drive.file('a.tmp', 'x', { parent: null })
   const saved = async () => Object.keys(await tree(await run({}, { exclude: ['*.tmp'] })))

@@ -11,12 +11,15 @@ const TYPE_LETTERS: Record<EntryInfo['type'], string> = {
   blockdev: 'b',
 }
 
+/** What a restore gives an entry whose source has no modes, such as Drive. */
+const DEFAULT_MODES: Partial<Record<EntryInfo['type'], number>> = { dir: 0o755, symlink: 0o777 }
+
 /** As `ls -l` has it. `name` is what stands for the entry. */
 export function longLine(entry: EntryInfo, name: string): string {
   const { type, mode, size, mtime, target } = entry
   const owners = [entry.user ?? entry.uid, entry.group ?? entry.gid].map((owner) => String(owner ?? '-').padEnd(8))
   const columns = [
-    TYPE_LETTERS[type] + permissions(mode),
+    TYPE_LETTERS[type] + permissions(mode ?? DEFAULT_MODES[type] ?? 0o644),
     ...owners,
     String(size).padStart(12),
     formatTime(mtime),
@@ -25,8 +28,7 @@ export function longLine(entry: EntryInfo, name: string): string {
   return columns.join(' ') + (target === undefined ? '' : ` -> ${target}`)
 }
 
-export function permissions(mode: number | undefined): string {
-  if (mode === undefined) return '?????????'
+export function permissions(mode: number): string {
   const triple = (shift: number, specialBit: number, special: string): string => {
     const bits = mode >> shift
     const execute = mode & specialBit ? special : '-x'

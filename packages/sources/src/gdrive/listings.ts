@@ -46,7 +46,9 @@ export class Listings {
       await this.search({ q: IS_SHARED_WITH_ME }, take).catch(fatal('list what is shared with this account'))
     }
     if (isMyDrive) await this.gatherOrphans()
-    if (hadOrphans || this.orphans().length > 0) catalog.put(madeUpFolder(ORPHANS, 'Orphaned files', [root.id]))
+    if (!hadOrphans && this.orphans().length === 0) return
+    // My Drive's own time is the same in every kind of run, whatever is excluded.
+    catalog.put({ ...madeUpFolder(ORPHANS, 'Orphaned files', [root.id]), modified: root.modified })
   }
 
   orphans(): string[] {
