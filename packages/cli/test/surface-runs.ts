@@ -1,0 +1,109 @@
+/** Runs the commands so that their optional fields appear, and gives lines for surface.txt. */
+import { rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { Writable } from 'node:stream'
+import * as assert from 'uvu/assert'
+import { DriveServer } from '../../sources/test/drive-server.ts'
+import { folder, repository, unusedPath } from './harness.ts'
+
+/** These hold the user's own keys, or another command's result. */
+const OPAQUE = /(^|\.)(meta|backup|forget|prune|check)$/
+
+function fieldsOf(value, path = ''): string[] {
+  if (Array.isArray(value)) return value.flatMap((item) => fieldsOf(item, `${path}[]`))
+  if (typeof value !== 'object' || value === null || OPAQUE.test(path)) return []
+  return Object.entries(value).flatMap(([key, inner]) => {
+    const field = path ? `${path}.${key}` : key
+    return [field, ...fieldsOf(inner, field)]
+  })
+}
+
+export async function observeRuns(): Promise<string[]> {
+  const lines: string[] = []
+  const repo = await repository()
+  const json = async (command: string, words: string[] = [], { status = 0, ...io } = {}) => {
+    const result = await repo.run([...command.split(' '), '--json', ...words], io)
+    assert.is(result.status, status, `${command} ${words.join(' ')}: ${result.stderr}`)
+    const values = result.lines.map((line) => JSON.parse(line))
+    lines.push(...values.flatMap((value) => fieldsOf(value)).map((field) => `json ${command} ${field}`))
+    return values[0]
+  }
+  const exit = async (meaning: string, argv: string[], io = {}) => {
+    lines.push(`status ${(await repo.run(argv, io)).status} ${meaning}`)
+  }
+
+  const source = folder({ 'dir/kept': 'kept', changed: 'one', link: 'a file at first', 'back\\slash': 'renamed' })
+  const first = (await json('backup', [source, '--tag', 'old', '--meta', 'k=v'])).snapshot
+  writeFileSync(join(source, 'changed'), 'another')
+  rmSync(join(source, 'link'))
+  symlinkSync('changed', join(source, 'link'))
+  await json('diff', [first, '--live'])
+  const second = (await json('backup', [source])).snapshot
+  await json('diff', [first, second])
+  await json('ls', [second, '-R'])
+  await json('find', ['link'])
+  await json('history', ['link'])
+  await json('restore', [second, '--zip', unusedPath()])
+  await json('stats', [second])
+
+  const copy = ['--to', (await repository()).path]
+  await json('copy', [second, ...copy])
+  await json('copy', [second, ...copy])
+  await json('edit', [second, '--add-tag', 'new', '--dry-run'])
+
+  const jobs = `[repositories.r]\nlocation = '${repo.path}'
+    [jobs.good]\npaths = '${source}'\nkeep-last = 1\nprune = true\ncheck = true
+    [jobs.bad]\npaths = '${source}'\nbefore = 'exit 1'`
+  await json('run', ['--config', join(folder({ 'jobs.toml': jobs }), 'jobs.toml')], { status: 1 })
+  await json('forget', ['--keep-last', '1', '--prune', '--dry-run'])
+  await json('forget', ['--keep-last', '1', '--group-by', 'tags', '--dry-run'])
+  await json('prune')
+
+  const drive = await DriveServer.start()
+  try {
+    drive.file('a.txt', 'alpha')
+    const env = { XDG_CONFIG_HOME: folder(), LARDER_GDRIVE_API_URL: drive.url }
+    const client = join(folder({ client: JSON.stringify(drive.oauth.clientFile()) }), 'client')
+    const browser = new Writable({
+      write(line, _, done) {
+        if (String(line).startsWith(drive.authUrl)) fetch(String(line)).then((page) => page.text())
+        done()
+      },
+    })
+    await json('auth', ['gdrive', '--client', client], { env, stderr: browser })
+    await json('backup', ['gdrive:'], { env })
+  } finally {
+    await drive.close()
+  }
+  await json('snapshots')
+
+  const partial = [source, join(source, 'missing')]
+  await json('backup', partial, { status: 3 })
+  await exit('done', ['snapshots'])
+  await exit('failed', ['cat', second, 'missing'])
+  await exit('usage', ['snapshots', '--no-such-flag'])
+  await exit('incomplete', ['backup', ...partial])
+  await exit('no repository', ['snapshots', '--repo', unusedPath()])
+  await exit('wrong password', ['snapshots'], { env: { LARDER_PASSWORD: 'wrong' } })
+  await exit('interrupted', ['backup', source], { signal: AbortSignal.abort() })
+
+  rmSync(join(repo.path, 'pack/data'), { recursive: true })
+  await exit('damage', ['check'])
+  await json('check', [], { status: 4 })
+  await json('restore', [second, '--target', unusedPath()], { status: 4 })
+  await json('copy', [first, ...copy], { status: 4 })
+  await json('repair', ['--snapshots', '--dry-run'], { status: 4 })
+  rmSync(join(repo.path, 'pack/tree'), { recursive: true })
+  await json('stats', [], { status: 4 })
+  await json('edit', [second, '--exclude', 'kept'], { status: 4 })
+
+  const env = { LARDER_REPO: unusedPath() }
+  const password = join(folder({ password: 'new' }), 'password')
+  await json('init', ['--recovery'], { env: { LARDER_REPO: unusedPath(), LARDER_PASSWORD: 'first' } })
+  await json('init', ['--no-password'], { env })
+  const { id } = await json('key add', ['--recovery'], { env })
+  await json('key list', [], { env })
+  await json('key remove', [id], { env })
+  await json('key passwd', ['--new-password-file', password], { env })
+  return lines
+}
