@@ -66,9 +66,9 @@ test('with no room to repack even one pack, prune says what to do and loses noth
 })
 
 test('a pack that the store will not delete is reported, is not counted, and goes next time', async () => {
-  const { store, repository, history, markers } = await setUp()
+  const { store, repository, history, markers, dataPacks } = await setUp()
   await history(files('old', 10), { note: 'kept' })
-  const [locked] = await keysOf(store, 'pack/data/')
+  const locked = (await dataPacks()).find(({ size }) => size > 500_000).key
   const undo = store.fail('delete', locked, 'DENIED')
   const size = await sizeOf(store, 'pack/')
   const result = await prune(repository)
