@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { PassThrough } from 'node:stream'
+import { PassThrough, Writable } from 'node:stream'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { assertRefused, capture, contents, folder, larder, repository, unusedPath } from './harness.ts'
@@ -13,6 +13,7 @@ test("age-keygen's keys work, age opens the envelope, and writing needs the id",
   const text = execFileSync('age-keygen', { encoding: 'utf8', stdio: 'pipe' })
   const [[recipient], [secret]] = [text.match(/age1\w+/), text.match(/AGE-SECRET\S+/)]
   assertRefused(await run(['key', 'add', '--age-recipient', secret]), 2, /^error: That is a secret age identity/)
+  assertRefused(await run(['key', 'add', '--new-password-file', file(text)]), 2, /is an age identity/)
   const key = (await ok(['key', 'add', '--age-recipient', recipient, '--json'])).json()
   const { envelope } = JSON.parse(readFileSync(join(path, 'keys', key.id), 'utf8'))
   const input = Buffer.from(envelope['/'].bytes, 'base64')
@@ -69,12 +70,35 @@ test('init offers a phrase on a terminal, which then replaces a lost password', 
   }
   stdin.write('lost\rlost\r')
   assert.is((await larder(['init', '-r', path], { stdin, stdout, stderr })).status, 0)
-  const phrase = file(String(stdout.bytes()).replace(/^[A-Z].*/gm, ''))
+  const phrase = file(stdout.bytes())
   const key = (...argv) => larder(['key', ...argv, '-r', path, '--recovery-file', phrase])
   const [lost] = (await key('list', '--json')).json()
   assertRefused(await key('passwd'), 2, /has no password/)
   assert.match((await key('passwd', lost.id, '--new-password-file', file('new'))).stderr, 'revokes no secret')
   assert.is((await larder(['snapshots', '-r', path], { env: { LARDER_PASSWORD: 'new' } })).status, 0)
+})
+
+test('a phrase that could not be written out leaves no key', async () => {
+  const { path, run } = await repository()
+  const before = contents(join(path, 'keys'))
+  for (const code of ['ENOSPC', 'EPIPE']) {
+    const stdout = new Writable({ write: (_, __, done) => done(Object.assign(new Error(code), { code })) })
+    const { status, stderr } = await run(['key', 'add', '--recovery'], { stdout })
+    assert.equal([status, /removed again/.test(stderr)], [1, true], stderr)
+    assert.equal(contents(join(path, 'keys')), before)
+  }
+})
+
+test('on a terminal, the key in use is removed only after a yes', async () => {
+  const { ok, run } = await repository()
+  await ok(['key', 'add', '--recovery'])
+  const { id } = (await ok(['key', 'list', '--json'])).json().find((key) => key.current)
+  const remove = async (answer) => {
+    const stdin = Object.assign(new PassThrough(), { isTTY: true })
+    stdin.write(answer)
+    return (await run(['key', 'remove', id], { stdin, stdout: capture({ isTTY: true }) })).status
+  }
+  assert.equal([await remove('\n'), await remove('y\n')], [1, 0])
 })
 
 test.run()

@@ -48,7 +48,7 @@ function refusal(message: string): LarderError {
   return new LarderError('USAGE', message)
 }
 
-/** If the words are numbered 1 to 24, the numbers give the order, so a phrase may be written in columns. */
+/** If the words are numbered 1 to 24, the numbers pick and order them, so there may be columns and other text. */
 function wordsIn(text: string): string[] {
   const lines = splitLines(text.normalize('NFKC').toLowerCase()).filter((line) => !line.trimStart().startsWith('#'))
   const visible = lines.join(' ').replace(/\p{Cf}/gu, '')
@@ -61,10 +61,12 @@ function wordsIn(text: string): string[] {
       continue
     }
     words.push(token)
-    if (number >= 1 && number <= WORDS) numbered.set(number, token)
+    // An id or a date in the other text may look like a numbered word.
+    if (number >= 1 && number <= WORDS && (!numbered.has(number) || wordlist.includes(token)))
+      numbered.set(number, token)
     number = 0
   }
-  return words.length === WORDS && numbered.size === WORDS ? words.map((_, i) => numbered.get(i + 1)!) : words
+  return numbered.size === WORDS ? Array.from({ length: WORDS }, (_, i) => numbered.get(i + 1)!) : words
 }
 
 /** The nearest word in the list, preferring one with which the checksum holds. */

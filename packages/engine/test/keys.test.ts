@@ -27,7 +27,13 @@ test('a phrase is read in any layout', () => {
   const entropy = new Uint8Array(32).fill(0x7f)
   assert.is(formatPhrase(entropy), WORDS.join(' '))
   const columns = WORDS.slice(0, 12).map((word, i) => `${i + 1}) ${word}\t${i + 13}) ${WORDS[i + 12]}`)
-  for (const text of [WORDS.join(', ').toUpperCase(), `# My phrase\r\n${WORDS.join('\r\n')}`, columns.join('\n')]) {
+  const titled = `Created repository 3f2a on 21 December.\n${columns.join('\n')}\nCopy 2 of 2`
+  for (const text of [
+    titled,
+    WORDS.join(', ').toUpperCase(),
+    `# My phrase\r\n${WORDS.join('\r\n')}`,
+    columns.join('\n'),
+  ]) {
     assert.equal(parsePhrase(text), entropy)
   }
 })
@@ -72,6 +78,26 @@ test('the old slot stays if the store loses or garbles the new one', async () =>
     assert.not(await changePassword(repo, { password: 'new' }).then(Boolean, () => false))
     assert.equal(await keysOf(store), before)
   }
+})
+
+test('a slot whose write failed, and yet took effect, is taken back', async () => {
+  const { store, repo } = await create()
+  const before = await keysOf(store)
+  store.after('put', 'keys/', () => {
+    throw new core.LarderError('STORE_FAILED', 'No reply.')
+  })
+  await rejects(addKey(repo, { recovery: true }), 'STORE_FAILED')
+  assert.equal(await keysOf(store), before)
+})
+
+test('a password that another key has is warned of', async () => {
+  const warnings = []
+  const log = { ...core.SILENT, warn: (text) => warnings.push(text) }
+  const repo = await open((await create()).store, { password: 'old', log })
+  const { id } = await changePassword(repo, { password: 'old' })
+  await addKey(repo, { password: 'old' })
+  assert.is(warnings.length, 1)
+  assert.match(warnings[0], `Key ${core.shortId(id)} has this password too`)
 })
 
 test('two racing removals never take both full keys, even for a moment', async () => {

@@ -4,7 +4,7 @@ import { LarderCommand } from '../command.ts'
 import { askYesOrNo } from '../password/prompt.ts'
 import { announce, create } from '../repository.ts'
 import { EXIT, type Status, usageError } from '../status.ts'
-import { showPhrase } from './key-phrase.ts'
+import { deliverPhrase } from './key-phrase.ts'
 
 export default class Init extends LarderCommand<typeof Init> {
   static override summary = 'Create a repository.'
@@ -36,7 +36,7 @@ export default class Init extends LarderCommand<typeof Init> {
     const wanted = flags.recovery || (await this.offerPhrase())
     const key = wanted ? await addKey(repository, { ...this.operation, recovery: true }) : undefined
     out.json({ id: repository.id, phrase: key?.phrase })
-    if (key?.phrase) showPhrase(this, key.phrase)
+    if (key) await deliverPhrase(this, repository, key)
     else if (!noPassword) out.status('"larder key add --recovery" makes a phrase that can stand in for it.')
     return EXIT.done
   }

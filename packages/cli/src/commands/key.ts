@@ -1,15 +1,25 @@
-import { addKey, changePassword, type KeyInfo, listKeys, removeKey, shortId } from '@larder/engine'
+import {
+  addKey,
+  changePassword,
+  type KeyInfo,
+  LarderError,
+  listKeys,
+  type OpenRepository,
+  removeKey,
+  shortId,
+} from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../command.ts'
+import { isStdin } from '../input/files.ts'
 import { textFlag } from '../input/flags.ts'
 import { formatTime } from '../output/format.ts'
 import { type Column, table } from '../output/table.ts'
 import { passwordFromFile } from '../password/given.ts'
-import { askNewPassword } from '../password/prompt.ts'
+import { askNewPassword, askYesOrNo } from '../password/prompt.ts'
 import { open } from '../repository.ts'
 import { EXIT, type Status, usageError } from '../status.ts'
-import { showPhrase } from './key-phrase.ts'
+import { deliverPhrase } from './key-phrase.ts'
 
 const FLAGS_OF = {
   list: [],
@@ -71,6 +81,10 @@ export default class Key extends LarderCommand<typeof Key> {
     if (this.args.id !== undefined && (action === 'list' || action === 'add')) {
       throw usageError(`"larder key ${action}" takes no further argument.`)
     }
+    const { identity, 'recovery-file': phrase, 'password-file': old, 'new-password-file': next } = this.flags
+    if (next && isStdin(next) && [identity, phrase, old].some((file) => file && isStdin(file))) {
+      throw usageError('Standard input cannot give both the key in use and the new password: put one in a file.')
+    }
     await this[action]()
     return EXIT.done
   }
@@ -93,7 +107,7 @@ export default class Key extends LarderCommand<typeof Key> {
     const repository = await open(this)
     const key = await addKey(repository, { ...this.operation, password, ageRecipient, recovery, backupOnly, label })
     out.json(key)
-    if (key.phrase) showPhrase(this, key.phrase)
+    await deliverPhrase(this, repository, key)
     // After a phrase this is a comment, so that the whole output can be saved as a recovery file.
     out.status(`${key.phrase ? '# ' : ''}Added ${backupOnly ? 'backup-only' : 'full'} key ${shortId(key.id)}.`)
     if (ageRecipient) out.status(`To write through it, give --repo-id ${repository.id}.`)
@@ -102,11 +116,27 @@ export default class Key extends LarderCommand<typeof Key> {
   private async remove(): Promise<void> {
     const { args, out } = this
     if (args.id === undefined) throw usageError('Name the key to remove, by its id in "larder key list".')
-    const key = await removeKey(await open(this), { ...this.operation, key: args.id })
+    const repository = await open(this)
+    await this.confirmIfInUse(repository, args.id)
+    const key = await removeKey(repository, { ...this.operation, key: args.id })
     out.json(key)
     out.status(`Removed key ${shortId(key.id)}.`)
     if (key.current) out.warn('That was the key in use: unlock with another from now on.')
     out.notice(NOT_REVOKED)
+  }
+
+  /** The key in use is the only one that its owner is known to have. A script is not asked. */
+  private async confirmIfInUse(repository: OpenRepository, prefix: string): Promise<void> {
+    const { flags, io, out } = this
+    if (flags.json || flags.quiet || !io.stdin.isTTY || !io.stdout.isTTY) return
+    const full = (await listKeys(repository, this.operation)).filter(
+      ({ access, state }) => access === 'full' && state === 'genuine',
+    )
+    const own = full.find(({ current }) => current)
+    if (full.length < 2 || !own?.id.startsWith(prefix.toLowerCase().replace(/^keys\//, ''))) return
+    out.notice(`Key ${shortId(own.id)} is the one in use. Unless you have another full key, all backups will be lost.`)
+    if (await askYesOrNo(io, 'Remove it?', false)) return
+    throw new LarderError('REFUSED', 'The key stays. To be safe, unlock with another full key to remove it.')
   }
 
   private async passwd(): Promise<void> {

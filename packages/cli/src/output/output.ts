@@ -108,6 +108,12 @@ export class Output implements Log {
     this.tell('', DIM, message)
   }
 
+  /** Waits for all output so far, and resolves with whether it was taken. */
+  async delivered(): Promise<boolean> {
+    this.flush()
+    return this.drain()
+  }
+
   /** Waits for all output, and throws if any was lost. */
   async finish(): Promise<void> {
     this.progress?.clear()

@@ -55,6 +55,9 @@ async function passwordFromCommand(command: string, io: Io): Promise<string> {
 function firstLine(text: string, what: string): string {
   const [password] = splitLines(text)
   if (!password) throw usageError(`${what} has nothing on its first line, where the password belongs.`)
+  // Taken for a new password, the time in this comment would be easy to guess.
+  if (/^# created: .*\s+# public key: age1/.test(text))
+    throw usageError(`${what} is an age identity: unlock with --identity, or add its key with --age-recipient.`)
   return checked(password, what)
 }
 

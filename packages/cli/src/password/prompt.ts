@@ -17,14 +17,16 @@ export function askNewPassword(io: Io): Promise<string> {
   })
 }
 
-/** Enter means yes; Ctrl-C and Ctrl-D mean no. */
-export async function askYesOrNo({ stdin, stderr, signal }: Io, question: string): Promise<boolean> {
-  const reader = createInterface({ input: stdin, output: stderr, prompt: `${question} [Y/n] `, signal })
+/** Enter means `usual`; Ctrl-C and Ctrl-D mean no. */
+export async function askYesOrNo({ stdin, stderr, signal }: Io, question: string, usual = true): Promise<boolean> {
+  const prompt = `${question} ${usual ? '[Y/n]' : '[y/N]'} `
+  const reader = createInterface({ input: stdin, output: stderr, prompt, signal })
   const lines = reader[Symbol.asyncIterator]()
   try {
     reader.prompt()
     const { value } = await lines.next()
-    return value !== undefined && /^(y|yes|)$/i.test(value.trim())
+    if (value === undefined) stderr.write('\n')
+    return value?.trim() === '' ? usual : /^y(es)?$/i.test(value?.trim() ?? '')
   } finally {
     reader.close()
   }

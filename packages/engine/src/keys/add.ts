@@ -4,6 +4,7 @@ import {
   decodeSlot,
   encodeSlot,
   getBounded,
+  hasCode,
   isCleanText,
   Keys,
   LarderError,
@@ -62,11 +63,12 @@ export async function warnIfOpen(repo: Repository): Promise<void> {
   )
 }
 
-/** Resolves only once the stored slot has been read back and opened. */
+/** Resolves only once the stored slot has been read back and opened. `replacing` is a slot that will go. */
 export async function addSlot(
   { clock }: Session,
   repo: Repository,
   options: AddKeyOptions,
+  replacing?: string,
 ): Promise<{ slot: Slot; phrase?: string }> {
   const { store, keys } = repo
   keys.requireFull('manage keys')
@@ -75,11 +77,13 @@ export async function addSlot(
   // One slot too many would stop the repository from opening at all.
   const full = new LarderError('LIMIT', `A repository has at most ${LIMITS.keySlots} keys: remove one first.`)
   if ((await listFolder(store, 'keys')).length >= LIMITS.keySlots) throw full
-  const { lock, slotKey, phrase } = await newLock(repo, access, options)
+  const { lock, slotKey, phrase } = await newLock(repo, access, options, replacing)
   const slot = encodeSlot(keys, { access, created: clock.now(), label: options.label, lock }, slotKey)
   const key = objectKey('keys', slot.id)
-  await store.put(key, slot.bytes)
+  let isStored = false
   try {
+    await store.put(key, slot.bytes)
+    isStored = true
     if ((await listFolder(store, 'keys')).length > LIMITS.keySlots) throw full
     const stored = await getBounded(store, key, LIMITS.plainObject)
     const secrets = stored && openSlot(keys.primitives, decodeSlot(keys.primitives, slot.id, stored), slotKey)
@@ -87,6 +91,8 @@ export async function addSlot(
       throw new LarderError('STORE_FAILED', 'The store did not give the new key back, so the old keys stay. Try again.')
     }
   } catch (error) {
+    // Any other failed write may have taken effect, and left a full key that nobody has.
+    if (!isStored && hasCode(error, 'DENIED', 'REFUSED')) throw error
     // Taken back as any slot is, since another run may already count on it.
     await removeSlot(repo, clock, slot.id).catch(() => repo.log.warn(`The unconfirmed slot ${key} may remain.`))
     throw error
@@ -110,11 +116,12 @@ async function newLock(
   repo: Repository,
   access: Access,
   { password, ageRecipient }: AddKeyOptions,
+  replacing: string | undefined,
 ): Promise<{ lock: SlotLock; slotKey: Uint8Array; phrase?: string }> {
   const { primitives } = repo.keys
   if (password !== undefined) {
     const text = typeof password === 'function' ? await password() : password
-    await refuseSharedPassword(repo, access, text)
+    await checkSharedPassword(repo, access, text, replacing)
     const lock = { type: 'password', salt: primitives.random(16), cost: DEFAULT_ARGON2_COST } satisfies SlotLock
     return { lock, slotKey: await passwordKey(primitives, text, lock) }
   }
@@ -127,12 +134,20 @@ async function newLock(
   return { lock: { type: 'recovery' }, slotKey: recoveryKey(primitives, random), phrase: formatPhrase(random) }
 }
 
-/** A backup-only password that also opens a full slot would limit nothing. */
-async function refuseSharedPassword(repo: Repository, access: Access, password: string): Promise<void> {
+/** A backup-only password that also opens a full slot would limit nothing, and a twin would outlive a change. */
+async function checkSharedPassword(
+  repo: Repository,
+  access: Access,
+  password: string,
+  replacing?: string,
+): Promise<void> {
   const { primitives } = repo.keys
   for (const slot of (await loadSlots(repo)).slots) {
-    if (slot.access === access || slot.lock.type !== 'password') continue
+    if (slot.id === replacing || slot.lock.type !== 'password') continue
     if (!openSlot(primitives, slot, await passwordKey(primitives, password, slot.lock))) continue
-    throw new LarderError('REFUSED', 'A full key and a backup-only key cannot share a password: choose another.')
+    if (slot.access !== access)
+      throw new LarderError('REFUSED', 'A full key and a backup-only key cannot share a password: choose another.')
+    const id = shortId(slot.id)
+    repo.log.warn(`Key ${id} has this password too, and keeps it if you change the new one: "larder key remove ${id}".`)
   }
 }
