@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process'
-import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { existsSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
@@ -78,6 +78,26 @@ test('secrets open the repository, and reach no hook or command', async () => {
     assert.match(text, 'HOME=')
     assert.not.match(text, 'hunter')
   }
+  writeFileSync(join(home, 'vars'), 'LARDER_PASSWORD=hunter#2 # mine')
+  assert.match((await run()).stderr, /line 1: Put the comment/)
+})
+
+test('~ is the home folder in exclusions too', async () => {
+  const { repo, env, run } = await setUp("[jobs.x]\npaths = '~'\nexclude = ['~/a/*', '!~/a/2']")
+  const HOME = folder({ 'a/1': '', 'a/2': '' })
+  await run([], { env: { ...env, HOME } })
+  assert.equal((await repo.ok(['ls', 'latest', '-R'])).lines, ['a', 'a/2'])
+})
+
+test('a job whose path has changed takes no file of the old path for unchanged', async () => {
+  const { repo, home, write, run } = await setUp('')
+  writeFileSync(join(home, 'b/1'), 'new')
+  for (const path of ['a', 'b']) utimesSync(join(home, path, '1'), 1, 1)
+  for (const path of ['a', 'b']) {
+    write(`[jobs.x]\npaths = '${path}'\nignore-inode = true`)
+    await run()
+  }
+  assert.is((await repo.ok(['cat', 'latest', '1'])).stdout, 'new')
 })
 
 test('Ctrl-C stops every job', async () => {
@@ -108,6 +128,7 @@ test('a mistake anywhere is refused with its line before any job runs', async ()
     ['files-from = "C:\\Users"', /single quotes/],
     ['files-from = "C:\\temp"', /single quotes/],
     ['gdrive-shared-with-me = true', /local paths/],
+    ['max-unused = 0', /belongs in a \[repositories/],
   ] as const) {
     write(`[jobs.x]\npaths = 'a'\n[jobs.y]\npaths = 'b'\n${line}`)
     const result = await run(['x'])
@@ -115,6 +136,10 @@ test('a mistake anywhere is refused with its line before any job runs', async ()
     assert.match(result.stderr, 'line 8:')
     assert.not.match(result.stderr, 'hunter2')
   }
+  write("repo-id = '12'")
+  assertRefused(await run(), 2, /line 4: "repo-id"/)
+  write("identity = 'a'\npassword-file = 'b'")
+  assertRefused(await run(), 2, /line 5: Give either/)
   write("[jobs.home]\npaths = 'a'")
   assertRefused(await run(['hmoe']), 2, /Did you mean "home"/)
   assertRefused(await run(['-r', 'elsewhere']), 2, /--repo does not go/)
@@ -159,7 +184,7 @@ const ASK = {
   bash: 'source "$S"; read -ra COMP_WORDS <<< "$L"; COMP_CWORD=$(($(wc -w <<< "$L") - 1)); _larder; echo $COMPREPLY',
   // Outside the line editor, these stand in for zsh's completion system.
   // biome-ignore lint/suspicious/noTemplateCurlyInString: the shell expands these
-  zsh: 'compdef() :; compset() false; _describe() print -l ${(M)${(P)2}:#$PREFIX*}; source $S; words=(${=L}); CURRENT=$#words; PREFIX=$words[-1]; _larder',
+  zsh: 'compdef() :; compset() false; _describe() print -l -- ${(M)${(P)2}:#$PREFIX*}; source $S; words=(${=L}); CURRENT=$#words; PREFIX=$words[-1]; _larder',
   fish: 'source $S; complete -C $L',
 }
 for (const [shell, script] of Object.entries(ASK)) {

@@ -38,6 +38,8 @@ export async function withEnvFile(file: string | undefined, io: Io): Promise<Env
     const quoted = /^(["'])(.*)\1$/.exec(value)?.[2]
     if (!name || (quoted === undefined && /^["'\u2018-\u201f]/.test(value)))
       throw errorAt(file, index + 1, 'Write NAME=value or NAME="value", with straight quotes and nothing after.')
+    if (quoted === undefined && /\s#/.test(value))
+      throw errorAt(file, index + 1, 'Put the comment on a line of its own, or quote the value if the # is part of it.')
     added.set(name, quoted ?? value)
   }
   // Part of one set of credentials must not be mixed with part of another.

@@ -35,6 +35,7 @@ export interface JobsFile {
 
 const LIMIT = 256 * 1024
 const SECTIONS = ['repositories', 'jobs']
+const UNLOCKING = ['password-file', 'password-command', 'identity', 'recovery-file']
 const NAME = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_. -]{0,99}$/u
 const REMOTE = /^[a-z][a-z\d]+:/i
 
@@ -61,6 +62,7 @@ function ownFolder(env: Io['env'], platform: NodeJS.Platform): string | undefine
 export async function loadJobsFile(file: string, io: Io): Promise<JobsFile> {
   const root = readToml(await readTextFile(file, { what: `The jobs file ${file}`, limit: LIMIT }, io), file)
   const folder = dirname(resolve(file))
+  const home = (): string => io.env.HOME || homedir()
   const place = (path: string): string => {
     if (/^[a-z\d]+:\/\/[^/]*[:@]/i.test(path))
       throw usageError('cannot hold credentials: put them in the file that "env-file" names.')
@@ -68,8 +70,10 @@ export async function loadJobsFile(file: string, io: Io): Promise<JobsFile> {
     if (process.platform !== 'win32' && /^([a-z]:|\.{1,2}|~)\\|^[a-z]:\/|^\\\\/i.test(path))
       throw usageError('has a Windows path, and this is not Windows: write it as in "/home/me" or "~/Documents".')
     if (!/^~([/\\]|$)/.test(path)) return resolve(folder, path)
-    return join(io.env.HOME || homedir(), path.slice(1))
+    return join(home(), path.slice(1))
   }
+  // In a flag, the shell would do this. Left alone, the pattern would match nothing.
+  const withHome = (pattern: string): string => pattern.replace(/^(!?)~\//, (_, not) => not + join(home(), '/'))
 
   for (const [name, { line }] of root.keys) {
     if (!SECTIONS.includes(name)) throw errorAt(file, line, unknownKey(name, SECTIONS))
@@ -78,8 +82,8 @@ export async function loadJobsFile(file: string, io: Io): Promise<JobsFile> {
   for (const [name, table] of tablesOf(file, root, 'repositories')) {
     const settings = await readTable(file, table, repositoryKeys, place)
     if (!settings.location) throw errorAt(file, table.line, `The repository "${name}" needs a "location".`)
-    if (table.keys.has('password-file') && table.keys.has('password-command'))
-      throw errorAt(file, table.line, 'Give either "password-file" or "password-command", not both.')
+    const [first, second] = [...table.keys].filter(([key]) => UNLOCKING.includes(key))
+    if (first && second) throw errorAt(file, second[1].line, `Give either "${first[0]}" or "${second[0]}", not both.`)
     repositories.set(name, settings)
   }
   if (repositories.size === 0) throw usageError(`${file} names no repository: add a [repositories.NAME] table.`)
@@ -98,6 +102,7 @@ export async function loadJobsFile(file: string, io: Io): Promise<JobsFile> {
       repositories.get(repositoryName) ??
       refuse('repository', `There is no repository "${repositoryName}". ${suggest(repositoryName, names)}`)
     checkJob(settings, refuse)
+    if (settings.exclude) settings.exclude = settings.exclude.map(withHome)
     jobs.push({ name, settings, repositoryName, repository })
   }
   if (jobs.length === 0) throw usageError(`${file} names no job: add a [jobs.NAME] table.`)

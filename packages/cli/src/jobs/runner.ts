@@ -1,5 +1,5 @@
 /** The order of a job's steps, and what a failure means for the rest. */
-import { LarderError, throwIfAborted } from '@larder/engine'
+import { LarderError, printable, throwIfAborted } from '@larder/engine'
 import { EXIT, reportFailure, type Status } from '../status.ts'
 import type { Job } from './file.ts'
 import { type Hook, runHook } from './hooks.ts'
@@ -109,7 +109,7 @@ class JobRun {
       LARDER_OUTCOME: this.outcome,
       LARDER_STATUS: String(this.status),
       LARDER_SNAPSHOT: this.steps.results.backup?.snapshot ?? '',
-      LARDER_ERROR: this.errors[0]?.message.replaceAll('\0', '').slice(0, 1000) ?? '',
+      LARDER_ERROR: printable(this.errors[0]?.message ?? '').slice(0, 1000),
     }
     const variables = { LARDER_JOB: this.job.name, ...(hook !== 'before' && ending) }
     return this.attempt(hook, () => runHook(hook, commands, variables, io).then(() => EXIT.done))
@@ -127,6 +127,8 @@ class JobRun {
     })
     if (status === EXIT.done) return true
     this.status = worst([this.status, status])
+    const [unread] = step === 'backup' ? (this.steps.results.backup?.errors ?? []) : []
+    if (unread) message ??= `The backup is incomplete, first at ${unread.path || '.'}: ${unread.message}`
     this.errors.push({ step, message: message ?? `The ${step} step ended with status ${status}.` })
     return false
   }

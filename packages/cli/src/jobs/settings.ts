@@ -54,6 +54,10 @@ const ENGINE_CHECKS: Record<string, (value: never) => void> = {
   exclude: (exclude) => checkBackupOptions({ exclude }),
   'pack-size': (packSize) => checkBackupOptions({ packSize }),
   'keep-within': (within) => checkForgetOptions({ policy: { within } }),
+  'repo-id': (id) => {
+    if (!/^[0-9a-f]{16,64}$/i.test(id))
+      throw usageError('"repo-id" needs at least the first 16 hex digits of the id that "larder init" printed.')
+  },
   timezone: (timezone) => checkForgetOptions({ policy: { last: 1 }, timezone }),
 }
 
@@ -81,6 +85,9 @@ export function suggest(name: string, known: readonly string[]): string {
 }
 
 export function unknownKey(name: string, known: readonly string[]): string {
+  if (name === 'schedule') return 'Larder keeps no schedule: start "larder run" from a systemd timer or from cron.'
+  const section = Object.hasOwn(repositoryKeys, name) ? 'repositories' : Object.hasOwn(jobKeys, name) && 'jobs'
+  if (section) return `"${name}" belongs in a [${section}.NAME] table: move it there.`
   if (!SECRET_KEY.test(name)) return `There is no key "${name}" here. ${suggest(name, known)}`
   return `This file holds no secrets, so remove "${name}". In the repository's table, give "password-file" or "password-command" for the password, and "env-file" for the store's credentials.`
 }

@@ -44,7 +44,10 @@ export function localSource(given: readonly string[], options: LocalSourceOption
       return { type: 'local', account: hostname(), paths: identity }
     },
     async read(context) {
-      return readTree(paths, options, context)
+      // A job's parent may be of other paths, and only an inode would tell their files from these.
+      const before = context.parent?.snapshot.source.paths ?? identity
+      const isMoved = options.ignoreInode === true && before.join('\0') !== identity.join('\0')
+      return readTree(paths, options, { ...context, force: context.force || isMoved })
     },
   }
 }
