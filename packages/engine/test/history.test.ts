@@ -162,7 +162,7 @@ test('find and stats read shared nodes once or twice, however many snapshots the
 
 test('find tells apart the places of equal folders', async () => {
   const repository = await quickRepo()
-  await save(repository, { a: { 'X.txt': '1' }, b: { 'X.txt': '1' }, '!': '' })
+  await save(repository, { a: { 'X.txt': '1' }, b: { 'X.txt': '1' }, '!': '', 'cafe\u0301': '' })
   const paths = async (pattern, more?) =>
     (await collect(find(repository, { pattern, ...more }))).map(({ path }) => path)
   assert.equal(await paths('*.txt'), ['a/X.txt', 'b/X.txt'])
@@ -171,6 +171,7 @@ test('find tells apart the places of equal folders', async () => {
   assert.equal(await paths('B/x.TXT', { ignoreCase: true }), ['b/X.txt'])
   assert.equal(await paths('*/'), ['a', 'b'])
   assert.equal(await paths('!'), ['!'])
+  assert.equal(await paths('caf\u00e9'), ['cafe\u0301'])
   assert.equal(await paths('*', { filter: { tags: ['other'] } }), [])
 })
 
@@ -207,19 +208,14 @@ test('what stats says a snapshot frees is what forget and prune free', async () 
     assert.is(Math.floor(before.repository.bytesDeduplicated / 100_000), 10)
     assert.is(before.repository.bytesUnused, 0)
     await forget(repository, { snapshots: [ids[forgotten]] })
-    const { bytesFreed } = await prune(repository, { maxUnused: { bytes: 0 } })
+    const { bytesFreed, bytesWritten } = await prune(repository, { maxUnused: { bytes: 0 } })
     const after = await stats(repository)
-    console.log(
-      'MEASURE',
-      estimate,
-      uniqueBytes,
-      bytesFreed,
-      before.repository.bytesStored - after.repository.bytesStored,
-    )
     assert.is(before.repository.bytesDeduplicated - after.repository.bytesDeduplicated, uniqueBytesRaw)
-    assert.ok(Math.abs(uniqueBytes / bytesFreed - 1) < 0.02, `${uniqueBytes} foreseen, ${bytesFreed} freed`)
+    // Each pack that prune writes is padded anew, by up to a 32nd.
+    const isNear = (figure, share) => Math.abs(figure - bytesFreed) < share * bytesFreed + bytesWritten / 32
+    assert.ok(isNear(uniqueBytes, 0.02), `${uniqueBytes} foreseen, ${bytesFreed} freed`)
     // The first backup compressed its own text together with noise that the others share, which misleads the estimate.
-    assert.ok(Math.abs(estimate / bytesFreed - 1) < (forgotten === 0 ? 0.5 : 0.02), `${estimate} estimated`)
+    assert.ok(isNear(estimate, forgotten === 0 ? 0.5 : 0.02), `${estimate} estimated`)
   }
 })
 
@@ -248,8 +244,4 @@ test('damage is reported after all that can be read', async () => {
   assert.is((await stats(repository)).errors[0].code, 'DAMAGED')
 })
 
-process.on('exit', () => console.log('x'))
-test('tmp', () => {
-  throw 1
-})
 test.run()

@@ -35,6 +35,7 @@ export default class Find extends LarderCommand<typeof Find> {
       return [shortId(snapshot), formatBytes(size).padStart(10), formatTime(mtime), shownPath(match)].join('  ')
     })
     out.status(count ? `${plural(count, 'match', 'matches')} in ${plural(snapshots.size, 'snapshot')}` : 'No matches.')
+    if (count === 0) out.status("A pattern matches whole names, as '*plan*' does, or paths from a snapshot's root.")
     return EXIT.done
   }
 }

@@ -49,12 +49,20 @@ export interface Version extends Match {
   problem?: string
 }
 
+const NO_SNAPSHOT = 'There is no snapshot to look in; "larder snapshots" lists them.'
+
 /** Every match in every snapshot, newest snapshot first. Damage is passed over, and thrown at the end. */
 export async function* find(repository: OpenRepository, options: FindOptions): AsyncGenerator<Match> {
-  const fold = (text: string): string => (options.ignoreCase ? text.toLowerCase() : text)
+  // macOS stores an accent apart from its letter, and keyboards send the two as one.
+  const compose = /[^ -~]/.test(options.pattern)
+  const fold = (text: string): string => {
+    const cased = options.ignoreCase ? text.toLowerCase() : text
+    return compose ? cased.normalize('NFC') : cased
+  }
   // With one pattern there is nothing to negate.
   const rule = compileRules([fold(options.pattern).replace(/^!/, '\\!')])[0]!
   const { repo, snapshots, faults } = await load(repository, options)
+  if (snapshots.length === 0) repo.log.warn(NO_SNAPSHOT)
   let current: Snapshot
   const finder = new TreeFinder(new TreeReader(repo, 'all'), {
     matches: ({ path, meta }) => rule.matches(fold(path), fold(meta.name), meta.type === 'dir'),
@@ -86,7 +94,7 @@ export async function* history(repository: OpenRepository, options: HistoryOptio
   throw new LarderError(
     'NOT_FOUND',
     snapshots.length === 0
-      ? 'There is no snapshot to look in; "larder snapshots" lists them.'
+      ? NO_SNAPSHOT
       : `No snapshot has "${options.path}". Paths are relative to a snapshot's root; "larder find" searches by name.`,
   )
 }
