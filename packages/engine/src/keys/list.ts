@@ -1,21 +1,12 @@
-import {
-  type Access,
-  isGenuineSlot,
-  type Keys,
-  LarderError,
-  listFolder,
-  type Repository,
-  readSlots,
-  type Slot,
-} from '@larder/core'
+import { isGenuineSlot, type Keys, LarderError, listFolder, type Repository, readSlots, type Slot } from '@larder/core'
 import type { OperationOptions } from '../environment.ts'
 import { begin, type OpenRepository, type Session } from '../open.ts'
 
 export interface KeyInfo {
   id: string
   /** `unknown` if the slot is damaged, or of a later release. */
-  type: Slot['lock']['type']
-  access: Access | null
+  type: 'password' | 'age' | 'recovery' | 'open' | 'unknown'
+  access: 'full' | 'backup' | null
   created: Date | null
   label: string | null
   /** Of an age slot. */
