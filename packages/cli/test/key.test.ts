@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { dirname, join } from 'node:path'
 import { PassThrough, Writable } from 'node:stream'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
@@ -22,6 +22,9 @@ test("age-keygen's keys work, age opens the envelope, and writing needs the id",
   const identity = ['--identity', file(Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le'))]
   const source = folder({ a: 'text' })
   await ok(['backup', source, '--repo-id', id, ...identity])
+  await ok(['backup', dirname(path)])
+  assert.is((await ok(['diff', 'latest', '--live', '-q', ...identity])).stdout, '')
+  await ok(['forget', 'latest'])
   const before = contents(path)
   assert.is((await ok(['cat', 'latest', 'a', ...identity])).stdout, 'text')
   for (const argv of [

@@ -19,6 +19,7 @@ import {
 import type { SourceTree } from '@larder/sources'
 import { LocalStore } from '@larder/stores'
 import { withProgress } from '../environment.ts'
+import { unguarded } from '../keys/unpinned.ts'
 import { begin, type OpenRepository } from '../open.ts'
 import { GENERATOR } from '../version.ts'
 import { BlobsLostError, commit } from '../write/commit.ts'
@@ -101,7 +102,7 @@ async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: st
     allowEmpty: options.allowEmpty,
     exclusions: exclusionsHash(repo.keys, options),
     parent: parent && { snapshot: parent, tree },
-    repositoryPath: repo.store instanceof LocalStore ? repo.store.location : undefined,
+    repositoryPath: unguarded(repo.store) instanceof LocalStore ? repo.store.location : undefined,
   })
   let ended = false
   if (parent) Object.assign(progress, { totalFiles: parent.root.files, totalBytes: parent.root.size })

@@ -1,5 +1,12 @@
 import { LarderError, type ObjectStore } from '@larder/core'
 
+const originals = new WeakMap<ObjectStore, ObjectStore>()
+
+/** The store behind the guard, to learn what kind it is. */
+export function unguarded(store: ObjectStore): ObjectStore {
+  return originals.get(store) ?? store
+}
+
 /**
  * The store as an age slot sees it when no id was pinned. Whoever knows the recipient can put a repository of their
  * own in its place, and could then read all that is written to it. Guarding the store covers every operation.
@@ -11,7 +18,7 @@ export function unpinned(store: ObjectStore): ObjectStore {
       'Writing through an age key needs --repo-id, since anyone who knows the recipient can forge its slot. Give the id that "larder init" or "larder key add" printed.',
     )
   }
-  return {
+  const guard: ObjectStore = {
     location: store.location,
     remote: store.remote,
     get: (key, range) => store.get(key, range),
@@ -23,4 +30,6 @@ export function unpinned(store: ObjectStore): ObjectStore {
     traffic: store.traffic?.bind(store),
     close: store.close?.bind(store),
   }
+  originals.set(guard, store)
+  return guard
 }
