@@ -14,6 +14,13 @@ driveTest('the token is taken first, and every page is read, short or empty', as
   assert.not(drive.calls('list').some(({ query }) => query.q))
 })
 
+driveTest("another's file that arrives just before the token is found", async ({ drive, run, tree }) => {
+  drive.intercept = ({ call }) => {
+    if (call === 'startPageToken') drive.file('theirs', 'x', { parent: drive.root, owner: OTHER })
+  }
+  assert.equal(await tree(await run()), { theirs: 'x' })
+})
+
 driveTest('a refused page token starts the listing over', async ({ drive, run, tree }) => {
   for (const name of 'abcd') drive.file(name)
   let refused = 0

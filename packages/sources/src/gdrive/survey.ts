@@ -67,7 +67,10 @@ export async function survey(
   const token = feed?.token ?? (await api.startToken(driveId))
   const catalog = new Catalog()
   catalog.apply(feed?.changes ?? [])
-  const listings = new Listings({ ...base, catalog, trust: noTrust(), token })
+  // My Drive was looked up before the token, so no feed would tell that others have since been let in.
+  const fresh = scope.isMyDrive && !feed ? await api.get(scope.root).catch(fatal('look up My Drive')) : undefined
+  const root = { ...scope.root, shared: scope.root.shared || fresh?.shared }
+  const listings = new Listings({ ...base, scope: { ...scope, root }, catalog, trust: noTrust(), token })
   await listings.prepare({ isFullScan: true })
   return {
     listings,
