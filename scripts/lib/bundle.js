@@ -1,6 +1,7 @@
 import { cpSync, mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { build } from 'esbuild'
+import { browserBundles } from './browser-bundles.js'
 import { licenceNotices } from './licences.js'
 import { root, runtimePackages } from './project.js'
 
@@ -23,6 +24,7 @@ export const nodeOptions = {
     js: "import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(import.meta.url);",
   },
   define: { __dirname: 'import.meta.dirname', __filename: 'import.meta.filename' },
+  plugins: [browserBundles],
   logLevel: 'silent',
 }
 

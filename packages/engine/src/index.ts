@@ -13,6 +13,7 @@ export {
   splitLines,
   throwIfAborted,
 } from '@larder/core'
+export { NATIVE_CODEC } from './archive/codec.ts'
 export { checkBackupOptions } from './backup/options.ts'
 // Not the library's, here and for `diff`, `find` and `history`: a progress line would get among the results.
 export { listEntries, readFile } from './browse.ts'
@@ -24,4 +25,5 @@ export { describeGroup } from './forget/plan.ts'
 export { diff } from './history/diff.ts'
 export { find, history } from './history/search.ts'
 export * from './library.ts'
+export { begin } from './open.ts'
 export { patternsIn } from './patterns.ts'

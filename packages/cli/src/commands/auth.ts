@@ -1,12 +1,12 @@
-import { spawn } from 'node:child_process'
 import { gdriveSignIn, parseGdriveClient } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
+import { openBrowser } from '../browser.ts'
 import { LarderCommand } from '../command.ts'
 import { networkOf, tokenFileFlag } from '../gdrive-flags.ts'
 import { loadSignIn, prepareFolder, readCredentials, saveSignIn, tokenPath } from '../gdrive-token.ts'
 import { textFlag } from '../input/flags.ts'
-import type { Io } from '../io.ts'
+import { parsePort } from '../input/values.ts'
 import { EXIT, type Status, usageError } from '../status.ts'
 
 export default class Auth extends LarderCommand<typeof Auth> {
@@ -61,20 +61,4 @@ export default class Auth extends LarderCommand<typeof Auth> {
     if (io.env.LARDER_GDRIVE_ACCESS_TOKEN) out.warn('LARDER_GDRIVE_ACCESS_TOKEN is set: unset it to use this sign-in.')
     return EXIT.done
   }
-}
-
-function parsePort(input: string): number {
-  if (/^\d{1,5}$/.test(input) && Number(input) <= 65_535) return Number(input)
-  throw usageError(`needs a port number up to 65535, not "${input}".`)
-}
-
-/** The address has been printed, so a failure needs no word. No shell sees it. */
-function openBrowser(address: string, env: Io['env']): void {
-  const start = (command: string, ...args: string[]): void =>
-    spawn(command, [...args, address], { env, stdio: 'ignore', detached: true })
-      .on('error', () => {})
-      .unref()
-  if (process.platform === 'darwin') start('open')
-  else if (process.platform === 'win32') start('rundll32', 'url.dll,FileProtocolHandler')
-  else if (env.DISPLAY || env.WAYLAND_DISPLAY) start('xdg-open')
 }

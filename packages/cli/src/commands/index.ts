@@ -23,4 +23,6 @@ export const commands: CommandTable = {
   edit: () => import('./edit.ts'),
   copy: () => import('./copy.ts'),
   key: () => import('./key.ts'),
+  serve: () => import('./serve.ts'),
+  'rescue-page': () => import('./rescue-page.ts'),
 }

@@ -80,3 +80,8 @@ export function parseMaxUnused(input: string): { percent: number } | { bytes: nu
   if (percent <= 100) return { percent }
   throw usageError(`needs a percentage up to 100%, a size such as 500M, 0 or unlimited, not "${input}".`)
 }
+
+export function parsePort(input: string): number {
+  if (/^\d{1,5}$/.test(input) && Number(input) <= 65_535) return Number(input)
+  throw usageError(`needs a port number up to 65535, not "${input}".`)
+}

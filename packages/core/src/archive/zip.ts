@@ -15,6 +15,11 @@ export interface ZipCodec {
   crc32?(bytes: Uint8Array, before: number): number
 }
 
+export interface ZipOptions extends ZipCodec, PlaceEvents, MemberEvents {
+  /** Called after the last entry. A file that it returns is added, for readers who get no other report. */
+  closingNote?(): { name: string; text: string; mtime: bigint } | undefined
+}
+
 const MOST_PATH_BYTES = 65_534
 const LEAST_TO_DEFLATE = 64
 const SAMPLE_BYTES = 32 * 1024
@@ -40,12 +45,12 @@ export async function* zipArchive(
   repo: Repository,
   tree: TreeReader,
   entries: AsyncIterable<TreeEntry>,
-  options: ZipCodec & PlaceEvents & MemberEvents,
+  options: ZipOptions,
 ): AsyncGenerator<Uint8Array> {
   const blocks: Uint8Array[] = []
   const headers: Uint8Array[] = []
   let [offset, count] = [0, 0]
-  for await (const member of readMembers(repo, tree, placeEntries(entries, ZIP_RULES, options), options)) {
+  for await (const member of membersOf(repo, tree, entries, options)) {
     const { entry, rest } = member
     const item = { entry, offset, isDeflated: false, isStreamed: rest !== undefined, crc: 0, size: 0, packedSize: 0 }
     for await (const piece of (rest ? streamedItem : wholeItem)(item, member, options)) {
@@ -60,6 +65,21 @@ export async function* zipArchive(
   blocks.push(concat(headers))
   yield* blocks
   yield endRecords(count, offset, offset + lengthOf(blocks))
+}
+
+async function* membersOf(
+  repo: Repository,
+  tree: TreeReader,
+  entries: AsyncIterable<TreeEntry>,
+  options: ZipOptions,
+): AsyncGenerator<Member<Placed>> {
+  yield* readMembers(repo, tree, placeEntries(entries, ZIP_RULES, options), options)
+  const closing = options.closingNote?.()
+  if (!closing) return
+  const { name, mtime } = closing
+  const bytes = utf8(closing.text)
+  const entry: Placed = { path: name, place: name, meta: { name, type: 'file', size: bytes.length, mtime } }
+  yield { entry, head: [bytes], isBroken: false }
 }
 
 async function* wholeItem(item: ZipItem, { head }: Member<Placed>, codec: ZipCodec): AsyncGenerator<Uint8Array> {

@@ -1,0 +1,43 @@
+import { once } from 'node:events'
+import { begin, NATIVE_CODEC, throwIfAborted } from '@larder/engine'
+import { serve } from '@larder/web/server'
+import * as Flags from '@oclif/core/flags'
+import { openBrowser } from '../browser.ts'
+import { LarderCommand } from '../command.ts'
+import { parsePort } from '../input/values.ts'
+import { open } from '../repository.ts'
+import { EXIT, type Status } from '../status.ts'
+
+const portFlag = Flags.custom<number>({ helpValue: 'PORT', parse: async (input) => parsePort(input) })
+
+export default class Serve extends LarderCommand<typeof Serve> {
+  static override summary = 'Browse the snapshots in a web browser, or mount them over WebDAV.'
+  static override usage = 'serve [FLAGS]'
+  static override description =
+    'The server only reads, listens on 127.0.0.1 alone, and runs until Ctrl-C. Its addresses hold a random token: ' +
+    'whoever on this machine has one can read every file.'
+  static override examples = ['larder serve --open', 'larder serve --port 8484 --json']
+  static override flags = {
+    port: portFlag({ summary: 'The port to listen on. By default any free one.' }),
+    open: Flags.boolean({ summary: 'Open the page in a browser.' }),
+  }
+
+  async run(): Promise<Status> {
+    const { flags, io, out } = this
+    const { signal } = io
+    const { repo } = begin(await open(this), { signal })
+    const server = await serve(repo, { port: flags.port ?? 0, codec: NATIVE_CODEC })
+    try {
+      throwIfAborted(signal)
+      const { url, webdavUrl } = server
+      out.json({ url, webdavUrl })
+      if (!flags.json) for (const line of [`Browse:  ${url}`, `WebDAV:  ${webdavUrl}`]) out.line(line)
+      out.status('Press Ctrl-C to stop.')
+      if (flags.open) openBrowser(server.oneTimeUrl(), io.env)
+      await once(signal, 'abort')
+    } finally {
+      await server.close()
+    }
+    return EXIT.interrupted
+  }
+}

@@ -1,0 +1,36 @@
+/** Values as people read them, in their own locale and time zone. */
+const UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB']
+const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium' })
+const MOMENT = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium', timeStyle: 'short' })
+const AGO = new Intl.RelativeTimeFormat('en', { numeric: 'auto' })
+const SPANS = [
+  ['year', 365 * 86_400],
+  ['month', 30 * 86_400],
+  ['day', 86_400],
+  ['hour', 3600],
+  ['minute', 60],
+] as const
+
+export function size(bytes: number): string {
+  let [value, unit] = [bytes, 0]
+  for (; value >= 1023.95 && unit < UNITS.length - 1; unit++) value /= 1024
+  return `${value.toFixed(unit === 0 ? 0 : 1)} ${UNITS[unit]}`
+}
+
+export function count(number: number, one: string, many = `${one}s`): string {
+  return `${number.toLocaleString()} ${number === 1 ? one : many}`
+}
+
+export function day(time: number): string {
+  return DAY.format(time)
+}
+
+export function moment(time: number): string {
+  return MOMENT.format(time)
+}
+
+export function ago(time: number): string {
+  const seconds = (time - Date.now()) / 1000
+  const span = SPANS.find(([, length]) => Math.abs(seconds) >= length)
+  return span ? AGO.format(Math.trunc(seconds / span[1]), span[0]) : 'just now'
+}

@@ -1,0 +1,57 @@
+import type { EntryRow, Found, Preview, VersionRow } from '../../api.ts'
+import { type Child, h } from '../dom.ts'
+import { count, moment, size } from '../format.ts'
+import { badge, type Column, damageNotice, downloadColumn, empty, later, name, notice, table } from '../parts.ts'
+import { findSnapshot, links, type Scene } from '../view.ts'
+
+export function fileBody(scene: Scene, snapshot: string, entry: EntryRow): Child {
+  const place = { snapshot, path: entry.path }
+  const versions = scene.ask('versions', place).then((found) => versionList(scene, snapshot, found))
+  return [
+    entry.problem === 'changed' && notice('This file changed while it was being backed up, so it may be inconsistent.'),
+    entry.problem === 'lost' && notice('Parts of this file were lost from the repository, and read as zeros.'),
+    entry.type === 'file' ? later(scene.ask('preview', place).then(show), 'Opening the file…') : special(entry),
+    h('h2', {}, 'Versions'),
+    later(versions, 'Looking through the snapshots…'),
+  ]
+}
+
+function special({ target }: EntryRow): Child {
+  if (target !== undefined) return empty('A link', 'It points to ', h('code', {}, name(target)), '.')
+  return empty('A FIFO or a device', h('code', {}, 'larder restore'), ' can make it again.')
+}
+
+function show(preview: Preview): Child {
+  if (preview.kind === 'none') return empty('No preview', preview.why)
+  if (preview.kind === 'text') {
+    const rest =
+      preview.isCut && h('p', { class: 'footnote' }, 'This is the first 256 KiB. Download the file to see it all.')
+    return [h('pre', { class: 'card', tabindex: 0, role: 'region', 'aria-label': 'Contents' }, preview.text), rest]
+  }
+  const error = (): void => frame.replaceWith(empty('No preview', 'This browser cannot show the image.'))
+  const frame = h('div', { class: 'card picture' }, h('img', { src: preview.url, alt: 'Preview', error }))
+  return frame
+}
+
+function versionList(scene: Scene, shown: string, { rows, damage }: Found<VersionRow>): Child {
+  const times = new Map(findSnapshot(scene.overview, shown).source.snapshots.map(({ id, time }) => [id, time]))
+  const columns: Column<VersionRow>[] = [
+    {
+      title: 'Modified',
+      cell: (row) =>
+        h('div', { class: 'snapshot' }, [
+          h('a', { href: links.browse(row.snapshot, row.path) }, moment(row.mtime)),
+          row.heldBy.includes(shown) && badge('shown', 'added'),
+        ]),
+    },
+    {
+      title: 'First backed up',
+      class: 'number wide',
+      cell: ({ heldBy }) => moment(times.get(heldBy.at(-1)!) ?? Date.now()),
+    },
+    { title: 'In', class: 'number wide', cell: ({ heldBy }) => count(heldBy.length, 'snapshot') },
+    { title: 'Size', class: 'number', cell: (row) => size(row.size) },
+    downloadColumn(scene, (row) => row.snapshot),
+  ]
+  return [damageNotice(damage), table(columns, rows)]
+}
