@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { Writable } from 'node:stream'
 import * as assert from 'uvu/assert'
 import { DriveServer } from '../../sources/test/drive-server.ts'
+import { serving } from '../../web/test/support.ts'
 import { folder, repository, unusedPath } from './harness.ts'
 
 /** These hold the user's own keys, or another command's result. */
@@ -42,6 +43,8 @@ export async function observeRuns(): Promise<string[]> {
   await json('diff', [first, second])
   await json('ls', [second, '-R'])
   await json('find', ['link'])
+  await json('rescue-page', [unusedPath()])
+  await serving(repo.path, (printed) => lines.push(...fieldsOf(printed).map((field) => `json serve ${field}`)))
   await json('history', ['link'])
   await json('restore', [second, '--zip', unusedPath()])
   await json('stats', [second])

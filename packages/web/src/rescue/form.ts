@@ -101,6 +101,6 @@ function corsAdvice(): Child {
       "If the address is right, add this rule in the bucket's CORS settings. Requests will still need the key.",
     ),
     h('pre', { class: 'card' }, CORS_RULE),
-    h('p', {}, 'At Backblaze, open the bucket’s CORS Rules, and share it with every origin for the S3-compatible API.'),
+    h('p', {}, 'At Backblaze, it is the rule that shares the bucket with every origin, for the S3-compatible API.'),
   ]
 }

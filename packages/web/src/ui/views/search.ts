@@ -1,7 +1,7 @@
 import type { MatchRow } from '../../api.ts'
 import { parentOf } from '../../urls.ts'
 import { h } from '../dom.ts'
-import { count, moment, size } from '../format.ts'
+import { count, day, moment, size } from '../format.ts'
 import {
   badge,
   type Column,
@@ -40,7 +40,7 @@ export async function search(scene: Scene): Promise<Rendered> {
       row.snapshot,
       row,
       name(folder),
-      isGone && badge(`last seen ${moment(home.snapshot.time)}`, 'deleted'),
+      isGone && badge(`last seen ${day(home.snapshot.time)}`, 'deleted'),
     )
   }
   const columns: Column<MatchRow>[] = [
