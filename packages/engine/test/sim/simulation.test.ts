@@ -14,9 +14,9 @@ const MISHAPS = ['pages', 'crashes', 'pauses', 'failures', 'late']
  *     node scripts/simulate.js 1-500 --mutation no-claim
  */
 const PINNED = {
-  'no-claim': 1,
+  'no-claim': 2,
   'no-second-view': 2,
-  'other-markers-ignored': 45,
+  'other-markers-ignored': 60,
   'packs-before-markers': 13,
   'snapshots-before-claims': 5,
 }
