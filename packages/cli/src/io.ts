@@ -11,6 +11,8 @@ export interface Io {
   stderr: OutputStream
   /** Stands for Ctrl-C. */
   signal: AbortSignal
+  /** The process is ours alone, so its runtime may be tuned. */
+  ownsProcess?: boolean
   /** Replaces the engine's clock, threads or primitives. */
   engine?: Partial<Omit<Environment, 'log'>>
 }

@@ -22,6 +22,7 @@ export async function runAsProcess(
     stdout: standardOutput(),
     stderr: process.stderr,
     signal,
+    ownsProcess: true,
   })
   process.exitCode = status
   // What is still queued for a reader that has stalled is given up.

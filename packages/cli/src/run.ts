@@ -7,6 +7,7 @@ import { commandHelp, rootHelp } from './output/help.ts'
 import { Output } from './output/output.ts'
 import { EXIT, reportFailure } from './status.ts'
 import { Stores } from './stores.ts'
+import { tuneRuntime } from './tuning.ts'
 
 /** Runs a command to the end of its output. Every failure ends here. */
 export async function run(argv: readonly string[], io: Io): Promise<number> {
@@ -34,6 +35,8 @@ async function dispatch(argv: readonly string[], io: Io, out: Output): Promise<n
   }
   const input = await parseInput(found)
   out.configure(input.flags)
+  // Only now: a changed flag voids the compiled code of the built-in modules that are still to load.
+  if (io.ownsProcess) tuneRuntime()
   const stores = new Stores({ ...input, io, out })
   try {
     return await new found.command({ ...input, io, out, stores }, config).run()

@@ -115,6 +115,15 @@ test('SHA-256 and HMAC agree, and HKDF equals that of node:crypto', () => {
   )
 })
 
+test('HMAC agrees on both sides of the lengths at which its method changes', () => {
+  for (const keyLength of [0, 32, 64, 65]) {
+    for (const length of [0, 63, 64, 65_535, 65_536, 65_537]) {
+      const [key, data] = [keyLength, length].map((size) => Uint8Array.from({ length: size }, (_, i) => i * 7 + 1))
+      assert.equal(native.hmac(key, data), portable.hmac(key, data))
+    }
+  }
+})
+
 test('X25519 agrees, and both refuse a key of low order', () => {
   fc.assert(
     fc.property(anyId, anyId, (a, b) => {

@@ -112,7 +112,8 @@ export function asReader(opened: FileReader | AsyncIterable<Uint8Array>): FileRe
         left = next.value
       }
       const length = Math.min(left.length, into.length)
-      into.set(left.subarray(0, length))
+      // As `set`, which is ten times slower into shared memory.
+      if (length > 0) Buffer.from(into.buffer, into.byteOffset, length).fill(left.subarray(0, length))
       left = left.subarray(length)
       return length
     },

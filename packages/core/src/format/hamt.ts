@@ -85,9 +85,12 @@ export class HamtReader {
     return undefined
   }
 
-  /** All entries, sorted by name. If `onFault` returns, the entries beneath the node that failed are left out. */
-  async list(root: Link, onFault?: (error: unknown) => void): Promise<Filemeta[]> {
-    return (await this.gather(root, [], { seen: new Set(), onFault })).sort(byName)
+  /**
+   * All entries, sorted by name. If `onFault` returns, the entries beneath the node that failed are left out.
+   * `seen`, which must start empty, gets the link of every node.
+   */
+  async list(root: Link, onFault?: (error: unknown) => void, seen = new Set<Link>()): Promise<Filemeta[]> {
+    return (await this.gather(root, [], { seen, onFault })).sort(byName)
   }
 
   /** The entries of `a` and of `b`, each sorted by name, without those in nodes that the two share. */

@@ -73,7 +73,8 @@ export class SmallFiles {
       }
       this.store(buffer, output, fresh)
     })
-    tasks.add(weight, stored)
+    // By the buffer and not its contents, which is what memory goes by.
+    tasks.add(Math.max(weight, 2 * FRAME_TARGET), stored)
   }
 
   /** A batch that is mostly new, as in a first backup, becomes a frame where it lies, with no copy on this thread. */

@@ -1,6 +1,6 @@
 import { type ChunkSizes, type Content, ContentBuilder, chunkLink, ID_LENGTH, MiB } from '@larder/core'
 import type { FileReader } from '@larder/sources'
-import { HEADROOM } from '../jobs/buffers.ts'
+import { copyBytes, HEADROOM } from '../jobs/buffers.ts'
 import { InOrder } from '../jobs/tasks.ts'
 import { LARGE_BLOB } from '../write/blob-writer.ts'
 import type { Pipeline } from '../write/pipeline.ts'
@@ -23,7 +23,9 @@ export async function storeStream(pipeline: Pipeline, reader: FileReader, option
   const { pool, buffers, tasks, writers } = pipeline
   const builder = new ContentBuilder((bytes) => writers.tree.put('content', bytes))
   const order = new InOrder()
-  let buffer = buffers.take(Math.min(SEGMENT, (options.expectedSize ?? 0) + 1))
+  const wanted = Math.min(SEGMENT, (options.expectedSize ?? 0) + 1)
+  // Each size of buffer has a pool of its own, so a large file takes one of two that are in use anyway.
+  let buffer = buffers.take(wanted <= LARGE_BLOB ? wanted : wanted <= 2 * MiB ? 2 * MiB : SEGMENT)
   let end = HEADROOM
   for (;;) {
     await tasks.room()
@@ -48,7 +50,7 @@ export async function storeStream(pipeline: Pipeline, reader: FileReader, option
     const bytes = lengths.reduce((sum, length) => sum + length, 0)
     const hole = final ? (reader.skipHole?.() ?? 0) : 0
     const next = final && hole === 0 ? undefined : buffers.take(SEGMENT)
-    next?.set(buffer.subarray(HEADROOM + bytes, end), HEADROOM)
+    if (next) copyBytes(buffer.subarray(HEADROOM + bytes, end), next, HEADROOM)
     end -= bytes
     options.onBytes(hole)
 

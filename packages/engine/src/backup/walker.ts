@@ -5,8 +5,8 @@ import {
   compareNames,
   type Filemeta,
   joinPath,
-  LEAF_ENTRIES,
   LIMITS,
+  type Link,
   sameBookkeeping,
   sameMetadata,
   sameSubstance,
@@ -47,6 +47,8 @@ interface Folder {
   changed: boolean
   /** Every record so far is the parent's, to the byte. */
   identical: boolean
+  /** The nodes of its HAMT in the parent snapshot. */
+  oldNodes: Set<Link>
 }
 
 export interface WalkContext {
@@ -117,7 +119,16 @@ export class Walker {
 
   private async visitFolder(entry: SourceEntry, place: Place, depth: number, scope: Scope): Promise<void> {
     const meta = this.recorder.describe(entry, place.path)
-    const folder: Folder = { entry, place, meta, records: [], waiting: 1, changed: false, identical: !!place.old?.tree }
+    const folder: Folder = {
+      entry,
+      place,
+      meta,
+      records: [],
+      waiting: 1,
+      changed: false,
+      identical: !!place.old?.tree,
+      oldNodes: new Set(),
+    }
     this.open.add(folder)
     const [{ entries, scopeOf }, olds] = await Promise.all([this.list(folder, depth, scope), this.listParent(folder)])
     folder.records.length = entries.length
@@ -178,13 +189,14 @@ export class Walker {
   private async listParent(folder: Folder): Promise<Filemeta[]> {
     const { old, path } = folder.place
     if (!old?.tree) return []
-    return this.context.tree.list(old, (error) => {
+    const onFault = (error: unknown): void => {
       const { message } = asFault(error)
       folder.identical = false
       this.context.pipeline.repo.log.warn(
         `${message} The files in "${path || '.'}" are read again; run "larder check".`,
       )
-    })
+    }
+    return this.context.tree.hamt.list(old.tree, onFault, folder.oldNodes)
   }
 
   private visitOther(entry: SourceEntry, place: Place): Promise<void> | undefined {
@@ -258,8 +270,7 @@ export class Walker {
     const { pipeline } = this.context
     const records = folder.records.filter((record) => record !== undefined)
     Object.assign(meta, totalsOf(records))
-    // A larger folder has more nodes than its root, and building it again is how they are all found to be stored.
-    const kept = identical && records.length <= LEAF_ENTRIES && pipeline.writers.tree.has(place.old!.tree!)
+    const kept = identical && [...folder.oldNodes].every((node) => pipeline.writers.tree.has(node))
     meta.tree = kept ? place.old!.tree : putFolder(pipeline, records)
     if ((entry.named === 'itself' || !place.folder) && meta.files === 0 && place.old?.files) {
       this.emptied.push({ path: place.path, filesBefore: place.old.files })

@@ -89,7 +89,7 @@ export class Transfer {
       if (copy) planner.add(copy, link)
     }
     wanted.clear()
-    await new BulkReader(this.source, this.pool, this.pipeline.buffers).read(planner, {
+    await new BulkReader(this.source, this.pool, this.pipeline.storeBuffers).read(planner, {
       keep: true,
       take: (outcome, { wants }) => {
         if (outcome instanceof Uint8Array) this.add(wants[0]!, outcome)

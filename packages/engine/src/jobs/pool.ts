@@ -1,5 +1,6 @@
 import { Worker } from 'node:worker_threads'
 import { type ChunkSizes, type ErrorCode, type Keys, KiB, LarderError } from '@larder/core'
+import { transferOf } from './buffers.ts'
 import { createJobs, type JobInput, type JobName, type JobOutput, type Jobs, type WorkerSetup } from './jobs.ts'
 
 export type Reply =
@@ -41,7 +42,7 @@ export class Pool {
   }
 
   /**
-   * Hands `buffer` over, without a copy: the caller's view of it is dead, and the reply has a new one. `bytes` says
+   * Hands `buffer` over, without a copy: the caller must not touch it again, and the reply has a new view. `bytes` says
    * about how much work this is. An urgent job goes first, for a step that others wait on.
    */
   async run<N extends JobName>(
@@ -93,7 +94,7 @@ export class Pool {
       if (jobs.length >= JOBS_PER_WORKER) return
       const job = this.queue.shift()!
       jobs.push(job)
-      worker.postMessage({ name: job.name, buffer: job.buffer, input: job.input }, [job.buffer.buffer as ArrayBuffer])
+      worker.postMessage({ name: job.name, buffer: job.buffer, input: job.input }, transferOf(job.buffer))
     }
   }
 

@@ -2,6 +2,7 @@
 import { parentPort, workerData } from 'node:worker_threads'
 import { Keys, LarderError } from '@larder/core'
 import { nativePrimitives } from '../native/primitives.ts'
+import { transferOf } from './buffers.ts'
 import { createJobs, type JobName, type WorkerSetup } from './jobs.ts'
 import type { Reply } from './pool.ts'
 
@@ -11,7 +12,7 @@ const port = parentPort!
 
 port.on('message', ({ name, buffer, input }: { name: JobName; buffer: Uint8Array; input: never }) => {
   try {
-    port.postMessage({ buffer, output: jobs[name](buffer, input) } satisfies Reply, [buffer.buffer as ArrayBuffer])
+    port.postMessage({ buffer, output: jobs[name](buffer, input) } satisfies Reply, transferOf(buffer))
   } catch (thrown) {
     const { message, stack } = thrown instanceof Error ? thrown : new Error(String(thrown))
     const code = thrown instanceof LarderError ? thrown.code : undefined

@@ -39,7 +39,7 @@ export class Evacuator {
     private readonly pipeline: Pipeline,
     private readonly job: Evacuation,
   ) {
-    this.reader = new BulkReader(pipeline.repo, pipeline.pool, pipeline.buffers)
+    this.reader = new BulkReader(pipeline.repo, pipeline.pool, pipeline.storeBuffers)
     this.leaving = new Set(job.packs.map((pack) => pack.id))
   }
 

@@ -15,7 +15,7 @@ import {
   type Repository,
   readCosts,
 } from '@larder/core'
-import type { Buffers } from '../jobs/buffers.ts'
+import { Buffers, copyBytes } from '../jobs/buffers.ts'
 import type { Pool } from '../jobs/pool.ts'
 import { InOrder, Tasks } from '../jobs/tasks.ts'
 
@@ -33,11 +33,13 @@ export interface BlobSink<T> {
   room?(): Promise<void>
 }
 
-const GROUP_BYTES = 4 * MiB
+const GROUP_BYTES = 3 * MiB
 const NOTHING = new Uint8Array(0)
 
 /** Reads many blobs in the order in which they are stored, and opens and verifies them on the workers. */
 export class BulkReader {
+  private readonly groupBuffers = new Buffers(SharedArrayBuffer)
+
   constructor(
     private readonly repo: Repository,
     private readonly pool: Pool,
@@ -105,11 +107,11 @@ export class BulkReader {
     if (!(bytes instanceof Uint8Array)) return () => deliver(() => bytes)
 
     const sealedLength = frames.reduce((sum, frame) => sum + frame.sealedLength, 0)
-    const filled = this.buffers.take(sealedLength + (sink.keep ? rawLength : 0))
+    const filled = this.groupBuffers.take(sealedLength + (sink.keep ? rawLength : 0))
     let at = 0
     const placed = frames.map(({ offset: start, sealedLength, rawLength, blobs }) => {
       const sealed = bytes.subarray(start - offset, start - offset + sealedLength)
-      filled.set(sealed, at)
+      copyBytes(sealed, filled, at)
       at += sealed.length
       return {
         offset: at - sealed.length,
@@ -138,7 +140,7 @@ export class BulkReader {
         fault ??= damaged(packName(pack.id), 'a frame fails verification')
         return fault
       })
-      this.buffers.give(buffer)
+      this.groupBuffers.give(buffer)
     }
   }
 }

@@ -1,4 +1,5 @@
 import { asFault, type Frame, ID_LENGTH, type Keys, LIMITS, openFrame, type PackKind, Sealer } from '@larder/core'
+import { copyBytes } from '../jobs/buffers.ts'
 
 export interface Span {
   offset: number
@@ -56,7 +57,7 @@ export function openFrames(
   const good = new Uint8Array(input.ids.length / ID_LENGTH)
   let [number, at] = [0, input.keepAt ?? 0]
   forEachBlob(keys, buffer, input, (blob, bytes) => {
-    if (bytes && input.keepAt !== undefined) buffer.set(bytes, at)
+    if (bytes && input.keepAt !== undefined) copyBytes(bytes, buffer, at)
     good[number++] = bytes ? 1 : 0
     at += blob.length
   })

@@ -15,7 +15,7 @@ import {
   type PackIndex,
   type PackKind,
 } from '@larder/core'
-import { HEADROOM } from '../jobs/buffers.ts'
+import { copyBytes, HEADROOM } from '../jobs/buffers.ts'
 import { InOrder } from '../jobs/tasks.ts'
 import { PackWriter } from './pack-writer.ts'
 import type { Pipeline } from './pipeline.ts'
@@ -95,7 +95,7 @@ export class BlobWriter {
     this.pending.add(link)
     if (bytes.length >= LARGE_BLOB) {
       const buffer = this.pipeline.buffers.take(bytes.length)
-      buffer.set(bytes, HEADROOM)
+      copyBytes(bytes, buffer, HEADROOM)
       this.seal(buffer, [{ offset: HEADROOM, ids: id, lengths: [bytes.length] }], level)
       return
     }
@@ -108,7 +108,7 @@ export class BlobWriter {
       lengths: [],
     }
     const { frame } = this
-    frame.buffer.set(bytes, frame.end)
+    copyBytes(bytes, frame.buffer, frame.end)
     frame.end += bytes.length
     frame.ids.push(id)
     if (frame.lengths.push(bytes.length) === FRAME_BLOBS || frame.end >= HEADROOM + FRAME_TARGET) this.closeFrame()

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto'
 import {
   encodeFooter,
   Footer,
@@ -9,11 +10,14 @@ import {
   packKey,
   sealTail,
 } from '@larder/core'
+import { copyBytes } from '../jobs/buffers.ts'
 import type { Pipeline } from './pipeline.ts'
 
 /** Gathers sealed frames into packs of one kind, and uploads each when it is full. */
 export class PackWriter {
   private buffer: Uint8Array | undefined
+  /** Fed on this thread as frames arrive, so that a pack never goes to a worker. */
+  private hash = createHash('sha256')
   private length = 0
   private footerLength = 0
   private frames: FrameContents[] = []
@@ -41,30 +45,32 @@ export class PackWriter {
     const footer = new Footer(encodeFooter(header, this.frames), 'a new pack')
     this.write(sealTail(repo.keys, footer.bytes, this.length, this.length + footer.bytes.length < settings.packSize))
     const { buffer, length } = this
+    const id = this.hash.digest('hex')
+    this.hash = createHash('sha256')
     this.buffer = undefined
     this.frames = []
     this.length = this.footerLength = 0
-    uploads.add(1, this.upload(buffer!, length, footer))
+    uploads.add(1, this.upload(id, buffer!, length, footer))
     await uploads.room()
   }
 
   private write(bytes: Uint8Array): void {
-    const { buffers, settings } = this.pipeline
+    const { storeBuffers, settings } = this.pipeline
     if (!this.buffer || this.length + bytes.length > this.buffer.length) {
       // A pack ends with the frame that takes it past the target.
-      const larger = buffers.take(Math.max(settings.packSize + 5 * MiB, this.length + bytes.length))
+      const larger = storeBuffers.take(Math.max(settings.packSize + 5 * MiB, this.length + bytes.length))
       if (this.buffer) larger.set(this.buffer.subarray(0, this.length))
       this.buffer = larger
     }
-    this.buffer.set(bytes, this.length)
+    copyBytes(bytes, this.buffer, this.length)
+    this.hash.update(bytes)
     this.length += bytes.length
   }
 
-  private async upload(filled: Uint8Array, size: number, footer: Footer): Promise<void> {
-    const { repo, pool, buffers, settings, added, clock } = this.pipeline
-    const { buffer, output: id } = await pool.run('sha256', filled, size, { bytes: size, urgent: true })
+  private async upload(id: string, buffer: Uint8Array, size: number, footer: Footer): Promise<void> {
+    const { repo, storeBuffers, settings, added, clock } = this.pipeline
     if (!settings.dryRun) await repo.store.put(packKey(this.kind, id), buffer.subarray(0, size))
-    buffers.give(buffer)
+    storeBuffers.give(buffer)
     added.stored += size
     this.onStored(repo.packs[this.kind].add(id, footer, size, { size, modified: clock.now() }))
   }

@@ -22,7 +22,10 @@ export class Pipeline {
   readonly settings: WriteSettings
   readonly clock: Clock
   readonly pool: Pool
-  readonly buffers = new Buffers()
+  /** For the way through the workers. */
+  readonly buffers = new Buffers(SharedArrayBuffer)
+  /** For what a store reads or fills. */
+  readonly storeBuffers = new Buffers()
   /** Reading and sealing, weighed in bytes. */
   readonly tasks: Tasks
   /** Finished packs, weighed by number. */
@@ -41,7 +44,7 @@ export class Pipeline {
     this.clock = session.clock
     this.pool = new Pool(repo.keys, session.config.chunker, session.threads)
     this.tasks = new Tasks(Math.max(2, session.threads) * 8 * MiB, repo.signal)
-    const packsAtOnce = Math.floor(((repo.store.remote ? 64 : 32) * MiB) / this.settings.packSize)
+    const packsAtOnce = Math.floor(((repo.store.remote ? 64 : 48) * MiB) / this.settings.packSize)
     this.uploads = new Tasks(Math.max(2, Math.min(8, packsAtOnce)), repo.signal)
     this.dataKey = repo.keys.newDataKey()
     this.writers = { data: new BlobWriter(this, 'data'), tree: new BlobWriter(this, 'tree') }

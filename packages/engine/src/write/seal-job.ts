@@ -1,4 +1,4 @@
-import { ID_LENGTH, type Keys, LarderError, type PackKind, Sealer } from '@larder/core'
+import { concat, ID_LENGTH, type Keys, LarderError, type PackKind, Sealer } from '@larder/core'
 
 /** Blobs that lie side by side in a buffer, and become one frame. */
 export interface PlainFrame {
@@ -16,13 +16,22 @@ export interface SealInput {
   frames: PlainFrame[]
 }
 
+/** Whoever asks for another level than the default gets it for every byte. */
+const SAMPLED_LEVEL = 3
+const SAMPLES = 32
+const SAMPLE_BYTES = 1024
+
 /** Compresses and seals the frames in place, one after the other from the buffer's start. Returns their lengths. */
 export function sealFrames(keys: Keys, buffer: Uint8Array, { kind, key, level, verify, frames }: SealInput): number[] {
   const sealer = new Sealer(keys.primitives, key, kind)
   let at = 0
+  let hasShrunk = true
   return frames.map((frame) => {
     const plain = buffer.subarray(frame.offset, frame.offset + frame.lengths.reduce((sum, length) => sum + length))
-    const sealed = sealer.seal(plain, { level, out: buffer.subarray(at) })
+    // A job's frames are neighbours in one file. After one that would not shrink, a sample speaks for the next.
+    const isHopeless = !hasShrunk && level === SAMPLED_LEVEL && !sampleShrinks(keys, plain)
+    const sealed = sealer.seal(plain, { level: isHopeless ? 0 : level, out: buffer.subarray(at) })
+    hasShrunk = sealed.length < plain.length
     if (verify && !reopens(keys, sealer, sealed, frame, plain.length, kind)) {
       throw new LarderError(
         'SOURCE_FAILED',
@@ -32,6 +41,12 @@ export function sealFrames(keys: Keys, buffer: Uint8Array, { kind, key, level, v
     at += sealed.length
     return sealed.length
   })
+}
+
+function sampleShrinks({ primitives }: Keys, plain: Uint8Array): boolean {
+  const step = Math.ceil(plain.length / SAMPLES)
+  const sample = concat(Array.from({ length: SAMPLES }, (_, i) => plain.subarray(i * step, i * step + SAMPLE_BYTES)))
+  return primitives.compress!(sample, SAMPLED_LEVEL).length < sample.length
 }
 
 function reopens(
