@@ -67,7 +67,8 @@ function stop(child) {
 function execute({ path, variables }) {
   const child = spawn(process.execPath, ['--enable-source-maps', 'scripts/lib/run-suites.js', path], {
     env: {
-      ...process.env,
+      // The user's own repository and password must not reach a test.
+      ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^LARDER_(?!TEST_)/.test(name))),
       ...variables,
       AWS_EC2_METADATA_DISABLED: 'true',
       LARDER_TEST_BIN: join(scratch, 'bin', 'run.js'),

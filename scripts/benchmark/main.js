@@ -2,6 +2,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { cpus, release, tmpdir, totalmem, type } from 'node:os'
 import { join, resolve } from 'node:path'
 import { parseArgs } from 'node:util'
+import { chart } from './chart.js'
 import { capture, measure } from './measure.js'
 import { markdown, summarise } from './report.js'
 import { s3Location, tools } from './tools.js'
@@ -19,10 +20,11 @@ The workload "s3" needs the variables that scripts/s3-server prints.
   --tree DIR        the tree for "linux", which is copied (default: unpack linux-source-6.1)
   --random-mib N    the size of each of the four files of "random" (default: 512)
   --work DIR        where repositories and restores go (default: ${tmpdir()})
-  --json FILE       also write every measurement there`
+  --json FILE       also write every measurement there
+  --chart FILE      also draw the times there, as SVG`
 
 function parseOptions() {
-  const names = ['workloads', 'tools', 'repeat', 'tree', 'random-mib', 'work', 'json']
+  const names = ['workloads', 'tools', 'repeat', 'tree', 'random-mib', 'work', 'json', 'chart']
   const { values } = parseArgs({
     options: { help: { type: 'boolean' }, ...Object.fromEntries(names.map((name) => [name, { type: 'string' }])) },
   })
@@ -44,6 +46,7 @@ function parseOptions() {
     tree: values.tree && resolve(values.tree),
     work: resolve(values.work ?? tmpdir()),
     json: values.json,
+    chart: values.chart,
   }
 }
 
@@ -103,6 +106,7 @@ function benchmark(options) {
     const report = { date: new Date().toISOString(), machine, versions, options, rows: summarise(samples), samples }
     console.log(markdown(report))
     if (options.json) writeFileSync(options.json, `${JSON.stringify(report, null, 2)}\n`)
+    if (options.chart) writeFileSync(options.chart, chart(report))
   } finally {
     rmSync(work, { recursive: true, force: true })
   }
