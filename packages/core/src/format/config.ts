@@ -5,7 +5,7 @@ import { equalBytes } from '../util/bytes.ts'
 import type { ChunkSizes } from './chunker.ts'
 import { asBytes, asCount, asId, asObject, asTime, decodeJson, encodeJson, invalid, toValue } from './json.ts'
 
-export const FORMAT_VERSION = 1
+const FORMAT_VERSION = 1
 const WHAT = "the repository's config"
 
 export interface Config {

@@ -10,7 +10,7 @@ import type { Filemeta } from './filemeta.ts'
 import type { Link } from './links.ts'
 import { encodeNode, FANOUT, type HamtNode } from './node.ts'
 
-export const LEAF_ENTRIES = 256
+const LEAF_ENTRIES = 256
 /** Records have no fixed size, so a count alone would not keep a leaf within a blob. */
 const LEAF_BYTES = 1 * MiB
 /** A 256-bit hash routes this many levels. A node below them is a leaf, however many entries collide in it. */

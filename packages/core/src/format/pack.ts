@@ -16,7 +16,7 @@ export function packName(id: string): string {
 }
 
 /** Padmé: rounds a length up so that it shows only O(log log n) bits, at a cost of at most 12%, and 3% above 64 KiB. */
-export function padme(length: number): number {
+function padme(length: number): number {
   const exponent = Math.floor(Math.log2(length))
   const step = 2 ** (exponent - Math.floor(Math.log2(exponent)) - 1)
   return Math.ceil(length / step) * step

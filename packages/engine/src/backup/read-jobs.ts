@@ -18,7 +18,7 @@ export interface FileBatch {
 }
 
 export const HASHED = 0
-export const ZEROS = 1
+const ZEROS = 1
 export const NOT_READ = 2
 
 export function hashChunks(keys: Keys, buffer: Uint8Array, lengths: number[]): Hashed {

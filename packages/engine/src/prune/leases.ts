@@ -15,7 +15,7 @@ import {
 import { tidy } from '../write/protocol.ts'
 
 /** The one margin of time in the protocol: how long a claim or lease of a silent run is honoured. */
-export const GRACE_DAYS = 7
+const GRACE_DAYS = 7
 
 const PROBE: SourceInfo = { type: 'clock', account: '', paths: [] }
 
