@@ -28,6 +28,7 @@ export interface Overview {
   location: string
   sources: SourceRow[]
   unreadable: number
+  isBackupOnly: boolean
 }
 
 export interface EntryRow {

@@ -151,7 +151,12 @@ withS3('a real bucket opens once it has the CORS rule that the page gives', asyn
     const CORSRules = JSON.parse(await page.locator('pre').textContent())
     await asOwner(new PutBucketCorsCommand({ Bucket: bucket, CORSConfiguration: { CORSRules } }))
     await submit(page)
-    await shown(page, /refused the key|could not reach/)
+    // Ceph sends no CORS headers when it refuses a signature, so the page never sees the refusal.
+    assert.is(
+      await page.getByRole('alert').textContent(),
+      `The browser could not reach the bucket. Either there is none at ${s3Endpoint}/${bucket}, or it lacks a CORS ` +
+        "rule, or the key's id, secret or region is wrong.",
+    )
     await submit(page, { 'Secret key': env.AWS_SECRET_ACCESS_KEY })
     await arrive(page, 'Sources')
     await tour(page)

@@ -1,6 +1,7 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { assertRefused, larder, repository } from '../../cli/test/harness.ts'
+import { addKey } from '../../engine/src/library.ts'
 import { backupTree } from '../../engine/test/support.ts'
 import {
   arrive,
@@ -14,14 +15,17 @@ import {
   withPage,
   zipAroundDamage,
 } from './chromium.ts'
-import { damageBig, serving, twoDays } from './support.ts'
+import { damageBig, send, serving, twoDays } from './support.ts'
 
-const browsing = (location, work) =>
-  serving(location, ({ url }) =>
-    withPage([url], async (page) => {
-      await page.goto(url)
-      await work(page)
-    }),
+const browsing = (location, work, options?) =>
+  serving(
+    location,
+    ({ url }) =>
+      withPage([url], async (page) => {
+        await page.goto(url)
+        await work(page)
+      }),
+    options,
   )
 
 test('a wrong password starts no server', async () => {
@@ -69,6 +73,29 @@ browserTest('a new backup appears, and a large folder comes in pages, sorted and
     await shown(page, /^5 entries/)
     assert.equal(await names(page), ['f449', 'f349', 'f249', 'f149', 'f049'])
   })
+})
+
+browserTest('a snapshot dated in the future is not the latest', async () => {
+  const { location, repository } = await twoDays()
+  await backupTree(repository, { ahead: '' }, { time: new Date('2999-01-01') })
+  await browsing(location, async (page) => {
+    await follow(page, 'Browse latest')
+    await page.locator('td .entry').first().waitFor()
+    assert.equal(await names(page), ['docs', 'media', 'odd'])
+  })
+})
+
+browserTest('a backup-only key shows names, and says why it gives no contents', async () => {
+  const { location, repository } = await twoDays({ password: 'full' })
+  await addKey(repository, { password: 'limited', backupOnly: true })
+  const work = async (page) => {
+    await visit(page, 'docs')
+    assert.match(await page.getByRole('alert').textContent(), 'backup-only key, so nothing can be downloaded')
+    await follow(page, 'notes.txt')
+    await shown(page, 'cannot read the contents')
+    assert.is((await send(new URL('download/latest/docs/notes.txt', page.url()).href)).status, 403)
+  }
+  await browsing(location, work, { env: { LARDER_PASSWORD: 'limited' } })
 })
 
 browserTest('an empty repository and a dead link are explained', async () => {

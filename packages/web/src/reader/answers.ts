@@ -23,7 +23,8 @@ const answers: Answers = {
   async overview(reader) {
     const { all, faults } = await reader.snapshots(0)
     const { store, keys } = reader.repo
-    return { location: store.location, sources: historiesOf(all, keys).map(sourceRow), unreadable: faults.size }
+    const sources = historiesOf(all, keys).map(sourceRow)
+    return { location: store.location, sources, unreadable: faults.size, isBackupOnly: !keys.full }
   },
 
   async list(reader, { snapshot = '', path = '', page, sort, filter = '' }) {

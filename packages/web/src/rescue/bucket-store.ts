@@ -96,9 +96,9 @@ async function receive(url: URL, headers: Headers): Promise<Answer> {
   }
 }
 
-/** A browser does not tell a page whether a request was blocked or went unanswered. */
+/** A browser does not tell a page whether a request was blocked or went unanswered, and it blocks Ceph's refusals. */
 function unreached(url: string): LarderError {
-  const causes = `Either nothing answers at ${url}, or the bucket lacks a CORS rule.`
+  const causes = `Either there is none at ${url}, or it lacks a CORS rule, or the key's id, secret or region is wrong.`
   return new LarderError('STORE_FAILED', `${UNREACHED} ${causes}`)
 }
 

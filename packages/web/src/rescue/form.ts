@@ -98,7 +98,7 @@ function corsAdvice(): Child {
     h(
       'p',
       {},
-      "If the address is right, add this rule in the bucket's CORS settings. Requests will still need the key.",
+      "If the address and the key are right, add this rule in the bucket's CORS settings. Requests will still need the key.",
     ),
     h('pre', { class: 'card' }, CORS_RULE),
     h('p', {}, 'At Backblaze, it is the rule that shares the bucket with every origin, for the S3-compatible API.'),

@@ -37,6 +37,8 @@ export async function browse(scene: Scene): Promise<Rendered> {
       snapshotChooser('Snapshot', source, snapshot, (id) => links.browse(id, path)),
       listing && downloadButton(scene, snapshot.id, listing.entry),
     ),
+    // A browser does not show why a download was refused.
+    overview.isBackupOnly && notice('This is a backup-only key, so nothing can be downloaded. Use a full key.'),
     path === '' &&
       snapshot.gaps > 0 &&
       notice(`This snapshot is incomplete: ${count(snapshot.gaps, 'entry is', 'entries are')} missing or not whole.`),

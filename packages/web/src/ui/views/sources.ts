@@ -1,3 +1,4 @@
+import { isFromFuture } from '@larder/core'
 import type { SourceRow } from '../../api.ts'
 import { h, icon } from '../dom.ts'
 import { ago, count, moment, size } from '../format.ts'
@@ -18,7 +19,8 @@ export function sources({ overview }: Scene): Rendered {
 }
 
 function card(source: SourceRow): HTMLElement {
-  const newest = source.snapshots[0]!
+  const { snapshots } = source
+  const newest = snapshots.find(({ time }) => !isFromFuture({ time: new Date(time) }, new Date())) ?? snapshots[0]!
   const fact = (term: string, value: string, title?: string): HTMLElement =>
     h('div', {}, h('dt', {}, term), h('dd', { title }, value))
   return h(
@@ -33,7 +35,7 @@ function card(source: SourceRow): HTMLElement {
     h('dl', {}, [
       fact('Last backup', ago(newest.time), moment(newest.time)),
       fact('Size', size(newest.bytes)),
-      fact('Snapshots', source.snapshots.length.toLocaleString()),
+      fact('Snapshots', snapshots.length.toLocaleString()),
     ]),
     h('div', { class: 'actions' }, [
       h('a', { class: 'button primary', href: links.browse(newest.id) }, 'Browse latest'),
