@@ -155,5 +155,7 @@ for (const { file } of failures) console.log(`Failed: ${file}`)
 if (results.some((result) => result.lacksS3)) {
   console.log('The tests on a real S3 server were skipped: they need Ceph (see scripts/s3-server).')
 }
-console.log(tally(results))
+const skipped = results.reduce((total, result) => total + result.skipped, 0)
+if (skipped > 0) console.log(`${skipped} skipped`)
+console.log(tally(results.map((result) => ({ ...result, skipped: 0 }))))
 process.exitCode = failures.length > 0 ? 1 : 0
