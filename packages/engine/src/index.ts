@@ -1,6 +1,7 @@
 /** The library, and what the command line needs besides. */
 export {
   decodeText,
+  formatBytes,
   hasCode,
   isCleanText,
   isFromFuture,

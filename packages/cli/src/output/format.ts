@@ -2,16 +2,9 @@
 import { getSystemErrorMap } from 'node:util'
 import { messageOf, printable } from '@larder/engine'
 
-const UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB']
+export { formatBytes } from '@larder/engine'
 
 const twoDigits = (value: number): string => String(value).padStart(2, '0')
-
-export function formatBytes(bytes: number): string {
-  let value = bytes
-  let unit = 0
-  for (; value >= 1023.95 && unit < UNITS.length - 1; unit++) value /= 1024
-  return `${value.toFixed(unit === 0 ? 0 : 1)} ${UNITS[unit]}`
-}
 
 /** Without `Intl`, which takes tens of milliseconds to start. */
 export function formatCount(count: number): string {

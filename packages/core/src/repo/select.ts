@@ -21,8 +21,13 @@ export interface SnapshotFilter {
 /** Clocks and time zones can be wrong by this much before a snapshot counts as dated in the future. */
 const CLOCK_SLACK_MS = 24 * 60 * 60 * 1000
 
-export function isFromFuture(snapshot: Pick<Snapshot, 'time'>, now: Date): boolean {
+export function isFromFuture(snapshot: { time: Date | number }, now: Date): boolean {
   return +snapshot.time > +now + CLOCK_SLACK_MS
+}
+
+/** Of at least one snapshot, newest first. If all are ahead, the clock that is wrong is more likely this one. */
+export function latestOf<T extends { time: Date | number }>(snapshots: readonly T[], now: Date): T {
+  return snapshots.find((snapshot) => !isFromFuture(snapshot, now)) ?? snapshots[0]!
 }
 
 export function matchesFilter({ source, tags }: Snapshot, filter: SnapshotFilter): boolean {
@@ -76,8 +81,7 @@ export function selectSnapshot(
       all.length > 0 ? 'No snapshot matches; "larder snapshots" lists them.' : 'The repository has no snapshots.'
     throw fault ?? new LarderError('NOT_FOUND', why)
   }
-  // If every snapshot is ahead, the clock that is wrong is more likely this one.
-  const latest = matches.find((snapshot) => !isFromFuture(snapshot, now)) ?? newest
+  const latest = latestOf(matches, now)
   if (latest !== newest) {
     log.warn(
       `Snapshot ${shortId(newest.id)} is dated in the future (${newest.time.toISOString()}), so it is not "latest".`,

@@ -1,6 +1,6 @@
 /** Read-only WebDAV: a folder for each source, and in it one for each snapshot. */
 import { pipeline } from 'node:stream/promises'
-import { type Filemeta, isFromFuture, LarderError, printable, type Snapshot, shortId } from '@larder/core'
+import { type Filemeta, LarderError, latestOf, printable, type Snapshot, shortId } from '@larder/core'
 import type { Reader } from '../reader/reader.ts'
 import { type History, historiesOf, titleOf } from '../reader/rows.ts'
 import { encodeName, portableName } from '../urls.ts'
@@ -80,7 +80,7 @@ function sourceFolder(history: History): Resource {
     name,
     mtime: BigInt(+time) * 1_000_000n,
   })
-  const latest = snapshots.find((snapshot) => !isFromFuture(snapshot, new Date())) ?? snapshots[0]!
+  const latest = latestOf(snapshots, new Date())
   const dated = snapshots.map((snapshot) =>
     rootOf(snapshot, `${snapshot.time.toISOString().replace(/:|\.\d+/g, '')}-${shortId(snapshot.id)}`),
   )

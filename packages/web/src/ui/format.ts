@@ -1,5 +1,6 @@
 /** Values as people read them, in their own locale and time zone. */
-const UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB']
+export { formatBytes as size } from '@larder/core'
+
 const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium' })
 const MOMENT = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium', timeStyle: 'short' })
 const AGO = new Intl.RelativeTimeFormat('en', { numeric: 'auto' })
@@ -10,12 +11,6 @@ const SPANS = [
   ['hour', 3600],
   ['minute', 60],
 ] as const
-
-export function size(bytes: number): string {
-  let [value, unit] = [bytes, 0]
-  for (; value >= 1023.95 && unit < UNITS.length - 1; unit++) value /= 1024
-  return `${value.toFixed(unit === 0 ? 0 : 1)} ${UNITS[unit]}`
-}
 
 export function count(number: number, one: string, many = `${one}s`): string {
   return `${number.toLocaleString()} ${number === 1 ? one : many}`

@@ -1,4 +1,4 @@
-import { isFromFuture } from '@larder/core'
+import { latestOf } from '@larder/core'
 import type { SourceRow } from '../../api.ts'
 import { h, icon } from '../dom.ts'
 import { ago, count, moment, size } from '../format.ts'
@@ -20,7 +20,7 @@ export function sources({ overview }: Scene): Rendered {
 
 function card(source: SourceRow): HTMLElement {
   const { snapshots } = source
-  const newest = snapshots.find(({ time }) => !isFromFuture({ time: new Date(time) }, new Date())) ?? snapshots[0]!
+  const newest = latestOf(snapshots, new Date())
   const fact = (term: string, value: string, title?: string): HTMLElement =>
     h('div', {}, h('dt', {}, term), h('dd', { title }, value))
   return h(

@@ -1,4 +1,4 @@
-import { LarderError, shortId } from '@larder/core'
+import { LarderError, latestOf, shortId } from '@larder/core'
 import type { SnapshotRow } from '../../api.ts'
 import { chart } from '../chart.ts'
 import { h } from '../dom.ts'
@@ -30,7 +30,7 @@ export function timeline({ overview, query }: Scene): Rendered {
     heading(
       name(source.title),
       [...[source.account, ...source.paths.slice(0, 3)].map(name), count(snapshots.length, 'snapshot')],
-      h('a', { class: 'button primary', href: links.browse(snapshots[0]!.id) }, 'Browse latest'),
+      h('a', { class: 'button primary', href: links.browse(latestOf(snapshots, new Date()).id) }, 'Browse latest'),
     ),
     h('div', { class: 'charts' }, [
       chart('Size of the files', 'line', oldestFirst, ({ bytes }) => bytes),
