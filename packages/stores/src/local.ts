@@ -2,14 +2,11 @@ import { randomBytes } from 'node:crypto'
 import { type FileHandle, mkdir, open, readdir, rename, stat, unlink } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
 import { type ByteRange, type ErrorCode, LarderError, type ObjectStore, type StoredObject } from '@larder/core'
+import { codeOf, syncFolder, writeDurably } from './durable.ts'
 import { checkedKey } from './keys.ts'
 
 const TEMPORARY = /^\.larder-[0-9a-f]{24}\.tmp$/
 const WRITE_ATTEMPTS = 5
-
-function codeOf(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code
-}
 
 function isAbsent(error: unknown): boolean {
   return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
@@ -152,29 +149,5 @@ export class LocalStore implements ObjectStore {
           ]
         : [action === 'read' && code === 'EIO' ? 'UNREADABLE' : 'STORE_FAILED', (error as Error).message.split(',')[0]!]
     return new LarderError(kind, `Could not ${action} ${join(this.location, key)}: ${why}.`, { cause: error })
-  }
-}
-
-async function writeDurably(path: string, bytes: Uint8Array): Promise<void> {
-  const file = await open(path, 'wx')
-  try {
-    for (let at = 0; at < bytes.length; ) at += (await file.write(bytes, at, bytes.length - at)).bytesWritten
-    await file.sync()
-  } finally {
-    await file.close()
-  }
-}
-
-async function syncFolder(path: string): Promise<void> {
-  let folder: FileHandle | undefined
-  try {
-    folder = await open(path, 'r')
-    await folder.sync()
-  } catch (error) {
-    // Windows and some network file systems cannot sync a folder at all.
-    const unsupported = ['EINVAL', 'ENOTSUP', 'EISDIR', 'EACCES'].includes(codeOf(error) ?? '')
-    if (!unsupported && process.platform !== 'win32') throw error
-  } finally {
-    await folder?.close()
   }
 }

@@ -1,13 +1,12 @@
 import * as crypto from 'node:crypto'
-import { KiB, type Primitives, TAG_LENGTH } from '@larder/core'
-import { copyBytes } from '../jobs/buffers.ts'
+import { KiB, type Primitives } from '@larder/core'
+import { type Cipher, nodeCipher } from './cipher.ts'
 import { hmac, sha256 } from './hashes.ts'
+import { loadOpenssl } from './openssl.ts'
 import { loadZstd } from './zstd.ts'
 
-const NONCE = new Uint8Array(12)
-const CIPHER = 'chacha20-poly1305'
-/** Node returns a fresh buffer for each step. Small ones come from warm memory: over four times as fast as 1 MiB. */
-const STEP = 64 * KiB
+/** Below this, a thread does not gain what loading the faster cipher costs it. */
+const LONG_MESSAGE = 64 * KiB
 const PKCS8_X25519 = Buffer.from('302e020100300506032b656e04220420', 'hex')
 const SPKI_X25519 = Buffer.from('302a300506032b656e032100', 'hex')
 
@@ -16,23 +15,12 @@ function plain(buffer: Uint8Array): Uint8Array {
   return new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.length)
 }
 
-/**
- * The cipher's buffers are freed by a minor collection, which V8 puts off until it has 30 MB of them or its own small
- * heap is full. Filling that as we go saves 60 MB on two workers.
- */
-const ballast: unknown[] = []
+let longCipher: Cipher | undefined
 
-function pump(cipher: { update(data: Uint8Array): Buffer }, parts: Uint8Array[], out: Uint8Array): number {
-  let length = 0
-  for (const part of parts) {
-    for (let at = 0; at < part.length; at += STEP) {
-      const done = cipher.update(part.subarray(at, at + STEP))
-      copyBytes(done, out, length)
-      length += done.length
-      ballast[0] = new Array(done.length >> 5)
-    }
-  }
-  return length
+function cipherFor(length: number): Cipher {
+  if (length < LONG_MESSAGE) return nodeCipher
+  longCipher ??= loadOpenssl() ?? nodeCipher
+  return longCipher
 }
 
 let primitives: Primitives | undefined
@@ -44,26 +32,8 @@ export function nativePrimitives(): Primitives {
     random: (length) => crypto.randomFillSync(new Uint8Array(length)),
     sha256,
     hmac,
-    encrypt(key, associated, parts, out) {
-      const cipher = crypto.createCipheriv(CIPHER, key, NONCE, { authTagLength: TAG_LENGTH })
-      cipher.setAAD(associated, { plaintextLength: out.length - TAG_LENGTH })
-      const length = pump(cipher, parts, out)
-      cipher.final()
-      out.set(cipher.getAuthTag(), length)
-    },
-    decrypt(key, associated, sealed, out) {
-      if (sealed.length < TAG_LENGTH) return false
-      const cipher = crypto.createDecipheriv(CIPHER, key, NONCE, { authTagLength: TAG_LENGTH })
-      cipher.setAAD(associated, { plaintextLength: sealed.length - TAG_LENGTH })
-      cipher.setAuthTag(sealed.subarray(-TAG_LENGTH))
-      pump(cipher, [sealed.subarray(0, -TAG_LENGTH)], out)
-      try {
-        cipher.final()
-        return true
-      } catch {
-        return false
-      }
-    },
+    encrypt: (key, associated, parts, out) => cipherFor(out.length).encrypt(key, associated, parts, out),
+    decrypt: (key, associated, sealed, out) => cipherFor(sealed.length).decrypt(key, associated, sealed, out),
     x25519(secret, peer) {
       const key = Buffer.concat([PKCS8_X25519, secret])
       const privateKey = crypto.createPrivateKey({ key, format: 'der', type: 'pkcs8' })

@@ -10,6 +10,7 @@ import {
   packKey,
   sealTail,
 } from '@larder/core'
+import { bytesToPageEdge } from '@larder/sources'
 import { copyBytes } from '../jobs/buffers.ts'
 import type { Pipeline } from './pipeline.ts'
 
@@ -58,7 +59,9 @@ export class PackWriter {
     const { storeBuffers, settings } = this.pipeline
     if (!this.buffer || this.length + bytes.length > this.buffer.length) {
       // A pack ends with the frame that takes it past the target.
-      const larger = storeBuffers.take(Math.max(settings.packSize + 5 * MiB, this.length + bytes.length))
+      const taken = storeBuffers.take(Math.max(settings.packSize + 5 * MiB, this.length + bytes.length))
+      // From a page's edge, a disk can take the pack straight from here.
+      const larger = taken.subarray(bytesToPageEdge(taken))
       if (this.buffer) larger.set(this.buffer.subarray(0, this.length))
       this.buffer = larger
     }
@@ -70,7 +73,7 @@ export class PackWriter {
   private async upload(id: string, buffer: Uint8Array, size: number, footer: Footer): Promise<void> {
     const { repo, storeBuffers, settings, added, clock } = this.pipeline
     if (!settings.dryRun) await repo.store.put(packKey(this.kind, id), buffer.subarray(0, size))
-    storeBuffers.give(buffer)
+    storeBuffers.give(new Uint8Array(buffer.buffer))
     added.stored += size
     this.onStored(repo.packs[this.kind].add(id, footer, size, { size, modified: clock.now() }))
   }

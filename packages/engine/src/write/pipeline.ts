@@ -43,7 +43,7 @@ export class Pipeline {
     this.settings = { ...DEFAULT_SETTINGS, ...settings }
     this.clock = session.clock
     this.pool = new Pool(repo.keys, session.config.chunker, session.threads)
-    this.tasks = new Tasks(Math.max(2, session.threads) * 8 * MiB, repo.signal)
+    this.tasks = new Tasks(Math.max(2, session.threads) * 12 * MiB, repo.signal)
     const packsAtOnce = Math.floor(((repo.store.remote ? 64 : 48) * MiB) / this.settings.packSize)
     this.uploads = new Tasks(Math.max(2, Math.min(8, packsAtOnce)), repo.signal)
     this.dataKey = repo.keys.newDataKey()

@@ -7,6 +7,7 @@ type Call = (...args: unknown[]) => number | bigint
 interface Koffi {
   load(path: string | null): { func(signature: string): Call }
   errno(): number
+  address(bytes: Uint8Array): bigint
   struct(fields: Record<string, string>): unknown
   decode(pointer: unknown, type: unknown): unknown
 }
@@ -38,6 +39,11 @@ export function bind(signatures: Partial<Record<NodeJS.Platform, string>>): () =
     }
     return call ?? undefined
   }
+}
+
+/** How far into `bytes` a page of 4 KiB starts, or 0 if that cannot be known. */
+export function bytesToPageEdge(bytes: Uint8Array): number {
+  return Number(-(load()?.koffi.address(bytes) ?? 0n) & 4095n)
 }
 
 /** The last call's failure, shaped like Node's own. */
