@@ -6,64 +6,11 @@ import * as Digest from 'multiformats/hashes/digest'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import * as core from '../src/index.ts'
-import { anyBytes, anyChunkLink, anyId, anyJsonLink, anyName, coded, fifo, noise, seeded } from './support.ts'
+import { anyCommon, anyContent, anyFilemeta, anyXattrs, BILLION } from './records.ts'
+import { anyId, anyJsonLink, coded, fifo, noise, seeded } from './support.ts'
 
 const text = (bytes) => Buffer.from(bytes).toString('latin1')
 const sameBytes = (actual, value) => assert.is(text(actual), text(dagJson.encode(value)))
-const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined })
-const record = (model) => fc.record(model, { noNullPrototype: true })
-
-const anyText = anyBytes.map((bytes) => Buffer.from(bytes).toString())
-const anyU32 = fc.integer({ min: 0, max: 2 ** 32 - 1 })
-const BILLION = 10n ** 9n
-const anyTime = fc
-  .tuple(
-    fc.oneof(
-      fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n),
-      fc.bigInt(-5n, 2n ** 32n),
-      fc.constantFrom(0n, -1n, 2n ** 53n - 1n, 2n ** 53n, 1n - 2n ** 53n, -(2n ** 53n), -(2n ** 63n)),
-    ),
-    fc.bigInt(0n, BILLION - 1n),
-  )
-  .map(([seconds, nanoseconds]) => seconds * BILLION + nanoseconds)
-const anyXattrs = fc.array(record({ name: anyName, value: fc.uint8Array() }), { minLength: 1, maxLength: 3 })
-const part = (link, most) => record({ link, length: fc.integer({ min: 1, max: most }) })
-const anyContent = fc.oneof(
-  record({
-    depth: fc.constant(0),
-    parts: fc.array(fc.oneof(part(anyChunkLink, 2 ** 23), part(fc.constant(null), 2 ** 48)), { maxLength: 4 }),
-  }),
-  record({ depth: fc.integer({ min: 1, max: 16 }), parts: fc.array(part(anyJsonLink, 2 ** 48), { maxLength: 4 }) }),
-)
-const anyCommon = record({
-  name: anyName,
-  mtime: anyTime,
-  mode: maybe(fc.nat(0o7777)),
-  uid: maybe(anyU32),
-  gid: maybe(anyU32),
-  user: maybe(anyText),
-  group: maybe(anyText),
-  hardlink: maybe(anyText),
-  sparse: maybe(fc.constant(true)),
-  sourceId: maybe(anyText),
-  extra: maybe(
-    fc
-      .array(fc.tuple(fc.oneof(anyText, fc.constantFrom('/', '__proto__', '9', '10')), anyText))
-      .map(Object.fromEntries),
-  ),
-  fingerprint: maybe(anyText),
-  problem: maybe(anyText),
-  xattrs: maybe(fc.oneof(anyXattrs, anyJsonLink)),
-})
-const count = fc.maxSafeNat()
-const anyTyped = fc.oneof(
-  anyContent.map((content) => ({ type: 'file', content, size: core.contentLength(content) })),
-  record({ type: fc.constant('dir'), tree: anyJsonLink, size: count, files: count, dirs: count }),
-  record({ type: fc.constant('symlink'), target: anyBytes.map((bytes) => core.nameFromBytes(bytes.filter(Boolean))) }),
-  record({ type: fc.constantFrom('chardev', 'blockdev'), device: fc.tuple(anyU32, anyU32) }),
-  fc.constant({ type: 'fifo' }),
-)
-const anyFilemeta = fc.tuple(anyCommon, anyTyped).map(([common, typed]) => fifo('', { ...common, ...typed }))
 
 // What docs/format.md asks for, as values for the reference encoder.
 function byteString(name) {

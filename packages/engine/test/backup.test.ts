@@ -72,7 +72,7 @@ test('a local file is trusted by its fingerprint, unless it was written as the p
   // Without `local`, every read goes through `open`.
   const watch = (entry) => {
     const open = () => reread.push(entry.name) && entry.open()
-    const bound = { previous: (old) => entry.previous(old), refresh: undefined }
+    const bound = { previous: (old) => entry.previous(old), fingerprint: entry.fingerprint, refresh: undefined }
     return { ...entry, ...bound, open, local: undefined }
   }
   const watched = {

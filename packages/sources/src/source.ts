@@ -56,6 +56,8 @@ export interface SourceEntry extends Attributes {
   named?: 'itself' | 'beneath'
   /** For a folder: its entries, with distinct names, in any order. */
   list?(): Promise<(SourceEntry | UnreadableEntry)[]>
+  /** @internal For a folder: all that the records of these files, which `list` gave, follow from. */
+  stampFiles?(files: readonly SourceEntry[]): FilesStamp | undefined
   /** @internal For a folder: called when all beneath it has been read. */
   release?(): void
   /** For a file: its bytes. */
@@ -74,6 +76,13 @@ export interface SourceEntry extends Attributes {
   readonly leftOut?: string
   /** @internal Lets a worker thread read a small local file by itself. */
   readonly local?: LocalFile
+}
+
+/** @internal Stands for the files of one folder, as they were listed. */
+export interface FilesStamp {
+  digest: string
+  /** All were last changed so long before the parent snapshot that an equal stamp proves equal content. */
+  isSettled: boolean
 }
 
 export interface UnreadableEntry {

@@ -2,10 +2,10 @@ import fs from 'node:fs'
 import { syncBuiltinESMExports } from 'node:module'
 import { tmpdir } from 'node:os'
 import { join, relative } from 'node:path'
-import { collect } from '@larder/core'
+import { collect, KiB, MiB } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { rejects } from '../../core/test/support.ts'
+import { noise, rejects } from '../../core/test/support.ts'
 import { LocalStore } from '../src/index.ts'
 import { storeConformance } from './conformance.ts'
 
@@ -21,14 +21,14 @@ const errno = (code) => Object.assign(new Error(`${code}: made to fail`), { code
 async function observed(before, action) {
   const { open, rename, unlink } = fs.promises
   const watch =
-    (name, call, pathOf) =>
+    (name, call, pathOf, flags?) =>
     async (...args) => {
-      await before(name, pathOf(args))
+      await before(name, pathOf(args), flags)
       return call(...args)
     }
   fs.promises.open = async (path, flags) => {
     const file = await open(path, flags)
-    for (const name of ['read', 'write', 'sync']) file[name] = watch(name, file[name].bind(file), () => path)
+    for (const name of ['read', 'write', 'sync']) file[name] = watch(name, file[name].bind(file), () => path, flags)
     return file
   }
   fs.promises.rename = watch('rename', rename, (args) => args[1])
@@ -106,6 +106,49 @@ test('a failed write says why, and leaves nothing behind', async () => {
     await observed(failing(call, code), () => rejects(store.put('a', bytes), expected))
     assert.equal(fs.readdirSync(store.location), [])
   }
+})
+
+const isDirect = (flags) => (flags & fs.constants.O_DIRECT) !== 0
+const onExt4 = process.platform === 'linux' && fs.statfsSync(scratch).type === 0xef53 ? test : test.skip
+
+/** WebAssembly's memory starts at a page's edge. */
+function large(length, offset = 0) {
+  const bytes = new Uint8Array(new WebAssembly.Memory({ initial: 100 }).buffer, offset, length)
+  bytes.set(noise(length))
+  return bytes
+}
+
+test('a large object is stored whole, wherever its bytes start and end', async () => {
+  const store = new LocalStore(newFolder())
+  for (const [length, offset] of [
+    [4 * MiB, 0],
+    [4 * MiB + 1, 0],
+    [5 * MiB + 64 * KiB - 1, 0],
+    [5 * MiB, 3],
+  ]) {
+    await store.put('a', large(length, offset))
+    assert.ok(fs.readFileSync(join(store.location, 'a')).equals(noise(length)))
+  }
+})
+
+onExt4('a direct write is synced with its tail before it has a name', async () => {
+  const store = new LocalStore(newFolder())
+  await store.put('a', bytes)
+  const calls = []
+  await observed(
+    (name, _path, flags) => calls.push(isDirect(flags) ? `direct ${name}` : name),
+    () => store.put('b', large(4 * MiB + 1)),
+  )
+  assert.equal(calls, ['direct write', 'write', 'sync', 'rename', 'sync'])
+})
+
+onExt4('a direct write that is refused is made the ordinary way, and one that fails leaves nothing', async () => {
+  const store = new LocalStore(newFolder())
+  const failDirect = (code) => (_name, _path, flags) => isDirect(flags) && Promise.reject(errno(code))
+  await observed(failDirect('ENOSPC'), () => rejects(store.put('a', large(4 * MiB)), 'STORE_FULL'))
+  assert.equal(fs.readdirSync(store.location), [])
+  await observed(failDirect('EINVAL'), () => store.put('a', large(4 * MiB)))
+  assert.ok(fs.readFileSync(join(store.location, 'a')).equals(noise(4 * MiB)))
 })
 
 test('a file that cannot be read is unreadable, not absent', async () => {

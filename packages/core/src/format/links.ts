@@ -6,6 +6,7 @@ import { toHex } from '../util/bytes.ts'
 
 export type Link = string
 export const ID_LENGTH = 32
+export const CHUNK_LINK_LENGTH = 64
 
 const ALPHABET = 'abcdefghijklmnopqrstuvwxyz234567'
 const CODES = Uint8Array.from(ALPHABET, (letter) => letter.charCodeAt(0))
@@ -48,7 +49,7 @@ export function isJsonLink(text: string): boolean {
 /** The id in a valid link. */
 export function idOf(link: Link, out: Uint8Array = new Uint8Array(ID_LENGTH)): Uint8Array {
   // The id starts 1 bit into the 12th digit of a chunk's link, and 4 bits into the 13th of any other.
-  const isChunk = link.length === 64
+  const isChunk = link.length === CHUNK_LINK_LENGTH
   let at = isChunk ? 12 : 13
   let held = isChunk ? 4 : 1
   let bits = VALUES[link.charCodeAt(at++)]!

@@ -12,13 +12,14 @@ import {
   sameSubstance,
   type TreeReader,
 } from '@larder/core'
-import type { SourceEntry, SourceTree } from '@larder/sources'
+import type { FilesStamp, SourceEntry, SourceTree } from '@larder/sources'
 import type { Progress } from '../environment.ts'
 import { Tasks } from '../jobs/tasks.ts'
 import type { Session } from '../open.ts'
 import type { Pipeline } from '../write/pipeline.ts'
 import { putFolder, totalsOf } from '../write/rewrite.ts'
 import { entryFault } from './check-entry.ts'
+import { folderFingerprint, isAsListed, type KeptFiles, keepFiles } from './kept-files.ts'
 import { Lookahead } from './lookahead.ts'
 import type { BackupOptions } from './options.ts'
 import { Recorder, withContent } from './recorder.ts'
@@ -28,6 +29,7 @@ import { Tally } from './tally.ts'
 
 /** Where an entry's record goes once it is known. */
 interface Place {
+  entry: SourceEntry
   /** `undefined` for the root. */
   folder: Folder | undefined
   index: number
@@ -38,7 +40,6 @@ interface Place {
 
 /** A folder whose entries are still being read. */
 interface Folder {
-  entry: SourceEntry
   place: Place
   meta: Filemeta
   records: (Filemeta | undefined)[]
@@ -49,6 +50,9 @@ interface Folder {
   identical: boolean
   /** The nodes of its HAMT in the parent snapshot. */
   oldNodes: Set<Link>
+  /** Dropped if a file's record turns out other than as listed. */
+  stamp: FilesStamp | undefined
+  kept: KeptFiles | undefined
 }
 
 export interface WalkContext {
@@ -79,11 +83,12 @@ export class Walker {
   private readonly open = new Set<Folder>()
   private readonly finished: Folder[] = []
   /** Small files that were not as listed, to be read with more care. */
-  private readonly retries: [SourceEntry, Place][] = []
+  private readonly retries: Place[] = []
   /** Once the walk is over: whether anything beneath the root differs from the parent snapshot. */
   changed = false
   private root: Filemeta | undefined
-  private entriesSeen = 0
+  private sinceTurn = 0
+  private sinceBatch = 0
 
   constructor(
     private readonly context: WalkContext,
@@ -101,7 +106,11 @@ export class Walker {
   async run(parent: Filemeta | undefined): Promise<Filemeta> {
     const { tasks } = this.context.pipeline
     try {
-      await this.visitFolder(this.source.root, { folder: undefined, index: 0, path: '', old: parent }, 0, ROOT_SCOPE)
+      await this.visitFolder(
+        { entry: this.source.root, folder: undefined, index: 0, path: '', old: parent },
+        0,
+        ROOT_SCOPE,
+      )
       this.small.send()
       await tasks.drain()
       await this.retry()
@@ -113,14 +122,13 @@ export class Walker {
       throw error
     } finally {
       if (this.lister instanceof Lookahead) this.lister.close()
-      for (const folder of this.open) folder.entry.release?.()
+      for (const folder of this.open) folder.place.entry.release?.()
     }
   }
 
-  private async visitFolder(entry: SourceEntry, place: Place, depth: number, scope: Scope): Promise<void> {
-    const meta = this.recorder.describe(entry, place.path)
+  private async visitFolder(place: Place, depth: number, scope: Scope): Promise<void> {
+    const meta = this.recorder.describe(place.entry, place.path)
     const folder: Folder = {
-      entry,
       place,
       meta,
       records: [],
@@ -128,9 +136,11 @@ export class Walker {
       changed: false,
       identical: !!place.old?.tree,
       oldNodes: new Set(),
+      stamp: undefined,
+      kept: undefined,
     }
     this.open.add(folder)
-    const [{ entries, scopeOf }, olds] = await Promise.all([this.list(folder, depth, scope), this.listParent(folder)])
+    const { entries, olds, scopeOf } = await this.listBoth(folder, depth, scope)
     folder.records.length = entries.length
     folder.waiting += entries.length
 
@@ -139,19 +149,24 @@ export class Walker {
       while (next < olds.length && compareNames(olds[next]!.name, child.name) < 0) this.remove(folder, olds[next++]!)
       let old = olds[next]?.name === child.name ? olds[next++] : undefined
       if (old && (old.type === 'dir') !== (child.type === 'dir')) old = void this.remove(folder, old)
-      const at = { folder, index, path: joinPath(place.path, child.name), old }
+      const at = { entry: child, folder, index, path: joinPath(place.path, child.name), old }
       // Most entries need no waiting, and an `await` for each would be much of an unchanged backup's time.
-      const wait =
-        child.type === 'dir' ? this.visitFolder(child, at, depth + 1, scopeOf(child)) : this.visitOther(child, at)
+      const wait = child.type === 'dir' ? this.visitFolder(at, depth + 1, scopeOf(child)) : this.visitOther(at)
       if (wait) await wait
-      if (++this.entriesSeen % ENTRIES_PER_TURN === 0) await this.takeTurn()
+      if (++this.sinceBatch >= ENTRIES_PER_BATCH) this.sendBatch()
+      if (++this.sinceTurn >= ENTRIES_PER_TURN) await this.takeTurn()
     }
     while (next < olds.length) this.remove(folder, olds[next++]!)
     this.settle(folder)
   }
 
+  private sendBatch(): void {
+    this.sinceBatch = 0
+    this.small.send()
+  }
+
   private async takeTurn(): Promise<void> {
-    if (this.entriesSeen % ENTRIES_PER_BATCH === 0) this.small.send()
+    this.sinceTurn = 0
     await setImmediate()
     this.streams.check()
     await this.retry()
@@ -159,11 +174,33 @@ export class Walker {
   }
 
   private async retry(): Promise<void> {
-    for (const [entry, place] of this.retries.splice(0)) await this.stream(entry, place)
+    for (const place of this.retries.splice(0)) await this.stream(place)
+  }
+
+  /** The entries to visit, and the parent snapshot's records to compare them with. */
+  private async listBoth(folder: Folder, depth: number, scope: Scope) {
+    const { entry, old } = folder.place
+    const mayKeep = entry.stampFiles !== undefined && old?.fingerprint !== undefined
+    const [{ entries, scopeOf }, olds] = await Promise.all([
+      this.list(folder, depth, scope),
+      mayKeep ? undefined : this.listParent(folder),
+    ])
+    folder.stamp = entry.stampFiles?.(entries.filter(({ type }) => type === 'file'))
+    const kept = olds ? undefined : await keepFiles(this.context, old!, folder.stamp, entries)
+    if (!kept) return { entries, olds: olds ?? (await this.listParent(folder)), scopeOf }
+    folder.kept = kept
+    this.sinceTurn += kept.count
+    this.sinceBatch += kept.count
+    folder.oldNodes = kept.nodes
+    this.tally.counts.filesUnmodified += kept.count
+    this.context.progress.files += kept.count
+    this.context.progress.bytes += kept.bytes
+    return { entries: kept.entries, olds: kept.olds, scopeOf }
   }
 
   /** The entries that can be saved, sorted. */
-  private async list({ entry, place }: Folder, depth: number, scope: Scope) {
+  private async list({ place }: Folder, depth: number, scope: Scope) {
+    const { entry } = place
     const entries: SourceEntry[] = []
     try {
       const listing = await this.lister.list(entry, place.path, scope)
@@ -199,12 +236,13 @@ export class Walker {
     return this.context.tree.hamt.list(old.tree, onFault, folder.oldNodes)
   }
 
-  private visitOther(entry: SourceEntry, place: Place): Promise<void> | undefined {
+  private visitOther(place: Place): Promise<void> | undefined {
+    const { entry } = place
     if (entry.type !== 'file') return void this.place(place, this.recorder.describe(entry, place.path))
     const previous =
       this.context.options.force && !entry.previous ? undefined : this.recorder.previous(entry, place.old)
     const decide = (stored: boolean): Promise<void> | undefined => {
-      if (!previous || !stored) return this.read(entry, place)
+      if (!previous || !stored) return this.read(place)
       this.context.progress.bytes += previous.size
       this.place(place, withContent(this.recorder.describe(entry, place.path, previous), previous.content!))
     }
@@ -212,22 +250,23 @@ export class Walker {
     return typeof stored === 'boolean' ? decide(stored) : stored.then(decide)
   }
 
-  private read(entry: SourceEntry, place: Place): Promise<void> | undefined {
+  private read(place: Place): Promise<void> | undefined {
+    const { entry } = place
     const { pipeline, session, progress } = this.context
-    if (!entry.local || entry.size! > session.config.chunker.min) return this.stream(entry, place)
+    if (!entry.local || entry.size! > session.config.chunker.min) return this.stream(place)
     const sent = this.small.add(entry.local, (content, xattrs) => {
-      if (!content) return void this.retries.push([entry, place])
+      if (!content) return void this.retries.push(place)
       progress.bytes += entry.size!
       this.place(place, withContent(this.recorder.describe(entry, place.path, undefined, xattrs), content))
     })
     return sent ? pipeline.tasks.room() : undefined
   }
 
-  private async stream(entry: SourceEntry, place: Place): Promise<void> {
+  private async stream(place: Place): Promise<void> {
     await this.streams.room()
     this.streams.add(
       1,
-      this.recorder.read(entry, place.path, place.old).then((meta) => this.place(place, meta)),
+      this.recorder.read(place.entry, place.path, place.old).then((meta) => this.place(place, meta)),
     )
   }
 
@@ -238,12 +277,13 @@ export class Walker {
   }
 
   /** `meta` is `undefined` for an entry that vanished or could not be read. */
-  private place({ folder, index, path, old }: Place, meta: Filemeta | undefined, changedBeneath = false): void {
+  private place({ entry, folder, index, path, old }: Place, meta: Filemeta | undefined, changedBeneath = false): void {
     if (!folder) {
       this.root = meta
       this.changed = changedBeneath
       return
     }
+    if (folder.stamp && entry.type === 'file' && !isAsListed(entry, meta)) folder.stamp = undefined
     if (meta) {
       const same = old !== undefined && !changedBeneath && sameSubstance(old, meta) && sameMetadata(old, meta)
       const status = same ? 'unmodified' : old ? 'changed' : 'new'
@@ -266,14 +306,18 @@ export class Walker {
   }
 
   private finish(folder: Folder): Filemeta {
-    const { entry, meta, place, identical } = folder
+    const { meta, place, identical, kept, stamp } = folder
+    const { entry, old } = place
     const { pipeline } = this.context
-    const records = folder.records.filter((record) => record !== undefined)
+    const isSame = identical && [...folder.oldNodes].every((node) => pipeline.writers.tree.has(node))
+    let records = folder.records.filter((record) => record !== undefined)
+    if (kept && !isSame) records = records.concat(kept.records()).sort(byName)
     Object.assign(meta, totalsOf(records))
-    const kept = identical && [...folder.oldNodes].every((node) => pipeline.writers.tree.has(node))
-    meta.tree = kept ? place.old!.tree : putFolder(pipeline, records)
-    if ((entry.named === 'itself' || !place.folder) && meta.files === 0 && place.old?.files) {
-      this.emptied.push({ path: place.path, filesBefore: place.old.files })
+    if (kept && isSame) Object.assign(meta, { files: meta.files! + kept.count, size: meta.size + kept.bytes })
+    meta.tree = isSame ? old!.tree : putFolder(pipeline, records)
+    if (stamp) meta.fingerprint = kept && isSame ? old!.fingerprint : folderFingerprint(stamp, meta.tree!)
+    if ((entry.named === 'itself' || !place.folder) && meta.files === 0 && old?.files) {
+      this.emptied.push({ path: place.path, filesBefore: old.files })
     }
     this.open.delete(folder)
     entry.release?.()

@@ -3,10 +3,11 @@ import { type EntryType, type Filemeta, nameFromBytes, viewOf, type Xattr } from
 import { groupName, readXattrs, userName } from '../os/calls.ts'
 import { type Anchor, anchorIfDeep, osPath } from '../os/paths.ts'
 import { STAT_LENGTH, Stat, statPath } from '../os/stat.ts'
-import type { FileReader, LocalFile, SourceEntry, UnreadableEntry } from '../source.ts'
+import type { FileReader, FilesStamp, LocalFile, SourceEntry, UnreadableEntry } from '../source.ts'
 import type { NamedPath } from './named.ts'
 import { openFile } from './read.ts'
 import { failureOf, type ScanFailure, type ScannedFolder } from './scan.ts'
+import { stampFiles } from './stamp.ts'
 
 /** What all entries of one walk share. */
 export interface Scan {
@@ -17,8 +18,10 @@ export interface Scan {
   oneFileSystem: boolean
   /** Part of every fingerprint, so that files are read again once this installation can see their attributes. */
   fingerprintSuffix: string
-  /** When the parent snapshot was read, in nanoseconds; and a time that is clear of that on any file system. */
-  parentRead?: { from: bigint; to: bigint; longBefore: bigint }
+  /** When the parent snapshot was read, in nanoseconds. */
+  parentRead?: { from: bigint; to: bigint }
+  /** A second that is clear of that on any file system, or minus infinity. */
+  settledBefore: number
   debug(message: string): void
   folder(path: string): Promise<ScannedFolder | ScanFailure>
 }
@@ -33,11 +36,11 @@ const TYPES: Record<number, EntryType | undefined> = {
   10: 'symlink',
 }
 const SECOND = 1_000_000_000n
-export const LONGEST_TICK = 3n * SECOND
+export const LONGEST_TICK_SECONDS = 3
 
 /** How far a timestamp can lag the write that caused it: a kernel tick, or the two seconds of the coarsest systems. */
 function tick(time: bigint): bigint {
-  return time % SECOND === 0n ? LONGEST_TICK : SECOND / 25n
+  return time % SECOND === 0n ? BigInt(LONGEST_TICK_SECONDS) * SECOND : SECOND / 25n
 }
 
 function isGone({ code }: ScanFailure): boolean {
@@ -57,11 +60,10 @@ export class LocalEntry implements SourceEntry {
   readonly device: [number, number] | undefined
   readonly hardlink: string | undefined
   readonly sparse: boolean | undefined
-  readonly fingerprint: string | undefined
   readonly named: 'itself' | 'beneath' | undefined
   readonly local: LocalFile
   leftOut: string | undefined
-  private readonly ctime: bigint
+  private knownFingerprint: string | undefined
   private anchor: Anchor | undefined
 
   /** `route` is set on the way to the paths that the user named. */
@@ -75,7 +77,6 @@ export class LocalEntry implements SourceEntry {
     const type = TYPES[stat.mode >> 12]!
     this.type = type
     this.mtime = stat.mtime
-    this.ctime = stat.ctime
     this.mode = stat.mode & 0o7777
     this.uid = stat.uid
     this.gid = stat.gid
@@ -92,19 +93,31 @@ export class LocalEntry implements SourceEntry {
         : `${stat.device}:${stat.inode}`
       : undefined
     this.sparse = (type === 'file' && stat.blocks * 512 + 4096 <= this.size) || undefined
-    this.fingerprint =
-      type === 'file' && !scan.ignoreInode ? `${this.ctime}:${stat.inode}${scan.fingerprintSuffix}` : undefined
     this.named = route && (route.named ? 'itself' : 'beneath')
     this.local = { path, stat }
   }
 
+  /** Printing bigints is dear, and a file in an unchanged folder is never asked for this. */
+  get fingerprint(): string | undefined {
+    if (this.type !== 'file' || this.scan.ignoreInode) return undefined
+    const { stat } = this.local
+    this.knownFingerprint ??= `${stat.ctime}:${stat.inode}${this.scan.fingerprintSuffix}`
+    return this.knownFingerprint
+  }
+
+  stampFiles(files: readonly SourceEntry[]): FilesStamp | undefined {
+    const { ignoreInode, fingerprintSuffix, settledBefore } = this.scan
+    if (ignoreInode || files.length === 0 || !files.every((file) => file instanceof LocalEntry)) return undefined
+    return stampFiles(files, fingerprintSuffix, settledBefore)
+  }
+
   previous(old: Filemeta | undefined): Filemeta | undefined {
-    const { ignoreInode, parentRead } = this.scan
+    const { ignoreInode, parentRead, settledBefore } = this.scan
     if (!old || !parentRead || old.size !== this.size || old.mtime !== this.mtime) return undefined
     if (!ignoreInode && old.fingerprint !== this.fingerprint) return undefined
     // A second write in the tick in which the file was read leaves its times as they were.
-    const { ctime, mtime } = this
-    if (ctime < parentRead.longBefore && mtime < parentRead.longBefore) return old
+    if (this.local.stat.lastSecond < settledBefore) return old
+    const { ctime, mtime } = this.local.stat
     if (!ignoreInode && ctime + tick(ctime) >= parentRead.from) return undefined
     return mtime + tick(mtime) >= parentRead.from && mtime <= parentRead.to + tick(mtime) ? undefined : old
   }

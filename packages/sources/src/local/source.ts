@@ -5,7 +5,7 @@ import { hasNativeCalls } from '../os/calls.ts'
 import { osPath, reasonOf } from '../os/paths.ts'
 import { statPath } from '../os/stat.ts'
 import type { ReadContext, Source, SourceTree } from '../source.ts'
-import { LONGEST_TICK, LocalEntry, type Scan } from './entry.ts'
+import { LONGEST_TICK_SECONDS, LocalEntry, type Scan } from './entry.ts'
 import { absolute, commonFolder, isWithin, normalizePaths, planRoot, realPath, whyHollow } from './named.ts'
 import { batched, scanFolders } from './scan.ts'
 
@@ -96,8 +96,9 @@ function readTree(paths: readonly string[], options: LocalSourceOptions, context
         : {
             from: BigInt(+parent.snapshot.started) * MILLISECOND,
             to: BigInt(+parent.snapshot.finished) * MILLISECOND,
-            longBefore: BigInt(+parent.snapshot.started) * MILLISECOND - LONGEST_TICK,
           },
+    settledBefore:
+      force || !parent ? Number.NEGATIVE_INFINITY : Math.floor(+parent.snapshot.started / 1000) - LONGEST_TICK_SECONDS,
   }
   const root = new LocalEntry(scan, '', route.real, stat, route)
   // A mere common parent was not backed up, and must not lend its attributes to a restore's target.

@@ -73,6 +73,10 @@ export class Stat {
   get mtime(): bigint {
     return this.time(AT.mtime)
   }
+  /** The second of the later of its two times. */
+  get lastSecond(): number {
+    return Math.max(this.second(AT.ctime), this.second(AT.mtime))
+  }
 
   /** Whether this is the same file, unchanged. */
   sameAs(other: Stat): boolean {
@@ -85,12 +89,22 @@ export class Stat {
     for (const offset of STAMP) into.setUint32(at + offset, this.word(offset), true)
   }
 
+  /** The same, side by side. Returns where they end. */
+  copyStampWords(into: Uint32Array, at: number): number {
+    for (let i = 0; i < STAMP.length; i++) into[at + i] = this.word(STAMP[i]!)
+    return at + STAMP.length
+  }
+
   private word(offset: number): number {
     return this.view.getUint32(this.at + offset, true)
   }
 
   private count(offset: number): number {
     return this.word(offset + 4) * 2 ** 32 + this.word(offset)
+  }
+
+  private second(offset: number): number {
+    return this.view.getInt32(this.at + offset + 4, true) * 2 ** 32 + this.word(offset)
   }
 
   private time(offset: number): bigint {
