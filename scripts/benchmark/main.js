@@ -3,7 +3,7 @@ import { cpus, release, tmpdir, totalmem, type } from 'node:os'
 import { join, resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 import { chart } from './chart.js'
-import { capture, measure } from './measure.js'
+import { capture, measure, warm } from './measure.js'
 import { markdown, summarise } from './report.js'
 import { s3Location, tools } from './tools.js'
 import { workloads } from './workloads.js'
@@ -67,7 +67,11 @@ function runTool(name, { steps, onS3 }, source, folder) {
   }
   const tool = tools[name](place)
   capture(tool.init, { env: tool.env })
-  const samples = steps.map((step) => ({ step: step.name, tool: name, ...step.run(tool, place) }))
+  warm(source)
+  const samples = steps.map((step) => {
+    warm(place.repo)
+    return { step: step.name, tool: name, ...step.run(tool, place) }
+  })
   rmSync(folder, { recursive: true })
   return samples
 }
@@ -81,10 +85,9 @@ function runWorkload(name, options, folder) {
   for (let round = 1; round <= options.repeat; round++) {
     for (const tool of options.tools.filter((tool) => !onS3 || s3Location(tool))) {
       console.error(`${name}: ${tool}, run ${round} of ${options.repeat}`)
-      // Warms the page cache for the tool that follows.
-      measure(steps[0].floor, { cwd: source })
       samples.push(...runTool(tool, workloads[name], source, join(folder, tool)))
     }
+    warm(source)
     for (const step of floored)
       samples.push({ step: step.name, tool: 'floor', ...measure(step.floor, { cwd: source }) })
   }

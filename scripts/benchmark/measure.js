@@ -1,4 +1,7 @@
 import { spawnSync } from 'node:child_process'
+import { existsSync } from 'node:fs'
+
+export const READ_ALL = ['find', '.', '-type', 'f', '-exec', 'cat', '{}', '+']
 
 function run([program, ...args], { env, ...options } = {}) {
   // The user's own settings must neither tune a tool nor point it at a real repository.
@@ -29,6 +32,11 @@ export function measure(command, options) {
   const seconds = (performance.now() - start) / 1000
   const [user, system, peakKib] = stderr.trim().split('\n').at(-1).split(' ').map(Number)
   return { seconds, cpuSeconds: user + system, peakBytes: peakKib * 1024 }
+}
+
+/** Brings a folder into the page cache. Larder and Borg both keep what they write out of it, and restic does not. */
+export function warm(folder) {
+  if (existsSync(folder)) run(READ_ALL, { cwd: folder, stdio: ['ignore', 'ignore', 'pipe'] })
 }
 
 /** The sum of the files' lengths, which is what a bucket would charge for. */

@@ -1,9 +1,9 @@
 // A workload prepares a source folder and lists steps, which run in order on one repository. A step returns its
-// measurements. Its floor, if it has one, is the least that any tool must do. The first step's floor reads every file.
+// measurements. Its floor, if it has one, is the least that any tool must do.
 import { randomFillSync } from 'node:crypto'
 import { appendFileSync, existsSync, mkdirSync, statSync, truncateSync } from 'node:fs'
 import { join } from 'node:path'
-import { assertSameTree, capture, measure, storedBytes } from './measure.js'
+import { assertSameTree, capture, measure, READ_ALL, storedBytes, warm } from './measure.js'
 
 const LINUX_ARCHIVE = '/usr/src/linux-source-6.1.tar.xz'
 
@@ -14,7 +14,7 @@ function backUp(tool, { source, repo }) {
   }
 }
 
-const firstBackup = { name: 'first backup', floor: ['find', '.', '-type', 'f', '-exec', 'cat', '{}', '+'], run: backUp }
+const firstBackup = { name: 'first backup', floor: READ_ALL, run: backUp }
 const unchanged = { name: 'unchanged', floor: ['find', '.', '-printf', '%s\n'], run: backUp }
 const restore = {
   name: 'restore',
@@ -43,6 +43,7 @@ const prune = {
   name: 'prune of all *.h',
   run(tool, { source, repo }) {
     capture([...tool.backup, '--exclude', '*.h'], { cwd: source, env: tool.env })
+    warm(repo)
     const result = { ...measure(tool.prune, { env: tool.env }), repositoryBytes: storedBytes(repo) }
     capture(tool.check, { env: tool.env })
     return result

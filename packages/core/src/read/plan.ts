@@ -51,23 +51,32 @@ export class ReadPlanner<T> {
   }
 
   /** Packs in the order in which they were first wanted, and each from its start to its end. */
-  *ranges({ gap, longest }: ReadCosts): Generator<PlannedRange<T>> {
+  *ranges(costs: ReadCosts): Generator<PlannedRange<T>> {
     for (const [pack, blobs] of this.wanted) {
       this.wanted.delete(pack)
-      let range: PlannedRange<T> | undefined
-      for (const frame of framesOf(pack, blobs)) {
-        const end = frame.offset + frame.sealedLength
-        if (range && (frame.offset - range.offset - range.length > gap || end - range.offset > longest)) {
-          yield range
-          range = undefined
-        }
-        range ??= { pack, offset: frame.offset, length: 0, frames: [] }
-        range.length = end - range.offset
-        range.frames.push(frame)
-      }
-      if (range) yield range
+      yield* joinFrames(pack, framesOf(pack, blobs), costs)
     }
   }
+}
+
+/** `frames` are in the order in which they lie. */
+export function* joinFrames<T>(
+  pack: Pack,
+  frames: Iterable<PlannedFrame<T>>,
+  { gap, longest }: ReadCosts,
+): Generator<PlannedRange<T>> {
+  let range: PlannedRange<T> | undefined
+  for (const frame of frames) {
+    const end = frame.offset + frame.sealedLength
+    if (range && (frame.offset - range.offset - range.length > gap || end - range.offset > longest)) {
+      yield range
+      range = undefined
+    }
+    range ??= { pack, offset: frame.offset, length: 0, frames: [] }
+    range.length = end - range.offset
+    range.frames.push(frame)
+  }
+  if (range) yield range
 }
 
 function* framesOf<T>({ footer }: Pack, blobs: Map<number, T[]>): Generator<PlannedFrame<T>> {

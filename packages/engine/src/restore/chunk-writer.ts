@@ -5,6 +5,7 @@ import {
   concat,
   damaged,
   frameSealer,
+  joinFrames,
   KiB,
   LarderError,
   type Link,
@@ -16,7 +17,7 @@ import {
 } from '@larder/core'
 import { Buffers } from '../jobs/buffers.ts'
 import type { Pool } from '../jobs/pool.ts'
-import { Tasks } from '../jobs/tasks.ts'
+import { InOrder, Tasks } from '../jobs/tasks.ts'
 import type { OutputFile } from './output-file.ts'
 import { type WriteFailure, writeChunk } from './write-job.ts'
 
@@ -25,9 +26,14 @@ interface Want {
   position: number
 }
 
+/** A long read goes to the workers in pieces: whole, its thousands of files would swell their heaps and load them unevenly. */
+const PIECE = { gap: 32 * KiB, longest: 2 * MiB }
+
 /** Gathers the chunks that files need, and then fetches, opens and writes them in the order in which they are stored. */
 export class ChunkWriter {
   readonly tasks: Tasks
+  private readonly pieces: Tasks
+  private readonly turns = new InOrder()
   private readonly planner = new ReadPlanner<Want>()
   private readonly buffers = new Buffers()
   private readonly fallback: BlobReader
@@ -38,7 +44,9 @@ export class ChunkWriter {
     private readonly pool: Pool,
   ) {
     this.fallback = new BlobReader(repo, 'data')
-    const ranges = repo.store.remote ? 4 : 2 * Math.max(1, pool.threads) + 1
+    const jobs = 2 * Math.max(1, pool.threads) + 1
+    const ranges = repo.store.remote ? 4 : jobs
+    this.pieces = new Tasks(jobs, repo.signal)
     this.tasks = new Tasks(ranges * Math.min(16 * MiB, readCosts(repo.store).longest), repo.signal)
   }
 
@@ -65,12 +73,38 @@ export class ChunkWriter {
     return started
   }
 
-  private async writeRange({ pack, offset, length, frames }: PlannedRange<Want>): Promise<void> {
+  private async writeRange(range: PlannedRange<Want>): Promise<void> {
+    const { pack, offset, length, frames } = range
     const into = this.buffers.take(length)
     const fetched = await this.repo.store.get(pack.key, { offset, length, into }).catch(asFault)
     const bytes = fetched instanceof Uint8Array ? fetched : into.subarray(0, 0)
-    if (bytes.buffer !== into.buffer) into.set(bytes)
+    if (frames.length === 1 || length <= PIECE.longest) {
+      if (bytes.buffer !== into.buffer) into.set(bytes)
+      return this.writeFrames(range, into, bytes.length)
+    }
+    const started: Promise<void>[] = []
+    // One range after the other, so that the next is fetched while there is still work.
+    const handOut = this.turns.next(Promise.resolve(), async () => {
+      for (const piece of joinFrames(pack, frames, PIECE)) {
+        await this.pieces.room()
+        const part = bytes.subarray(piece.offset - offset, piece.offset - offset + piece.length)
+        const buffer = this.buffers.take(piece.length)
+        buffer.set(part)
+        started.push(this.writeFrames(piece, buffer, part.length))
+        this.pieces.add(1, started.at(-1)!)
+      }
+      this.buffers.give(into)
+    })
+    await handOut.finally(() => Promise.allSettled(started))
+    await Promise.all(started)
+  }
 
+  /** Takes `into` over. It starts with the range's bytes, of which only `arrived` may have come. */
+  private async writeFrames(
+    { pack, offset, frames }: PlannedRange<Want>,
+    into: Uint8Array,
+    arrived: number,
+  ): Promise<void> {
     const blobs = frames.flatMap((frame) => frame.blobs)
     const input = {
       packId: pack.id,
@@ -79,7 +113,7 @@ export class ChunkWriter {
       ids: concat(blobs.map(({ blob }) => pack.footer.blobId(blob))),
       frames: frames.map((frame) => ({
         offset: frame.offset - offset,
-        end: Math.min(bytes.length, frame.offset - offset + frame.sealedLength),
+        end: Math.min(arrived, frame.offset - offset + frame.sealedLength),
         sealedLength: frame.sealedLength,
         rawLength: frame.rawLength,
         blobs: frame.blobs.map((blob) => ({

@@ -32,8 +32,11 @@ export interface RestoreRun {
   numericOwner: boolean
 }
 
-/** How many chunks are planned at once. A remote store wants few, long reads, and so a wide view. */
-const WINDOW = { local: 8192, remote: 131072 }
+/**
+ * How many chunks are planned at once, at 2 KB of memory each. A remote store wants few, long reads, and so a wider
+ * view; but its first window is narrow too, since the workers idle until that is planned.
+ */
+const WINDOW = { local: 8192, remote: 32768 }
 const ENTRIES_PER_TURN = 256
 const ANCHORS_PER_WINDOW = 128
 
@@ -53,6 +56,7 @@ export class Restorer {
   private readonly hardLinks = new Map<string, Item & { file?: OutputFile }>()
   private readonly unfinished = new Set<string>()
   private readonly anchors = new Set<Anchor>()
+  private window = WINDOW.local
   private filled = 0
   private entriesSeen = 0
 
@@ -191,13 +195,14 @@ export class Restorer {
   }
 
   private isFull(): boolean {
-    return ++this.filled >= WINDOW[this.run.repo.store.remote ? 'remote' : 'local']
+    return ++this.filled >= this.window
   }
 
   private async endWindow(): Promise<void> {
     const steps = this.afterWindow
     this.afterWindow = []
     this.filled = 0
+    if (this.run.repo.store.remote) this.window = WINDOW.remote
     const writes = Promise.all(await this.chunks.start())
     const finished = this.windows.next(writes, () => {
       for (const step of steps) step()
