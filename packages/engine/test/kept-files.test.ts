@@ -5,6 +5,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { LocalEntry } from '../../sources/src/local/entry.ts'
 import { backup, check, edit, localSource } from '../src/library.ts'
+import { BlobWriter } from '../src/write/blob-writer.ts'
 import {
   allEntries,
   assertSameTrees,
@@ -184,6 +185,38 @@ test('a file that changed between the listing and the reading is compared the ne
   const next = await again()
   assert.equal(next.compared, TOP)
   await assertWhole(next)
+})
+
+/** A first backup whose top folder is written wrongly, as by a fault of memory. */
+async function setUpMiswritten(from, to) {
+  const { put } = BlobWriter.prototype
+  BlobWriter.prototype.put = function (kind, bytes) {
+    const text = Buffer.from(bytes).toString()
+    return put.call(this, kind, text.includes('"name":"a"') ? Buffer.from(text.replace(from, to)) : bytes)
+  }
+  return setUp().finally(() => Object.assign(BlobWriter.prototype, { put }))
+}
+
+test('a record that does not decode is healed as soon as it is met', async () => {
+  for (const [from, to] of [
+    ['"dirs":1,', '"dirs":1;'],
+    ['"dirs"', '"dirz"'],
+    ['"name":"a"', '"nbme":"a"'],
+  ]) {
+    const { path, again, assertWhole } = await setUpMiswritten(from, to)
+    writeTree('THREE', `${path}/sub/c`)
+    const second = await again()
+    assert.is(second.filesNew, 7)
+    await assertWhole(second)
+  }
+})
+
+test('a record that is wrong in a folder which never changes is healed within 16 backups', async () => {
+  const { again, assertWhole } = await setUpMiswritten('"name":"a"', '"name":"A"')
+  const results = []
+  for (let i = 0; i < 16; i++) results.push(await again())
+  assert.equal(results.flatMap(({ compared }) => compared).sort(), ALL)
+  await assertWhole(results.at(-1))
 })
 
 test('a new hard link from outside the tree is noticed', async () => {

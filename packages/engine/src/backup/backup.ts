@@ -133,11 +133,18 @@ async function closeSource(source: SourceTree, repo: Repository): Promise<void> 
   }
 }
 
+async function walk(run: Run, source: SourceTree, turn?: number): Promise<{ walker: Walker; root: Filemeta }> {
+  const walker = new Walker(run, source, turn)
+  const root = { ...(await walker.run(run.parent?.root)), name: '' }
+  if (!walker.isSpoilt) return { walker, root }
+  run.progress.files = run.progress.bytes = 0
+  return walk(run, source)
+}
+
 async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: BackupResult; claim?: string }> {
   const { pipeline, options, parent } = run
   checkRoot(source.root)
-  const walker = new Walker(run, source)
-  const root = { ...(await walker.run(parent?.root)), name: '' }
+  const { walker, root } = await walk(run, source, parent?.sequence)
   const { gaps } = walker.recorder
   refuseIfHollow(run, walker, root, gaps)
   const listedGaps = putGaps(pipeline, gaps)

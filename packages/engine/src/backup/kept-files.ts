@@ -24,6 +24,8 @@ import { totalsOf } from '../write/rewrite.ts'
 
 /** In digits of base64. */
 const FINGERPRINT_LENGTH = 22
+/** Each folder is compared in full once in this many backups, so that a record which was wrong when written heals. */
+const ROUND = 16
 
 /** A folder's files whose records stay as they are in the parent snapshot. */
 export interface KeptFiles {
@@ -34,8 +36,8 @@ export interface KeptFiles {
   olds: Filemeta[]
   /** The nodes of the parent's HAMT. */
   nodes: Set<Link>
-  /** Their records, for when something beside them has changed. */
-  records(): Filemeta[]
+  /** Their records, for when something beside them has changed. `undefined` if they do not decode. */
+  records(): Filemeta[] | undefined
 }
 
 export function folderFingerprint({ digest }: FilesStamp, tree: Link): string {
@@ -56,18 +58,21 @@ export function isAsListed(file: SourceEntry, meta: Filemeta | undefined): boole
 /** `undefined` on the least doubt, and if a chunk is no longer stored: the files are then compared one by one. */
 export async function keepFiles(
   { pipeline, tree }: { pipeline: Pipeline; tree: TreeReader },
+  turn: number,
   old: Filemeta,
   stamp: FilesStamp | undefined,
   listed: readonly SourceEntry[],
 ): Promise<KeptFiles | undefined> {
   if (!stamp?.isSettled || old.fingerprint !== folderFingerprint(stamp, old.tree!)) return undefined
+  if ((turn + old.files!) % ROUND === 0) return undefined
   const nodes = new Set([old.tree!])
   const leaves = await readLeaves(tree, nodes).catch(asFault)
   if (leaves instanceof LarderError) return undefined
   const isStored = (link: Link): boolean => pipeline.writers.data.has(link)
   if (!leaves.every((leaf) => everyChunkLink(leaf, isStored))) return undefined
 
-  const olds = leaves.flatMap(otherRecords).sort(byName)
+  const olds = decodeAll(leaves, otherRecords)?.sort(byName)
+  if (!olds) return undefined
   const visited = new Set(olds.map(({ name }) => name))
   const entries: SourceEntry[] = []
   let bytes = 0
@@ -78,7 +83,7 @@ export async function keepFiles(
   const count = listed.length - entries.length
   const others = totalsOf(olds)
   if (others.files + count !== old.files || others.size + bytes !== old.size) return undefined
-  const records = (): Filemeta[] => leaves.flatMap(allRecords).filter(({ name }) => !visited.has(name))
+  const records = (): Filemeta[] | undefined => decodeAll(leaves, allRecords)?.filter(({ name }) => !visited.has(name))
   return { count, bytes, entries, olds, nodes, records }
 }
 
@@ -97,6 +102,14 @@ async function readLeaves(tree: TreeReader, nodes: Set<Link>): Promise<string[]>
   }
   for (const root of [...nodes]) await read(root)
   return leaves
+}
+
+function decodeAll(leaves: string[], decode: (leaf: string) => Filemeta[]): Filemeta[] | undefined {
+  try {
+    return leaves.flatMap(decode)
+  } catch {
+    return undefined
+  }
 }
 
 function allRecords(leaf: string): Filemeta[] {

@@ -86,13 +86,17 @@ export class Walker {
   private readonly retries: Place[] = []
   /** Once the walk is over: whether anything beneath the root differs from the parent snapshot. */
   changed = false
+  /** Once the walk is over: files were kept whose records then did not decode, so its result lacks them. */
+  isSpoilt = false
   private root: Filemeta | undefined
   private sinceTurn = 0
   private sinceBatch = 0
 
+  /** `turn` goes up by one with each backup. Without it, every file is compared. */
   constructor(
     private readonly context: WalkContext,
     private readonly source: SourceTree,
+    private readonly turn?: number,
   ) {
     const { pipeline, tree, session, progress } = context
     this.recorder = new Recorder(pipeline, tree, session.config.chunker, progress)
@@ -180,13 +184,13 @@ export class Walker {
   /** The entries to visit, and the parent snapshot's records to compare them with. */
   private async listBoth(folder: Folder, depth: number, scope: Scope) {
     const { entry, old } = folder.place
-    const mayKeep = entry.stampFiles !== undefined && old?.fingerprint !== undefined
+    const mayKeep = this.turn !== undefined && entry.stampFiles !== undefined && old?.fingerprint !== undefined
     const [{ entries, scopeOf }, olds] = await Promise.all([
       this.list(folder, depth, scope),
       mayKeep ? undefined : this.listParent(folder),
     ])
     folder.stamp = entry.stampFiles?.(entries.filter(({ type }) => type === 'file'))
-    const kept = olds ? undefined : await keepFiles(this.context, old!, folder.stamp, entries)
+    const kept = olds ? undefined : await keepFiles(this.context, this.turn!, old!, folder.stamp, entries)
     if (!kept) return { entries, olds: olds ?? (await this.listParent(folder)), scopeOf }
     folder.kept = kept
     this.sinceTurn += kept.count
@@ -311,7 +315,11 @@ export class Walker {
     const { pipeline } = this.context
     const isSame = identical && [...folder.oldNodes].every((node) => pipeline.writers.tree.has(node))
     let records = folder.records.filter((record) => record !== undefined)
-    if (kept && !isSame) records = records.concat(kept.records()).sort(byName)
+    if (kept && !isSame) {
+      const more = kept.records()
+      if (more) records = records.concat(more).sort(byName)
+      else this.isSpoilt = true
+    }
     Object.assign(meta, totalsOf(records))
     if (kept && isSame) Object.assign(meta, { files: meta.files! + kept.count, size: meta.size + kept.bytes })
     meta.tree = isSame ? old!.tree : putFolder(pipeline, records)
