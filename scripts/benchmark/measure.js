@@ -1,7 +1,8 @@
 import { spawnSync } from 'node:child_process'
 import { existsSync } from 'node:fs'
 
-export const READ_ALL = ['find', '.', '-type', 'f', '-exec', 'cat', '{}', '+']
+/** `cat` takes over three times as long as `cksum` on small files, nearly all of it in the kernel. */
+export const READ_ALL = ['find', '.', '-type', 'f', '-exec', 'cksum', '{}', '+']
 
 function run([program, ...args], { env, ...options } = {}) {
   // The user's own settings must neither tune a tool nor point it at a real repository.
