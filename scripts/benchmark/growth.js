@@ -6,7 +6,7 @@ import { join } from 'node:path'
 import { build } from 'esbuild'
 import { nodeOptions } from '../lib/bundle.js'
 import { root } from '../lib/project.js'
-import { assertSameTree, capture, measure, storedBytes } from './measure.js'
+import { assertSameTree, capture, measure, storedBytes, warm } from './measure.js'
 import { tools } from './tools.js'
 
 const work = mkdtempSync(join(tmpdir(), 'larder-growth-'))
@@ -52,7 +52,13 @@ const cases = {
   },
   files() {
     for (const files of [100_000, 1_000_000]) {
-      const { source, target, tool, run } = setUp(files, 100)
+      const { source, repo, target, tool, run: runAsIs } = setUp(files, 100)
+      // Making a million files takes long enough for the first of them to leave the page cache.
+      const run = (command) => {
+        warm(source)
+        warm(repo)
+        return runAsIs(command)
+      }
       show(`${files} files: first backup`, run(tool.backup))
       show(`${files} files: unchanged`, run(tool.backup))
       show(`${files} files: restore`, run(tool.restore))

@@ -1,12 +1,17 @@
 import { randomBytes } from 'node:crypto'
+import { type Stats, statSync } from 'node:fs'
 import { type FileHandle, mkdir, open, readdir, rename, stat, unlink } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
-import { type ByteRange, type ErrorCode, LarderError, type ObjectStore, type StoredObject } from '@larder/core'
+import { type ByteRange, type ErrorCode, LarderError, later, type ObjectStore, type StoredObject } from '@larder/core'
 import { codeOf, syncFolder, writeDurably } from './durable.ts'
 import { checkedKey } from './keys.ts'
 
 const TEMPORARY = /^\.larder-[0-9a-f]{24}\.tmp$/
 const WRITE_ATTEMPTS = 5
+const FOLDERS_AHEAD = 16
+const BLOCKING_MS = 5
+
+type Listing = { keys: string[]; stats: (Stats | undefined)[] }
 
 function isAbsent(error: unknown): boolean {
   return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
@@ -15,6 +20,22 @@ function isAbsent(error: unknown): boolean {
 /** For `catch`: gives `undefined` for what is known to be absent, and throws anything else on. */
 function ifAbsent(error: unknown): undefined {
   if (!isAbsent(error)) throw error
+}
+
+/**
+ * A cached `stat` costs a tenth of its trip through the thread pool, so they are made here for a moment. What is left
+ * then, as on a network or a cold disk, goes to the pool all at once.
+ */
+async function statAll(paths: string[]): Promise<(Stats | undefined)[]> {
+  const stats: (Stats | undefined)[] = []
+  for (const end = performance.now() + BLOCKING_MS; stats.length < paths.length && performance.now() < end; ) {
+    try {
+      stats.push(statSync(paths[stats.length]!))
+    } catch (error) {
+      stats.push(ifAbsent(error))
+    }
+  }
+  return stats.concat(await Promise.all(paths.slice(stats.length).map((path) => stat(path).catch(ifAbsent))))
 }
 
 /** A store in a folder, with each key as a path beneath it. */
@@ -102,22 +123,32 @@ export class LocalStore implements ObjectStore {
     return freed
   }
 
-  private async *scan(folder: string, prefix: string): AsyncGenerator<StoredObject> {
-    const { keys, stats } = await this.statFolder(folder, prefix).catch((error) => {
+  private async *scan(
+    folder: string,
+    prefix: string,
+    listing = this.statFolder(folder, prefix),
+  ): AsyncGenerator<StoredObject> {
+    const { keys, stats } = await listing.catch((error) => {
       throw this.failure('list', folder, error)
     })
+    const folders: string[] = []
     for (const [i, key] of keys.entries()) {
       const found = stats[i]
-      if (found?.isDirectory()) yield* this.scan(`${key}/`, prefix)
+      if (found?.isDirectory()) folders.push(`${key}/`)
       else if (found) yield { key, size: found.size, modified: found.mtime }
+    }
+    while (folders.length > 0) {
+      const batch = folders.splice(0, FOLDERS_AHEAD)
+      const listings = batch.map((inner) => later(this.statFolder(inner, prefix)))
+      for (const [i, inner] of batch.entries()) yield* this.scan(inner, prefix, listings[i])
     }
   }
 
-  private async statFolder(folder: string, prefix: string) {
+  private async statFolder(folder: string, prefix: string): Promise<Listing> {
     const names = (await readdir(join(this.location, folder)).catch(ifAbsent)) ?? []
     // The top of a disk has a lost+found that only root may read.
     const keys = names.map((name) => folder + name).filter((key) => key.startsWith(prefix) && key !== 'lost+found')
-    return { keys, stats: await Promise.all(keys.map((key) => stat(join(this.location, key)).catch(ifAbsent))) }
+    return { keys, stats: await statAll(keys.map((key) => join(this.location, key))) }
   }
 
   private async makeFolder(path: string): Promise<void> {

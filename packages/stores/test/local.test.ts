@@ -175,4 +175,27 @@ test('no key leads out of the folder, and reading creates nothing', async () => 
   assert.equal(fs.readdirSync(root), [])
 })
 
+test('a listing is whole on a fast disk and a slow one, or fails', async () => {
+  const store = new LocalStore(newFolder())
+  const keys = Array.from({ length: 200 }, (_, i) => `pack/${i % 40}/${i}`).sort()
+  for (const key of keys) {
+    fs.mkdirSync(join(store.location, key, '..'), { recursive: true })
+    fs.writeFileSync(join(store.location, key), bytes)
+  }
+  for (const name of ['!gone', 'gone']) fs.symlinkSync('nowhere', join(store.location, 'pack/7', name))
+  for (const step of [0, 2, 10]) {
+    let now = 0
+    performance.now = () => (now += step)
+    try {
+      assert.equal(await keysOf(store), keys)
+      const loop = join(store.location, 'pack/9/loop')
+      fs.symlinkSync('loop', loop)
+      await rejects(keysOf(store), 'STORE_FAILED', /list .*pack\/9/)
+      fs.unlinkSync(loop)
+    } finally {
+      delete performance.now
+    }
+  }
+})
+
 test.run()
