@@ -55,8 +55,8 @@ const cases = {
       const { source, repo, target, tool, run: runAsIs } = setUp(files, 100)
       // Making a million files takes long enough for the first of them to leave the page cache.
       const run = (command) => {
-        warm(source)
         warm(repo)
+        warm(source)
         return runAsIs(command)
       }
       show(`${files} files: first backup`, run(tool.backup))

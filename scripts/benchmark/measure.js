@@ -4,6 +4,9 @@ import { existsSync } from 'node:fs'
 /** `cat` takes over three times as long as `cksum` on small files, nearly all of it in the kernel. */
 export const READ_ALL = ['find', '.', '-type', 'f', '-exec', 'cksum', '{}', '+']
 
+const WARMING_PASSES = 4
+const WARM_BELOW_BYTES = 50e6
+
 function run([program, ...args], { env, ...options } = {}) {
   // The user's own settings must neither tune a tool nor point it at a real repository.
   const inherited = Object.entries(process.env).filter(([name]) => !/^(LARDER|RESTIC|BORG)_/.test(name))
@@ -35,9 +38,17 @@ export function measure(command, options) {
   return { seconds, cpuSeconds: user + system, peakBytes: peakKib * 1024 }
 }
 
-/** Brings a folder into the page cache. Larder and Borg both keep what they write out of it, and restic does not. */
+/**
+ * Brings a folder into the page cache. Larder and Borg both keep what they write out of it, and restic does not.
+ * A virtual machine may trim its cache during a long pass, so passes repeat until one reads next to nothing from disk.
+ */
 export function warm(folder) {
-  if (existsSync(folder)) run(READ_ALL, { cwd: folder, stdio: ['ignore', 'ignore', 'pipe'] })
+  if (!existsSync(folder)) return
+  for (let pass = 0; pass < WARMING_PASSES; pass++) {
+    const { stderr } = run(['time', '-f', '\n%I', ...READ_ALL], { cwd: folder, stdio: ['ignore', 'ignore', 'pipe'] })
+    if (Number(stderr.trim().split('\n').at(-1)) * 512 < WARM_BELOW_BYTES) return
+  }
+  console.error(`${folder} does not stay in the page cache, so the next time includes reading from disk.`)
 }
 
 /** The sum of the files' lengths, which is what a bucket would charge for. */
