@@ -37,6 +37,9 @@ export class Lookahead {
   async list(folder: SourceEntry, path: string, scope: Scope): Promise<Listing> {
     const request = this.requests.get(folder) ?? this.request(folder, path, scope)
     this.requests.delete(folder)
+    // If the walk got here first, the queue would keep the listing alive for as long as later folders use up the room.
+    const queued = request.listing ? -1 : this.waiting.lastIndexOf(request)
+    if (queued >= 0) this.waiting.splice(queued, 1)
     try {
       return await this.start(request)
     } finally {
