@@ -24,7 +24,7 @@ import { totalsOf } from '../write/rewrite.ts'
 
 /** In digits of base64. */
 const FINGERPRINT_LENGTH = 22
-/** Each folder is compared in full once in this many backups, so that a record which was wrong when written heals. */
+/** A settled folder is compared in full once in this many snapshots, so that a record written wrong heals. */
 const ROUND = 16
 
 /** A folder's files whose records stay as they are in the parent snapshot. */
