@@ -88,11 +88,10 @@ class JobRun {
   private async save(upkeep: Upkeep): Promise<void> {
     const { steps } = this
     const { check, prune, 'read-data': all, 'read-data-percent': percent } = this.job.settings
-    const isComplete = await this.attempt('backup', () => steps.backup())
+    await this.attempt('backup', () => steps.backup())
     if (steps.results.backup && (check || all || percent))
       upkeep.checkPercent = Math.max(upkeep.checkPercent ?? 0, all ? 100 : (percent ?? 0))
-    // What could not be read today may be only in the snapshots that retention would remove.
-    if (!isComplete || !(await this.attempt('forget', () => steps.forget()))) return
+    if (!steps.mayForget || !(await this.attempt('forget', () => steps.forget()))) return
     upkeep.prune ||= prune === true
     for (const { remove } of steps.results.forget?.groups ?? []) for (const { id } of remove) upkeep.forgotten.push(id)
   }

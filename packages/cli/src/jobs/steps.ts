@@ -57,6 +57,11 @@ export class Steps {
     this.operation = { signal: context.io.signal, onProgress: context.out.onProgress, dryRun: context.dryRun }
   }
 
+  /** What could not be read today may be only in the snapshots that retention would remove. */
+  get mayForget(): boolean {
+    return this.results.backup?.errors.length === 0
+  }
+
   async backup(): Promise<Status> {
     const { name, settings } = this.job
     const { io, out, dryRun } = this.context

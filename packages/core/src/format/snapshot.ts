@@ -67,6 +67,8 @@ export interface SnapshotBody extends Roots {
   finished: Date
   sequence: number
   source: SourceInfo
+  /** Where the root was, for local files. Read it through `rootPathOf`. */
+  rootPath?: string
   parent?: string
   /** The first snapshot in the line of copies and edits that led to this one. */
   original?: string
@@ -158,6 +160,7 @@ export function encodeSnapshot(body: SnapshotBody): Uint8Array {
     started: body.started.toISOString(),
     finished: body.finished.toISOString(),
     source: sourceValue(body.source),
+    rootPath: body.rootPath && byteStringValue(body.rootPath),
     meta: pairsValue(body.meta),
     state: pairsValue(body.state),
   })
@@ -179,6 +182,7 @@ export function decodeSnapshot(keys: Keys, id: string, bytes: Uint8Array): Snaps
       finished: asTime(fields.finished, 'end'),
       sequence: asCount(fields.sequence, 'sequence'),
       source: asSource(fields.source),
+      rootPath: optional(fields.rootPath, 'root path', asByteString),
       parent: optional(fields.parent, 'parent', asId),
       original: optional(fields.original, 'original', asId),
       tags: asStrings(fields.tags, 'tags'),

@@ -31,7 +31,7 @@ import { copyForward } from './ageing.ts'
 import { checkDescription, checkRoot } from './check-entry.ts'
 import { estimateTotals } from './estimate.ts'
 import { type BackupOptions, type BackupResult, checkBackupOptions, levelOf } from './options.ts'
-import { exclusionsHash } from './selection.ts'
+import { exclusionsHash, type Selection, selectionFor } from './selection.ts'
 import { type WalkContext, Walker } from './walker.ts'
 
 /** How often the source is walked again for data that a prune removed under the run. */
@@ -60,7 +60,16 @@ export async function backup(repository: OpenRepository, options: BackupOptions)
     const [lease] = await settleAll([leasing, repo.loadSnapshots(), repo.takeView()])
     const { result, claim } = await withProgress(options, 'backup', (progress) => {
       const tree = new TreeReader(repo, 'all')
-      return storeSource({ session, pipeline, tree, progress, options, info, started, parent: findParent(repo, info) })
+      return storeSource({
+        session,
+        pipeline,
+        tree,
+        progress,
+        options,
+        info,
+        started,
+        parent: historyOf(repo, info)[0],
+      })
     })
     if (lease)
       await settleAll([tidy(repo, [...(claim ? [claim] : []), lease.own, ...lease.earlier]), saveCatalogs(repo)])
@@ -84,10 +93,10 @@ async function saveCatalogs(repo: Repository): Promise<void> {
 }
 
 /** By sequence number, which neither `--time` nor a wrong clock can upset. */
-function findParent(repo: Repository, info: SourceInfo): Snapshot | undefined {
+function historyOf(repo: Repository, info: SourceInfo): Snapshot[] {
   const key = sourceKey(info)
   const history = repo.snapshots.all.filter((old) => sourceKey(old.source) === key && unknownFeatures(old).length === 0)
-  return history.sort((a, b) => b.sequence - a.sequence || +b.started - +a.started)[0]
+  return history.sort((a, b) => b.sequence - a.sequence || +b.started - +a.started)
 }
 
 async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: string }> {
@@ -133,18 +142,27 @@ async function closeSource(source: SourceTree, repo: Repository): Promise<void> 
   }
 }
 
-async function walk(run: Run, source: SourceTree, turn?: number): Promise<{ walker: Walker; root: Filemeta }> {
-  const walker = new Walker(run, source, turn)
+async function walk(
+  run: Run,
+  source: SourceTree,
+  selection: Selection,
+  turn?: number,
+): Promise<{ walker: Walker; root: Filemeta }> {
+  const walker = new Walker(run, source, selection, turn)
   const root = { ...(await walker.run(run.parent?.root)), name: '' }
   if (!walker.isSpoilt) return { walker, root }
   run.progress.files = run.progress.bytes = 0
-  return walk(run, source)
+  return walk(run, source, selection)
 }
 
 async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: BackupResult; claim?: string }> {
   const { pipeline, options, parent } = run
   checkRoot(source.root)
-  const { walker, root } = await walk(run, source, parent?.sequence)
+  const { log } = pipeline.repo
+  const history = historyOf(pipeline.repo, run.info)
+  const selection = await selectionFor({ options, source, history, tree: run.tree, log })
+  const { walker, root } = await walk(run, source, selection, parent?.sequence)
+  await selection.warnOfSurprises()
   const { gaps } = walker.recorder
   refuseIfHollow(run, walker, root, gaps)
   const listedGaps = putGaps(pipeline, gaps)
@@ -168,7 +186,14 @@ async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: Ba
     errors: gaps.map(({ path, message }) => ({ path, message })),
   }
   if (options.dryRun || result.skipped) return { result }
-  const body = { ...snapshotFields(run), root, gaps: listedGaps, gapCount: gaps.length, state: source.state?.() ?? {} }
+  const body = {
+    ...snapshotFields(run),
+    root,
+    gaps: listedGaps,
+    gapCount: gaps.length,
+    state: source.state?.() ?? {},
+    rootPath: source.rootPath,
+  }
   const { stored, claim } = await commit(pipeline, body)
   const added = { bytesAddedRaw: pipeline.added.raw, bytesAddedStored: pipeline.added.stored + stored.size }
   return { result: { ...result, ...added, snapshot: stored.id }, claim }

@@ -1,5 +1,17 @@
-import { decodeText, fromUtf8, isCleanText, joinPath, type Keys, MiB, toHex, utf8 } from '@larder/core'
-import { asReader, reasonOf, type SourceEntry, type UnreadableEntry } from '@larder/sources'
+import {
+  decodeText,
+  fromUtf8,
+  isCleanText,
+  joinPath,
+  type Keys,
+  type Log,
+  MiB,
+  type Snapshot,
+  type TreeReader,
+  toHex,
+  utf8,
+} from '@larder/core'
+import { asReader, reasonOf, type SourceEntry, type SourceTree, type UnreadableEntry } from '@larder/sources'
 import { compileRules, decidingRule, patternsIn, type Rule } from '../patterns.ts'
 import type { BackupOptions } from './options.ts'
 
@@ -30,6 +42,19 @@ export function exclusionsHash(
   return toHex(keys.mac('exclusions', utf8(JSON.stringify([patterns, excludeCaches, excludeLargerThan ?? null]))))
 }
 
+export interface SelectionRequest {
+  options: BackupOptions
+  source: SourceTree
+  /** The source's snapshots, the last made first. */
+  history: readonly Snapshot[]
+  tree: TreeReader
+  log: Log
+}
+
+export async function selectionFor({ options, source, log }: SelectionRequest): Promise<Selection> {
+  return new Selection(options, source.rootPath, (message) => log.warn(message))
+}
+
 /** Decides what goes into a backup. Nothing that the user named as a source is ever left out. */
 export class Selection {
   private readonly rules: Rule[]
@@ -39,7 +64,12 @@ export class Selection {
     rootPath: string | undefined,
     private readonly warn?: (message: string) => void,
   ) {
-    this.rules = this.noted(compileRules(options.exclude ?? [], rootPath))
+    this.rules = compileRules(options.exclude ?? [], rootPath)
+  }
+
+  /** Once the walk is over: warns of rules that may not have done what their writer meant. */
+  async warnOfSurprises(): Promise<void> {
+    this.noted(this.rules)
   }
 
   /** The folder's entries that go in, and the scope of each folder among them. */

@@ -23,7 +23,7 @@ import { folderFingerprint, isAsListed, type KeptFiles, keepFiles } from './kept
 import { Lookahead } from './lookahead.ts'
 import type { BackupOptions } from './options.ts'
 import { Recorder, withContent } from './recorder.ts'
-import { ROOT_SCOPE, type Scope, Selection } from './selection.ts'
+import { ROOT_SCOPE, type Scope, type Selection } from './selection.ts'
 import { SmallFiles } from './small-files.ts'
 import { Tally } from './tally.ts'
 
@@ -96,11 +96,11 @@ export class Walker {
   constructor(
     private readonly context: WalkContext,
     private readonly source: SourceTree,
+    selection: Selection,
     private readonly turn?: number,
   ) {
     const { pipeline, tree, session, progress } = context
     this.recorder = new Recorder(pipeline, tree, session.config.chunker, progress)
-    const selection = new Selection(context.options, source.rootPath, (message) => pipeline.repo.log.warn(message))
     this.lister = source.rootPath === undefined ? selection : new Lookahead(selection)
     this.small = new SmallFiles(pipeline)
     this.streams = new Tasks(source.concurrency ?? 2, pipeline.repo.signal)

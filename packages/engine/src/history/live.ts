@@ -14,7 +14,7 @@ import {
 import { type LocalSourceOptions, localSource, type Source } from '@larder/sources'
 import { LocalStore } from '@larder/stores'
 import { type BackupOptions, checkBackupOptions, type PathError } from '../backup/options.ts'
-import { exclusionsHash } from '../backup/selection.ts'
+import { exclusionsHash, selectionFor } from '../backup/selection.ts'
 import { Walker } from '../backup/walker.ts'
 import { chooseSnapshot, type SnapshotChoice } from '../browse.ts'
 import { type OperationOptions, withProgress } from '../environment.ts'
@@ -63,8 +63,11 @@ export async function* diffLive(repository: OpenRepository, options: LiveDiffOpt
   pipeline.writers.tree = new KeepingWriter(pipeline, kept)
   const { root, gaps } = await withProgress(options, 'diff', async (progress) => {
     Object.assign(progress, { totalFiles: snapshot.root.files, totalBytes: snapshot.root.size })
-    const walker = new Walker({ session, pipeline, tree, progress, options: walkOptions }, files)
-    return { root: await walker.run(snapshot.root), gaps: walker.recorder.gaps }
+    const selection = await selectionFor({ options: walkOptions, source: files, history: [snapshot], tree, log })
+    const walker = new Walker({ session, pipeline, tree, progress, options: walkOptions }, files, selection)
+    const root = await walker.run(snapshot.root)
+    await selection.warnOfSurprises()
+    return { root, gaps: walker.recorder.gaps }
   }).finally(() => pipeline.close())
 
   const { onError = ({ path, message }) => log.warn(`${path || '.'}: ${message}`) } = options

@@ -1,0 +1,16 @@
+import type { Snapshot } from '../format/snapshot.ts'
+
+/**
+ * Where a local snapshot's root was on its machine. The first release did not record that, so for its snapshots it is
+ * worked out from their paths. `undefined` for other sources, and for a list of paths that such a snapshot only names.
+ */
+export function rootPathOf({ rootPath, source, root }: Snapshot): string | undefined {
+  if (rootPath !== undefined) return rootPath
+  if (source.type !== 'local' || !source.paths.every((path) => path.startsWith('/'))) return undefined
+  const [first = [], ...others] = source.paths.map((path) => path.split('/').filter((name) => name !== ''))
+  const differsAt = first.findIndex((name, at) => others.some((other) => other[at] !== name))
+  const common = differsAt < 0 ? first : first.slice(0, differsAt)
+  // A root that was itself named has a mode. Without one, a path that all share is a file, and the root is its folder.
+  const isFile = root.mode === undefined && source.paths.includes(`/${common.join('/')}`)
+  return `/${(isFile ? common.slice(0, -1) : common).join('/')}`
+}
