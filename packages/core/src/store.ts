@@ -38,14 +38,20 @@ export interface ObjectStore {
   readonly location: string
   /** Set where each request costs time or money, so that fewer and larger reads are better. */
   readonly remote?: boolean
-  /** Durable and listable once this resolves. A reader sees all of `bytes` or none. The caller then reuses `bytes`. */
+  /**
+   * Durable and readable once this resolves, though listings may show it later. A reader sees all of `bytes` or none.
+   * The caller then reuses `bytes`.
+   */
   put(key: string, bytes: Uint8Array): Promise<void>
   /**
    * `undefined` only when the key is known to be absent; denied or unreachable rejects. A range that passes the end
    * of the object gives the bytes that there are, maybe none. The caller owns the result and may change it.
    */
   get(key: string, range?: ByteRange): Promise<Uint8Array | undefined>
-  /** Each key that starts with `prefix`, once, in any order. Throws rather than ending early. */
+  /**
+   * Each key that starts with `prefix`, once, in any order. Throws rather than ending early. It may lag behind writes
+   * and deletions, but once a listing has shown one, so must every listing that starts later, for any client.
+   */
   list(prefix: string): AsyncIterable<StoredObject>
   /** Succeeds for an absent key, so that an interrupted prune can run again. */
   delete(key: string): Promise<void>

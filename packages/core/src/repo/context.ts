@@ -1,5 +1,6 @@
 import type { Keys } from '../crypto/keys.ts'
 import type { ObjectStore } from '../store.ts'
+import type { Sleeper } from './listed.ts'
 
 export interface Log {
   /** Something that the user should know, though the work goes on. */
@@ -15,4 +16,6 @@ export interface Context {
   keys: Keys
   log: Log
   signal?: AbortSignal
+  /** For the pauses between listings that lag. By default, real time passes. */
+  clock?: Sleeper
 }

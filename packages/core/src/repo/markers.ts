@@ -7,6 +7,8 @@ import { getBounded, REQUEST_WIDTH } from '../store.ts'
 import { mapLimit } from '../util/async.ts'
 import type { Context } from './context.ts'
 
+export * from './listed.ts'
+
 export interface StoredMarker<K extends MarkerKind> extends Listed {
   marker: Markers[K]
 }

@@ -3,6 +3,7 @@ import { listFolder, listPacks, PACK_KINDS, type PackKind } from '../layout.ts'
 import type { ObjectStore, StoredObject } from '../store.ts'
 import { collect, later, settleAll } from '../util/async.ts'
 import type { Context, Log } from './context.ts'
+import type { Sleeper } from './listed.ts'
 import { readMarkers, type StoredMarker } from './markers.ts'
 import { PackIndex } from './pack-index.ts'
 import { SnapshotIndex } from './snapshot-index.ts'
@@ -13,6 +14,7 @@ export class Repository implements Context {
   readonly keys: Keys
   readonly log: Log
   readonly signal: AbortSignal | undefined
+  readonly clock: Sleeper | undefined
   readonly snapshots: SnapshotIndex
   readonly packs: Record<PackKind, PackIndex>
   /** Every pack that a marker has been seen to name. Retirement is never revoked. */
@@ -25,11 +27,12 @@ export class Repository implements Context {
   private relisting: Promise<boolean> | undefined
   private settled = false
 
-  constructor({ store, keys, log, signal }: Context) {
+  constructor({ store, keys, log, signal, clock }: Context) {
     this.store = store
     this.keys = keys
     this.log = log
     this.signal = signal
+    this.clock = clock
     this.snapshots = new SnapshotIndex(this)
     this.packs = { data: new PackIndex(this, 'data', this.retired), tree: new PackIndex(this, 'tree', this.retired) }
   }
