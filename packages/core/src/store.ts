@@ -14,7 +14,15 @@ export interface StoredObject {
   size: number
   /** By the store's own clock. */
   modified: Date
+  /** Set if the object's storage class is one that may be unreadable until it is thawed. */
+  cold?: boolean
 }
+
+/**
+ * What a sweep may do with snapshots and packs that are hidden, and so could still be brought back. With `expire`,
+ * they are erased 30 days after a prune first warned of them.
+ */
+export type HiddenPolicy = 'keep' | 'expire' | 'erase'
 
 /** An object that is still there after an attempt to delete it. */
 export interface Refusal {
@@ -59,8 +67,10 @@ export interface ObjectStore {
   deleteMany?(keys: readonly string[]): Promise<Refusal[]>
   /** @internal Facts about the store that matter to one who deletes, such as old versions that stay billed. */
   deletionNotes?(): Promise<string[]>
+  /** @internal Whether packs that are deleted now stay billed, as old or hidden versions. Ask after `deletionNotes`. */
+  keepsDeleted?(): Promise<boolean>
   /** @internal Removes what takes space and is in no listing, such as unfinished writes, and resolves with the bytes freed. */
-  sweep?(): Promise<number>
+  sweep?(hidden?: HiddenPolicy): Promise<number>
   /** The same store, whose calls reject with INTERRUPTED as soon as `signal` aborts. */
   withSignal?(signal: AbortSignal): ObjectStore
   /** @internal What has crossed the network so far. */

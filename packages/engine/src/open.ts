@@ -12,6 +12,7 @@ import {
   OPEN_SLOT_KEY,
   objectKey,
   passwordKey,
+  putListed,
   Repository,
   type Slot,
   type SlotLock,
@@ -123,13 +124,14 @@ export async function initRepository(options: InitOptions): Promise<OpenReposito
   throwIfAborted(options.signal)
   // Of two runs that race to this point, at least one sees the other's slot, so `config` is never written twice.
   const slotKey = objectKey('keys', slot.id)
-  await store.put(slotKey, slot.bytes)
+  const context = { store, clock, signal: options.signal }
+  await putListed(context, slotKey, slot.bytes)
   for await (const { key } of store.list('keys/')) {
     if (key === slotKey) continue
     await store.delete(slotKey)
     throw new LarderError('NOT_EMPTY', `Another run is creating a repository at ${store.location}. Try again.`)
   }
-  await store.put(CONFIG_KEY, encodeConfig(config, keys))
+  await putListed(context, CONFIG_KEY, encodeConfig(config, keys))
   return handleFor({ ...environment, store: options.store, keys, slot, config })
 }
 

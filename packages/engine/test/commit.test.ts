@@ -74,7 +74,7 @@ test('if the data keeps vanishing, there is no snapshot and no claim', async () 
   assert.equal([await keysOf(store, 'snapshot/'), await keysOf(store, 'claim/')], [snapshots, []])
 })
 
-test('packs come first, then the claim, markers, the pack listing, the snapshot, and the end of the claim', async () => {
+test('packs come first, then the claim, the view, the snapshot, and the end of the claim, each once it is listed', async () => {
   const { store, repo, core, source } = await setUp()
   const claims = []
   store.before('put', 'snapshot/', async () =>
@@ -84,7 +84,18 @@ test('packs come first, then the claim, markers, the pack listing, the snapshot,
   const steps = store.calls.map(({ op, key }) => `${op} ${key.split('/')[0]}`)
   assert.equal(
     steps.slice(steps.lastIndexOf('put pack')).filter((step) => !/index|lease/.test(step)),
-    ['put pack', 'put claim', 'list claim', 'list retire', 'list pack', 'put snapshot', 'get claim', 'delete claim'],
+    [
+      'put pack',
+      'put claim',
+      'list claim',
+      'list pack',
+      'list retire',
+      'list pack',
+      'put snapshot',
+      'list snapshot',
+      'get claim',
+      'delete claim',
+    ],
   )
   assert.equal(
     claims.map(({ marker }) => marker.snapshot),

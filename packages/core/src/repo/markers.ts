@@ -13,13 +13,17 @@ export interface StoredMarker<K extends MarkerKind> extends Listed {
   marker: Markers[K]
 }
 
+export function sealMarker<K extends MarkerKind>({ keys }: Context, kind: K, marker: Markers[K]): Uint8Array {
+  return keys.sealer(kind).seal(encodeMarker(kind, marker), { level: 3 })
+}
+
 export async function writeMarker<K extends MarkerKind>(
-  { store, keys }: Context,
+  context: Context,
   kind: K,
   id: string,
   marker: Markers[K],
 ): Promise<void> {
-  await store.put(objectKey(kind, id), keys.sealer(kind).seal(encodeMarker(kind, marker), { level: 3 }))
+  await context.store.put(objectKey(kind, id), sealMarker(context, kind, marker))
 }
 
 /** Lists and reads. One that is gone by then has done its work; one that is damaged rejects, unless `onFault` takes it. */

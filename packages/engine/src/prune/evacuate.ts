@@ -27,6 +27,12 @@ export interface Stranded extends BlobCopy {
 }
 
 const MOST_ROUNDS = 8
+/** One read may go wrong on its way from sound bytes. */
+const MOST_READS = 3
+
+function nameOf({ pack, blob }: BlobCopy): string {
+  return `${pack.id} ${blob}`
+}
 
 /** Sees to it that the needed blobs of some packs have copies elsewhere. */
 export class Evacuator {
@@ -34,6 +40,8 @@ export class Evacuator {
   /** Copies that were opened and found wanting, and packs whose own footers were. */
   private readonly distrusted = new Map<Pack, Set<number> | 'all'>()
   private readonly leaving: Set<string>
+  /** Packs that another prune has deleted, having done all this itself. */
+  private readonly gone = new Set<Pack>()
 
   constructor(
     private readonly pipeline: Pipeline,
@@ -45,6 +53,33 @@ export class Evacuator {
 
   /** Copies out, with neighbours kept together, what no dependable pack that stays is known to hold. */
   async copy(blobs: Iterable<BlobCopy> = this.allNeeded()): Promise<Stranded[]> {
+    let failed = await this.copyOnce(blobs)
+    for (let reads = 1; reads < MOST_READS && failed.length > 0; reads++) failed = await this.copyOnce(failed)
+    return failed
+  }
+
+  /** Like `copy`, but it returns only when every survivor has been listed, read back from the store and verified. */
+  async copyAndVerify(): Promise<Stranded[]> {
+    const stranded = new Map<string, Stranded>()
+    let doubtful = [...this.allNeeded()]
+    for (let round = 0; doubtful.length > 0; round++) {
+      if (round === MOST_ROUNDS) {
+        throw new LarderError(
+          'STORE_FAILED',
+          'What was just written to the store does not read back, so nothing more was deleted.',
+        )
+      }
+      for (const copy of await this.copy(doubtful)) stranded.set(nameOf(copy), copy)
+
+      const wasDropped = (copy: BlobCopy): boolean =>
+        !this.survivorOf(copy) && !this.gone.has(copy.pack) && !stranded.has(nameOf(copy))
+      const dropped = doubtful.filter(wasDropped)
+      doubtful = dropped.concat(await this.verifySurvivors(doubtful))
+    }
+    return [...stranded.values()]
+  }
+
+  private async copyOnce(blobs: Iterable<BlobCopy>): Promise<Stranded[]> {
     const { writers, tasks, settings } = this.pipeline
     const planner = new ReadPlanner<undefined>()
     for (const copy of blobs) if (!this.survivorOf(copy)) planner.add(copy, undefined)
@@ -54,32 +89,16 @@ export class Evacuator {
       room: () => tasks.room(),
       take: (outcome, { blob }, { level }, pack) => {
         const [writer, id] = [writers[pack.footer.kind], pack.footer.blobId(blob)]
-        // A pack that is gone was deleted by a prune that had done all this itself.
-        if (outcome instanceof LarderError) failed.push({ pack, blob, fault: outcome })
-        else if (outcome && !writer.isPending(id) && !this.survivorOf({ pack, blob })) {
+        if (outcome === undefined) this.gone.add(pack)
+        else if (outcome instanceof LarderError) failed.push({ pack, blob, fault: outcome })
+        else if (!writer.isPending(id) && !this.survivorOf({ pack, blob })) {
           writer.add(id, outcome, { level: level === 0 && this.job.recompress ? settings.level : level })
         }
       },
     })
     await this.pipeline.flush()
+    await this.pipeline.confirmPacks()
     return failed.filter((copy) => !this.survivorOf(copy))
-  }
-
-  /** Like `copy`, but it returns only when every survivor has been read back from the store and verified. */
-  async copyAndVerify(): Promise<Stranded[]> {
-    const stranded: Stranded[] = []
-    let doubtful = [...this.allNeeded()]
-    for (let round = 0; doubtful.length > 0; round++) {
-      if (round === MOST_ROUNDS) {
-        throw new LarderError(
-          'STORE_FAILED',
-          'What was just written to the store does not read back, so nothing more was deleted.',
-        )
-      }
-      for (const copy of await this.copy(doubtful)) stranded.push(copy)
-      doubtful = await this.verifySurvivors(doubtful)
-    }
-    return stranded
   }
 
   /** Resolves with the blobs whose survivors failed. */

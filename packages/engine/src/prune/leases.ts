@@ -1,7 +1,6 @@
 import {
   hasCode,
   listFolder,
-  objectKey,
   PACK_KINDS,
   type Pack,
   type Repository,
@@ -10,9 +9,8 @@ import {
   type StoredMarker,
   sourceKey,
   toHex,
-  writeMarker,
 } from '@larder/core'
-import { tidy } from '../write/protocol.ts'
+import { publish, tidy } from '../write/protocol.ts'
 
 /** The one margin of time in the protocol: how long a claim or lease of a silent run is honoured. */
 const GRACE_DAYS = 7
@@ -25,16 +23,14 @@ export function isExpired(written: Date, now: Date): boolean {
 
 /** Asks the store what time it is, by writing an object. If it has no room, 1970 will do: nothing then expires. */
 export async function readStoreClock(repo: Repository): Promise<Date> {
-  const id = toHex(repo.keys.primitives.random(32))
   try {
-    await writeMarker(repo, 'lease', id, { source: PROBE, ephemeral: new Uint8Array(32) })
+    const probe = await publish(repo, 'lease', { source: PROBE, ephemeral: new Uint8Array(32) })
+    await tidy(repo, [probe.key])
+    return probe.modified
   } catch (error) {
     if (!hasCode(error, 'STORE_FULL')) throw error
     return new Date(0)
   }
-  const [probe] = await listFolder(repo.store, 'lease', id)
-  await tidy(repo, [objectKey('lease', id)])
-  return probe?.modified ?? new Date(0)
 }
 
 export interface Leases {

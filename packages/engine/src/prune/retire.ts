@@ -1,6 +1,7 @@
 /** Steps 2, 4 and 5 of a prune, for everything that drops packs. */
 import {
   asFault,
+  awaitUnlisted,
   deleteObjects,
   fetchFooter,
   hasCode,
@@ -43,7 +44,7 @@ export function everyBlob(pack: Pack): Uint8Array {
 /** Step 2. From here on, nobody may count on these packs. */
 export async function retire(
   repo: Repository,
-  clock: Clock,
+  _clock: Clock,
   ids: readonly string[],
   damaged = false,
 ): Promise<Marker[]> {
@@ -51,11 +52,11 @@ export async function retire(
   for (let at = 0; at < ids.length; at += MOST_RETIRED_PACKS) {
     const packs = ids.slice(at, at + MOST_RETIRED_PACKS)
     const marker = { packs, damaged: damaged ? packs : [] }
-    const key = await publish(repo, clock, 'retire', marker).catch(async (error) => {
+    const { key } = await publish(repo, 'retire', marker).catch(async (error) => {
       // The catalogs may hold the only sound footers of damaged packs.
       if (damaged || !hasCode(error, 'STORE_FULL')) throw error
       await dropCatalogs(repo)
-      return publish(repo, clock, 'retire', marker)
+      return publish(repo, 'retire', marker)
     })
     for (const id of packs) repo.retired.add(id)
     markers.push({ key, marker })
@@ -110,12 +111,18 @@ export async function finishRetirement(
   }
 
   const deleting = doomed.filter(({ id }) => !removal.held.has(id))
-  removal.refused = await deleteObjects(
-    repo.store,
-    deleting.map(({ key }) => key),
-  )
-  const listing = await listPacks(repo.store)
-  const remaining = new Set(PACK_KINDS.flatMap((kind) => listing[kind].map(({ id }) => id)))
+  const keys = deleting.map(({ key }) => key)
+  removal.refused = await deleteObjects(repo.store, keys)
+
+  // While a listing shows a pack, only its marker keeps a backup from counting on it.
+  let remaining = await listPackIds(repo)
+  const refused = new Set(removal.refused.map(({ key }) => key))
+  const late = deleting.filter(({ id, key }) => remaining.has(id) && !refused.has(key)).map(({ key }) => key)
+  if (late.length > 0) {
+    const [stays] = await awaitUnlisted(repo, late)
+    if (stays) repo.log.warn(`The store still lists ${stays} after its deletion. The next prune will try again.`)
+    remaining = await listPackIds(repo)
+  }
   removal.deleted = deleting.filter(({ id }) => !remaining.has(id))
   for (const { kind, id } of deleting) if (!remaining.has(id)) repo.packs[kind].remove(id)
   const finished = markers.filter(({ marker }) => !marker.packs.some((id) => remaining.has(id)))
@@ -124,6 +131,11 @@ export async function finishRetirement(
     finished.map(({ key }) => key),
   )
   return removal
+}
+
+async function listPackIds(repo: Repository): Promise<Set<string>> {
+  const listing = await listPacks(repo.store)
+  return new Set(PACK_KINDS.flatMap((kind) => listing[kind].map(({ id }) => id)))
 }
 
 /** Every listed pack, as listed, whether or not its footer is known. */

@@ -71,10 +71,12 @@ export class PackWriter {
   }
 
   private async upload(id: string, buffer: Uint8Array, size: number, footer: Footer): Promise<void> {
-    const { repo, storeBuffers, settings, added, clock } = this.pipeline
+    const { repo, storeBuffers, settings, added, clock, unlisted } = this.pipeline
     if (!settings.dryRun) await repo.store.put(packKey(this.kind, id), buffer.subarray(0, size))
     storeBuffers.give(new Uint8Array(buffer.buffer))
     added.stored += size
-    this.onStored(repo.packs[this.kind].add(id, footer, size, { size, modified: clock.now() }))
+    const pack = repo.packs[this.kind].add(id, footer, size, { size, modified: clock.now() })
+    if (!settings.dryRun) unlisted.add(pack)
+    this.onStored(pack)
   }
 }

@@ -1,4 +1,4 @@
-import { type DataKey, MiB, type PackKind, type Repository } from '@larder/core'
+import { awaitListed, type DataKey, MiB, PACK_KINDS, type Pack, type PackKind, type Repository } from '@larder/core'
 import type { Clock } from '../environment.ts'
 import { Buffers } from '../jobs/buffers.ts'
 import { Pool } from '../jobs/pool.ts'
@@ -33,6 +33,8 @@ export class Pipeline {
   readonly dataKey: DataKey
   readonly writers: Record<PackKind, BlobWriter>
   readonly added = { raw: 0, stored: 0 }
+  /** This run's packs that no listing has shown yet. Other runs cannot find them, and the store may have dropped them. */
+  readonly unlisted = new Set<Pack>()
   private warned = false
 
   constructor(
@@ -63,13 +65,34 @@ export class Pipeline {
     return 0
   }
 
-  /** Resolves once every blob that was added is durable. */
+  /** Resolves once the store has acknowledged every blob that was added. */
   async flush(): Promise<void> {
     await this.tasks.drain()
     this.writers.data.finish()
     this.writers.tree.finish()
     await this.tasks.drain()
     await this.uploads.drain()
+  }
+
+  /** Waits until a listing has shown each of this run's packs of these kinds. One that is not there leaves the index. */
+  async confirmPacks(kinds: readonly PackKind[] = PACK_KINDS): Promise<void> {
+    for (const kind of kinds) {
+      const packs = [...this.unlisted].filter((pack) => pack.footer.kind === kind)
+      const shown = await awaitListed(this.repo, packs)
+      for (const pack of packs) {
+        pack.stored = shown.get(pack.key)
+        this.unlisted.delete(pack)
+      }
+    }
+  }
+
+  /** Takes the view, whose listing confirms this run's packs at no extra cost, and waits for those that it lacks. */
+  async takeView(): Promise<void> {
+    await this.repo.takeView()
+    for (const pack of this.unlisted) {
+      if (pack.stored?.size === pack.size) this.unlisted.delete(pack)
+    }
+    await this.confirmPacks()
   }
 
   /** Stops the work. Uploads that are under way end first, so that nothing is written after the run returns. */

@@ -1,46 +1,40 @@
 /** What both sides of the protocol between backup and prune share. */
 import {
   deleteObjects,
+  droppedWrites,
   hasCode,
-  LarderError,
-  listFolder,
+  type MarkerKind,
   type Markers,
+  MOST_WRITES,
   objectKey,
   type Repository,
+  type StoredObject,
+  sealMarker,
   throwIfAborted,
   toHex,
-  writeMarker,
+  tryPutListed,
 } from '@larder/core'
-import type { Clock } from '../environment.ts'
 
-const MOST_LISTINGS = 12
-
-/**
- * Writes a claim or a retire marker, and resolves with its key once a listing shows it: the other side finds it by
- * listing, and not every store promises that a listing shows a finished write at once.
- */
-export async function publish<K extends 'claim' | 'retire'>(
+/** Writes a marker, and resolves with its entry once a listing shows it, since that is how the other side finds it. */
+export async function publish<K extends MarkerKind>(
   repo: Repository,
-  clock: Clock,
   kind: K,
   marker: Markers[K],
-): Promise<string> {
-  let id: string | undefined
-  for (let attempt = 0; attempt < MOST_LISTINGS; attempt++) {
+): Promise<StoredObject> {
+  // The store dropped these or cut them short, or a prune has dealt with them already.
+  const failed: string[] = []
+  while (failed.length < MOST_WRITES) {
     throwIfAborted(repo.signal)
-    if (id === undefined) {
-      id = toHex(repo.keys.primitives.random(32))
-      await writeMarker(repo, kind, id, marker)
+    const key = objectKey(kind, toHex(repo.keys.primitives.random(32)))
+    const listed = await tryPutListed(repo, key, sealMarker(repo, kind, marker))
+    if (listed) {
+      await tidy(repo, failed)
+      return listed
     }
-    if ((await listFolder(repo.store, kind, id)).length > 0) return objectKey(kind, id)
-    // If it is not merely late, a prune has dealt with it already.
-    if (await repo.store.get(objectKey(kind, id))) await clock.sleep(Math.min(10_000, 100 * 2 ** attempt))
-    else id = undefined
+    failed.push(key)
   }
-  throw new LarderError(
-    'STORE_FAILED',
-    `The store's listing does not show what was just written under ${kind}/. Try again later.`,
-  )
+  await tidy(repo, failed)
+  throw droppedWrites(`a ${kind} marker`)
 }
 
 /** Deletes what has done its work. Whatever stays behind, as with a key that may not delete, a prune clears later. */
