@@ -5,7 +5,7 @@ export type ErrorCode =
   | 'WRONG_REPOSITORY' // not the one that --repo-id names
   | 'WRONG_PASSWORD'
   | 'NEWER_FORMAT'
-  | 'DAMAGED' // bytes arrived and failed verification, or something needed is known to be absent
+  | 'DAMAGED' // the same bytes arrived twice and failed verification, or something needed is known to be absent
   | 'NOT_FOUND' // no such snapshot or path
   | 'AMBIGUOUS'
   | 'NOT_EMPTY'

@@ -1,5 +1,6 @@
 import type { ObjectKind } from '../crypto/keys.ts'
 import { damaged, isLocalFault, LarderError, throwIfAborted } from '../errors.ts'
+import type { Frame } from '../format/footer.ts'
 import { hexOf, type Link } from '../format/links.ts'
 import { frameSealer, openFrame, packName } from '../format/pack.ts'
 import { type PackKind, shortId } from '../layout.ts'
@@ -8,6 +9,7 @@ import type { BlobCopy, Pack } from '../repo/pack-index.ts'
 import type { Repository } from '../repo/repository.ts'
 import { equalBytes } from '../util/bytes.ts'
 import { Lru } from '../util/lru.ts'
+import { partOfObject, type Reading, readVerified } from './verified.ts'
 
 export type BlobKind = Exclude<ObjectKind, 'snapshot'>
 
@@ -64,8 +66,17 @@ export class BlobReader {
     throw unreadable?.fault ?? fault ?? new LarderError('DAMAGED', `${what} is missing from the repository.`)
   }
 
-  /** One copy, verified, or `undefined` if its pack is gone. */
-  async readCopy({ pack, blob }: BlobCopy, kind?: BlobKind): Promise<Uint8Array | undefined> {
+  /** One copy, verified, or `undefined` if its pack is gone. If it fails, no writer counts on that pack any more. */
+  async readCopy(copy: BlobCopy, kind?: BlobKind): Promise<Uint8Array | undefined> {
+    try {
+      return await this.openCopy(copy, kind)
+    } catch (error) {
+      if (isLocalFault(error)) copy.pack.fault ??= error
+      throw error
+    }
+  }
+
+  private async openCopy({ pack, blob }: BlobCopy, kind?: BlobKind): Promise<Uint8Array | undefined> {
     const { footer } = pack
     const index = footer.frameOf(blob)
     const plain = await this.frame(pack, index)
@@ -86,9 +97,18 @@ export class BlobReader {
   private frame(pack: Pack, index: number): Promise<Uint8Array | undefined> {
     const frame = pack.footer.frame(index)
     return remember(this.frames, `${pack.id}${index}`, frame.rawLength, async () => {
-      const sealer = frameSealer(this.repo.keys, pack.footer)
-      const sealed = await this.fetch(pack, frame.offset, frame.sealedLength)
-      return sealed && openFrame(sealer, sealed, frame, pack.id)
+      const direct = frameReading(this.repo, pack, frame)
+      const plain = await readVerified(this.repo, {
+        ...direct,
+        // A pack that is at hand would only give the same bytes again.
+        fetch: (fresh) => (fresh ? direct.fetch(true) : this.fetch(pack, frame.offset, frame.sealedLength)),
+      })
+
+      if (plain && this.kind === 'tree') {
+        pack.soundFrames ??= new Set()
+        pack.soundFrames.add(index)
+      }
+      return plain
     })
   }
 
@@ -113,6 +133,13 @@ export class BlobReader {
     if (!this.warned.has(message)) this.repo.log.warn(message)
     this.warned.add(message)
   }
+}
+
+/** The reading of one frame, which gives its blobs, joined. Each must still be checked against its id. */
+export function frameReading(repo: Repository, pack: Pack, frame: Frame): Reading<Uint8Array> {
+  const sealer = frameSealer(repo.keys, pack.footer)
+  const range = { offset: frame.offset, length: frame.sealedLength }
+  return partOfObject(repo, pack.key, range, (sealed) => openFrame(sealer, sealed, frame, pack.id))
 }
 
 /** Caches a result, and proof of damage. A failed read or an absence may pass, and is not kept. */

@@ -11,10 +11,13 @@ import {
   recordLength,
 } from '../format/catalog.ts'
 import { LIMITS } from '../limits.ts'
+import { getVerified } from '../read/verified.ts'
 import { deleteObjects, REQUEST_WIDTH, type StoredObject } from '../store.ts'
 import { collect, mapLimit } from '../util/async.ts'
 import { CATALOG_TARGET, current, toAbsorb } from './catalog-plan.ts'
 import type { Context } from './context.ts'
+
+const LARGEST_OBJECT = LIMITS.catalog + SEAL_OVERHEAD
 
 type Stored = CatalogName & StoredObject
 
@@ -135,24 +138,28 @@ export class Catalogs<T> {
   }
 
   private async read(catalog: Stored): Promise<boolean> {
-    const { store, keys, log } = this.context
     const what = `catalog ${catalog.key}`
     try {
-      if (catalog.size > LIMITS.catalog + SEAL_OVERHEAD) throw damaged(what, 'it is larger than it may be')
-      const sealed = await store.get(catalog.key)
-      if (!sealed) return false
-      const plain = keys.sealer('catalog').open(sealed, { what, limit: LIMITS.catalog, scratch: new Uint8Array(0) })
-      const records = decodeCatalog(this.kind, plain, what)
-      const values = records.map(this.parse)
-      for (const [i, record] of records.entries()) this.known.set(record.id, values[i]!)
-      this.loaded.push({ ...catalog, ids: records.map((record) => record.id), weight: plain.length })
+      if (catalog.size > LARGEST_OBJECT) throw damaged(what, 'it is larger than it may be')
+      const opened = await getVerified(this.context, catalog.key, LARGEST_OBJECT, (sealed) => this.open(sealed, what))
+      if (!opened) return false
+
+      for (const [id, value] of opened.values) this.known.set(id, value)
+      this.loaded.push({ ...catalog, ids: opened.values.map(([id]) => id), weight: opened.weight })
     } catch (error) {
       if (!isLocalFault(error)) throw error
       this.faults.set(catalog.key, error.message)
       if (error.code === 'UNREADABLE') this.unread.add(catalog.key)
-      log.warn(`${error.message} It is only a cache, which the next backup rebuilds.`)
+      this.context.log.warn(`${error.message} It is only a cache, which the next backup rebuilds.`)
     }
     return true
+  }
+
+  private open(sealed: Uint8Array, what: string): { values: [string, T][]; weight: number } {
+    const sealer = this.context.keys.sealer('catalog')
+    const plain = sealer.open(sealed, { what, limit: LIMITS.catalog, scratch: new Uint8Array(0) })
+    const records = decodeCatalog(this.kind, plain, what)
+    return { values: records.map((record) => [record.id, this.parse(record)]), weight: plain.length }
   }
 }
 

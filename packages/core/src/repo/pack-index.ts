@@ -5,6 +5,7 @@ import { idOf, type Link } from '../format/links.ts'
 import { openTail, packName, tailLength } from '../format/pack.ts'
 import { type Listed, type PackKind, packKey } from '../layout.ts'
 import { KiB } from '../limits.ts'
+import { readVerified } from '../read/verified.ts'
 import { REQUEST_WIDTH } from '../store.ts'
 import { mapLimit } from '../util/async.ts'
 import { BlobTable, type Copy } from './blob-table.ts'
@@ -20,6 +21,10 @@ export interface Pack {
   /** As last listed; `undefined` once it is gone. */
   stored: { size: number; modified: Date } | undefined
   retired: boolean
+  /** Set once a frame of it has failed in this run, whether it is damaged or did not arrive. */
+  fault?: LarderError
+  /** The indexes of the metadata frames that this run has opened. */
+  soundFrames?: Set<number>
 }
 
 export type BlobCopy = Copy<Pack>
@@ -32,27 +37,52 @@ export interface OpaquePack extends Listed {
 const TAIL_GUESS = 64 * KiB
 const scratchId = new Uint8Array(32)
 
-/** Whether a writer may count on what the pack holds. A reader may try any pack that is stored. */
+/**
+ * Whether a writer may count on what the pack holds. One frame that failed rules out the whole pack, since damage
+ * seldom keeps to a frame, and the others may not have been read. A reader may try any pack that is stored.
+ */
 export function isDependable(pack: Pack): boolean {
-  return pack.stored?.size === pack.size && !pack.retired
+  return pack.stored?.size === pack.size && !pack.retired && !pack.fault
 }
 
 /** The footer as the pack itself has it, or `undefined` if the pack is gone. */
 export async function fetchFooter(
-  { store, keys }: Context,
+  context: Context,
   pack: { kind: PackKind; id: string; size: number },
 ): Promise<Footer | undefined> {
-  const last = async (length: number): Promise<Uint8Array | undefined> => {
-    const bytes = await store.get(packKey(pack.kind, pack.id), { offset: pack.size - length, length })
-    if (bytes && bytes.length !== length) throw damaged(packName(pack.id), 'it is cut short')
-    return bytes
-  }
   if (pack.size === 0) throw damaged(packName(pack.id), 'it is empty')
-  let end = await last(Math.min(pack.size, TAIL_GUESS))
-  if (!end) return undefined
-  const needed = tailLength(end, pack.id, pack.size)
-  if (needed > end.length) end = await last(needed)
-  return end && openTail(keys, end, pack)
+
+  const key = packKey(pack.kind, pack.id)
+  let asked = 0
+  const fetchLast = (length: number, fresh: boolean): Promise<Uint8Array | undefined> => {
+    const range = { offset: pack.size - length, length, fresh }
+    asked = length
+    return context.store.get(key, range)
+  }
+
+  return readVerified(context, {
+    key,
+    async fetch(fresh) {
+      const end = await fetchLast(Math.min(pack.size, TAIL_GUESS), fresh)
+      if (end?.length !== asked) return end
+      const needed = statedTailLength(end, pack)
+      return needed > end.length ? fetchLast(needed, fresh) : end
+    },
+    verify(end) {
+      if (end.length !== asked) throw damaged(packName(pack.id), 'it is cut short')
+      return openTail(context.keys, end, pack)
+    },
+  })
+}
+
+/** 0 if the pack does not end in a possible length, which `openTail` then reports. */
+function statedTailLength(end: Uint8Array, pack: { id: string; size: number }): number {
+  try {
+    return tailLength(end, pack.id, pack.size)
+  } catch (error) {
+    if (!isLocalFault(error)) throw error
+    return 0
+  }
 }
 
 /** Which blob is where, for the packs of one kind: the listing, reconciled with the catalogs. */

@@ -5,6 +5,7 @@ import { type Config, decodeConfig, isMisnumbered, verifyConfig } from '../forma
 import { decodeSlot, OPEN_SLOT_KEY, openSlot, passwordKey, recoveryKey, type Slot } from '../format/slot.ts'
 import { CONFIG_KEY, type Listed, listFolder } from '../layout.ts'
 import { LIMITS } from '../limits.ts'
+import { getVerified, type Reading, readAgain, readVerified, wholeObject } from '../read/verified.ts'
 import { getBounded, type ObjectStore, REQUEST_WIDTH } from '../store.ts'
 import { later, mapLimit } from '../util/async.ts'
 import type { Log } from './context.ts'
@@ -39,8 +40,7 @@ export interface Unlocked {
 const CREDENTIAL_NAMES = { password: 'password', recovery: 'recovery phrase', age: 'age identity' }
 
 export async function readSlots(
-  store: ObjectStore,
-  primitives: Primitives,
+  { store, primitives, log }: Pick<UnlockOptions, 'store' | 'primitives' | 'log'>,
   listing: readonly Listed[],
 ): Promise<{ slots: Slot[]; faults: Map<string, LarderError> }> {
   if (listing.length > LIMITS.keySlots) {
@@ -50,8 +50,9 @@ export async function readSlots(
   const faults = new Map<string, LarderError>()
   await mapLimit(listing, REQUEST_WIDTH, async ({ key, id }) => {
     try {
-      const bytes = await getBounded(store, key, LIMITS.plainObject)
-      if (bytes) slots.push(decodeSlot(primitives, id, bytes))
+      const decode = (bytes: Uint8Array): Slot => decodeSlot(primitives, id, bytes)
+      const slot = await getVerified({ store, log }, key, LIMITS.plainObject, decode)
+      if (slot) slots.push(slot)
     } catch (error) {
       if (!isLocalFault(error)) throw error
       faults.set(id, error)
@@ -90,7 +91,7 @@ async function openWith(
   stored: StoredConfig | undefined,
 ): Promise<Unlocked> {
   const { store, primitives, log } = options
-  const { slots, faults } = await readSlots(store, primitives, await listing)
+  const { slots, faults } = await readSlots(options, await listing)
   let [fault] = faults.values()
   if (slots.length === 0) {
     throw fault ?? new LarderError('DAMAGED', `The repository at ${store.location} has no key slot left under keys/.`)
@@ -133,11 +134,20 @@ interface StoredConfig {
   config: Config
 }
 
+/** Without `keys`, the config is only decoded. */
+function configReading(options: UnlockOptions, keys?: Keys): Reading<StoredConfig> {
+  return wholeObject(options, CONFIG_KEY, LIMITS.plainObject, (bytes) => {
+    const config = decodeConfig(bytes)
+    if (keys) verifyConfig(bytes, keys)
+    return { bytes, config }
+  })
+}
+
 async function readConfig(options: UnlockOptions, slots: Promise<Listed[]>): Promise<StoredConfig | undefined> {
   const { store } = options
   try {
-    const bytes = await getBounded(store, CONFIG_KEY, LIMITS.plainObject)
-    if (bytes) return { bytes, config: decodeConfig(bytes) }
+    const stored = await readVerified(options, configReading(options))
+    if (stored) return stored
   } catch (error) {
     if (!(error instanceof LarderError) || error.code !== 'DAMAGED') throw error
     if ((await slots).length > 0) return configFault(options, error.message)
@@ -153,7 +163,7 @@ function configFault(options: UnlockOptions, message: string): undefined {
   if (!options.withoutConfig) throw new LarderError('DAMAGED', `${message} "larder repair" writes it again.`)
 }
 
-function finish(options: UnlockOptions, opened: Unlocked, stored: StoredConfig | undefined): Unlocked {
+async function finish(options: UnlockOptions, opened: Unlocked, stored: StoredConfig | undefined): Promise<Unlocked> {
   const { repositoryId } = opened.keys
   if (options.repositoryId !== undefined && !repositoryId.startsWith(options.repositoryId)) {
     throw new LarderError(
@@ -163,12 +173,24 @@ function finish(options: UnlockOptions, opened: Unlocked, stored: StoredConfig |
   }
   if (!stored) return opened
   try {
-    verifyConfig(stored.bytes, opened.keys)
-    return { ...opened, config: stored.config }
+    return { ...opened, config: await authenticated(options, stored, opened.keys) }
   } catch (error) {
-    if (!isLocalFault(error)) throw error
+    if (!hasCode(error, 'DAMAGED')) throw error
     configFault(options, error.message)
     return opened
+  }
+}
+
+/** The config was read before there was a key, and may have come with a wrong bit that decoding could not notice. */
+async function authenticated(options: UnlockOptions, stored: StoredConfig, keys: Keys): Promise<Config> {
+  try {
+    verifyConfig(stored.bytes, keys)
+    return stored.config
+  } catch (error) {
+    if (!hasCode(error, 'DAMAGED')) throw error
+    const again = await readAgain(options, configReading(options, keys))
+    if (!again) throw error
+    return again.config
   }
 }
 

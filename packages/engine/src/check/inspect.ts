@@ -3,7 +3,6 @@ import {
   asFault,
   fetchSnapshot,
   LarderError,
-  listFolder,
   type MarkerKind,
   MiB,
   mapLimit,
@@ -13,12 +12,12 @@ import {
   REQUEST_WIDTH,
   Repository,
   readMarkers,
-  readSlots,
   type Snapshot,
 } from '@larder/core'
 import type { Progress } from '../environment.ts'
 import { Pool } from '../jobs/pool.ts'
 import { Tasks } from '../jobs/tasks.ts'
+import { loadSlots } from '../keys/list.ts'
 import type { Session } from '../open.ts'
 import { storedOf } from '../prune/retire.ts'
 import { PackVerifier, type StoredPack, type Verdict } from './verify-pack.ts'
@@ -28,7 +27,7 @@ const MOST_LISTINGS = 4
 
 /** The key slots and markers that cannot be read, by key. Takes the view, as far as the markers allow. */
 export async function inspectSmallObjects(repo: Repository): Promise<Map<string, LarderError>> {
-  const { faults: slots } = await readSlots(repo.store, repo.keys.primitives, await listFolder(repo.store, 'keys'))
+  const { faults: slots } = await loadSlots(repo)
   const faults = new Map(Array.from(slots, ([id, fault]) => [objectKey('keys', id), fault]))
   for (const kind of MARKER_KINDS) {
     const markers = await readMarkers(repo, kind, ({ key }, fault) => faults.set(key, fault))

@@ -4,6 +4,7 @@ import {
   equalBytes,
   type Footer,
   fetchFooter,
+  hasCode,
   LarderError,
   LIMITS,
   type Listed,
@@ -11,8 +12,11 @@ import {
   type Pack,
   type PackKind,
   packName,
+  partOfObject,
   ReadPlanner,
   type Repository,
+  readAgain,
+  toHex,
 } from '@larder/core'
 import { Buffers } from '../jobs/buffers.ts'
 import type { Pool } from '../jobs/pool.ts'
@@ -27,6 +31,14 @@ export interface Verdict {
   badBlobs: Set<number> | 'all'
   /** The pack's own footer, if that is sound and the index has another, or none. */
   correction?: StoredPack & { footer: Footer }
+}
+
+interface WholePack {
+  bytes: Uint8Array
+  /** To give back when `bytes` have been used. */
+  buffer: Uint8Array
+  /** Set if the bytes do not match the pack's name. */
+  mismatch?: LarderError
 }
 
 const ONE_RANGE = { gap: LIMITS.pack, longest: LIMITS.pack }
@@ -53,16 +65,13 @@ export class PackVerifier {
 
   /** Every byte: its name, its footer and each blob. */
   async contents(object: StoredPack): Promise<Verdict> {
-    const { repo, pool, buffers } = this
     if (object.size === 0 || object.size > LIMITS.pack) return this.structure(object)
-    const into = buffers.take(object.size)
-    const fetched = await repo.store.get(object.key, { offset: 0, length: object.size, into }).catch(asFault)
-    if (!(fetched instanceof Uint8Array))
-      return { ...this.judge(object, fetched), badBlobs: fetched ? 'all' : new Set() }
-    const { length } = fetched
-    if (fetched.buffer !== into.buffer) into.set(fetched)
-    const { buffer, output: hash } = await pool.run('sha256', into, length, { bytes: length })
-    const bytes = buffer.subarray(0, length)
+
+    const { repo } = this
+    const fetched = await this.fetchWhole(object).catch(asFault)
+    if (!fetched) return { badBlobs: new Set() }
+    if (fetched instanceof LarderError) return { fault: fetched, badBlobs: 'all' }
+    const { bytes, buffer, mismatch } = fetched
 
     let footer: Footer | LarderError
     try {
@@ -74,10 +83,36 @@ export class PackVerifier {
     const known = repo.packs[object.kind].get(object.id)
     const pack = footer instanceof LarderError ? known : { ...object, footer, stored: object, retired: false }
     const bad = pack ? await this.badBlobs(pack, bytes) : new Set<number>()
-    buffers.give(buffer)
+    this.buffers.give(buffer)
     if (bad.size > 0) verdict.fault ??= damaged(packName(object.id), 'a frame fails verification')
-    if (hash !== object.id) verdict.fault ??= damaged(packName(object.id), 'its bytes do not match its name')
+    verdict.fault ??= mismatch
     return { ...verdict, badBlobs: bad }
+  }
+
+  /** The bytes as they are stored: either they match the pack's name, or two reads agree on them. */
+  private async fetchWhole({ id, key, size }: StoredPack): Promise<WholePack | undefined> {
+    const { repo } = this
+    const into = this.buffers.take(size)
+    const fetched = await repo.store.get(key, { offset: 0, length: size, into })
+    if (!fetched) return undefined
+
+    const { length } = fetched
+    if (fetched.buffer !== into.buffer) into.set(fetched)
+    const { buffer, output: hash } = await this.pool.run('sha256', into, length, { bytes: length })
+    let bytes = buffer.subarray(0, length)
+    if (hash === id) return { bytes, buffer }
+
+    const reading = partOfObject(repo, key, { offset: 0, length: size }, (again) => {
+      bytes = again
+      if (toHex(repo.keys.primitives.sha256(again)) === id) return again
+      throw damaged(packName(id), 'its bytes do not match its name')
+    })
+    try {
+      return (await readAgain(repo, reading)) && { bytes, buffer }
+    } catch (error) {
+      if (!hasCode(error, 'DAMAGED')) throw error
+      return { bytes, buffer, mismatch: error }
+    }
   }
 
   private judge(object: StoredPack, own: Footer | LarderError | undefined): Verdict {

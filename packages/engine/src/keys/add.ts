@@ -3,7 +3,7 @@ import {
   DEFAULT_ARGON2_COST,
   decodeSlot,
   encodeSlot,
-  getBounded,
+  getVerified,
   hasCode,
   isCleanText,
   Keys,
@@ -85,8 +85,10 @@ export async function addSlot(
     await store.put(key, slot.bytes)
     isStored = true
     if ((await listFolder(store, 'keys')).length > LIMITS.keySlots) throw full
-    const stored = await getBounded(store, key, LIMITS.plainObject)
-    const secrets = stored && openSlot(keys.primitives, decodeSlot(keys.primitives, slot.id, stored), slotKey)
+    const stored = await getVerified(repo, key, LIMITS.plainObject, (bytes) =>
+      decodeSlot(keys.primitives, slot.id, bytes),
+    )
+    const secrets = stored && openSlot(keys.primitives, stored, slotKey)
     if (!secrets || new Keys(keys.primitives, secrets).repositoryId !== keys.repositoryId) {
       throw new LarderError('STORE_FAILED', 'The store did not give the new key back, so the old keys stay. Try again.')
     }

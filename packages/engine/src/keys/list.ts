@@ -23,8 +23,8 @@ export async function listKeys(repository: OpenRepository, options: OperationOpt
   return describeSlots(session, repo)
 }
 
-export async function loadSlots({ store, keys }: Repository): ReturnType<typeof readSlots> {
-  return readSlots(store, keys.primitives, await listFolder(store, 'keys'))
+export async function loadSlots({ store, keys, log }: Repository): ReturnType<typeof readSlots> {
+  return readSlots({ store, log, primitives: keys.primitives }, await listFolder(store, 'keys'))
 }
 
 export async function describeSlots(session: Session, repo: Repository): Promise<KeyInfo[]> {

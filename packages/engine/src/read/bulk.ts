@@ -2,6 +2,7 @@ import {
   asFault,
   concat,
   damaged,
+  frameReading,
   frameSealer,
   type LarderError,
   later,
@@ -13,6 +14,7 @@ import {
   packName,
   type ReadPlanner,
   type Repository,
+  readAgain,
   readCosts,
 } from '@larder/core'
 import { Buffers, copyBytes } from '../jobs/buffers.ts'
@@ -20,7 +22,7 @@ import type { Pool } from '../jobs/pool.ts'
 import { InOrder, Tasks } from '../jobs/tasks.ts'
 
 /**
- * A verified blob (empty, unless the caller keeps bytes; valid only during the call); DAMAGED if its bytes arrived and
+ * A verified blob (empty, unless the caller keeps bytes; valid only during the call); DAMAGED if its stored bytes
  * are wrong; UNREADABLE if they did not arrive; or `undefined` if its pack is gone.
  */
 export type Outcome = Uint8Array | LarderError | undefined
@@ -48,7 +50,7 @@ export class BulkReader {
 
   async read<T>(planner: ReadPlanner<T>, sink: BlobSink<T>): Promise<void> {
     const { store } = this.repo
-    await this.run(sink, async (open) => {
+    await this.run(sink, { reread: true }, async (open) => {
       const ahead: { range: PlannedRange<T>; into: Uint8Array; fetching: Promise<Outcome> }[] = []
       const takeOldest = async (): Promise<void> => {
         const { range, into, fetching } = ahead.shift()!
@@ -65,13 +67,14 @@ export class BulkReader {
     })
   }
 
-  /** The same, for a range that the caller has fetched. */
+  /** The same, for a range that the caller has fetched, and knows to be as it is stored. */
   open<T>(range: PlannedRange<T>, bytes: Uint8Array, sink: BlobSink<T>): Promise<void> {
-    return this.run(sink, (open) => open(range, bytes))
+    return this.run(sink, { reread: false }, (open) => open(range, bytes))
   }
 
   private async run<T>(
     sink: BlobSink<T>,
+    { reread }: { reread: boolean },
     feed: (open: (range: PlannedRange<T>, bytes: Outcome) => Promise<void>) => Promise<void>,
   ): Promise<void> {
     const tasks = new Tasks(2 * Math.max(1, this.pool.threads) * GROUP_BYTES, this.repo.signal)
@@ -82,10 +85,9 @@ export class BulkReader {
           await tasks.room()
           await sink.room?.()
           const weight = frames.reduce((sum, frame) => sum + frame.rawLength, 0)
-          tasks.add(
-            weight,
-            order.next(this.openGroup({ ...range, frames }, bytes, sink, weight), (deliver) => deliver()),
-          )
+          const opening = this.openGroup({ ...range, frames }, bytes, sink, { rawLength: weight, reread })
+          const delivered = order.next(opening, (deliver) => deliver())
+          tasks.add(weight, delivered)
         }
       })
       await tasks.drain()
@@ -99,7 +101,7 @@ export class BulkReader {
     { pack, offset, frames }: PlannedRange<T>,
     bytes: Outcome,
     sink: BlobSink<T>,
-    rawLength: number,
+    { rawLength, reread }: { rawLength: number; reread: boolean },
   ): Promise<() => void> {
     const deliver = (outcomeOf: (blob: PlannedBlob<T>) => Outcome): void => {
       for (const frame of frames) for (const blob of frame.blobs) sink.take(outcomeOf(blob), blob, frame, pack)
@@ -131,17 +133,58 @@ export class BulkReader {
       keepAt: sink.keep ? at : undefined,
     }
     const { buffer, output: good } = await this.pool.run('openFrames', filled, input, { bytes: rawLength })
+
+    const secondLooks = new Map<PlannedBlob<T>, Outcome>()
+    if (reread && good.includes(0)) {
+      for (const frame of failedFrames(frames, good)) {
+        for (const [blob, outcome] of await this.reread(pack, frame)) secondLooks.set(blob, outcome)
+      }
+    }
+
     return () => {
       let number = 0
       let fault: LarderError | undefined
-      deliver(({ length }) => {
-        at += length
-        if (good[number++]) return sink.keep ? buffer.subarray(at - length, at) : NOTHING
-        fault ??= damaged(packName(pack.id), 'a frame fails verification')
+      deliver((blob) => {
+        at += blob.length
+        if (good[number++]) return sink.keep ? buffer.subarray(at - blob.length, at) : NOTHING
+        if (secondLooks.has(blob)) return secondLooks.get(blob)
+        fault ??= frameFault(pack)
         return fault
       })
       this.groupBuffers.give(buffer)
     }
+  }
+
+  /** What becomes of the wanted blobs of a frame that has failed once. It leaves out those that are damaged. */
+  private async reread<T>(pack: Pack, frame: PlannedFrame<T>): Promise<[PlannedBlob<T>, Outcome][]> {
+    const { repo } = this
+    const { footer } = pack
+    const reading = frameReading(repo, pack, frame)
+    const verify = (sealed: Uint8Array): [PlannedBlob<T>, Outcome][] => {
+      const plain = reading.verify(sealed)
+      return frame.blobs.flatMap((blob) => {
+        const bytes = plain.subarray(blob.offset, blob.offset + blob.length)
+        return repo.keys.matches(footer.kind, bytes, footer.blobId(blob.blob)) ? [[blob, bytes]] : []
+      })
+    }
+
+    const outcome = await readAgain(repo, { ...reading, verify }).catch(asFault)
+    if (Array.isArray(outcome)) return outcome
+    return outcome?.code === 'DAMAGED' ? [] : frame.blobs.map((blob) => [blob, outcome])
+  }
+}
+
+function frameFault(pack: Pack): LarderError {
+  return damaged(packName(pack.id), 'a frame fails verification')
+}
+
+/** `good` has a 1 for each wanted blob that verified, in order. */
+function* failedFrames<T>(frames: readonly PlannedFrame<T>[], good: Uint8Array): Generator<PlannedFrame<T>> {
+  let first = 0
+  for (const frame of frames) {
+    const end = first + frame.blobs.length
+    if (good.subarray(first, end).includes(0)) yield frame
+    first = end
   }
 }
 

@@ -1,4 +1,5 @@
 import {
+  type BlobCopy,
   type BlobKind,
   chunkLink,
   concat,
@@ -19,6 +20,7 @@ import { copyBytes, HEADROOM } from '../jobs/buffers.ts'
 import { InOrder } from '../jobs/tasks.ts'
 import { PackWriter } from './pack-writer.ts'
 import type { Pipeline } from './pipeline.ts'
+import { ReuseCheck } from './reuse-check.ts'
 import type { PlainFrame } from './seal-job.ts'
 
 /** A blob of this size is a frame alone. Smaller ones compress far better together. */
@@ -36,6 +38,7 @@ export class BlobWriter {
   readonly reused = new Map<Pack, Set<number>>()
   private readonly index: PackIndex
   private readonly packs: PackWriter
+  private readonly reuseCheck: ReuseCheck
   private readonly order = new InOrder()
   private readonly own = new Set<Pack>()
   /** Blobs on their way to a pack. */
@@ -47,6 +50,7 @@ export class BlobWriter {
     private readonly kind: PackKind,
   ) {
     this.index = pipeline.repo.packs[kind]
+    this.reuseCheck = new ReuseCheck(pipeline.repo)
     this.packs = new PackWriter(pipeline, kind, (pack) => {
       this.own.add(pack)
       this.dependencies.add(pack)
@@ -63,9 +67,16 @@ export class BlobWriter {
   /** Whether the blob is in a dependable pack or on its way to one. If so, the run now depends on it. */
   has(link: Link, ids: Uint8Array = idOf(link, scratchId), at = 0): boolean {
     if (this.pending.size > 0 && this.pending.has(link)) return true
-    const pack = this.kind === 'data' ? this.index.find(ids, at, isDependable) : this.newestCopy(ids, at)
-    if (pack) this.dependencies.add(pack)
-    return pack !== undefined
+
+    if (this.kind === 'data') {
+      const pack = this.index.find(ids, at, isDependable)
+      if (pack) this.dependencies.add(pack)
+      return pack !== undefined
+    }
+
+    const copy = this.countOnNewest(ids.subarray(at, at + ID_LENGTH))
+    if (copy && this.isUnread(copy)) this.reuseCheck.defer(copy)
+    return copy !== undefined
   }
 
   isPending(id: Uint8Array): boolean {
@@ -82,7 +93,11 @@ export class BlobWriter {
     }
     const id = this.pipeline.repo.keys.id(kind, bytes)
     const link = jsonLink(id)
-    if (!this.has(link, id)) this.add(id, bytes, { link })
+    if (this.pending.has(link)) return link
+
+    const copy = this.countOnNewest(id)
+    if (!copy) this.add(id, bytes, { link })
+    else if (this.isUnread(copy)) this.pipeline.tasks.add(bytes.length, this.addUnlessSound(copy, id, bytes))
     return link
   }
 
@@ -139,8 +154,9 @@ export class BlobWriter {
     tasks.add(bytes, appended)
   }
 
-  /** Sends off all that is held back. `Pipeline.flush` waits for it. */
+  /** Sends off all that is held back, and reads the metadata that was counted on unread. `Pipeline.flush` waits for it. */
   finish(): void {
+    this.pipeline.tasks.add(0, this.reuseCheck.verifyDeferred())
     this.closeFrame()
     this.pipeline.tasks.add(
       0,
@@ -156,12 +172,25 @@ export class BlobWriter {
   }
 
   /** Counting on the newest copy lets old, sparse packs fall out of use. */
-  private newestCopy(ids: Uint8Array, at: number): Pack | undefined {
-    const [copy] = this.index.locate(ids.subarray(at, at + ID_LENGTH))
+  private countOnNewest(id: Uint8Array): BlobCopy | undefined {
+    const [copy] = this.index.locate(id)
     if (!copy || !isDependable(copy.pack)) return undefined
-    if (!this.own.has(copy.pack))
-      this.reused.set(copy.pack, (this.reused.get(copy.pack) ?? new Set<number>()).add(copy.blob))
-    return copy.pack
+
+    const { pack, blob } = copy
+    this.dependencies.add(pack)
+    if (!this.own.has(pack)) this.reused.set(pack, (this.reused.get(pack) ?? new Set<number>()).add(blob))
+    return copy
+  }
+
+  private isUnread(copy: BlobCopy): boolean {
+    return !this.own.has(copy.pack) && !this.reuseCheck.isKnownSound(copy)
+  }
+
+  /** Keeps the bytes until the stored copy has been read, since a stream could not give them again. */
+  private async addUnlessSound(copy: BlobCopy, id: Uint8Array, bytes: Uint8Array): Promise<void> {
+    const kept = new Uint8Array(bytes)
+    const isSound = await this.reuseCheck.verify(copy)
+    if (!isSound && !this.isPending(id)) this.add(id, kept)
   }
 
   private linkOf(ids: Uint8Array, at: number): Link {
