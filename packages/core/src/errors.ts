@@ -31,6 +31,17 @@ export class LarderError extends Error {
   }
 }
 
+/** The store holds the object in an archive, and delivers it only once it is thawed. Nothing is wrong with it. */
+export class ArchivedError extends LarderError {
+  constructor(message: string) {
+    super('UNREADABLE', message)
+  }
+}
+
+export function isArchived(error: unknown): boolean {
+  return error instanceof ArchivedError || (error instanceof LarderError && isArchived(error.cause))
+}
+
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is LarderError {
   return error instanceof LarderError && codes.includes(error.code)
 }
