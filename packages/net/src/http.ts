@@ -1,11 +1,5 @@
-import {
-  Agent,
-  type ClientRequest,
-  type IncomingHttpHeaders,
-  type IncomingMessage,
-  request as plainRequest,
-} from 'node:http'
-import { Agent as SecureAgent, request as secureRequest } from 'node:https'
+import type { ClientRequest, IncomingHttpHeaders, IncomingMessage } from 'node:http'
+import type { SecureContext } from 'node:tls'
 import {
   type ErrorCode,
   KiB,
@@ -17,8 +11,10 @@ import {
   throwIfAborted,
 } from '@larder/core'
 import { Pace } from './pace.ts'
-import { proxyAgent } from './proxy.ts'
+import { ProxyRefusal } from './proxy.ts'
+import { type Route, routeTo } from './route.ts'
 import { TransientError } from './transient.ts'
+import { type Uplink, Upload } from './upload.ts'
 import { Watch } from './watch.ts'
 
 export interface HttpOptions {
@@ -41,6 +37,8 @@ export interface HttpRequest {
   body?: Uint8Array
   /** Takes the body of a successful reply, if that fits. */
   into?: Uint8Array
+  /** The authorities to trust, in place of Node's. */
+  secureContext?: SecureContext
   signal: AbortSignal
 }
 
@@ -58,20 +56,25 @@ export interface HttpStream {
   close(): void
 }
 
-interface Started {
-  target: URL
+/** A request whose reply has begun. */
+interface Answered {
+  route: Route
   request: ClientRequest
+  response: IncomingMessage
   watch: Watch
-  replied: Promise<IncomingMessage>
 }
 
-const SLICE = 64 * KiB
+const USER_AGENT = 'larder'
+const SLICE = 256 * KiB
 const CERTIFICATE = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY|ERR_SSL_WRONG_VERSION|^EPROTO$/
 
 /** The one way to the network for every remote store and source. */
 export class Http {
   readonly traffic: Traffic = { requests: 0, bytesSent: 0, bytesReceived: 0 }
-  private readonly agents = new Map<string, Promise<Agent>>()
+  private readonly routes = new Map<string, Promise<Route>>()
+  /** For origins whose first route turned out to be closed. */
+  private readonly fallbacks = new Map<string, Route>()
+  private readonly uplink: Uplink = { uploads: 0, hasTimedOut: false }
   private readonly upload: Pace | undefined
   private readonly download: Pace | undefined
 
@@ -82,40 +85,34 @@ export class Http {
 
   /** Resolves for any status, and follows no redirect. A broken or silent connection throws `TransientError`. */
   async send(call: HttpRequest): Promise<HttpReply> {
-    const { method, body, into, signal } = call
-    const { target, request, watch, replied } = await this.start(call)
+    const { method, body, into } = call
     const started = performance.now()
-    let outcome = 'failed'
+    const { route, request, response, watch } = await this.start(call)
+    const status = response.statusCode!
+
     try {
-      const response = await watch.guard(replied)
-      const status = response.statusCode!
       const bytes = await watch.guard(this.readBody(response, method, status < 300 ? into : undefined, watch))
-      outcome = `${status}, ${body?.length ?? 0} B up, ${bytes.length} B down`
+      // The caller reuses `body`, so a write that an early refusal cut short must not go on.
+      watch.end(!request.writableFinished)
+      const took = Math.round(performance.now() - started)
+      this.note(call, `${status}, ${body?.length ?? 0} B up, ${bytes.length} B down, ${took} ms`)
       return { status, headers: response.headers, body: bytes }
     } catch (error) {
-      throwIfAborted(signal)
-      throw classify(error, target, this.options.failsAs)
-    } finally {
-      // The caller reuses `body`, so a write that an early refusal cut short must not go on.
-      watch.end(outcome === 'failed' || !request.writableFinished)
-      this.options.log.debug(
-        `${method} ${target.host}${target.pathname}: ${outcome}, ${Math.round(performance.now() - started)} ms`,
-      )
+      watch.end(true)
+      throw this.failure(error, call, route)
     }
   }
 
   /** Like `send`, for a reply of any length. Its body throws `TransientError` too. */
   async open(call: HttpRequest): Promise<HttpStream> {
-    const { target, watch, replied } = await this.start(call)
-    const { traffic, download, options } = this
+    const { route, response, watch } = await this.start(call)
+    const { traffic, download } = this
     const fail = (error: unknown): never => {
       const reason = watch.signal.aborted ? watch.signal.reason : error
       watch.end(true)
-      throwIfAborted(call.signal)
-      throw classify(reason, target, options.failsAs)
+      throw this.failure(reason, call, route)
     }
-    const response = await watch.guard(replied).catch(fail)
-    options.log.debug(`${call.method} ${target.host}${target.pathname}: ${response.statusCode}`)
+    this.note(call, String(response.statusCode))
     const close = (): void => watch.end(!response.readableEnded)
     let resume = watch.pause()
     async function* body(): AsyncGenerator<Uint8Array> {
@@ -140,38 +137,71 @@ export class Http {
   }
 
   close(): void {
-    for (const agent of this.agents.values())
-      agent.then(
-        (made) => made.destroy(),
+    for (const route of this.routes.values())
+      route.then(
+        (made) => made.close(),
         () => {},
       )
-    this.agents.clear()
+    this.routes.clear()
+    this.fallbacks.clear()
   }
 
-  private async start({ method, url, headers, body, signal }: HttpRequest): Promise<Started> {
-    const target = new URL(url)
-    const agent = await this.agentFor(target)
-    throwIfAborted(signal)
-    const length = body || method === 'PUT' || method === 'POST' ? { 'content-length': String(body?.length ?? 0) } : {}
-    const request = (target.protocol === 'https:' ? secureRequest : plainRequest)(target, {
-      method,
-      agent,
-      path: url.slice(url.indexOf('/', target.protocol.length + 2) >>> 0) || '/',
-      headers: { ...headers, ...length },
-    })
+  private async start(call: HttpRequest): Promise<Answered> {
+    const target = new URL(call.url)
+    let route = this.fallbacks.get(target.origin) ?? (await this.firstRoute(target))
+    for (;;) {
+      throwIfAborted(call.signal)
+      try {
+        return await this.attempt(call, route)
+      } catch (error) {
+        const fallback = route.fallback?.(error)
+        if (!fallback) throw this.failure(error, call, route)
+        route = fallback
+        this.fallbacks.set(target.origin, fallback)
+      }
+    }
+  }
+
+  private async attempt(call: HttpRequest, route: Route): Promise<Answered> {
+    const { method, url, body, secureContext, signal } = call
+    const headers: Record<string, string> = { 'user-agent': USER_AGENT, ...call.headers }
+    if (body || method === 'PUT' || method === 'POST') headers['content-length'] = String(body?.length ?? 0)
+    const request = route.request({ method, path: pathOf(url), headers, secureContext })
     this.traffic.requests++
-    const watch = new Watch(request, signal, this.options.idleMs)
+
+    const { idleMs } = this.options
+    const upload = new Upload(request, this.uplink, route.proxy !== undefined)
+    let isUploading = (body?.length ?? 0) > 0
+    const watch = new Watch(request, signal, idleMs, () => isUploading && upload.mayBeMoving(idleMs))
     const replied = new Promise<IncomingMessage>((resolve) => request.on('response', resolve))
-    this.writeBody(request, body, watch).catch((error) => watch.stop(error))
-    return { target, request, watch, replied }
+    this.writeBody(request, body, watch, upload).catch((error) => watch.stop(error))
+
+    if (isUploading) this.uplink.uploads++
+    try {
+      const response = await watch.guard(replied)
+      route.checkReply?.(response)
+      return { route, request, response, watch }
+    } catch (error) {
+      watch.end(true)
+      throw error
+    } finally {
+      if (isUploading) this.uplink.uploads--
+      isUploading = false
+    }
   }
 
-  private async writeBody(request: ClientRequest, body: Uint8Array | undefined, watch: Watch): Promise<void> {
+  private async writeBody(
+    request: ClientRequest,
+    body: Uint8Array | undefined,
+    watch: Watch,
+    upload: Upload,
+  ): Promise<void> {
     // In slices, so that a slow upload shows that it is moving.
-    const step = Math.ceil(Math.min(4 * SLICE, (this.upload?.bytesPerSecond ?? Number.POSITIVE_INFINITY) / 16))
+    const step = Math.ceil(Math.min(SLICE, (this.upload?.bytesPerSecond ?? Number.POSITIVE_INFINITY) / 16))
     for (let at = 0; body && at < body.length && !request.destroyed; at += step) {
       const slice = body.subarray(at, at + step)
       if (this.upload) await watch.excuse(this.upload.take(slice.length, watch.signal))
+      upload.wrote(slice.length)
       await new Promise((resolve) =>
         at + step < body.length ? request.write(slice, resolve) : request.end(slice, () => resolve(null)),
       )
@@ -207,15 +237,28 @@ export class Http {
     return bytes.subarray(0, length)
   }
 
-  private agentFor(target: URL): Promise<Agent> {
-    const agent =
-      this.agents.get(target.origin) ??
-      proxyAgent(target, this.options.env).then(
-        (proxy) => proxy ?? new (target.protocol === 'https:' ? SecureAgent : Agent)({ keepAlive: true }),
-      )
-    this.agents.set(target.origin, agent)
-    return agent
+  private firstRoute(target: URL): Promise<Route> {
+    const route = this.routes.get(target.origin) ?? routeTo(target, this.options.env)
+    this.routes.set(target.origin, route)
+    return route
   }
+
+  private failure(error: unknown, call: HttpRequest, route: Route): Error {
+    this.note(call, 'failed')
+    throwIfAborted(call.signal)
+    return classify(error, new URL(call.url), route.proxy, this.options.failsAs)
+  }
+
+  private note({ method, url }: HttpRequest, outcome: string): void {
+    const { host, pathname } = new URL(url)
+    this.options.log.debug(`${method} ${host}${pathname}: ${outcome}`)
+  }
+}
+
+/** The path and query as they were spelled, which a URL parser would change and a signature covers. */
+function pathOf(url: string): string {
+  const start = url.indexOf('/', url.indexOf('//') + 2)
+  return start < 0 ? '/' : url.slice(start)
 }
 
 function allocate(length: number): Uint8Array {
@@ -226,13 +269,16 @@ function allocate(length: number): Uint8Array {
   )
 }
 
-function classify(error: unknown, target: URL, failsAs: ErrorCode = 'STORE_FAILED'): Error {
+function classify(error: unknown, target: URL, proxy: URL | undefined, failsAs: ErrorCode = 'STORE_FAILED'): Error {
   if (error instanceof LarderError) return error
+  if (error instanceof ProxyRefusal) return error.explain(proxy!, target, failsAs)
+
+  const where = proxy ? `${target.host}, through the proxy ${proxy.host}` : target.host
   const code = (error as NodeJS.ErrnoException).code ?? ''
   const reason = code === 'ECONNRESET' ? 'the connection was cut' : messageOf(error).trim() || code
-  if (!CERTIFICATE.test(code)) return new TransientError(`${target.host}: ${reason}`)
+  if (!CERTIFICATE.test(code)) return new TransientError(`${where}: ${reason}`)
   return new LarderError(
     failsAs,
-    `No secure connection to ${target.host} could be made (${reason}). Check the address; NODE_EXTRA_CA_CERTS adds a private authority.`,
+    `No secure connection could be made to ${where} (${reason}). Check the address; NODE_EXTRA_CA_CERTS adds a private authority.`,
   )
 }

@@ -12,9 +12,12 @@ export class Watch {
     private readonly request: ClientRequest,
     private readonly outer: AbortSignal,
     idleMs: number,
+    mayBeMoving: () => boolean,
   ) {
-    const onIdle = (): void =>
-      this.excuses > 0 ? this.moved() : this.stop(new Error(`no answer for ${idleMs / 1000} s`))
+    const onIdle = (): void => {
+      if (this.excuses > 0 || mayBeMoving()) this.moved()
+      else this.stop(new Error(`no answer for ${idleMs / 1000} s`))
+    }
     this.timer = setTimeout(onIdle, idleMs)
     outer.addEventListener('abort', this.onAbort)
     request.on('error', (error) => this.stop(error))
