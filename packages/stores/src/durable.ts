@@ -1,6 +1,7 @@
 /** Writing that survives a power cut. */
 import { constants } from 'node:fs'
 import { type FileHandle, open, statfs } from 'node:fs/promises'
+import { constants as system } from 'node:os'
 import { KiB, MiB } from '@larder/core'
 
 /** Ext4 and XFS, by their magic numbers. Network and copy-on-write systems treat direct writes each in its own way. */
@@ -10,12 +11,20 @@ const SHORTEST_DIRECT = 4 * MiB
 const DIRECT_UNIT = 64 * KiB
 
 export function codeOf(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code
+  const { code, errno } = (error ?? {}) as NodeJS.ErrnoException
+  // Node has no name for a full quota, and calls it unknown.
+  return errno === -system.errno.EDQUOT ? 'EDQUOT' : code
 }
 
-export async function writeDurably(path: string, bytes: Uint8Array): Promise<void> {
+/** `prepare` gets the file while it is still empty. */
+export async function writeDurably(
+  path: string,
+  bytes: Uint8Array,
+  prepare: (file: FileHandle) => Promise<void>,
+): Promise<void> {
   const file = await open(path, 'wx')
   try {
+    await prepare(file)
     let at = bytes.length >= SHORTEST_DIRECT ? await writeDirectly(path, bytes) : 0
     while (at < bytes.length) at += (await file.write(bytes, at, bytes.length - at, at)).bytesWritten
     await file.sync()
@@ -31,7 +40,7 @@ export async function writeDurably(path: string, bytes: Uint8Array): Promise<voi
 async function writeDirectly(path: string, bytes: Uint8Array): Promise<number> {
   const system = process.platform === 'linux' ? await statfs(path).catch(() => undefined) : undefined
   if (!system || !DIRECT_SYSTEMS.includes(system.type)) return 0
-  // Opening a second time can fail for a strict umask alone, and then the ordinary way still works.
+  // Opening a second time can fail for a strict mode alone, and then the ordinary way still works.
   const file = await open(path, constants.O_WRONLY | constants.O_DIRECT | constants.O_NOFOLLOW).catch(() => undefined)
   if (!file) return 0
   try {

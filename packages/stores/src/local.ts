@@ -1,51 +1,30 @@
 import { randomBytes } from 'node:crypto'
-import { type Stats, statSync } from 'node:fs'
-import { type FileHandle, mkdir, open, readdir, rename, stat, unlink } from 'node:fs/promises'
+import { type FileHandle, mkdir, open, rename, stat, unlink } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
 import { type ByteRange, type ErrorCode, LarderError, later, type ObjectStore, type StoredObject } from '@larder/core'
 import { codeOf, syncFolder, writeDurably } from './durable.ts'
 import { checkedKey } from './keys.ts'
+import { type Access, accessOf, grantFile, grantFolder } from './local-access.ts'
+import { BrokenLink, isAbsent, isOurFolder, listFolder, requireNoBrokenLink } from './local-listing.ts'
 
-const TEMPORARY = /^\.larder-[0-9a-f]{24}\.tmp$/
+const TEMPORARY = /(^|\/)\.larder-[0-9a-f]{24}\.tmp$/
 const WRITE_ATTEMPTS = 5
 const FOLDERS_AHEAD = 16
-const BLOCKING_MS = 5
 
-type Listing = { keys: string[]; stats: (Stats | undefined)[] }
-
-function isAbsent(error: unknown): boolean {
-  return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
-}
-
-/** For `catch`: gives `undefined` for what is known to be absent, and throws anything else on. */
-function ifAbsent(error: unknown): undefined {
-  if (!isAbsent(error)) throw error
-}
-
-/**
- * A cached `stat` costs a tenth of its trip through the thread pool, so they are made here for a moment. What is left
- * then, as on a network or a cold disk, goes to the pool all at once.
- */
-async function statAll(paths: string[]): Promise<(Stats | undefined)[]> {
-  const stats: (Stats | undefined)[] = []
-  for (const end = performance.now() + BLOCKING_MS; stats.length < paths.length && performance.now() < end; ) {
-    try {
-      stats.push(statSync(paths[stats.length]!))
-    } catch (error) {
-      stats.push(ifAbsent(error))
-    }
-  }
-  return stats.concat(await Promise.all(paths.slice(stats.length).map((path) => stat(path).catch(ifAbsent))))
-}
+type Action = 'read' | 'write' | 'list' | 'delete'
 
 /** A store in a folder, with each key as a path beneath it. */
 export class LocalStore implements ObjectStore {
   readonly location: string
+  /** The folder's absolute path. */
+  readonly path: string
   /** Folders whose own entries this process has made durable. */
   private readonly durable = new Set<string>()
 
-  constructor(folder: string) {
-    this.location = resolve(folder)
+  /** `shown` stands for the folder in messages, where its name may hold a secret. */
+  constructor(folder: string, shown = folder) {
+    this.path = resolve(folder)
+    this.location = resolve(shown)
   }
 
   async put(key: string, bytes: Uint8Array): Promise<void> {
@@ -53,8 +32,10 @@ export class LocalStore implements ObjectStore {
     for (let attempt = 1; ; attempt++) {
       const temporary = join(dirname(path), `.larder-${randomBytes(12).toString('hex')}.tmp`)
       try {
-        await this.makeFolder(dirname(path))
-        await writeDurably(temporary, bytes)
+        await this.makeRoot()
+        const access = await accessOf(this.path)
+        await this.makeFolder(dirname(path), access)
+        await writeDurably(temporary, bytes, (file) => grantFile(file, access))
         await rename(temporary, path)
         await syncFolder(dirname(path))
         return
@@ -62,17 +43,17 @@ export class LocalStore implements ObjectStore {
         await unlink(temporary).catch(() => {})
         // A prune that sweeps cannot tell our temporary file from a dead run's.
         if (codeOf(error) !== 'ENOENT' || attempt === WRITE_ATTEMPTS) throw this.failure('write', key, error)
-        if (!(await stat(this.location).catch(() => undefined))) throw this.failure('write', key, error)
+        if (!(await stat(this.path).catch(() => undefined))) throw this.failure('write', key, error)
         this.durable.delete(dirname(path))
       }
     }
   }
 
   async get(key: string, range?: ByteRange): Promise<Uint8Array | undefined> {
-    const path = this.pathOf(key)
+    checkedKey(key)
     let file: FileHandle | undefined
     try {
-      file = await open(path, 'r').catch(ifAbsent)
+      file = await this.openObject(key)
       if (!file) return undefined
       const offset = range?.offset ?? 0
       const bytes = range?.into
@@ -95,7 +76,7 @@ export class LocalStore implements ObjectStore {
 
   async *list(prefix: string): AsyncIterable<StoredObject> {
     for await (const object of this.scan(prefix.slice(0, prefix.lastIndexOf('/') + 1), prefix)) {
-      if (!TEMPORARY.test(object.key.slice(object.key.lastIndexOf('/') + 1))) yield object
+      if (!TEMPORARY.test(object.key)) yield object
     }
   }
 
@@ -114,8 +95,9 @@ export class LocalStore implements ObjectStore {
   async sweep(): Promise<number> {
     let freed = 0
     for await (const { key, size } of this.scan('', '')) {
-      if (!TEMPORARY.test(key.slice(key.lastIndexOf('/') + 1))) continue
-      freed += await unlink(join(this.location, key)).then(
+      const folder = key.slice(0, key.lastIndexOf('/') + 1)
+      if (!TEMPORARY.test(key) || !isOurFolder(folder)) continue
+      freed += await unlink(join(this.path, key)).then(
         () => size,
         () => 0,
       )
@@ -123,62 +105,74 @@ export class LocalStore implements ObjectStore {
     return freed
   }
 
+  private async openObject(key: string): Promise<FileHandle | undefined> {
+    try {
+      return await open(this.pathOf(key), 'r')
+    } catch (error) {
+      if (!isAbsent(error)) throw error
+      await requireNoBrokenLink(this.path, key)
+      return undefined
+    }
+  }
+
   private async *scan(
     folder: string,
     prefix: string,
-    listing = this.statFolder(folder, prefix),
+    listing = listFolder(this.path, folder, prefix),
   ): AsyncGenerator<StoredObject> {
-    const { keys, stats } = await listing.catch((error) => {
+    const { objects, folders } = await listing.catch((error) => {
       throw this.failure('list', folder, error)
     })
-    const folders: string[] = []
-    for (const [i, key] of keys.entries()) {
-      const found = stats[i]
-      if (found?.isDirectory()) folders.push(`${key}/`)
-      else if (found) yield { key, size: found.size, modified: found.mtime }
-    }
+    yield* objects
     while (folders.length > 0) {
       const batch = folders.splice(0, FOLDERS_AHEAD)
-      const listings = batch.map((inner) => later(this.statFolder(inner, prefix)))
+      const listings = batch.map((inner) => later(listFolder(this.path, inner, prefix)))
       for (const [i, inner] of batch.entries()) yield* this.scan(inner, prefix, listings[i])
     }
   }
 
-  private async statFolder(folder: string, prefix: string): Promise<Listing> {
-    const names = (await readdir(join(this.location, folder)).catch(ifAbsent)) ?? []
-    // The top of a disk has a lost+found that only root may read.
-    const keys = names.map((name) => folder + name).filter((key) => key.startsWith(prefix) && key !== 'lost+found')
-    return { keys, stats: await statAll(keys.map((key) => join(this.location, key))) }
+  /** Only the root may bring its parents along, and only once, so that a disk that goes away in mid-run is noticed. */
+  private async makeRoot(): Promise<void> {
+    if (this.durable.has(this.path)) return
+    const made = await mkdir(this.path, { recursive: true })
+    for (let at = this.path; made && at.length >= made.length; at = dirname(at)) await syncFolder(dirname(at))
+    this.durable.add(this.path)
   }
 
-  private async makeFolder(path: string): Promise<void> {
-    if (this.durable.has(path)) return
-    const isRoot = path === this.location
-    if (!isRoot) await this.makeFolder(dirname(path))
-    // Only the root may bring its parents along, so that a disk that goes away in mid-run is noticed.
-    const made = await mkdir(path, { recursive: isRoot }).catch((error) => {
-      if (codeOf(error) !== 'EEXIST' || isRoot) throw error
-    })
+  private async makeFolder(path: string, access: Access): Promise<void> {
+    if (path === this.path || this.durable.has(path)) return
+    await this.makeFolder(dirname(path), access)
+    try {
+      await mkdir(path)
+      await grantFolder(path, access)
+    } catch (error) {
+      if (codeOf(error) !== 'EEXIST') throw error
+    }
     // Another process may have made the folder a moment ago, and not yet synced it.
-    if (!isRoot) await syncFolder(dirname(path))
-    for (let at = path; isRoot && made && at.length >= made.length; at = dirname(at)) await syncFolder(dirname(at))
+    await syncFolder(dirname(path))
     this.durable.add(path)
   }
 
   private pathOf(key: string): string {
-    return join(this.location, checkedKey(key))
+    return join(this.path, checkedKey(key))
   }
 
-  private failure(action: 'read' | 'write' | 'list' | 'delete', key: string, error: unknown): LarderError {
-    const code = codeOf(error) ?? ''
-    const [kind, why]: [ErrorCode, string] = ['ENOSPC', 'EDQUOT'].includes(code)
-      ? ['STORE_FULL', 'the disk is full. Free some space, or run "larder forget" and "larder prune"']
-      : ['EACCES', 'EPERM', 'EROFS'].includes(code)
-        ? [
-            action === 'read' ? 'UNREADABLE' : 'DENIED',
-            `permission is denied (${code}). Check its owner, mode and mount`,
-          ]
-        : [action === 'read' && code === 'EIO' ? 'UNREADABLE' : 'STORE_FAILED', (error as Error).message.split(',')[0]!]
+  private failure(action: Action, key: string, error: unknown): LarderError {
+    const [kind, why] = explain(action, error)
     return new LarderError(kind, `Could not ${action} ${join(this.location, key)}: ${why}.`, { cause: error })
   }
+}
+
+function explain(action: Action, error: unknown): [ErrorCode, string] {
+  const code = codeOf(error) ?? ''
+  if (['ENOSPC', 'EDQUOT'].includes(code))
+    return ['STORE_FULL', 'the disk is full. Free some space, or run "larder forget" and "larder prune"']
+  if (['EACCES', 'EPERM', 'EROFS'].includes(code))
+    return [
+      action === 'read' ? 'UNREADABLE' : 'DENIED',
+      `permission is denied (${code}). Check its owner, mode and mount`,
+    ]
+
+  const isUnreadable = action === 'read' && (code === 'EIO' || error instanceof BrokenLink)
+  return [isUnreadable ? 'UNREADABLE' : 'STORE_FAILED', (error as Error).message.split(',')[0]!]
 }

@@ -1,5 +1,11 @@
-import { LarderError, type Log, type ObjectStore, SILENT } from '@larder/core'
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
+import { CONFIG_KEY, LarderError, type Log, type ObjectStore, SILENT } from '@larder/core'
 import { LocalStore } from './local.ts'
+import { isForeignDrive, upToVariable, whyNotFolder } from './location.ts'
+
+const SUPPORTED = 'A repository is the path of a folder, s3://bucket/prefix or b2://bucket/prefix.'
+const ESCAPE = 'If you mean a folder of that very name, write ./ in front of it.'
 
 export interface S3Options {
   /** By default `AWS_ENDPOINT_URL_S3` or `AWS_ENDPOINT_URL`, else AWS itself. */
@@ -28,16 +34,51 @@ export interface StoreOptions {
   s3?: S3Options
 }
 
-/** The store at a path, `s3://bucket/prefix` or `b2://bucket/prefix`. No request is made until it is used. */
+/**
+ * The store at a path, `s3://bucket/prefix` or `b2://bucket/prefix`. No request is made until it is used. A path that
+ * looks like something else, such as `host:dir` or `~/repo`, is refused unless it starts with `./` or holds a repository.
+ */
 export async function openStore(location: string, options: StoreOptions = {}): Promise<ObjectStore> {
   if (location === '') throw new LarderError('USAGE', 'The repository location is empty. Give a path with --repo.')
+  const log = options.log ?? SILENT
   // With a slash or two missing, as restic spells it, it would become a local folder and no backup would leave the machine.
   const [, scheme, slashes, rest] = /^(s3|b2|[a-z][a-z0-9+.-]+(?=:\/\/)):(\/*)(.*)$/is.exec(location) ?? []
-  if (scheme === undefined) return new LocalStore(location)
+  if (scheme === undefined) return openFolder(location, log)
+
   const service = scheme.toLowerCase()
   if ((service !== 's3' && service !== 'b2') || slashes !== '//') {
-    throw new LarderError('USAGE', 'A repository is the path of a folder, s3://bucket/prefix or b2://bucket/prefix.')
+    throw new LarderError('USAGE', `${SUPPORTED} ${ESCAPE}`)
   }
   const { openRemote } = await import('./remote/open.ts')
-  return openRemote(service, rest!, { ...options, log: options.log ?? SILENT, env: options.env ?? process.env })
+  return openRemote(service, rest!, { ...options, log, env: options.env ?? process.env })
+}
+
+function openFolder(location: string, log: Log): LocalStore {
+  const why = whyNotFolder(location)
+  if (why !== undefined) {
+    const problem = `The repository's location ${why}`
+    // An empty folder proves nothing: a script may have run mkdir on the same text.
+    const isRepository = [CONFIG_KEY, 'keys'].some((name) => existsSync(join(location, name)))
+    if (!isRepository) throw new LarderError('USAGE', `${problem}. ${SUPPORTED} ${ESCAPE}`)
+
+    log.warn(`${problem}. Its backups are on this machine, in a folder within ${process.cwd()}. ${ESCAPE}`)
+    return new LocalStore(location)
+  }
+
+  const unexpanded = upToVariable(location)
+  if (unexpanded !== undefined) {
+    const problem = `The repository's location has a variable that no shell has expanded, in ${unexpanded}`
+    if (!existsSync(unexpanded)) {
+      throw new LarderError(
+        'USAGE',
+        `${problem}. Write the path out, or make that folder first if it is what you mean.`,
+      )
+    }
+    log.warn(`${problem}. Its backups are in a folder of that very name.`)
+  }
+
+  if (isForeignDrive(location)) {
+    log.warn(`This is not Windows, so ${location} is no drive, but a folder within ${process.cwd()}.`)
+  }
+  return new LocalStore(location)
 }

@@ -188,9 +188,9 @@ test('a listing is whole on a fast disk and a slow one, or fails', async () => {
     performance.now = () => (now += step)
     try {
       assert.equal(await keysOf(store), keys)
-      const loop = join(store.location, 'pack/9/loop')
-      fs.symlinkSync('loop', loop)
-      await rejects(keysOf(store), 'STORE_FAILED', /list .*pack\/9/)
+      const loop = join(store.location, 'pack/data')
+      fs.symlinkSync('data', loop)
+      await rejects(keysOf(store), 'STORE_FAILED', /list .*pack/)
       fs.unlinkSync(loop)
     } finally {
       delete performance.now
