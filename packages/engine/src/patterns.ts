@@ -3,7 +3,19 @@ import { LarderError, splitLines } from '@larder/core'
 import { Minimatch } from 'minimatch'
 
 /** A pattern, maybe with where it was written, as in `excludes.txt:3`. */
-export type Pattern = string | { pattern: string; origin: string }
+export type Pattern =
+  | string
+  | {
+      pattern: string
+      origin?: string
+      /** @internal What its variables stand for. By default the process's environment. */
+      env?: Variables
+    }
+
+export type Variables = Readonly<Record<string, string | undefined>>
+
+/** `path` is relative to the folder in which the pattern holds, and ends in `name`. */
+export type Matcher = (path: string, name: string, isFolder: boolean) => boolean
 
 export interface Rule {
   pattern: string
@@ -11,8 +23,7 @@ export interface Rule {
   text: string
   /** It brings back what an earlier rule left out. */
   negated: boolean
-  /** `path` is relative to the folder in which the rule holds. */
-  matches(path: string, name: string, isFolder: boolean): boolean
+  matches: Matcher
 }
 
 const LONGEST_PATTERN = 4096
@@ -21,7 +32,7 @@ const MOST_STARS = 6
 const GLOB = { dot: true, nobrace: true, noext: true, nonegate: true, nocomment: true, platform: 'linux' } as const
 
 /** The patterns of a file's text, without blank lines and comments. */
-export function patternsIn(text: string, file: string): Pattern[] {
+export function patternsIn(text: string, file: string): { pattern: string; origin: string }[] {
   return splitLines(text).flatMap((line, i) => {
     const pattern = line.replace(/(?<![\\ \t])[ \t]+$|(?<=\\[ \t])[ \t]+$|^[ \t]+$/, '')
     return pattern === '' || pattern.startsWith('#') ? [] : [{ pattern, origin: `${file}:${i + 1}` }]
@@ -54,35 +65,44 @@ export function isMatched(rules: readonly Rule[], path: string, isFolder: boolea
   return rules.length > 0 && decidingRule(rules, path, isFolder)?.negated === false
 }
 
-function matcher(pattern: string, text: string): Rule['matches'] {
-  const foldersOnly = pattern.endsWith('/')
-  const trimmed = pattern.slice(0, foldersOnly ? -1 : undefined)
-  const glob = trimmed.replace(/^\//, '')
+/** Whether it names something, and can be matched in reasonable time. */
+export function isUsable(pattern: string): boolean {
+  const glob = pattern.replace(/\/$/, '').replace(/^\//, '')
   const stars = (part: string): number => part.match(/\*+/g)?.length ?? 0
-  if (
-    glob === '' ||
-    glob.length > LONGEST_PATTERN ||
-    glob.split('/').some((part) => part === '..' || stars(part) > MOST_STARS)
-  ) {
+  if (glob === '' || glob.length > LONGEST_PATTERN) return false
+  return glob.split('/').every((part) => part !== '..' && stars(part) <= MOST_STARS)
+}
+
+/** Whether it is a path, and not a name that matches at any depth. */
+export function isAnchored(pattern: string): boolean {
+  return pattern.slice(0, -1).includes('/')
+}
+
+/** For one pattern without its `!`. `text` names it in an error. */
+export function matcher(pattern: string, text = pattern): Matcher {
+  if (!isUsable(pattern)) {
     throw new LarderError(
       'USAGE',
       `The pattern "${text.slice(0, 200)}" cannot be used: it must name something, in at most ${LONGEST_PATTERN} characters, ` +
         `with no ".." and at most ${MOST_STARS} stars in one name.`,
     )
   }
+  const foldersOnly = pattern.endsWith('/')
+  const glob = pattern.replace(/\/$/, '').replace(/^\//, '')
   // As in git, `a/**` matches what is in `a` and not `a` itself.
   const compiled = new Minimatch(glob.replace(/\/\*\*$/, '/**/*'), GLOB)
   // Minimatch's shortcuts for patterns such as `*.log` take a backslash literally. A copy of the expression has none.
   if (glob.includes('\\'))
     compiled.set = compiled.set.map((parts) => parts.map((part) => (part instanceof RegExp ? new RegExp(part) : part)))
-  if (trimmed.includes('/')) return (path, _, isFolder) => (isFolder || !foldersOnly) && compiled.match(path)
-  const [part] = compiled.set[0] ?? []
-  // Most patterns are of one name, and `match` would split it again for each.
-  const test =
-    typeof part === 'string'
-      ? (name: string) => name === part
-      : part instanceof RegExp
-        ? (name: string) => part.test(name)
-        : () => true
-  return (_, name, isFolder) => (isFolder || !foldersOnly) && test(name)
+
+  // The last name settles nearly every entry, and is much cheaper to test than the path.
+  const fitsName = nameTest(compiled.set[0]?.at(-1))
+  if (!isAnchored(pattern)) return (_, name, isFolder) => (isFolder || !foldersOnly) && fitsName(name)
+  return (path, name, isFolder) => (isFolder || !foldersOnly) && fitsName(name) && compiled.match(path)
+}
+
+function nameTest(part: string | RegExp | symbol | undefined): (name: string) => boolean {
+  if (typeof part === 'string') return (name) => name === part
+  if (part instanceof RegExp) return (name) => part.test(name)
+  return () => true
 }

@@ -5,6 +5,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { Lookahead } from '../src/backup/lookahead.ts'
 import { ROOT_SCOPE, Selection } from '../src/backup/selection.ts'
+import { SourceRules } from '../src/exclusions/in-source.ts'
 
 setFlagsFromString('--expose-gc')
 const collect = runInNewContext('gc')
@@ -21,7 +22,7 @@ test('a listing is let go once the walk has had it, even while later folders fil
     })
   const large = folder('z', () => many(20_000, (name) => ({ name, type: 'file' })))
   const slow = folder('a', () => setImmediate(many(50, small)))
-  const lookahead = new Lookahead(new Selection({}, '/'))
+  const lookahead = new Lookahead(new Selection({}, await SourceRules.of([], '/')))
   const walk = async (entry, path) => {
     const { entries } = await lookahead.list(entry, path, ROOT_SCOPE)
     for (const child of entries) if (child.type === 'dir' && child !== large) await walk(child, `${path}/${child.name}`)

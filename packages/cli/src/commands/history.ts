@@ -1,3 +1,4 @@
+import { posix } from 'node:path'
 import { history, shortId, type Version } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../command.ts'
@@ -18,6 +19,9 @@ const COLUMNS: Column<Version>[] = [
   { title: 'Source', cell: ({ source }) => `${source.account}:${source.name ?? source.paths.join(', ')}` },
 ]
 
+/** For when a source's root has moved, and `cat` needs another path than the one asked for. */
+const PATH_COLUMN: Column<Version> = { title: 'Path', cell: ({ path }) => path }
+
 export default class History extends LarderCommand<typeof History> {
   static override summary = "List a file's distinct versions, each with a snapshot to restore it from."
   static override usage = 'history PATH [FLAGS]'
@@ -36,7 +40,9 @@ export default class History extends LarderCommand<typeof History> {
       for await (const version of found) versions.push(version)
     } finally {
       // What was found is shown even if damage hid the rest.
-      await out.each<unknown>(flags.json ? versions : table(versions, COLUMNS), String)
+      const asked = posix.join('.', args.path, '.')
+      const columns = versions.every(({ path }) => path === asked) ? COLUMNS : [...COLUMNS, PATH_COLUMN]
+      await out.each<unknown>(flags.json ? versions : table(versions, columns), String)
     }
     out.status(plural(versions.length, 'version'))
     return EXIT.done

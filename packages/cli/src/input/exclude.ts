@@ -25,11 +25,12 @@ export async function readPatterns(
   files: readonly string[] = [],
   io: Io,
 ): Promise<Pattern[]> {
-  const lists: Pattern[][] = []
+  const lists: ReturnType<typeof patternsIn>[] = []
   for (const file of files) {
     lists.push(
       patternsIn(await readTextFile(file, { what: `The exclude file ${file}`, limit: LARGEST_FILE }, io), file),
     )
   }
-  return [...lists.flat(), ...patterns]
+  const all = [...lists.flat(), ...patterns.map((pattern) => ({ pattern }))]
+  return all.map((written) => ({ ...written, env: io.env }))
 }

@@ -1,4 +1,5 @@
 import type { Snapshot } from '../format/snapshot.ts'
+import { splitPath } from '../util/names.ts'
 
 /**
  * Where a local snapshot's root was on its machine. The first release did not record that, so for its snapshots it is
@@ -13,4 +14,12 @@ export function rootPathOf({ rootPath, source, root }: Snapshot): string | undef
   // A root that was itself named has a mode. Without one, a path that all share is a file, and the root is its folder.
   const isFile = root.mode === undefined && source.paths.includes(`/${common.join('/')}`)
   return `/${(isFile ? common.slice(0, -1) : common).join('/')}`
+}
+
+/** A path from one root as a path from another. `undefined` if it lies outside that, or if either root is unknown. */
+export function pathAfterMove(path: string, from: string | undefined, to: string | undefined): string | undefined {
+  if (from === undefined || to === undefined) return undefined
+  const names = [...splitPath(from), ...splitPath(path)]
+  const top = splitPath(to)
+  return top.every((name, at) => names[at] === name) ? names.slice(top.length).join('/') : undefined
 }

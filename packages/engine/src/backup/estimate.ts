@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises'
 import { joinPath } from '@larder/core'
 import type { SourceEntry, SourceTree } from '@larder/sources'
 import type { Progress } from '../environment.ts'
+import { SourceRules } from '../exclusions/in-source.ts'
 import type { BackupOptions } from './options.ts'
 import { ROOT_SCOPE, type Scope, Selection } from './selection.ts'
 
@@ -12,7 +13,8 @@ export async function estimateTotals(
   progress: Progress,
   stopped: () => boolean,
 ): Promise<void> {
-  const selection = new Selection({ ...options, onEntry: undefined }, source.rootPath)
+  const rules = await SourceRules.of(options.exclude ?? [], source.rootPath)
+  const selection = new Selection({ ...options, onEntry: undefined }, rules)
   let [files, bytes] = [0, 0]
   const count = async (folder: SourceEntry, path: string, scope: Scope): Promise<void> => {
     await setImmediate()

@@ -1,7 +1,6 @@
 import {
   decodeText,
   fromUtf8,
-  isCleanText,
   joinPath,
   type Keys,
   type Log,
@@ -12,7 +11,8 @@ import {
   utf8,
 } from '@larder/core'
 import { asReader, reasonOf, type SourceEntry, type SourceTree, type UnreadableEntry } from '@larder/sources'
-import { compileRules, decidingRule, patternsIn, type Rule } from '../patterns.ts'
+import { type IgnoreFile, SourceRules } from '../exclusions/in-source.ts'
+import { type Pattern, patternsIn } from '../patterns.ts'
 import type { BackupOptions } from './options.ts'
 
 export type Listed = SourceEntry | UnreadableEntry
@@ -20,7 +20,7 @@ export type Listed = SourceEntry | UnreadableEntry
 /** What holds within one folder. */
 export interface Scope {
   /** The rules of the ignore files from here up to the root, innermost first. */
-  files: readonly { folder: string; rules: Rule[] }[]
+  files: readonly IgnoreFile[]
   /** The folder is left out for this reason, and is entered only to reach a path that the user named. */
   leftOut?: string
 }
@@ -51,25 +51,27 @@ export interface SelectionRequest {
   log: Log
 }
 
-export async function selectionFor({ options, source, log }: SelectionRequest): Promise<Selection> {
-  return new Selection(options, source.rootPath, (message) => log.warn(message))
+export async function selectionFor({ options, source, history, tree, log }: SelectionRequest): Promise<Selection> {
+  const rules = await SourceRules.of(options.exclude ?? [], source.rootPath, { history, tree })
+  return new Selection(options, rules, log)
 }
 
 /** Decides what goes into a backup. Nothing that the user named as a source is ever left out. */
 export class Selection {
-  private readonly rules: Rule[]
-
   constructor(
-    private readonly options: Pick<BackupOptions, 'exclude' | 'excludeCaches' | 'excludeLargerThan' | 'onEntry'>,
-    rootPath: string | undefined,
-    private readonly warn?: (message: string) => void,
-  ) {
-    this.rules = compileRules(options.exclude ?? [], rootPath)
-  }
+    private readonly options: Pick<BackupOptions, 'excludeCaches' | 'excludeLargerThan' | 'onEntry'>,
+    private readonly rules: SourceRules,
+    private readonly log?: Log,
+  ) {}
 
   /** Once the walk is over: warns of rules that may not have done what their writer meant. */
   async warnOfSurprises(): Promise<void> {
-    this.noted(this.rules)
+    for (const warning of await this.rules.surprises()) this.log?.warn(warning)
+  }
+
+  /** What the snapshot must hand on, for the patterns to mean the same in the next backup. */
+  state(): Record<string, string> {
+    return this.rules.state()
   }
 
   /** The folder's entries that go in, and the scope of each folder among them. */
@@ -85,6 +87,7 @@ export class Selection {
     }
     if (!folder.list) throw new Error('the source cannot list it')
     const listed = await folder.list()
+    if (folder.named === 'itself') this.rules.enterNamed(path)
     const find = (name: string) =>
       listed.find((entry): entry is SourceEntry => entry.name === name && 'type' in entry && entry.type === 'file')
 
@@ -94,10 +97,8 @@ export class Selection {
     const ignoreFile = find(IGNORE_FILE)
     if (ignoreFile?.local) {
       try {
-        files = [
-          { folder: path, rules: this.noted(await readRules(ignoreFile, joinPath(path, IGNORE_FILE))) },
-          ...files,
-        ]
+        const patterns = await readPatterns(ignoreFile, joinPath(path, IGNORE_FILE))
+        files = [await this.rules.ignoreFile(path, patterns), ...files]
       } catch (error) {
         faults.push({
           name: '',
@@ -126,35 +127,21 @@ export class Selection {
     }
   }
 
-  /** A file in a legacy code page would otherwise fail to match without a word. */
-  private noted(rules: Rule[]): Rule[] {
-    const odd = rules.find(({ pattern }) => !isCleanText(pattern))
-    if (odd)
-      this.warn?.(
-        `The pattern ${odd.text} is not UTF-8, and matches only names with those very bytes. If that is not meant, save it as UTF-8.`,
-      )
-    return rules
-  }
-
   private reasonAgainst(entry: Listed, folder: string, { files }: Scope): string | undefined {
-    if (this.rules.length > 0 || files.length > 0) {
-      const path = joinPath(folder, entry.name)
-      // What could not even be looked at may well be a folder.
-      const isFolder = 'error' in entry || entry.type === 'dir'
-      let rule = decidingRule(this.rules, path, isFolder)
-      for (const file of files)
-        rule ??= decidingRule(file.rules, file.folder ? path.slice(file.folder.length + 1) : path, isFolder)
-      if (rule && !rule.negated) return `it matches ${rule.text}`
-    }
+    // What could not even be looked at may well be a folder.
+    const isFolder = 'error' in entry || entry.type === 'dir'
+    const pattern = this.rules.patternAgainst(folder, entry.name, isFolder, files)
+    if (pattern !== undefined) return `it matches ${pattern}`
+
     const { excludeLargerThan: limit } = this.options
     const isLarge = limit !== undefined && 'type' in entry && entry.type === 'file' && (entry.size ?? 0) > limit
     return isLarge ? `it is larger than ${limit} bytes` : undefined
   }
 }
 
-async function readRules(file: SourceEntry, path: string): Promise<Rule[]> {
+async function readPatterns(file: SourceEntry, path: string): Promise<Pattern[]> {
   if (file.size! > LARGEST_IGNORE_FILE) throw new Error(`it is larger than ${LARGEST_IGNORE_FILE / MiB} MiB`)
-  return compileRules(patternsIn(decodeText(await readStart(file, file.size!), path), path))
+  return patternsIn(decodeText(await readStart(file, file.size!), path), path)
 }
 
 async function isCacheTag(file: SourceEntry): Promise<boolean> {

@@ -27,7 +27,7 @@ export interface FindOptions extends OperationOptions {
 }
 
 export interface HistoryOptions extends OperationOptions {
-  /** Literal, and relative to each snapshot's root. */
+  /** Literal, and relative to a snapshot's root. It is followed across a move of its source's root. */
   path: string
   filter?: SnapshotFilter
 }
@@ -83,9 +83,9 @@ export async function* history(repository: OpenRepository, options: HistoryOptio
   const versions = await versionsOf(new TreeReader(repo), snapshots, path, (snapshot, error) =>
     faults.noteIn(snapshot, path, error),
   )
-  for (const { snapshot, meta, heldBy } of versions) {
+  for (const { snapshot, path: found, meta, heldBy } of versions) {
     yield {
-      ...matchInfo(snapshot, { path: path || '.', meta }),
+      ...matchInfo(snapshot, { path: found || '.', meta }),
       ...{ source: snapshot.source, firstSeen: heldBy.at(-1)!.time, snapshots: heldBy.length, problem: meta.problem },
     }
   }

@@ -1,0 +1,36 @@
+import { posix } from 'node:path'
+import { rootPathOf, type Snapshot, type TreeReader } from '@larder/core'
+import type { Pattern } from '../patterns.ts'
+import { EarlierRoots } from './earlier-roots.ts'
+import { realPathOf } from './links.ts'
+import { RuleList } from './rule-list.ts'
+
+export interface SnapshotUse {
+  /** The absolute path of the folder that it is restored to. */
+  target?: string
+  /** What is left out is removed for good. */
+  isDestructive?: boolean
+}
+
+/** Patterns for a stored snapshot, which mean what they would in its backup. */
+export async function rulesInSnapshot(
+  patterns: readonly Pattern[],
+  snapshot: Snapshot,
+  tree: TreeReader,
+  { target, isDestructive }: SnapshotUse = {},
+): Promise<RuleList> {
+  const rootPath = rootPathOf(snapshot)
+  // The snapshot may be another machine's, and its folder need not be touched unless a pattern could lead there.
+  const hasPaths = patterns.some((given) => (typeof given === 'string' ? given : given.pattern).includes('/'))
+  const real = hasPaths && rootPath !== undefined ? realPathOf(rootPath) : undefined
+  const list = await RuleList.of(patterns, {
+    paths: [...new Set([rootPath, real, target])].filter((path) => path !== undefined),
+    has: async (path) => (await tree.lookup(snapshot.root, path).catch(() => undefined)) !== undefined,
+    earlierRoots: EarlierRoots.recordedIn(snapshot),
+    isDestructive,
+  })
+
+  if (rootPath === undefined) return list
+  for (const path of snapshot.source.paths) if (path.startsWith('/')) list.enterNamed(posix.relative(rootPath, path))
+  return list
+}

@@ -1,0 +1,20 @@
+import type { EarlierRoots } from './earlier-roots.ts'
+
+/** The folder in which a list of patterns holds. */
+export interface Place {
+  /** Its absolute paths on this machine, as the user spelled it first. Empty if it has none. */
+  paths: readonly string[]
+  /** Whether it has an entry at this path. */
+  has(path: string): Promise<boolean>
+  earlierRoots?: EarlierRoots
+  /** Set for a `.larderignore`: its folder in the tree. Such a file may be another user's, and is written as for git. */
+  ignoreFileIn?: string
+  /** What is left out is destroyed, so a reading that rests on a guess only draws a warning. */
+  isDestructive?: boolean
+}
+
+/** A folder of the tree, and an absolute path that it has on this machine. */
+export interface Location {
+  folder: string
+  path: string
+}

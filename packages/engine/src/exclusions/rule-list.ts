@@ -1,0 +1,137 @@
+/** A list of patterns at work on one tree. */
+import { homedir } from 'node:os'
+import { compileRules, isAnchored, type Pattern, type Variables } from '../patterns.ts'
+import { Audit } from './audit.ts'
+import { isBlanket, literalStart } from './globs.ts'
+import { throughLinks } from './links.ts'
+import type { Location, Place } from './place.ts'
+import { absolutePaths, nearReadings, plainReadings, readAbsolute, readFrom, readFromAbove } from './readings.ts'
+import { ExclusionRule, Subject } from './rule.ts'
+import { isSystemPath } from './system-paths.ts'
+
+export class RuleList {
+  /** The first names of the patterns that are read from above the root. */
+  readonly namesAbove = new Set<string>()
+  private readonly rules: ExclusionRule[]
+  private readonly locations: Location[]
+  private readonly audit: Audit
+
+  private constructor(
+    patterns: readonly Pattern[],
+    private readonly place: Place,
+  ) {
+    const isIgnoreFile = place.ignoreFileIn !== undefined
+    const ownEnv = withHome(process.env)
+    this.locations = place.paths.map((path) => ({ folder: '', path }))
+    this.rules = compileRules(patterns, isIgnoreFile ? undefined : place.paths[0]).map((strict, at) => {
+      const given = patterns[at]!
+      const env = typeof given !== 'string' && given.env ? withHome(given.env) : ownEnv
+      const glob = strict.pattern.slice(strict.negated ? 1 : 0)
+      return new ExclusionRule(strict, { glob, negated: strict.negated, env: isIgnoreFile ? { HOME: env.HOME } : env })
+    })
+    this.audit = new Audit(this.rules, place, this.locations)
+  }
+
+  static async of(patterns: readonly Pattern[], place: Place): Promise<RuleList> {
+    const list = new RuleList(patterns, place)
+    for (const rule of list.rules) await list.read(rule)
+    await list.audit.start()
+    return list
+  }
+
+  get isEmpty(): boolean {
+    return this.rules.length === 0
+  }
+
+  /** Whether any pattern is a path. If none is, it does not matter where a folder is. */
+  get hasPaths(): boolean {
+    return this.rules.some(({ written }) => isAnchored(written.glob))
+  }
+
+  /** Notes a folder that the user named, and where links really put it. Call it before asking about what it holds. */
+  enterNamed(folder: string, real?: Location): void {
+    this.audit.namedFolders.add(folder)
+    if (!real || this.locations.some((known) => known.folder === real.folder && known.path === real.path)) return
+
+    this.locations.push(real)
+    for (const rule of this.rules) {
+      rule.readings.add(plainReadings(rule.written, [real]))
+      this.readThroughLinks(rule, [real])
+    }
+  }
+
+  /** The last rule that matches decides. */
+  decidingRule(subject: Subject): ExclusionRule | undefined {
+    return this.rules.findLast((rule) => rule.matches(subject))
+  }
+
+  /** The same, by the strict readings alone. */
+  strictlyDecidingRule(subject: Subject): ExclusionRule | undefined {
+    return this.rules.findLast((rule) => subject.fits(rule.strict.matches))
+  }
+
+  /** For a list that stands alone. Callers walk from the top, and so have dealt with the entry's folders. */
+  excludes(path: string, isFolder: boolean): boolean {
+    if (this.isEmpty) return false
+    const subject = new Subject(path, isFolder)
+    const rule = this.decidingRule(subject)
+    this.observe(subject, rule)
+    return rule?.written.negated === false
+  }
+
+  /** Takes note of an entry's fate. `decider` may belong to another list. */
+  observe(subject: Subject, decider: ExclusionRule | undefined): void {
+    this.audit.observe(subject, decider)
+  }
+
+  /** Once the walk is over: the warnings. A pattern for something that does not exist draws none. */
+  surprises(): Promise<string[]> {
+    return this.audit.warnings()
+  }
+
+  private async read(rule: ExclusionRule): Promise<void> {
+    const { written } = rule
+    const { glob } = written
+    const [root] = this.locations
+    rule.readings.add(plainReadings(written, this.locations))
+    rule.near.add(nearReadings(written, this.locations))
+    if (!isAnchored(glob) || this.place.ignoreFileIn !== undefined) return
+
+    if (!glob.startsWith('**/') && !isSystemPath(glob) && !isBlanket(glob))
+      rule.anywhere.add([`**/${glob.replace(/^\.?\//, '')}`])
+    if (!root) return
+
+    for (const earlier of this.place.earlierRoots?.of(rule.strict.pattern) ?? [])
+      rule.readings.add(readFrom(earlier, written, root))
+    this.readThroughLinks(rule, this.locations)
+
+    // With a leading slash, it says where it starts. And if the root has a folder of its own name, that one is meant.
+    const fromAbove = glob.startsWith('/') ? [] : this.place.paths.flatMap((path) => readFromAbove(glob, path))
+    const [first] = literalStart(glob.replace(/^\*\*\//, ''))
+    if (fromAbove.length === 0 || first === undefined || (await this.place.has(first))) return
+    this.namesAbove.add(first)
+    this.guess(rule, glob.startsWith('**/') ? fromAbove.filter((rest) => !isBlanket(rest)) : fromAbove)
+  }
+
+  private readThroughLinks(rule: ExclusionRule, locations: readonly Location[]): void {
+    for (const path of absolutePaths(rule.written)) {
+      const real = throughLinks(path)
+      if (real !== undefined) this.guess(rule, readAbsolute(real, rule.written.negated, locations))
+    }
+  }
+
+  private guess(rule: ExclusionRule, globs: readonly string[]): void {
+    if (this.place.isDestructive && !rule.written.negated) rule.near.add(globs.map((glob) => glob.toLowerCase()))
+    else rule.readings.add(globs)
+  }
+}
+
+/** A scheduler may set no `HOME`, and an account may have no home at all. */
+function withHome(env: Variables): Variables {
+  if (env.HOME) return env
+  try {
+    return { ...env, HOME: homedir() }
+  } catch {
+    return env
+  }
+}
