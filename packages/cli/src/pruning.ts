@@ -22,6 +22,12 @@ export const pruneFlags = {
   'pack-size': Backup.flags['pack-size'],
   recompress: Flags.boolean({ summary: 'Compress what was stored with compression off.' }),
   'delete-everything': Flags.boolean({ summary: 'Go on even if no snapshot is left, and delete all data.' }),
+  exclusive: Flags.boolean({
+    summary: 'Promise that nothing else is using the repository, so that a store too full for any write can be pruned.',
+  }),
+  'erase-hidden': Flags.boolean({
+    summary: 'On B2, erase hidden snapshots and data now, and keep no way back for 30 days.',
+  }),
 }
 
 export function pruneOptionsOf(flags: Interfaces.InferredFlags<typeof pruneFlags>): PruneOptions {
@@ -31,6 +37,8 @@ export function pruneOptionsOf(flags: Interfaces.InferredFlags<typeof pruneFlags
     packSize: flags['pack-size'],
     recompress: flags.recompress,
     deleteEverything: flags['delete-everything'],
+    exclusive: flags.exclusive,
+    eraseHidden: flags['erase-hidden'],
   }
 }
 
@@ -50,15 +58,24 @@ export function reportPrune(out: Output, result: PruneResult, dryRun: boolean): 
 }
 
 function summary(result: PruneResult, dryRun: boolean): string[] {
-  const { bytesFreed, bytesSpared, bytesUnused, bytesWritten, packsDeleted, packsRewritten } = result
+  const { bytesSpared, bytesUnused, bytesWritten, packsDeleted, packsRewritten } = result
   const spared = `Spared:    ${formatBytes(bytesSpared)} of backups that are running, or were interrupted in the last 7 days`
   return [
     `${dryRun ? 'To delete:' : 'Deleted:  '} ${plural(packsDeleted, 'pack')}`,
     `${dryRun ? 'To repack:' : 'Repacked: '} ${plural(packsRewritten, 'pack')}, into ${formatBytes(bytesWritten)}`,
     `Unused:    about ${formatBytes(bytesUnused)} stays`,
     ...(bytesSpared > 0 ? [spared] : []),
-    dryRun
-      ? `Dry run, so nothing was deleted: prune would free about ${formatBytes(bytesFreed)}.`
-      : `Freed ${formatBytes(bytesFreed)}.`,
+    outcome(result, dryRun),
   ]
+}
+
+function outcome({ bytesFreed, bytesStillBilled }: PruneResult, dryRun: boolean): string {
+  const freed = formatBytes(bytesFreed)
+  if (bytesStillBilled === 0) {
+    return dryRun ? `Dry run, so nothing was deleted: prune would free about ${freed}.` : `Freed ${freed}.`
+  }
+
+  const kept = `${formatBytes(bytesStillBilled)}, which the store keeps and bills as old versions.`
+  if (dryRun) return `Dry run, so nothing was deleted: prune would delete about ${kept}`
+  return bytesFreed > 0 ? `Deleted ${kept} Freed ${freed} besides.` : `Deleted ${kept}`
 }

@@ -7,6 +7,8 @@ export interface ByteRange {
   length: number
   /** A buffer of at least `length` bytes that the store may fill and return a view of, to spare an allocation. */
   into?: Uint8Array
+  /** Set when an earlier read gave wrong bytes: the store is to go past any cache that it can. */
+  fresh?: boolean
 }
 
 export interface StoredObject {

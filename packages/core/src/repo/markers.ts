@@ -3,11 +3,10 @@ import { isLocalFault, LarderError } from '../errors.ts'
 import { decodeMarker, encodeMarker, type MarkerKind, type Markers } from '../format/markers.ts'
 import { type Listed, listFolder, objectKey } from '../layout.ts'
 import { LIMITS } from '../limits.ts'
-import { getBounded, REQUEST_WIDTH } from '../store.ts'
+import { getVerified } from '../read/verified.ts'
+import { REQUEST_WIDTH } from '../store.ts'
 import { mapLimit } from '../util/async.ts'
 import type { Context } from './context.ts'
-
-export * from './listed.ts'
 
 export interface StoredMarker<K extends MarkerKind> extends Listed {
   marker: Markers[K]
@@ -28,17 +27,15 @@ export async function writeMarker<K extends MarkerKind>(
 
 /** Lists and reads. One that is gone by then has done its work; one that is damaged rejects, unless `onFault` takes it. */
 export async function readMarkers<K extends MarkerKind>(
-  { store, keys }: Context,
+  context: Context,
   kind: K,
   onFault?: (object: Listed, error: LarderError) => void,
 ): Promise<StoredMarker<K>[]> {
-  const found = await mapLimit(await listFolder(store, kind), REQUEST_WIDTH, async (object) => {
-    const what = `the marker ${object.key}`
+  const found = await mapLimit(await listFolder(context.store, kind), REQUEST_WIDTH, async (object) => {
     try {
-      const sealed = await getBounded(store, object.key, LIMITS.sealedObject + SEAL_OVERHEAD)
-      if (!sealed) return []
-      const plain = keys.sealer(kind).open(sealed, { what, limit: LIMITS.sealedObject })
-      return [{ ...object, marker: decodeMarker(kind, plain, what) }]
+      // Passing over a marker can cost data, so it takes two reads to overrule the listing.
+      const marker = (await fetchMarker(context, kind, object.key)) ?? (await fetchMarker(context, kind, object.key))
+      return marker ? [{ ...object, marker }] : []
     } catch (error) {
       if (!isLocalFault(error)) throw error
       if (!onFault) {
@@ -50,4 +47,12 @@ export async function readMarkers<K extends MarkerKind>(
     }
   })
   return found.flat()
+}
+
+function fetchMarker<K extends MarkerKind>(context: Context, kind: K, key: string): Promise<Markers[K] | undefined> {
+  const what = `the marker ${key}`
+  return getVerified(context, key, LIMITS.sealedObject + SEAL_OVERHEAD, (sealed) => {
+    const plain = context.keys.sealer(kind).open(sealed, { what, limit: LIMITS.sealedObject })
+    return decodeMarker(kind, plain, what)
+  })
 }

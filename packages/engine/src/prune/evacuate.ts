@@ -27,8 +27,6 @@ export interface Stranded extends BlobCopy {
 }
 
 const MOST_ROUNDS = 8
-/** One read may go wrong on its way from sound bytes. */
-const MOST_READS = 3
 
 function nameOf({ pack, blob }: BlobCopy): string {
   return `${pack.id} ${blob}`
@@ -36,12 +34,12 @@ function nameOf({ pack, blob }: BlobCopy): string {
 
 /** Sees to it that the needed blobs of some packs have copies elsewhere. */
 export class Evacuator {
+  /** The ids of packs that a read found absent, so that nothing was copied from them. */
+  readonly gone = new Set<string>()
   private readonly reader: BulkReader
   /** Copies that were opened and found wanting, and packs whose own footers were. */
   private readonly distrusted = new Map<Pack, Set<number> | 'all'>()
   private readonly leaving: Set<string>
-  /** Packs that another prune has deleted, having done all this itself. */
-  private readonly gone = new Set<Pack>()
 
   constructor(
     private readonly pipeline: Pipeline,
@@ -49,13 +47,6 @@ export class Evacuator {
   ) {
     this.reader = new BulkReader(pipeline.repo, pipeline.pool, pipeline.storeBuffers)
     this.leaving = new Set(job.packs.map((pack) => pack.id))
-  }
-
-  /** Copies out, with neighbours kept together, what no dependable pack that stays is known to hold. */
-  async copy(blobs: Iterable<BlobCopy> = this.allNeeded()): Promise<Stranded[]> {
-    let failed = await this.copyOnce(blobs)
-    for (let reads = 1; reads < MOST_READS && failed.length > 0; reads++) failed = await this.copyOnce(failed)
-    return failed
   }
 
   /** Like `copy`, but it returns only when every survivor has been listed, read back from the store and verified. */
@@ -72,14 +63,15 @@ export class Evacuator {
       for (const copy of await this.copy(doubtful)) stranded.set(nameOf(copy), copy)
 
       const wasDropped = (copy: BlobCopy): boolean =>
-        !this.survivorOf(copy) && !this.gone.has(copy.pack) && !stranded.has(nameOf(copy))
+        !this.survivorOf(copy) && !this.gone.has(copy.pack.id) && !stranded.has(nameOf(copy))
       const dropped = doubtful.filter(wasDropped)
       doubtful = dropped.concat(await this.verifySurvivors(doubtful))
     }
     return [...stranded.values()]
   }
 
-  private async copyOnce(blobs: Iterable<BlobCopy>): Promise<Stranded[]> {
+  /** Copies out, with neighbours kept together, what no dependable pack that stays is known to hold. */
+  async copy(blobs: Iterable<BlobCopy> = this.allNeeded()): Promise<Stranded[]> {
     const { writers, tasks, settings } = this.pipeline
     const planner = new ReadPlanner<undefined>()
     for (const copy of blobs) if (!this.survivorOf(copy)) planner.add(copy, undefined)
@@ -89,7 +81,7 @@ export class Evacuator {
       room: () => tasks.room(),
       take: (outcome, { blob }, { level }, pack) => {
         const [writer, id] = [writers[pack.footer.kind], pack.footer.blobId(blob)]
-        if (outcome === undefined) this.gone.add(pack)
+        if (outcome === undefined) this.gone.add(pack.id)
         else if (outcome instanceof LarderError) failed.push({ pack, blob, fault: outcome })
         else if (!writer.isPending(id) && !this.survivorOf({ pack, blob })) {
           writer.add(id, outcome, { level: level === 0 && this.job.recompress ? settings.level : level })

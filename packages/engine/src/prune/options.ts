@@ -15,6 +15,13 @@ export interface PruneOptions extends OperationOptions {
   recompress?: boolean
   /** Goes on when the repository has data and no snapshot at all. */
   deleteEverything?: boolean
+  /**
+   * Promises that nothing else is using the repository. No unfinished backup's packs are then spared, and a store too
+   * full for any write has its wholly unused packs deleted all the same. A backup that runs meanwhile may lose data.
+   */
+  exclusive?: boolean
+  /** On B2, erases hidden snapshots and data now, and keeps no way back for 30 days. */
+  eraseHidden?: boolean
   /** Estimates the result, and changes nothing. */
   dryRun?: boolean
   /** With `dryRun`, plans as if the snapshots with these full ids had been forgotten. */
@@ -24,6 +31,8 @@ export interface PruneOptions extends OperationOptions {
 export interface PruneResult {
   /** The size of what was deleted, less that of the packs written in its place. */
   bytesFreed: number
+  /** The size of deleted packs that the store keeps and bills as old versions. It is not counted as freed. */
+  bytesStillBilled: number
   /** Packs that were deleted with nothing to copy from them. */
   packsDeleted: number
   /** Packs that were deleted once their needed data was in new ones. */

@@ -9,6 +9,8 @@ export interface PackUsage {
   unused: number
   /** Some of what it keeps was stored with compression off. */
   uncompressed: boolean
+  /** It is in an archive's storage class, where reading costs money or hours, so it is never repacked. */
+  cold?: boolean
 }
 
 export interface PrunePolicy {
@@ -35,7 +37,7 @@ export function planPrune<P extends PackUsage>(packs: readonly P[], policy: Prun
   let budget = policy.maxRepack
   const repack = new Set<P>()
   const choose = (pack: P): void => {
-    if (repack.has(pack) || pack.live > budget) return
+    if (repack.has(pack) || pack.cold || pack.live > budget) return
     repack.add(pack)
     budget -= pack.live
     unused -= pack.unused
@@ -47,7 +49,9 @@ export function planPrune<P extends PackUsage>(packs: readonly P[], policy: Prun
   for (const pack of kept) if (pack.unused > 0 && isTooMuch()) choose(pack)
   for (const pack of kept) if (policy.recompress && pack.uncompressed) choose(pack)
   for (const kind of ['tree', 'data']) {
-    const small = kept.filter((pack) => pack.kind === kind && pack.size < policy.smallPack && !repack.has(pack))
+    const small = kept.filter(
+      (pack) => pack.kind === kind && !pack.cold && pack.size < policy.smallPack && !repack.has(pack),
+    )
     small.sort((a, b) => a.live - b.live)
     // Rewriting one small pack by itself would gain nothing, and never end.
     const hasCompany =

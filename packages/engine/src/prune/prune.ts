@@ -1,19 +1,10 @@
-import {
-  hasCode,
-  isChunkLink,
-  isDependable,
-  LarderError,
-  MiB,
-  PACK_KINDS,
-  type Pack,
-  type Repository,
-  shortId,
-} from '@larder/core'
+import { hasCode, LarderError, MiB, PACK_KINDS, type Pack, type Refusal, type Repository } from '@larder/core'
 import { type Progress, withProgress } from '../environment.ts'
 import { begin, type OpenRepository, type Session } from '../open.ts'
 import { Pipeline } from '../write/pipeline.ts'
 import { tidy } from '../write/protocol.ts'
 import { type Evacuation, Evacuator } from './evacuate.ts'
+import { Findings } from './findings.ts'
 import { readLeases, readStoreClock } from './leases.ts'
 import { type PruneOptions, type PruneResult, policyOf } from './options.ts'
 import { type PrunePlan, type PrunePolicy, planPrune } from './plan.ts'
@@ -38,11 +29,20 @@ export async function prune(repository: OpenRepository, options: PruneOptions = 
   return withProgress(options, 'prune', (progress) => new Prune(session, repo, options, progress).run(policy))
 }
 
+type PackCount = 'packsDeleted' | 'packsRewritten'
+
 class Prune {
   private readonly survey: Survey
-  private readonly result: PruneResult = {
-    ...{ bytesFreed: 0, packsDeleted: 0, packsRewritten: 0, bytesWritten: 0, bytesUnused: 0, bytesSpared: 0 },
-    ...{ refused: [], damage: [] },
+  private readonly findings: Findings
+  private readonly refused = new Map<string, Refusal>()
+  private readonly tally = {
+    packsDeleted: 0,
+    packsRewritten: 0,
+    bytesDeleted: 0,
+    bytesSwept: 0,
+    bytesWritten: 0,
+    bytesUnused: 0,
+    bytesSpared: 0,
   }
   private time: Promise<Date> | undefined
 
@@ -54,38 +54,68 @@ class Prune {
   ) {
     const { dryRun = false, withoutSnapshots } = options
     this.survey = new Survey(repo, { storeTime: () => this.storeTime(), dryRun, without: new Set(withoutSnapshots) })
+    this.findings = new Findings(repo, this.survey.marks)
   }
 
   async run(policy: PrunePolicy): Promise<PruneResult> {
-    const { repo, survey, result } = this
+    const { repo, survey, findings, options } = this
     await survey.take()
     const leases = await readLeases(repo, () => this.storeTime())
-    const plan = this.plan(policy, leases.spared)
-    await this.noteDamage()
-    if (this.options.dryRun) return this.estimate(plan)
+    const plan = await this.plan(policy, options.exclusive ? new Set() : leases.spared)
+    await findings.noteListed()
 
-    result.bytesFreed += (await repo.store.sweep?.()) ?? 0
-    await tidy(repo, leases.spent)
-    // Dead packs first: that needs no room, and makes some.
-    await this.drop(plan.dead, survey.markers, 'packsDeleted')
-    await this.repack(plan.repack)
-    await repo.saveCatalogs({ compact: true })
+    if (options.eraseHidden) this.refuseToEraseIfInDoubt()
+    if (!options.dryRun) await this.sweep({ erase: options.eraseHidden })
     for (const note of (await repo.store.deletionNotes?.()) ?? []) repo.log.warn(note)
-    result.bytesFreed = Math.max(0, result.bytesFreed - result.bytesWritten)
-    return result
+    const keepsDeleted = (await repo.store.keepsDeleted?.()) ?? false
+
+    if (options.dryRun) this.estimate(plan)
+    else {
+      await tidy(repo, leases.spent)
+      // Dead packs first: that needs next to no room, and makes some.
+      await this.dropDead(plan.dead)
+      await this.repack(plan.repack)
+      await repo.saveCatalogs({ compact: true })
+      // The days for which the store keeps what was just hidden start with this.
+      if (keepsDeleted) await this.sweep()
+    }
+    findings.warnOfArchived()
+    return this.result(keepsDeleted)
   }
 
-  private plan(policy: PrunePolicy, spared: ReadonlySet<Pack>): PrunePlan<Usage> {
-    const { repo, survey, result } = this
+  private async plan(policy: PrunePolicy, spared: ReadonlySet<Pack>): Promise<PrunePlan<Usage>> {
+    const { repo, survey, tally } = this
     const usage = PACK_KINDS.flatMap((kind) => measureUsage(repo.packs[kind], survey.marks))
     const plan = planPrune(
       usage.filter(({ pack }) => !spared.has(pack)),
       policy,
     )
-    for (const { pack, unused } of usage) if (spared.has(pack)) result.bytesSpared += unused
-    result.bytesUnused = plan.unused
     if (plan.dead.length > 0) this.refuseIfNoSnapshot()
-    return plan
+
+    const dead = await this.findings.withoutArchived(plan.dead)
+    for (const { pack, unused } of usage) if (spared.has(pack)) tally.bytesSpared += unused
+    tally.bytesUnused = plan.unused + sizeOf(plan.dead) - sizeOf(dead)
+    return { ...plan, dead }
+  }
+
+  /** While anything is damaged or out of reach, what is hidden may be the way to mend it. */
+  private isInDoubt(): boolean {
+    return this.findings.damage.size > 0 || this.findings.archived.size > 0
+  }
+
+  private refuseToEraseIfInDoubt(): void {
+    const [damage] = this.findings.damage
+    if (damage === undefined) return
+    throw new LarderError(
+      'REFUSED',
+      `${damage} A hidden pack may be the only sound copy, so nothing was erased. ` +
+        'Bring it back or run "larder repair", or prune without --erase-hidden.',
+    )
+  }
+
+  private async sweep({ erase = false } = {}): Promise<void> {
+    const unasked = this.isInDoubt() ? 'keep' : 'expire'
+    this.tally.bytesSwept += (await this.repo.store.sweep?.(erase ? 'erase' : unasked)) ?? 0
   }
 
   /** An empty listing looks just like a repository in which nothing is needed. */
@@ -95,6 +125,54 @@ class Prune {
       'REFUSED',
       'The repository has data and no snapshot, so prune would delete all of it. If that is what you want, pass --delete-everything.',
     )
+  }
+
+  /** Also finishes the markers that other prunes left. */
+  private async dropDead(dead: readonly Usage[]): Promise<void> {
+    const packs = dead.map(({ pack }) => pack)
+    try {
+      await this.drop(packs, this.survey.markers, 'packsDeleted')
+    } catch (error) {
+      if (!hasCode(error, 'STORE_FULL')) throw error
+      await this.dropDeadWithoutRoom(packs)
+    }
+  }
+
+  /** Does first what needs no write, in the hope that this makes room for a marker. */
+  private async dropDeadWithoutRoom(packs: readonly Pack[]): Promise<void> {
+    const { survey, options } = this
+    try {
+      await survey.take()
+      if (options.exclusive) await this.deleteUnmarked(packs)
+      await this.finish(survey.markers, 'packsDeleted')
+      const left = packs.filter((pack) => pack.stored && !pack.retired)
+      await this.drop(left, [], 'packsDeleted')
+    } catch (error) {
+      if (!hasCode(error, 'STORE_FULL')) throw error
+      const remedy = options.exclusive
+        ? 'Prune has deleted all that it can without writing. Raise the limit a little, and prune again.'
+        : 'Prune must write a small marker before it deletes. Raise the limit a little, or make sure that nothing ' +
+          'else is using the repository, on any machine, and run "larder prune --exclusive".'
+      throw new LarderError('STORE_FULL', `${error.message} ${remedy}`, { cause: error })
+    }
+  }
+
+  /**
+   * Only a marker tells a backup that a pack is going. A full store does not stand in for one: the first deletion makes
+   * room, and a backup could then commit a snapshot that counts on the next pack. So this rests on the user's promise.
+   */
+  private async deleteUnmarked(packs: readonly Pack[]): Promise<void> {
+    const { survey } = this
+    const unneeded = new Set(packs.filter((pack) => !survey.marks.neededIn(pack).includes(1)))
+    // These come last, since a write is needed after all if the other copy turns out damaged.
+    const duplicates = packs.filter((pack) => !unneeded.has(pack))
+    for (const group of [[...unneeded], duplicates].filter(({ length }) => length > 0)) {
+      const marker = { packs: group.map(({ id }) => id), damaged: [] }
+      await this.finish([{ marker }], 'packsDeleted')
+    }
+
+    await survey.take()
+    this.findings.noteIfNeeded(packs.filter((pack) => !pack.stored))
   }
 
   private async repack(packs: readonly Usage[]): Promise<void> {
@@ -108,13 +186,10 @@ class Prune {
         const stranded = await this.withPipeline((pipeline) =>
           new Evacuator(pipeline, { ...this.job(), packs: batch.map(({ pack }) => pack) }).copy(),
         )
-        const held = new Map(stranded.map(({ pack, fault }) => [pack, fault]))
-        for (const fault of held.values()) this.result.damage.push(fault.message)
-        await this.drop(
-          batch.filter(({ pack }) => !held.has(pack)),
-          [],
-          'packsRewritten',
-        )
+        for (const { pack, fault } of stranded) this.findings.noteFault(pack.id, fault)
+        const held = new Set(stranded.map(({ pack }) => pack))
+        const copied = batch.map(({ pack }) => pack).filter((pack) => !held.has(pack))
+        await this.drop(copied, [], 'packsRewritten')
         done += batch.length
         this.progress.bytes += bytes
         mostBytes = Math.min(BATCH.bytes, 2 * mostBytes)
@@ -135,30 +210,27 @@ class Prune {
     }
   }
 
-  /** Steps 2 to 5, for these packs and for markers that other prunes wrote. */
-  private async drop(
-    packs: readonly Usage[],
-    others: readonly Marker[],
-    count: 'packsDeleted' | 'packsRewritten',
-  ): Promise<void> {
-    const { repo, survey, result } = this
-    const markers = [
-      ...others,
-      ...(await retire(
-        repo,
-        this.session.clock,
-        packs.map(({ pack }) => pack.id),
-      )),
-    ]
+  /** Retires and deletes these packs, and those of markers that other prunes wrote. */
+  private async drop(packs: readonly Pack[], others: readonly Marker[], count: PackCount): Promise<void> {
+    const ids = packs.map(({ id }) => id)
+    const markers = [...others, ...(await retire(this.repo, this.session.clock, ids))]
     if (markers.length === 0) return
-    await survey.take()
+    await this.survey.take()
+    await this.finish(markers, count)
+  }
+
+  /** The survey must be newer than the markers. */
+  private async finish(markers: readonly Marker[], count: PackCount): Promise<void> {
+    const { findings, tally } = this
+    if (markers.length === 0) return
     if (markers.some(({ marker }) => marker.packs.length > marker.damaged.length)) this.refuseIfNoSnapshot()
+
     const removal = await this.withPipeline((pipeline) => finishRetirement(pipeline, markers, this.job()))
-    result[count] += removal.deleted.length
-    for (const { size } of removal.deleted) result.bytesFreed += size
-    for (const refusal of removal.refused) result.refused.push(refusal)
-    for (const fault of removal.held.values()) result.damage.push(fault.message)
-    if (removal.blobsLost > 0) result.damage.push(`${removal.blobsLost} blobs of damaged packs could not be salvaged.`)
+    tally[count] += removal.deleted.length
+    tally.bytesDeleted += sizeOf(removal.deleted)
+    for (const refusal of removal.refused) this.refused.set(refusal.key, refusal)
+    for (const [id, fault] of removal.held) findings.noteFault(id, fault)
+    if (removal.blobsLost > 0) findings.damage.add(`${removal.blobsLost} blobs of damaged packs could not be salvaged.`)
   }
 
   private job(): Omit<Evacuation, 'packs'> {
@@ -173,45 +245,28 @@ class Prune {
       return await work(pipeline)
     } finally {
       await pipeline.close()
-      this.result.bytesWritten += pipeline.added.stored
+      this.tally.bytesWritten += pipeline.added.stored
     }
   }
 
-  private async noteDamage(): Promise<void> {
-    const { repo, survey, result } = this
-    for (const kind of PACK_KINDS) {
-      const { packs, opaque } = repo.packs[kind]
-      const cut = packs.filter((pack) => !pack.retired && !isDependable(pack))
-      for (const { id } of cut) result.damage.push(`Pack ${shortId(id)} is not of the size that it was written with.`)
-      for (const { id, fault } of opaque.values()) if (!repo.retired.has(id)) result.damage.push(fault.message)
-    }
-    const owners = (): Set<string> => {
-      const lacking = [...survey.marks.unplaced].filter(
-        ([link]) => isChunkLink(link) && repo.packs.data.locate(link).length === 0,
-      )
-      return new Set(lacking.map(([, owner]) => owner))
-    }
-    // Another prune may have been moving them, or have freed a snapshot that was forgotten meanwhile.
-    while (owners().size > 0 && (await repo.relist(false)));
-    const lacking = owners()
-    for (const { id } of lacking.size > 0 ? (await repo.loadSnapshots()).all : []) {
-      if (lacking.has(id)) result.damage.push(`Snapshot ${shortId(id)} needs data that is missing.`)
-    }
-  }
-
-  private estimate({ dead, repack }: PrunePlan<Usage>): PruneResult {
-    const { repo, result } = this
+  private estimate({ dead, repack }: PrunePlan<Usage>): void {
+    const { repo, tally } = this
     const retired = PACK_KINDS.flatMap((kind) => storedOf(repo, kind)).filter(({ id }) => repo.retired.has(id))
-    const total = (packs: readonly { size: number }[]): number => packs.reduce((sum, { size }) => sum + size, 0)
+    tally.packsDeleted = dead.length + retired.length
+    tally.packsRewritten = repack.length
+    tally.bytesDeleted = sizeOf(dead) + sizeOf(retired) + sizeOf(repack)
+    for (const { size, live, unused } of repack) tally.bytesWritten += Math.round((size * live) / (live + unused))
+  }
+
+  private result(keepsDeleted: boolean): PruneResult {
+    const { bytesDeleted, bytesSwept, ...counts } = this.tally
+    const bytesStillBilled = keepsDeleted ? bytesDeleted : 0
     return {
-      ...result,
-      bytesFreed:
-        total(dead) +
-        total(retired) +
-        repack.reduce((sum, { size, live, unused }) => sum + Math.round((size * unused) / (live + unused)), 0),
-      packsDeleted: dead.length + retired.length,
-      packsRewritten: repack.length,
-      bytesWritten: repack.reduce((sum, { live }) => sum + live, 0),
+      bytesFreed: Math.max(0, bytesSwept + bytesDeleted - bytesStillBilled - counts.bytesWritten),
+      bytesStillBilled,
+      ...counts,
+      refused: [...this.refused.values()],
+      damage: [...this.findings.damage],
     }
   }
 
@@ -219,6 +274,10 @@ class Prune {
     this.time ??= this.options.dryRun ? Promise.resolve(this.session.clock.now()) : readStoreClock(this.repo)
     return this.time
   }
+}
+
+function sizeOf(packs: readonly { size: number }[]): number {
+  return packs.reduce((sum, { size }) => sum + size, 0)
 }
 
 /** At least one pack. */

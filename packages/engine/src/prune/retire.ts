@@ -24,7 +24,8 @@ import { publish, tidy } from '../write/protocol.ts'
 import { type Evacuation, Evacuator } from './evacuate.ts'
 
 export interface Marker {
-  key: string
+  /** Absent if a full store would not take it, and the user has promised that nothing else is running. */
+  key?: string
   marker: Retirement
 }
 
@@ -92,26 +93,33 @@ export async function finishRetirement(
   const damaged = new Set(markers.flatMap(({ marker }) => marker.damaged))
   const removal: Removal = { deleted: [], refused: [], held: new Map(), blobsLost: 0 }
   const doomed = PACK_KINDS.flatMap((kind) => storedOf(repo, kind).filter(({ id }) => named.has(id)))
+  const absent = new Set<string>()
 
   const read = await mapLimit(doomed, REQUEST_WIDTH, async (object): Promise<Pack[]> => {
     const index = repo.packs[object.kind]
     const known = index.get(object.id)
     // From the pack itself: a catalog that left out a blob would have it destroyed.
     const footer = await fetchFooter(repo, object).catch(asFault)
-    if (!(footer instanceof LarderError)) return footer ? [{ ...object, footer, stored: object, retired: true }] : []
+    if (!footer) {
+      absent.add(object.id)
+      return []
+    }
+    if (!(footer instanceof LarderError)) return [{ ...object, footer, stored: object, retired: true }]
     const awaitsCatalog = !known && object.size > 0 && index.catalogs.unread.size > 0
     if (footer.code === 'DAMAGED' && damaged.has(object.id) && !awaitsCatalog) return known ? [known] : []
     removal.held.set(object.id, footer)
     return []
   })
   const needed = (pack: Pack): Uint8Array => (damaged.has(pack.id) ? everyBlob(pack) : job.needed(pack))
-  for (const { pack, fault } of await new Evacuator(pipeline, { ...job, packs: read.flat(), needed }).copyAndVerify()) {
+  const evacuator = new Evacuator(pipeline, { ...job, packs: read.flat(), needed })
+  for (const { pack, fault } of await evacuator.copyAndVerify()) {
     if (fault.code === 'DAMAGED' && damaged.has(pack.id)) removal.blobsLost++
     else removal.held.set(pack.id, fault)
   }
 
   const deleting = doomed.filter(({ id }) => !removal.held.has(id))
-  const keys = deleting.map(({ key }) => key)
+  // A pack that a read found absent was deleted by another prune. Should that read be wrong, nothing has been saved.
+  const keys = deleting.filter(({ id }) => !absent.has(id) && !evacuator.gone.has(id)).map(({ key }) => key)
   removal.refused = await deleteObjects(repo.store, keys)
 
   // While a listing shows a pack, only its marker keeps a backup from counting on it.
@@ -120,7 +128,7 @@ export async function finishRetirement(
   const late = deleting.filter(({ id, key }) => remaining.has(id) && !refused.has(key)).map(({ key }) => key)
   if (late.length > 0) {
     const [stays] = await awaitUnlisted(repo, late)
-    if (stays) repo.log.warn(`The store still lists ${stays} after its deletion. The next prune will try again.`)
+    if (stays) repo.log.warn(`The store still lists ${stays}, which should be gone. The next prune will try again.`)
     remaining = await listPackIds(repo)
   }
   removal.deleted = deleting.filter(({ id }) => !remaining.has(id))
@@ -128,7 +136,7 @@ export async function finishRetirement(
   const finished = markers.filter(({ marker }) => !marker.packs.some((id) => remaining.has(id)))
   await tidy(
     repo,
-    finished.map(({ key }) => key),
+    finished.flatMap(({ key }) => key ?? []),
   )
   return removal
 }

@@ -2,8 +2,8 @@
 import {
   asFault,
   deleteObjects,
+  exists,
   fetchSnapshot,
-  hasCode,
   LarderError,
   type Link,
   listFolder,
@@ -15,6 +15,7 @@ import {
   requireKnownFeatures,
   type Snapshot,
   type StoredMarker,
+  type StoredSnapshot,
   shortId,
   TreeReader,
 } from '@larder/core'
@@ -97,10 +98,16 @@ export class Survey {
   }
 
   private async fetch(id: string): Promise<Snapshot | undefined> {
-    const stored = await fetchSnapshot(this.repo, id).catch((error) => {
-      throw stopped(error, `"larder repair" or "larder forget ${shortId(id)}" deals with it.`)
-    })
-    if (!stored) return void this.gone.add(id)
+    const read = (): Promise<StoredSnapshot | undefined> =>
+      fetchSnapshot(this.repo, id).catch((error) => {
+        throw stopped(error, `"larder repair" or "larder forget ${shortId(id)}" deals with it.`)
+      })
+    // Its data goes if it is taken for forgotten, so one read does not decide that.
+    const stored = (await read()) ?? (await read())
+    if (!stored) {
+      this.gone.add(id)
+      return undefined
+    }
     requireKnownFeatures(stored.snapshot, `Snapshot ${shortId(id)}`)
     this.read.set(id, stored.snapshot)
     return stored.snapshot
@@ -121,13 +128,26 @@ export class Survey {
     }
     for (const { key, marker } of this.claims) {
       requireKnownFeatures(marker, 'A backup that is under way')
-      await this.markOnce(key, marker, (error, link) => {
+      const holes = new Map<Link, LarderError>()
+      await this.markOnce(key, marker, (error, link) => void holes.set(link, asFault(error)))
+      for (const [link, fault] of holes) {
         // Its backup will find the node missing too, and store it again with all that it links.
-        if (!hasCode(error, 'DAMAGED') || this.repo.packs.tree.locate(link).length > 0) {
-          throw stopped(error, 'A backup that is under way needs it; run "larder check".')
-        }
-      })
+        if (fault.code === 'DAMAGED' && (await this.isAbsent(link))) continue
+        throw stopped(fault, 'A backup that is under way needs it; run "larder check".')
+      }
     }
+  }
+
+  /** Whether a node is in no pack. One that was deleted a moment ago may still be listed. */
+  private async isAbsent(link: Link): Promise<boolean> {
+    const index = this.repo.packs.tree
+    // A backup knows what its own pack holds, even if the stored footer is damaged.
+    if ([...index.opaque.values()].some(({ id, size }) => size > 0 && !this.repo.retired.has(id))) return false
+
+    for (const { pack } of index.locate(link)) {
+      if (await exists(this.repo.store, pack.key)) return false
+    }
+    return true
   }
 
   private async markOnce(owner: string, roots: Roots, onFault: (error: unknown, link: Link) => void): Promise<void> {

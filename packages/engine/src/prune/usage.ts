@@ -1,4 +1,4 @@
-import { byPreference, ID_LENGTH, isDependable, type Pack, type PackIndex } from '@larder/core'
+import { byPreference, ID_LENGTH, isDependable, type Pack, type PackIndex, type StoredObject } from '@larder/core'
 import type { Marks } from './marks.ts'
 import type { PackUsage } from './plan.ts'
 
@@ -13,7 +13,11 @@ export function measureUsage(index: PackIndex, marks: Marks): Usage[] {
     return { pack, needed, share: usageOf(pack, needed).live / pack.footer.framesEnd }
   })
   // Metadata stays where backups look for it, in the newest pack. Data stays where it spares the most repacking.
-  packs.sort((a, b) => (index.kind === 'data' && b.share - a.share) || byPreference(a.pack, b.pack))
+  // A copy that is archived could not be verified, so it never displaces one that can be read.
+  packs.sort(
+    (a, b) =>
+      +isCold(a.pack) - +isCold(b.pack) || (index.kind === 'data' && b.share - a.share) || byPreference(a.pack, b.pack),
+  )
   const earlier = new Set<Pack>()
   const isEarlier = (pack: Pack): boolean => earlier.has(pack)
   return packs.map(({ pack, needed }) => {
@@ -26,10 +30,23 @@ export function measureUsage(index: PackIndex, marks: Marks): Usage[] {
   })
 }
 
+function isCold(pack: Pack): boolean {
+  const listed: Partial<StoredObject> | undefined = pack.stored
+  return listed?.cold === true
+}
+
 /** Blobs are compressed together, so each is given its share of its frame. */
 function usageOf(pack: Pack, needed: Uint8Array): Usage {
   const { footer } = pack
-  const usage = { pack, kind: footer.kind, size: pack.size, live: 0, unused: 0, uncompressed: false }
+  const usage = {
+    pack,
+    kind: footer.kind,
+    size: pack.size,
+    live: 0,
+    unused: 0,
+    uncompressed: false,
+    cold: isCold(pack),
+  }
   for (let i = 0; i < footer.frameCount; i++) {
     const { firstBlob, endBlob, rawLength, sealedLength, level } = footer.frame(i)
     let live = 0
