@@ -12,7 +12,8 @@ export function rootPathOf({ rootPath, source, root }: Snapshot): string | undef
   const differsAt = first.findIndex((name, at) => others.some((other) => other[at] !== name))
   const common = differsAt < 0 ? first : first.slice(0, differsAt)
   // A root that was itself named has a mode. Without one, a path that all share is a file, and the root is its folder.
-  const isFile = root.mode === undefined && source.paths.includes(`/${common.join('/')}`)
+  const isLoneEntry = root.mode === undefined && root.files === 1 && root.dirs === 0
+  const isFile = isLoneEntry && source.paths.includes(`/${common.join('/')}`)
   return `/${(isFile ? common.slice(0, -1) : common).join('/')}`
 }
 

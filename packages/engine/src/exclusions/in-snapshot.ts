@@ -1,4 +1,4 @@
-import { posix } from 'node:path'
+import { posix, resolve } from 'node:path'
 import { rootPathOf, type Snapshot, type TreeReader } from '@larder/core'
 import type { Pattern } from '../patterns.ts'
 import { EarlierRoots } from './earlier-roots.ts'
@@ -6,7 +6,7 @@ import { realPathOf } from './links.ts'
 import { RuleList } from './rule-list.ts'
 
 export interface SnapshotUse {
-  /** The absolute path of the folder that it is restored to. */
+  /** The folder that it is restored to. */
   target?: string
   /** What is left out is removed for good. */
   isDestructive?: boolean
@@ -24,7 +24,7 @@ export async function rulesInSnapshot(
   const hasPaths = patterns.some((given) => (typeof given === 'string' ? given : given.pattern).includes('/'))
   const real = hasPaths && rootPath !== undefined ? realPathOf(rootPath) : undefined
   const list = await RuleList.of(patterns, {
-    paths: [...new Set([rootPath, real, target])].filter((path) => path !== undefined),
+    paths: [...new Set([rootPath, real, target && resolve(target)])].filter((path) => path !== undefined),
     has: async (path) => (await tree.lookup(snapshot.root, path).catch(() => undefined)) !== undefined,
     earlierRoots: EarlierRoots.recordedIn(snapshot),
     isDestructive,
@@ -33,4 +33,9 @@ export async function rulesInSnapshot(
   if (rootPath === undefined) return list
   for (const path of snapshot.source.paths) if (path.startsWith('/')) list.enterNamed(posix.relative(rootPath, path))
   return list
+}
+
+/** Equal for the snapshots in which a pattern means the same. */
+export function placeKey(snapshot: Snapshot): string {
+  return JSON.stringify([rootPathOf(snapshot), snapshot.source.paths, EarlierRoots.recordedIn(snapshot).state()])
 }
