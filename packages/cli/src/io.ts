@@ -11,6 +11,8 @@ export interface Io {
   stderr: OutputStream
   /** Stands for Ctrl-C. */
   signal: AbortSignal
+  /** Keeps an interrupted process from being ended by force, until the result is called. */
+  hold?(): () => void
   /** The process is ours alone, so its runtime may be tuned. */
   ownsProcess?: boolean
   /** Replaces the engine's clock, threads or primitives. */

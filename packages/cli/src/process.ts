@@ -1,10 +1,11 @@
 /** The real process: its arguments, streams, signals and exit code. */
 import { createWriteStream, readFileSync } from 'node:fs'
 import { statDescriptor } from './input/descriptor.ts'
+import { Interruption } from './interruption.ts'
 import type { Io, OutputStream } from './io.ts'
 
-const SIGNALS = ['SIGINT', 'SIGTERM'] as const
-const GRACE_MS = 3000
+/** They run until they are stopped, and one that outlived its terminal would keep a port open unseen. */
+const SERVERS = ['serve', 'auth']
 
 export async function runAsProcess(
   argv: readonly string[],
@@ -12,7 +13,11 @@ export async function runAsProcess(
 ): Promise<number> {
   // A promise that never settles lets Node exit, and that must not look like success.
   process.exitCode = 1
-  const signal = interruption()
+
+  const interruption = new Interruption()
+  interruption.listen({ endsWithTerminal: SERVERS.includes(argv.find((word) => !word.startsWith('-')) ?? '') })
+  const { signal } = interruption
+
   const status = await start(await exactArguments(argv), {
     env: await exactEnvironment(),
     // Merely touching stdin costs time, and can change its blocking mode for the programs that share it.
@@ -22,25 +27,13 @@ export async function runAsProcess(
     stdout: standardOutput(),
     stderr: process.stderr,
     signal,
+    hold: interruption.hold,
     ownsProcess: true,
   })
   process.exitCode = status
   // What is still queued for a reader that has stalled is given up.
   if (signal.aborted) process.stderr.write('', () => process.exit())
   return status
-}
-
-function interruption(): AbortSignal {
-  const controller = new AbortController()
-  const onSignal = (): void => {
-    // With the handlers gone, a signal ends the process even while a thread is stuck in a system call, which
-    // process.exit() would wait for. Shells report SIGINT as 130.
-    for (const name of SIGNALS) process.off(name, onSignal)
-    setTimeout(() => process.kill(process.pid, 'SIGINT'), GRACE_MS)
-    controller.abort()
-  }
-  for (const name of SIGNALS) process.on(name, onSignal)
-  return controller.signal
 }
 
 /** For a file, Node's own stdout ignores a short write, which is how a disk first says that it is full. */

@@ -1,5 +1,6 @@
 import { inspect } from 'node:util'
 import { type ErrorCode, LarderError } from '@larder/engine'
+import { Fatal } from './interruption.ts'
 import type { Output } from './output/output.ts'
 
 export const EXIT = {
@@ -28,16 +29,22 @@ export function usageError(message: string): LarderError {
   return new LarderError('USAGE', message)
 }
 
+export function statusOf(error: unknown): Status {
+  return error instanceof LarderError ? (STATUS_OF[error.code] ?? EXIT.failed) : EXIT.failed
+}
+
+/** Why `signal` fired. Whatever else is thrown from then on only follows from that. */
+export function reasonForStop({ reason }: AbortSignal): unknown {
+  return reason instanceof Fatal ? reason.cause : new LarderError('INTERRUPTED', 'Interrupted.')
+}
+
 /** An expected failure gets its sentence, and a surprise its stack trace. */
-export function reportFailure(error: unknown, out: Output, signal: AbortSignal): Status {
-  if (signal.aborted) {
-    out.error('Interrupted.')
-    return EXIT.interrupted
-  }
+export function reportFailure(thrown: unknown, out: Output, signal?: AbortSignal): Status {
+  const error = signal?.aborted ? reasonForStop(signal) : thrown
   if (error instanceof LarderError) {
     out.error(error.message)
     if (error.cause) out.debug(`Caused by ${error.cause}`)
-    return STATUS_OF[error.code] ?? EXIT.failed
+    return statusOf(error)
   }
   out.error('Something unexpected went wrong. Please report it, with these lines:')
   // Not the error's other fields: a library may have hung a request, credentials and all, on it.

@@ -1,9 +1,11 @@
 /** The order of a job's steps, and what a failure means for the rest. */
-import { LarderError, printable, throwIfAborted } from '@larder/engine'
-import { EXIT, reportFailure, type Status } from '../status.ts'
+import { LarderError, messageOf, printable, throwIfAborted } from '@larder/engine'
+import { GRACE_MS } from '../interruption.ts'
+import { EXIT, reasonForStop, reportFailure, type Status, statusOf } from '../status.ts'
 import type { Job } from './file.ts'
 import { type Hook, runHook } from './hooks.ts'
 import { type Results, type RunContext, Steps } from './steps.ts'
+import { abandonAfter } from './stopping.ts'
 import { Target } from './target.ts'
 
 type Step = Hook | keyof Results
@@ -31,7 +33,11 @@ const BEST_TO_WORST: readonly Status[] = [
   EXIT.noRepository,
   EXIT.wrongPassword,
   EXIT.damage,
+  EXIT.interrupted,
 ]
+
+/** Both closing hooks fit within the 90 s that systemd gives a service to stop. */
+const DEFAULT_STOP_SECONDS = 30
 
 export function worst(statuses: readonly Status[]): Status {
   return BEST_TO_WORST.findLast((status) => statuses.includes(status)) ?? EXIT.done
@@ -53,6 +59,7 @@ class JobRun {
   private readonly steps: Steps
   private readonly errors: JobReport['errors'] = []
   private status: Status = EXIT.done
+  private isInterrupted = false
 
   constructor(
     private readonly job: Job,
@@ -62,8 +69,26 @@ class JobRun {
     this.steps = new Steps(job, this.target, context)
   }
 
+  /** Once it has begun, its closing hooks run whatever happens. An interruption is thrown only after them. */
   async run(upkeep: Upkeep, isLast: boolean): Promise<JobReport> {
     const { job, steps } = this
+    const { io } = this.context
+    throwIfAborted(io.signal)
+
+    const release = io.hold?.()
+    try {
+      await this.work(upkeep, isLast)
+    } finally {
+      await this.runClosingHooks().finally(release)
+    }
+    throwIfAborted(io.signal)
+
+    const { outcome, status, errors } = this
+    return { job: job.name, repository: job.repositoryName, outcome, status, errors, ...steps.results }
+  }
+
+  private async work(upkeep: Upkeep, isLast: boolean): Promise<void> {
+    const { steps } = this
     try {
       if (await this.hook('before')) await this.save(upkeep)
       if (isLast) {
@@ -75,10 +100,25 @@ class JobRun {
     } finally {
       this.target.close()
     }
+  }
+
+  private async runClosingHooks(): Promise<void> {
+    this.noteInterruption('after')
     await this.hook('after')
+
+    this.noteInterruption('after')
     if (this.status !== EXIT.done) await this.hook('on-failure')
-    const { outcome, status, errors } = this
-    return { job: job.name, repository: job.repositoryName, outcome, status, errors, ...steps.results }
+  }
+
+  /** Makes an interruption the job's outcome, for the hooks to see. It is reported once, when the command ends. */
+  private noteInterruption(step: Step): void {
+    const { signal } = this.context.io
+    if (!signal.aborted || this.isInterrupted) return
+
+    const reason = reasonForStop(signal)
+    this.isInterrupted = true
+    this.status = worst([this.status, statusOf(reason)])
+    this.errors.push({ step, message: messageOf(reason) })
   }
 
   private get outcome(): JobReport['outcome'] {
@@ -111,18 +151,35 @@ class JobRun {
       LARDER_ERROR: printable(this.errors[0]?.message ?? '').slice(0, 1000),
     }
     const variables = { LARDER_JOB: this.job.name, ...(hook !== 'before' && ending) }
-    return this.attempt(hook, () => runHook(hook, commands, variables, io).then(() => EXIT.done))
+    const stopSeconds = DEFAULT_STOP_SECONDS
+    const run = async (): Promise<Status> => {
+      await runHook({ hook, commands, variables, stopSeconds }, io)
+      return EXIT.done
+    }
+    if (hook === 'before') return this.attempt(hook, run)
+
+    if (io.signal.aborted) out.notice(`Stopping. First "${hook}" runs, for at most ${stopSeconds} s.`)
+    return this.record(hook, run)
   }
 
   /** Resolves with whether all went well. Only an interruption is thrown. */
   private async attempt(step: Step, action: () => Promise<Status>): Promise<boolean> {
-    const { io, out } = this.context
-    throwIfAborted(io.signal)
+    const { signal } = this.context.io
+    try {
+      throwIfAborted(signal)
+      return await this.record(step, () => abandonAfter(signal, GRACE_MS, action()), signal)
+    } finally {
+      this.noteInterruption(step)
+    }
+  }
+
+  /** Adds a step's result to the job's. Once `signal` has fired, a failure only follows from that, and is thrown. */
+  private async record(step: Step, action: () => Promise<Status>, signal?: AbortSignal): Promise<boolean> {
     let message: string | undefined
     const status = await action().catch((error) => {
-      throwIfAborted(io.signal)
+      throwIfAborted(signal)
       if (error instanceof LarderError) message = error.message
-      return reportFailure(error, out, io.signal)
+      return reportFailure(error, this.context.out)
     })
     if (status === EXIT.done) return true
     this.status = worst([this.status, status])

@@ -1,13 +1,13 @@
-import type { Writable } from 'node:stream'
+import type { OutputStream } from '../io.ts'
 
 /** A stream that is written with back-pressure, and whose failure is remembered instead of thrown. */
 export class Sink {
-  private readonly stream: Writable
+  private readonly stream: OutputStream
   private readonly signal: AbortSignal
   private error?: NodeJS.ErrnoException
   private readonly waiting = new Set<() => void>()
 
-  constructor(stream: Writable, signal: AbortSignal) {
+  constructor(stream: OutputStream, signal: AbortSignal) {
     this.stream = stream
     this.signal = signal
     stream.on('error', (error) => this.fail(error))
@@ -19,9 +19,11 @@ export class Sink {
     return this.error !== undefined
   }
 
-  /** Why output was lost. A reader that has had enough, as `head` has, is no failure. */
+  /** Why output was lost. A reader that has had enough, as `head` has, is no failure, nor is a closed terminal. */
   get failure(): Error | undefined {
-    return this.error?.code === 'EPIPE' || this.error?.code === 'ECONNRESET' ? undefined : this.error
+    const code = this.error?.code
+    const isTerminalGone = code === 'EIO' && this.stream.isTTY
+    return code === 'EPIPE' || code === 'ECONNRESET' || isTerminalGone ? undefined : this.error
   }
 
   /** Resolves when this and all before it is written, or cannot be, or the run is interrupted. */

@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from 'node:child_process'
 import { isCleanText, LarderError } from '@larder/core'
 import { errorCode, reasonOf } from '../os/paths.ts'
 import type { Source } from '../source.ts'
+import { shieldedFromHangUp } from './hang-up.ts'
 import { failure, flowSource } from './source.ts'
 
 export interface CommandSourceOptions {
@@ -27,7 +28,8 @@ export function commandSource(name: string, command: readonly string[], options:
   let running: { child: ChildProcess; fault: Promise<string | undefined> } | undefined
   return flowSource(name, {
     async *start() {
-      const child = spawn(program, args, { env, stdio: ['ignore', 'pipe', 'inherit'] })
+      const [file, words] = shieldedFromHangUp(program, args, env)
+      const child = spawn(file, words, { env, stdio: ['ignore', 'pipe', 'inherit'] })
       running = { child, fault: faultOf(child) }
       if (child.pid !== undefined) yield* child.stdout
       const fault = await running.fault

@@ -1,0 +1,71 @@
+/** How the real process is stopped early: by a signal, or by a failure that no caller can catch. */
+import { closeSync } from 'node:fs'
+import { isatty } from 'node:tty'
+
+/** Those that are sent to end a program, and would end this one without a word. */
+const STOP_SIGNALS: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGQUIT', 'SIGALRM', 'SIGUSR2', 'SIGXCPU']
+
+/** How long interrupted work has to stop in order. */
+export const GRACE_MS = 3000
+
+/** The reason of an abort that no one asked for. Its `cause` is reported in place of "Interrupted." */
+export class Fatal extends Error {}
+
+export class Interruption {
+  private readonly controller = new AbortController()
+  readonly signal: AbortSignal = this.controller.signal
+  private holds = 0
+  private deadline?: NodeJS.Timeout
+
+  /**
+   * Node undoes `nohup` as it starts, and leaves no trace of it. So a hang-up is ignored, unless `endsWithTerminal` is
+   * set and the output goes to a terminal, which under `nohup` it never does.
+   */
+  listen({ endsWithTerminal }: { endsWithTerminal: boolean }): void {
+    const terminals = [0, 1, 2].filter((fd) => isatty(fd))
+    const showsOnTerminal = terminals.some((fd) => fd !== 0)
+    // Windows ends the process soon after its console closes, whatever we do.
+    const stopsAtHangUp = process.platform === 'win32' || (endsWithTerminal && showsOnTerminal)
+
+    for (const name of STOP_SIGNALS) process.on(name, this.stop)
+    process.on('SIGHUP', stopsAtHangUp ? this.stop : () => {})
+    process.on('uncaughtException', this.fail)
+    process.on('exit', () => closeLostTerminals(terminals))
+  }
+
+  /** Keeps the process from being ended by force, even by further signals, until the result is called. */
+  readonly hold = (): (() => void) => {
+    this.holds++
+    return () => {
+      this.holds--
+      if (this.signal.aborted) this.startDeadline()
+    }
+  }
+
+  /** Stops the command as a signal would, but as a failure. */
+  readonly fail = (cause: unknown): void => {
+    this.controller.abort(new Fatal('Stopped by a failure.', { cause }))
+    this.startDeadline()
+  }
+
+  private readonly stop = (): void => {
+    this.controller.abort()
+    this.startDeadline()
+  }
+
+  private startDeadline(): void {
+    if (this.holds > 0 || this.deadline) return
+
+    // With the handlers gone, a signal ends the process even while a thread is stuck in a system call, which
+    // process.exit() would wait for. Shells report SIGINT as 130.
+    for (const name of STOP_SIGNALS) process.off(name, this.stop)
+    this.deadline = setTimeout(() => process.kill(process.pid, 'SIGINT'), GRACE_MS)
+  }
+}
+
+/** On its way out Node resets each terminal that it started with, and aborts if one has hung up. */
+function closeLostTerminals(terminals: readonly number[]): void {
+  for (const fd of terminals) {
+    if (!isatty(fd)) closeSync(fd)
+  }
+}
