@@ -1,6 +1,4 @@
 #!/usr/bin/env node
-import { main } from '../dist/cli.js'
+const { launch } = require('../dist/launch.cjs')
 
-// Only a command that runs to its end reports success.
-process.exitCode = 1
-await main(process.argv.slice(2))
+launch(() => import('../dist/cli.js'))

@@ -42,12 +42,20 @@ export async function bundlePackage(outRoot, { sourcemap = false } = {}) {
     metafile: true,
     write: false,
   })
+  const launcher = await build({
+    ...nodeOptions,
+    entryPoints: ['packages/cli/src/launch.ts'],
+    outfile: join(dist, 'launch.cjs'),
+    format: 'cjs',
+    banner: {},
+    write: false,
+  })
   const notices = licenceNotices(metafile)
 
   // The last good build stays until a new one has succeeded.
   rmSync(dist, { recursive: true, force: true })
   mkdirSync(dist, { recursive: true })
-  for (const { path, contents } of outputFiles) writeFileSync(path, contents)
+  for (const { path, contents } of [...outputFiles, ...launcher.outputFiles]) writeFileSync(path, contents)
   writeFileSync(join(dist, 'THIRD-PARTY-LICENSES.txt'), notices)
   if (outRoot === root) return
   for (const name of ['bin', 'package.json']) cpSync(join(root, name), join(outRoot, name), { recursive: true })

@@ -1,6 +1,7 @@
 /** How the real process is stopped early: by a signal, or by a failure that no caller can catch. */
 import { closeSync } from 'node:fs'
 import { isatty } from 'node:tty'
+import { describeSurprise } from './shortage.ts'
 
 /** Those that are sent to end a program, and would end this one without a word. */
 const STOP_SIGNALS: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGQUIT', 'SIGALRM', 'SIGUSR2', 'SIGXCPU']
@@ -8,7 +9,7 @@ const STOP_SIGNALS: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGQUIT',
 /** How long interrupted work has to stop in order. */
 export const GRACE_MS = 3000
 
-/** The reason of an abort that no one asked for. Its `cause` is reported in place of "Interrupted." */
+/** The reason of an abort that no one asked for. It has been reported already. */
 export class Fatal extends Error {}
 
 export class Interruption {
@@ -42,9 +43,17 @@ export class Interruption {
     }
   }
 
-  /** Stops the command as a signal would, but as a failure. */
-  readonly fail = (cause: unknown): void => {
-    this.controller.abort(new Fatal('Stopped by a failure.', { cause }))
+  /** Stops the command as a signal would, so that a job's closing hooks still run, but with status 1. */
+  private readonly fail = (error: unknown): void => {
+    // What fails once the command is stopping only follows from that.
+    if (this.signal.aborted) return
+
+    const { sentence, trace } = describeSurprise(error)
+    process.stderr.write(`error: ${[sentence, ...trace].join('\n')}\n`)
+    process.on('exit', () => {
+      process.exitCode = 1
+    })
+    this.controller.abort(new Fatal(sentence))
     this.startDeadline()
   }
 
@@ -59,7 +68,8 @@ export class Interruption {
     // With the handlers gone, a signal ends the process even while a thread is stuck in a system call, which
     // process.exit() would wait for. Shells report SIGINT as 130.
     for (const name of STOP_SIGNALS) process.off(name, this.stop)
-    this.deadline = setTimeout(() => process.kill(process.pid, 'SIGINT'), GRACE_MS)
+    const isFailure = this.signal.reason instanceof Fatal
+    this.deadline = setTimeout(() => (isFailure ? process.exit(1) : process.kill(process.pid, 'SIGINT')), GRACE_MS)
   }
 }
 

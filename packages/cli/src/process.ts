@@ -1,5 +1,6 @@
 /** The real process: its arguments, streams, signals and exit code. */
 import { createWriteStream, readFileSync } from 'node:fs'
+import { homedir } from 'node:os'
 import { statDescriptor } from './input/descriptor.ts'
 import { Interruption } from './interruption.ts'
 import type { Io, OutputStream } from './io.ts'
@@ -18,8 +19,11 @@ export async function runAsProcess(
   interruption.listen({ endsWithTerminal: SERVERS.includes(argv.find((word) => !word.startsWith('-')) ?? '') })
   const { signal } = interruption
 
+  const env = await exactEnvironment()
+  ensureHome()
+
   const status = await start(await exactArguments(argv), {
-    env: await exactEnvironment(),
+    env,
     // Merely touching stdin costs time, and can change its blocking mode for the programs that share it.
     get stdin() {
       return process.stdin
@@ -34,6 +38,18 @@ export async function runAsProcess(
   // What is still queued for a reader that has stalled is given up.
   if (signal.aborted) process.stderr.write('', () => process.exit())
   return status
+}
+
+/**
+ * With no HOME and no entry in the user database, libraries throw when they ask for the home folder, some as they load.
+ * They are given one that holds nothing. Our own code, and the commands that it runs, see the real environment.
+ */
+function ensureHome(): void {
+  try {
+    homedir()
+  } catch {
+    process.env.HOME = '/nonexistent'
+  }
 }
 
 /** For a file, Node's own stdout ignores a short write, which is how a disk first says that it is full. */

@@ -1,7 +1,7 @@
-import { inspect } from 'node:util'
 import { type ErrorCode, LarderError } from '@larder/engine'
 import { Fatal } from './interruption.ts'
 import type { Output } from './output/output.ts'
+import { describeSurprise, shortageBehind } from './shortage.ts'
 
 export const EXIT = {
   done: 0,
@@ -34,21 +34,25 @@ export function statusOf(error: unknown): Status {
 }
 
 /** Why `signal` fired. Whatever else is thrown from then on only follows from that. */
-export function reasonForStop({ reason }: AbortSignal): unknown {
-  return reason instanceof Fatal ? reason.cause : new LarderError('INTERRUPTED', 'Interrupted.')
+export function reasonForStop({ reason }: AbortSignal): Error {
+  return reason instanceof Fatal ? reason : new LarderError('INTERRUPTED', 'Interrupted.')
 }
 
 /** An expected failure gets its sentence, and a surprise its stack trace. */
 export function reportFailure(thrown: unknown, out: Output, signal?: AbortSignal): Status {
+  // It was reported when it happened.
+  if (signal?.reason instanceof Fatal) return EXIT.failed
+
   const error = signal?.aborted ? reasonForStop(signal) : thrown
   if (error instanceof LarderError) {
-    out.error(error.message)
+    const shortage = shortageBehind(error.cause)
+    out.error(shortage ? `${error.message} ${shortage}` : error.message)
     if (error.cause) out.debug(`Caused by ${error.cause}`)
     return statusOf(error)
   }
-  out.error('Something unexpected went wrong. Please report it, with these lines:')
-  // Not the error's other fields: a library may have hung a request, credentials and all, on it.
-  const trace = error instanceof Error ? (error.stack ?? error.message) : inspect(error, { depth: 0 })
-  for (const line of trace.split('\n')) out.notice(line)
+
+  const { sentence, trace } = describeSurprise(error)
+  out.error(sentence)
+  for (const line of trace) out.notice(line)
   return EXIT.failed
 }

@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os'
 import { setTimeout } from 'node:timers/promises'
 import { LarderError, type Log, later, type Primitives, SILENT } from '@larder/core'
+import { roomForWorkers } from './limits.ts'
 import { nativePrimitives } from './native/primitives.ts'
 
 export interface Clock {
@@ -11,7 +12,10 @@ export interface Clock {
 export interface EnvironmentOptions {
   /** Gets warnings and debugging lines. By default they are dropped. */
   log?: Log
-  /** The most worker threads; 0 does all the work on the calling thread. By default one for each core, up to 8. */
+  /**
+   * The most worker threads; 0 does all the work on the calling thread. By default one for each core, up to 8, and fewer
+   * under a limit on address space or open files.
+   */
   threads?: number
   /** @internal */
   clock?: Clock
@@ -54,7 +58,7 @@ export function environmentOf({ log, clock, threads, primitives }: Partial<Envir
   return {
     log: log ?? SILENT,
     clock: clock ?? SYSTEM_CLOCK,
-    threads: threads ?? Math.min(8, availableParallelism()),
+    threads: threads ?? Math.min(8, availableParallelism(), roomForWorkers()),
     primitives: primitives ?? nativePrimitives(),
   }
 }

@@ -18,6 +18,7 @@ export default class Run extends LarderCommand<typeof Run> {
       summary: 'The jobs file (or LARDER_CONFIG). By default larder/config.toml in your configuration folder or /etc.',
     }),
     'dry-run': Flags.boolean({ char: 'n', summary: 'Show what would be done. Run no hook, and change nothing.' }),
+    'allow-empty': Flags.boolean({ summary: 'Accept, for this run, that a folder is empty or a disk is gone.' }),
   }
 
   async run(): Promise<Status> {
@@ -37,15 +38,8 @@ export default class Run extends LarderCommand<typeof Run> {
     })
     const io = { ...this.io, env: inherited(this.io.env) }
     // The file's commands start in its folder, as its paths do.
-    const start = process.cwd()
-    process.chdir(folder)
-    const reports = await runJobs(chosen, { flags, io, out, config, dryRun: flags['dry-run'] ?? false }).finally(() => {
-      try {
-        process.chdir(start)
-      } catch {
-        // A service may be started in a folder that it cannot enter.
-      }
-    })
+    const context = { flags, io, out, config, dryRun: flags['dry-run'] ?? false }
+    const reports = await inFolder(folder, () => runJobs(chosen, context))
 
     const status = worst(reports.map((report) => report.status))
     out.json({ status, jobs: reports })
@@ -63,6 +57,27 @@ export default class Run extends LarderCommand<typeof Run> {
     for (const [name, { helpGroup }] of Object.entries(commonFlags)) {
       if (helpGroup === 'network' || helpGroup === 'output' || !this.flags[name as keyof CommonFlags]) continue
       throw usageError(`--${name} does not go with run: the jobs file names the repositories and what unlocks them.`)
+    }
+  }
+}
+
+/** A service may be started in a folder that it cannot enter, or that has been removed. Then there is no way back. */
+async function inFolder<T>(folder: string, work: () => Promise<T>): Promise<T> {
+  let start: string | undefined
+  try {
+    start = process.cwd()
+  } catch {
+    start = undefined
+  }
+
+  process.chdir(folder)
+  try {
+    return await work()
+  } finally {
+    try {
+      if (start) process.chdir(start)
+    } catch {
+      // It stays in `folder`, and has nothing more to do.
     }
   }
 }

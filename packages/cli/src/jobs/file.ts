@@ -1,6 +1,6 @@
 /** Finds and reads the jobs file. All of it is checked before any job runs. */
 import { existsSync } from 'node:fs'
-import { homedir } from 'node:os'
+import { userInfo } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
 import { hasCode, messageOf } from '@larder/engine'
 import type { Interfaces } from '@oclif/core'
@@ -62,7 +62,7 @@ function ownFolder(env: Io['env'], platform: NodeJS.Platform): string | undefine
 export async function loadJobsFile(file: string, io: Io): Promise<JobsFile> {
   const root = readToml(await readTextFile(file, { what: `The jobs file ${file}`, limit: LIMIT }, io), file)
   const folder = dirname(resolve(file))
-  const home = (): string => io.env.HOME || homedir()
+  const home = (): string => homeOf(io.env)
   const place = (path: string): string => {
     if (/^[a-z\d]+:\/\/[^/]*[:@]/i.test(path))
       throw usageError('cannot hold credentials: put them in the file that "env-file" names.')
@@ -102,11 +102,23 @@ export async function loadJobsFile(file: string, io: Io): Promise<JobsFile> {
       repositories.get(repositoryName) ??
       refuse('repository', `There is no repository "${repositoryName}". ${suggest(repositoryName, names)}`)
     checkJob(settings, refuse)
-    if (settings.exclude) settings.exclude = settings.exclude.map(withHome)
+    try {
+      if (settings.exclude) settings.exclude = settings.exclude.map(withHome)
+    } catch (error) {
+      refuse('exclude', `"exclude" ${messageOf(error)}`)
+    }
     jobs.push({ name, settings, repositoryName, repository })
   }
   if (jobs.length === 0) throw usageError(`${file} names no job: add a [jobs.NAME] table.`)
   return { folder, jobs }
+}
+
+function homeOf({ HOME, USERPROFILE }: Io['env']): string {
+  try {
+    return HOME || USERPROFILE || userInfo().homedir
+  } catch {
+    throw usageError('has "~", and this user has no home folder: write the whole path, or set HOME.')
+  }
 }
 
 function tablesOf(file: string, root: Entry, section: string): Map<string, Entry> {

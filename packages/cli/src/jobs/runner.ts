@@ -1,5 +1,5 @@
 /** The order of a job's steps, and what a failure means for the rest. */
-import { LarderError, messageOf, printable, throwIfAborted } from '@larder/engine'
+import { LarderError, printable, throwIfAborted } from '@larder/engine'
 import { GRACE_MS } from '../interruption.ts'
 import { EXIT, reasonForStop, reportFailure, type Status, statusOf } from '../status.ts'
 import type { Job } from './file.ts'
@@ -118,7 +118,7 @@ class JobRun {
     const reason = reasonForStop(signal)
     this.isInterrupted = true
     this.status = worst([this.status, statusOf(reason)])
-    this.errors.push({ step, message: messageOf(reason) })
+    this.errors.push({ step, message: reason.message })
   }
 
   private get outcome(): JobReport['outcome'] {

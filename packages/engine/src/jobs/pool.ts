@@ -21,15 +21,17 @@ const JOBS_PER_WORKER = 2
 const INLINE_BYTES = 512 * KiB
 const INLINE_FOLDERS = 128
 
-/** Runs jobs on worker threads, which start when there is enough to do. */
+/** Runs jobs on worker threads, which start when there is enough to do. It does without those that cannot start. */
 export class Pool {
   private readonly local: Jobs
   private readonly setup: WorkerSetup
+  /** A worker gets no job until it is up: if it failed to start, the job's buffer would be lost with it. */
+  private readonly starting = new Set<Worker>()
   private readonly workers = new Map<Worker, Job[]>()
   private readonly queue: Job[] = []
   private bytesSeen = 0
   private foldersSeen = 0
-  private isUp = false
+  private mostWorkers: number
   private failure: unknown
 
   constructor(
@@ -37,6 +39,7 @@ export class Pool {
     sizes: ChunkSizes,
     readonly threads: number,
   ) {
+    this.mostWorkers = threads
     this.local = createJobs(keys, sizes)
     this.setup = { secrets: { writer: keys.secrets.writer, publicKey: keys.secrets.publicKey }, sizes }
   }
@@ -53,7 +56,7 @@ export class Pool {
   ): Promise<{ buffer: Uint8Array; output: JobOutput<N> }> {
     if (this.failure) throw this.failure
     this.bytesSeen += bytes
-    if (this.threads === 0 || this.bytesSeen <= INLINE_BYTES) {
+    if (this.mostWorkers === 0 || this.bytesSeen <= INLINE_BYTES) {
       return { buffer, output: this.local[name](buffer, input as never) as JobOutput<N> }
     }
     return new Promise((resolve, reject) => {
@@ -65,15 +68,16 @@ export class Pool {
   /** The walk waits for these, so until a worker is up they run here. */
   async scanFolders(paths: string[]): Promise<JobOutput<'scanFolders'>> {
     const buffer = new Uint8Array(0)
-    if (this.isUp) return (await this.run('scanFolders', buffer, paths, { bytes: INLINE_BYTES, urgent: true })).output
+    if (this.workers.size > 0)
+      return (await this.run('scanFolders', buffer, paths, { bytes: INLINE_BYTES, urgent: true })).output
     this.foldersSeen += paths.length
-    if (this.foldersSeen > INLINE_FOLDERS && this.threads > 0 && this.workers.size === 0 && !this.failure) this.start()
+    if (this.foldersSeen > INLINE_FOLDERS && this.starting.size === 0 && this.mayStart) this.start()
     return this.local.scanFolders(buffer, paths)
   }
 
   /** Rejects whatever has not finished. */
   async close(): Promise<void> {
-    const workers = [...this.workers.keys()]
+    const workers = [...this.starting, ...this.workers.keys()]
     this.fail(new LarderError('INTERRUPTED', 'Interrupted.'))
     await Promise.all(workers.map((worker) => worker.terminate()))
   }
@@ -87,37 +91,83 @@ export class Pool {
     }
   }
 
+  private get mayStart(): boolean {
+    return !this.failure && this.starting.size + this.workers.size < this.mostWorkers
+  }
+
   private handOut(): void {
     while (this.queue.length > 0) {
-      let [worker, jobs] = [...this.workers].sort((a, b) => a[1].length - b[1].length)[0] ?? []
-      if (!worker || !jobs || (jobs.length > 0 && this.workers.size < this.threads)) [worker, jobs] = this.start()
-      if (jobs.length >= JOBS_PER_WORKER) return
+      const [worker, jobs] = [...this.workers].sort((a, b) => a[1].length - b[1].length)[0] ?? []
+      const isAnyIdle = jobs?.length === 0
+      if (!isAnyIdle && this.starting.size < this.queue.length && this.mayStart) {
+        this.start()
+        continue
+      }
+
+      if (this.mostWorkers === 0) {
+        this.runHere(this.queue.shift()!)
+        continue
+      }
+
+      if (!worker || !jobs || jobs.length >= JOBS_PER_WORKER) return
       const job = this.queue.shift()!
       jobs.push(job)
       worker.postMessage({ name: job.name, buffer: job.buffer, input: job.input }, transferOf(job.buffer))
     }
   }
 
-  private start(): [Worker, Job[]] {
+  private runHere({ name, buffer, input, resolve, reject }: Job): void {
+    try {
+      resolve({ buffer, output: this.local[name](buffer, input as never) as never })
+    } catch (error) {
+      reject(error)
+    }
+  }
+
+  private start(): void {
     // A small young generation frees the cipher's short-lived buffers while they are still in the cache.
     const options = { workerData: this.setup, execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 4 } }
-    const worker = new Worker(new URL('./worker.js', import.meta.url), options)
-    const jobs: Job[] = []
+    let worker: Worker
+    try {
+      worker = new Worker(new URL('./worker.js', import.meta.url), options)
+    } catch {
+      this.startNoMore()
+      return
+    }
+
+    this.starting.add(worker)
     worker.on('message', (reply: Reply | 'up') => {
-      this.isUp = true
-      if (reply === 'up') return
-      const job = jobs.shift()
-      if ('error' in reply) {
-        const { code, message, stack } = reply.error
-        job?.reject(code ? new LarderError(code, message) : Object.assign(new Error(message), { stack }))
-      } else job?.resolve(reply as never)
+      if (reply === 'up') this.admit(worker)
+      else this.settle(this.workers.get(worker)?.shift(), reply)
       this.dispatch()
     })
-    worker.on('error', (error) => this.fail(error))
+    worker.on('error', (error) => this.lose(worker, error))
     worker.on('messageerror', (error) => this.fail(error))
-    worker.on('exit', () => this.fail(new Error('A worker thread ended unexpectedly.')))
-    this.workers.set(worker, jobs)
-    return [worker, jobs]
+    worker.on('exit', () => this.lose(worker, new Error('A worker thread ended unexpectedly.')))
+  }
+
+  /** The system has refused a thread or what it needs, and would refuse the next. */
+  private startNoMore(): void {
+    this.mostWorkers = this.starting.size + this.workers.size
+  }
+
+  private admit(worker: Worker): void {
+    if (this.starting.delete(worker)) this.workers.set(worker, [])
+  }
+
+  private settle(job: Job | undefined, reply: Reply): void {
+    if ('error' in reply) {
+      const { code, message, stack } = reply.error
+      job?.reject(code ? new LarderError(code, message) : Object.assign(new Error(message), { stack }))
+    } else job?.resolve(reply as never)
+  }
+
+  private lose(worker: Worker, error: unknown): void {
+    if (this.workers.has(worker)) this.fail(error)
+    if (!this.starting.delete(worker)) return
+
+    this.startNoMore()
+    this.dispatch()
   }
 
   private fail(error: unknown): void {

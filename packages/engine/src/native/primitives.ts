@@ -1,5 +1,6 @@
 import * as crypto from 'node:crypto'
 import { KiB, type Primitives } from '@larder/core'
+import { argon2id } from './argon2.ts'
 import { type Cipher, nodeCipher } from './cipher.ts'
 import { hmac, sha256 } from './hashes.ts'
 import { loadOpenssl } from './openssl.ts'
@@ -41,12 +42,7 @@ export function nativePrimitives(): Primitives {
       const publicKey = crypto.createPublicKey({ key: Buffer.concat([SPKI_X25519, peer]), format: 'der', type: 'spki' })
       return plain(crypto.diffieHellman({ privateKey, publicKey }))
     },
-    async argon2id(password, salt, { memory, passes, lanes }) {
-      const { hashRaw } = await import('@node-rs/argon2')
-      const cost = { memoryCost: memory, timeCost: passes, parallelism: lanes }
-      // The library's defaults are Argon2id, version 0x13; the format's test vectors hold it to them.
-      return plain(await hashRaw(password, { ...cost, salt, outputLen: 32 }))
-    },
+    argon2id,
   }
   return primitives
 }
