@@ -42,8 +42,10 @@ export interface SourceTree {
   rootPath?: string
   /** How many files may be open at once. By default 2. */
   concurrency?: number
-  /** @internal Kept in the snapshot for the next run. Called after the walk. */
-  state?(): Record<string, string>
+  /** @internal The parent may lack attributes that this run can see, so none is taken over from it. */
+  rereadsAttributes?: boolean
+  /** @internal Kept in the snapshot for the next run. Called after the walk, which says whether it left gaps. */
+  state?(hasGaps: boolean): Record<string, string>
   close?(): void | Promise<void>
 }
 
@@ -58,6 +60,8 @@ export interface SourceEntry extends Attributes {
   list?(): Promise<(SourceEntry | UnreadableEntry)[]>
   /** @internal For a folder: all that the records of these files, which `list` gave, follow from. */
   stampFiles?(files: readonly SourceEntry[]): FilesStamp | undefined
+  /** @internal For a folder, once all beneath it has been read: why those `files` may not be all that it should hold. */
+  confirm?(files: number): string | undefined
   /** @internal For a folder: called when all beneath it has been read. */
   release?(): void
   /** For a file: its bytes. */
@@ -99,6 +103,8 @@ export interface FileReader {
   read(into: Uint8Array): Promise<number>
   /** @internal After `read` gave 0: moves past the hole and returns its length, or 0 at the end. */
   skipHole?(): number
+  /** @internal After the last `read`: whether the open file is not as it was listed, whatever has become of its name. */
+  hasChanged?(): boolean
   close(): Promise<void>
 }
 

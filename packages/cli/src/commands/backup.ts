@@ -17,7 +17,8 @@ import { isDrivePath } from '../gdrive.ts'
 import { excludeFlags, readPatterns } from '../input/exclude.ts'
 import { textFlag } from '../input/flags.ts'
 import { type KeyValue, parseCompression, parseKeyValue, parseSize, parseTime } from '../input/values.ts'
-import { formatBytes, formatCount, formatDuration, plural } from '../output/format.ts'
+import { entryLines, unreadSummary } from '../output/entry-errors.ts'
+import { formatBytes, formatCount, formatDuration } from '../output/format.ts'
 import { open, openOrCreate } from '../repository.ts'
 import { EXIT, type Status, usageError } from '../status.ts'
 
@@ -68,7 +69,7 @@ export default class Backup extends LarderCommand<typeof Backup> {
     'skip-unchanged': Flags.boolean({ summary: 'Write no snapshot if nothing has changed.' }),
     force: Flags.boolean({ summary: 'Read every file, even if it seems unchanged.' }),
     verify: Flags.boolean({ summary: 'Decrypt and check new data again before it is stored.' }),
-    'allow-empty': Flags.boolean({ summary: 'Accept a source that had files and now has none, or an empty stream.' }),
+    'allow-empty': Flags.boolean({ summary: 'Accept an emptied folder, a disk that is gone, or an empty stream.' }),
     'dry-run': Flags.boolean({ char: 'n', summary: 'Read and count, and write nothing.' }),
     init: Flags.boolean({ summary: 'Create the repository if there is none.' }),
     ...sourceFlags,
@@ -93,11 +94,11 @@ export default class Backup extends LarderCommand<typeof Backup> {
 
     const start = performance.now()
     const result = await backup(repository, { ...options, source })
-    for (const { path, message } of result.errors) out.warn(`${path || '.'}: ${message}`)
+    for (const line of entryLines(result.errors, flags.verbose)) out.warn(line)
     out.json(result)
     for (const line of summary(result, performance.now() - start)) out.status(line)
     if (result.errors.length === 0) return EXIT.done
-    out.warn(`The backup is incomplete: ${plural(result.errors.length, 'entry', 'entries')} could not be read.`)
+    out.warn(`The backup is incomplete: ${unreadSummary(result.errors)}.`)
     return EXIT.incomplete
   }
 

@@ -51,6 +51,7 @@ export default class Forget extends LarderCommand<typeof Forget> {
       helpValue: 'ZONE',
       summary: "The zone of periods and of the times shown, such as Europe/Berlin. By default the system's.",
     }),
+    'ignore-holds': Flags.boolean({ summary: 'Let the rules remove snapshots that are held after a mass change.' }),
     'dry-run': Flags.boolean({ char: 'n', summary: 'Show what would be removed, and change nothing.' }),
     prune: Flags.boolean({ summary: 'Then delete the data that no snapshot needs. The flags below need this one.' }),
     ...pruneFlags,
@@ -92,6 +93,7 @@ export default class Forget extends LarderCommand<typeof Forget> {
       filter: filterOf(flags),
       groupBy: flags['group-by'] === '' ? [] : (fields as GroupField[] | undefined),
       timezone: flags.timezone,
+      ignoreHolds: flags['ignore-holds'],
       dryRun: flags['dry-run'],
     }
   }

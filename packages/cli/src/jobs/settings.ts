@@ -44,6 +44,7 @@ export const jobKeys = {
   before: textFlag({ multiple: true }),
   after: textFlag({ multiple: true }),
   'on-failure': textFlag({ multiple: true }),
+  'stop-timeout': commonFlags['idle-timeout'],
 }
 
 export type JobSettings = Partial<Interfaces.InferredFlags<typeof jobKeys>>

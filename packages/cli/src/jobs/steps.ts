@@ -15,6 +15,7 @@ import { type SourceRequest, sourceOf } from '../backup-source.ts'
 import type { Context } from '../command.ts'
 import Check from '../commands/check.ts'
 import { readPatterns } from '../input/exclude.ts'
+import { entryLines, unreadSummary } from '../output/entry-errors.ts'
 import { formatBytes, formatCount, plural } from '../output/format.ts'
 import { Output } from '../output/output.ts'
 import { reportForget } from '../output/retention.ts'
@@ -31,6 +32,7 @@ export interface Results {
 }
 
 export interface RunContext extends Omit<Context, 'stores'> {
+  flags: Context['flags'] & { 'allow-empty'?: boolean }
   dryRun: boolean
   config: Config
 }
@@ -59,7 +61,7 @@ export class Steps {
 
   /** What could not be read today may be only in the snapshots that retention would remove. */
   get mayForget(): boolean {
-    return this.results.backup?.errors.length === 0
+    return this.results.backup?.errorsInEarlier === false
   }
 
   async backup(): Promise<Status> {
@@ -79,21 +81,20 @@ export class Steps {
       excludeCaches: settings['exclude-caches'],
       excludeLargerThan: settings['exclude-larger-than'],
       skipUnchanged: settings['skip-unchanged'],
-      allowEmpty: settings['allow-empty'],
+      allowEmpty: settings['allow-empty'] || this.context.flags['allow-empty'],
       packSize: this.job.repository['pack-size'],
     })
     this.results.backup = result
     const { snapshot, errors, filesNew, filesChanged, bytesAddedStored } = result
-    for (const { path, message } of errors) out.warn(`${path || '.'}: ${message}`)
+    for (const line of entryLines(errors, common.verbose)) out.warn(line)
     const saved = snapshot
       ? `Saved snapshot ${shortId(snapshot)}`
       : `${dryRun ? 'Dry run' : 'No change'}, so no snapshot`
     const files = `${plural(filesNew, 'file')} new, ${formatCount(filesChanged)} changed`
     out.status(`${saved}: ${files}, ${formatBytes(bytesAddedStored)} added.`)
     if (errors.length === 0) return EXIT.done
-    out.warn(
-      `${plural(errors.length, 'entry', 'entries')} could not be read, so no snapshot of "${name}" is forgotten.`,
-    )
+    const outcome = result.errorsInEarlier ? `, so no snapshot of "${name}" is forgotten` : ''
+    out.warn(`${unreadSummary(errors)}${outcome}.`)
     return EXIT.incomplete
   }
 

@@ -40,6 +40,7 @@ export class Keys {
   private readonly idKey: Uint8Array
   private readonly metadataKey: Uint8Array
   private readonly dataSealers = new Map<string, Sealer>()
+  private vouchKey: Uint8Array | undefined
 
   constructor(
     readonly primitives: Primitives,
@@ -86,6 +87,12 @@ export class Keys {
   slotMac(bytes: Uint8Array): Uint8Array {
     const key = hkdf(this.primitives, this.requireFull('manage keys'), NO_SALT, 'larder/1 slot')
     return this.primitives.hmac(key, bytes)
+  }
+
+  /** Keyed by the reader secret too, so that a backup-only key cannot vouch for a snapshot. */
+  vouchMac(bytes: Uint8Array): Uint8Array {
+    this.vouchKey ??= hkdf(this.primitives, this.requireFull('vouch for snapshots'), NO_SALT, 'larder/1 vouch')
+    return this.primitives.hmac(this.vouchKey, bytes)
   }
 
   sealer(kind: Exclude<SealKind, 'data' | 'slot'>): Sealer {

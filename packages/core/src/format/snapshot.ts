@@ -27,6 +27,7 @@ import {
   toValue,
 } from './json.ts'
 import type { Link } from './links.ts'
+import { encodeVouched, type Vouch, verifiedVouch } from './vouch.ts'
 
 /** What was backed up. Snapshots of one source form one history. */
 export interface SourceInfo {
@@ -47,6 +48,13 @@ export interface Gap {
   message: string
   /** The source's own id for the entry, so that a later run can try it again. */
   sourceId?: string
+}
+
+/** Keeps the last snapshot before a mass change from retention, for a while. */
+export interface Hold {
+  /** As `lineOf` gives it. */
+  snapshot: string
+  since: Date
 }
 
 /** Everything that a snapshot or a claim links. */
@@ -85,10 +93,20 @@ export interface SnapshotBody extends Roots {
   /** What the run that wrote the snapshot added to the repository. */
   added: { raw: number; stored: number }
   nonce: Uint8Array
+  /** The earlier snapshots that have what this one's gaps lack, as `lineOf` gives them. */
+  fillers?: string[]
+  /** Most of its parent's files are gone or rewritten. */
+  massChange?: boolean
+  /** The holds of its history. Each snapshot hands them on, since the one that raised them may be forgotten. */
+  holds?: Hold[]
+  /** Present only if this key has verified it. */
+  vouch?: Vouch
 }
 
 export interface Snapshot extends SnapshotBody {
   id: string
+  /** When its object was written, by the store's clock, if a listing has shown it. */
+  stored?: Date
 }
 
 /** Format 1 needs no feature beyond itself. */
@@ -151,7 +169,13 @@ export function asSource(value: unknown): SourceInfo {
   }
 }
 
-export function encodeSnapshot(body: SnapshotBody): Uint8Array {
+/** The vouch is written only if `keys` are a full key's. */
+export function encodeSnapshot(body: SnapshotBody, keys?: Keys): Uint8Array {
+  if (!body.vouch || !keys?.full) return encodeBody(body, undefined)
+  return encodeVouched(keys, body.vouch, (vouch) => encodeBody(body, vouch))
+}
+
+function encodeBody(body: SnapshotBody, vouch: Fields | undefined): Uint8Array {
   const { sequence, parent, original, tags, label, generator, exclusions, gapCount, added, nonce } = body
   const bytes = encodeJson({
     ...rootsValue(body),
@@ -163,6 +187,10 @@ export function encodeSnapshot(body: SnapshotBody): Uint8Array {
     rootPath: body.rootPath && byteStringValue(body.rootPath),
     meta: pairsValue(body.meta),
     state: pairsValue(body.state),
+    fillers: body.fillers,
+    massChange: body.massChange,
+    holds: body.holds?.map(({ snapshot, since }) => ({ snapshot, since: since.toISOString() })),
+    vouch,
   })
   if (bytes.length <= LIMITS.sealedObject) return bytes
   throw new LarderError('LIMIT', "A snapshot's paths, tags, label and key-values may take at most 1 MiB together.")
@@ -194,6 +222,10 @@ export function decodeSnapshot(keys: Keys, id: string, bytes: Uint8Array): Snaps
       gapCount: asCount(fields.gapCount, 'gap count'),
       added: { raw: asCount(added.raw, 'totals'), stored: asCount(added.stored, 'totals') },
       nonce: asBytes(fields.nonce, 'nonce', 16),
+      fillers: optional(fields.fillers, 'fillers', (ids, field) => asArray(ids, field).map((id) => asId(id, field))),
+      massChange: fields.massChange === true || undefined,
+      holds: optional(fields.holds, 'holds', (holds, field) => asArray(holds, field).map(asHold)),
+      vouch: verifiedVouch(keys, fields.vouch, bytes),
     }
   })
 }
@@ -219,4 +251,9 @@ function asGap(value: unknown): Gap {
   const fields = asObject(value, 'gap')
   const gap = { path: asByteString(fields.path, 'gap'), message: asByteString(fields.message, 'gap') }
   return fields.id === undefined ? gap : { ...gap, sourceId: asString(fields.id, 'gap') }
+}
+
+function asHold(value: unknown): Hold {
+  const fields = asObject(value, 'hold')
+  return { snapshot: asId(fields.snapshot, 'hold'), since: asTime(fields.since, 'hold') }
 }

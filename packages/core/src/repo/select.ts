@@ -19,7 +19,7 @@ export interface SnapshotFilter {
 }
 
 /** Clocks and time zones can be wrong by this much before a snapshot counts as dated in the future. */
-const CLOCK_SLACK_MS = 24 * 60 * 60 * 1000
+export const CLOCK_SLACK_MS = 24 * 60 * 60 * 1000
 
 export function isFromFuture(snapshot: { time: Date | number }, now: Date): boolean {
   return +snapshot.time > +now + CLOCK_SLACK_MS

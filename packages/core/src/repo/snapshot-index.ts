@@ -20,10 +20,11 @@ export interface SealedSnapshot extends StoredSnapshot {
 }
 
 export function sealSnapshot({ keys }: Context, snapshot: SnapshotBody): SealedSnapshot {
-  const body = encodeSnapshot(snapshot)
+  const body = encodeSnapshot(snapshot, keys)
   const id = toHex(keys.id('snapshot', body))
   const sealed = keys.sealer('snapshot').seal(body, { level: 3 })
-  return { id, body, sealed, size: sealed.length, snapshot: { ...snapshot, id } }
+  const vouch = keys.full ? snapshot.vouch : undefined
+  return { id, body, sealed, size: sealed.length, snapshot: { ...snapshot, id, vouch, stored: undefined } }
 }
 
 /** The snapshot as its own object has it, or `undefined` if that is gone. */
@@ -62,7 +63,7 @@ export class SnapshotIndex {
     const listed = new Map<string, StoredSnapshot>()
     let fetched = 0
     this.faults.clear()
-    await mapLimit(listing, REQUEST_WIDTH, async ({ id, size }) => {
+    await mapLimit(listing, REQUEST_WIDTH, async ({ id, size, modified }) => {
       let stored = this.listed.get(id) ?? this.catalogs.known.get(id)
       try {
         if (stored?.size !== size) {
@@ -74,7 +75,9 @@ export class SnapshotIndex {
         if (!stored) this.faults.set(id, error)
         log.warn(`${error.message} ${stored ? 'A catalog\'s copy serves; run "larder repair".' : 'It is left out.'}`)
       }
-      if (stored) listed.set(id, stored)
+      if (!stored) return
+      stored.snapshot.stored = modified
+      listed.set(id, stored)
     })
     this.listed = listed
     log.debug(`snapshots: ${listing.length} listed, ${fetched} in no catalog`)

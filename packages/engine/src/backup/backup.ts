@@ -1,6 +1,6 @@
 import {
+  asFault,
   type Filemeta,
-  type Gap,
   hasCode,
   hexOf,
   LarderError,
@@ -10,15 +10,13 @@ import {
   type Snapshot,
   type SnapshotBody,
   type SourceInfo,
-  sameMetadata,
   settleAll,
-  sourceKey,
   TreeReader,
-  unknownFeatures,
 } from '@larder/core'
 import type { SourceTree } from '@larder/sources'
 import { LocalStore } from '@larder/stores'
 import { withProgress } from '../environment.ts'
+import { holdsIn, raiseHolds } from '../forget/holds.ts'
 import { unguarded } from '../keys/unpinned.ts'
 import { begin, type OpenRepository } from '../open.ts'
 import { GENERATOR } from '../version.ts'
@@ -29,9 +27,14 @@ import { tidy } from '../write/protocol.ts'
 import { putGaps } from '../write/rewrite.ts'
 import { copyForward } from './ageing.ts'
 import { checkDescription, checkRoot } from './check-entry.ts'
+import { Earlier } from './earlier.ts'
 import { estimateTotals } from './estimate.ts'
+import { massChangeOf, massChangeWarning, noFilesWarning, refuseIfEmptied, refuseIfNothingRead } from './guards.ts'
 import { type BackupOptions, type BackupResult, checkBackupOptions, levelOf } from './options.ts'
-import { exclusionsHash, type Selection, selectionFor } from './selection.ts'
+import { historyOf, isSuspect, parentIn } from './parent.ts'
+import { exclusionsHash, selectionFor } from './selection.ts'
+import type { Tally } from './tally.ts'
+import { canStandIn } from './unchanged.ts'
 import { type WalkContext, Walker } from './walker.ts'
 
 /** How often the source is walked again for data that a prune removed under the run. */
@@ -40,6 +43,8 @@ const MOST_WALKS = 5
 /** One backup's fixed facts. */
 interface Run extends WalkContext {
   info: SourceInfo
+  /** The source's snapshots, the last made first. */
+  history: Snapshot[]
   parent: Snapshot | undefined
   started: Date
 }
@@ -58,6 +63,9 @@ export async function backup(repository: OpenRepository, options: BackupOptions)
   const leasing = dryRun ? undefined : later(takeLease(repo, info, pipeline.dataKey.ephemeral))
   try {
     const [lease] = await settleAll([leasing, repo.loadSnapshots(), repo.takeView()])
+    const history = historyOf(repo, info)
+    const parent = parentIn(history)
+    const force = options.force || (await isSuspect(repo, parent))
     const { result, claim } = await withProgress(options, 'backup', (progress) => {
       const tree = new TreeReader(repo, 'all')
       return storeSource({
@@ -65,10 +73,11 @@ export async function backup(repository: OpenRepository, options: BackupOptions)
         pipeline,
         tree,
         progress,
-        options,
+        options: { ...options, force },
         info,
         started,
-        parent: historyOf(repo, info)[0],
+        history,
+        parent,
       })
     })
     if (lease)
@@ -90,13 +99,6 @@ async function saveCatalogs(repo: Repository): Promise<void> {
   await repo.saveCatalogs().catch((error) => {
     if (!hasCode(error, 'INTERRUPTED')) throw error
   })
-}
-
-/** By sequence number, which neither `--time` nor a wrong clock can upset. */
-function historyOf(repo: Repository, info: SourceInfo): Snapshot[] {
-  const key = sourceKey(info)
-  const history = repo.snapshots.all.filter((old) => sourceKey(old.source) === key && unknownFeatures(old).length === 0)
-  return history.sort((a, b) => b.sequence - a.sequence || +b.started - +a.started)
 }
 
 async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: string }> {
@@ -142,41 +144,58 @@ async function closeSource(source: SourceTree, repo: Repository): Promise<void> 
   }
 }
 
-async function walk(
-  run: Run,
-  source: SourceTree,
-  selection: Selection,
-  turn?: number,
-): Promise<{ walker: Walker; root: Filemeta }> {
-  const walker = new Walker(run, source, selection, turn)
-  const root = { ...(await walker.run(run.parent?.root)), name: '' }
-  if (!walker.isSpoilt) return { walker, root }
-  run.progress.files = run.progress.bytes = 0
-  return walk(run, source, selection)
+interface Walk {
+  walker: Walker
+  root: Filemeta
+}
+
+async function walk(run: Run, source: SourceTree, earlier: Earlier): Promise<Walk> {
+  const { options, history, tree, parent, progress } = run
+  const selection = await selectionFor({ options, source, history, tree, log: run.pipeline.repo.log })
+  const found = parent && (await earlier.counterpartIn(parent).catch(asFault))
+  const counterpart = found instanceof LarderError ? undefined : found
+
+  let turn = source.rereadsAttributes ? undefined : parent?.sequence
+  for (;;) {
+    const walker = new Walker(run, source, selection, turn)
+    const root = { ...(await walker.run(counterpart)), name: '' }
+    if (!walker.isSpoilt) {
+      await selection.warnOfSurprises()
+      return { walker, root }
+    }
+    progress.files = progress.bytes = 0
+    turn = undefined
+  }
 }
 
 async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: BackupResult; claim?: string }> {
-  const { pipeline, options, parent } = run
+  const { pipeline, options, info, history, parent } = run
   checkRoot(source.root)
-  const { log } = pipeline.repo
-  const history = historyOf(pipeline.repo, run.info)
-  const selection = await selectionFor({ options, source, history, tree: run.tree, log })
-  const { walker, root } = await walk(run, source, selection, parent?.sequence)
-  await selection.warnOfSurprises()
+  const earlier = new Earlier(run.tree, history, source.rootPath)
+  const { walker, root } = await walk(run, source, earlier)
   const { gaps } = walker.recorder
-  refuseIfHollow(run, walker, root, gaps)
+  refuseIfNothingRead(info, root, gaps)
+  if (!options.allowEmpty) await refuseIfEmptied(info, walker.empty, gaps, earlier)
+
   const listedGaps = putGaps(pipeline, gaps)
   await copyForward(pipeline, run.tree)
   await pipeline.flush()
 
+  const fillers = await earlier.fillersOf(gaps, walker.filesAt)
+  const body: SnapshotBody = {
+    ...snapshotFields(run),
+    ...safeguardFields(run, walker.tally, root),
+    root,
+    rootPath: source.rootPath,
+    gaps: listedGaps,
+    gapCount: gaps.length,
+    fillers: fillers.length > 0 ? fillers : undefined,
+    state: source.state?.(gaps.length > 0) ?? {},
+  }
+  const maySkip = options.skipUnchanged === true && options.time === undefined && !walker.changed
   const result: BackupResult = {
     snapshot: null,
-    skipped:
-      options.skipUnchanged === true &&
-      gaps.length === 0 &&
-      parent?.gapCount === 0 &&
-      !walker.changed &&
-      sameMetadata(parent.root, root),
+    skipped: maySkip && parent !== undefined && canStandIn(parent, body, history),
     parent: parent?.id ?? null,
     root: hexOf(root.tree!),
     ...walker.tally.counts,
@@ -184,34 +203,38 @@ async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: Ba
     bytesAddedRaw: pipeline.added.raw,
     bytesAddedStored: pipeline.added.stored,
     errors: gaps.map(({ path, message }) => ({ path, message })),
+    errorsInEarlier: fillers.length > 0,
   }
   if (options.dryRun || result.skipped) return { result }
-  const body = {
-    ...snapshotFields(run),
-    root,
-    gaps: listedGaps,
-    gapCount: gaps.length,
-    state: source.state?.() ?? {},
-    rootPath: source.rootPath,
-  }
+
   const { stored, claim } = await commit(pipeline, body)
   const added = { bytesAddedRaw: pipeline.added.raw, bytesAddedStored: pipeline.added.stored + stored.size }
   return { result: { ...result, ...added, snapshot: stored.id }, claim }
 }
 
-function snapshotFields({
-  session,
-  pipeline,
-  options,
-  info,
-  parent,
-  started,
-}: Run): Omit<SnapshotBody, 'root' | 'gaps' | 'gapCount' | 'state'> {
+/** Warns of what retention will have reason to doubt, and gives what it must know of that. */
+function safeguardFields(run: Run, tally: Tally, root: Filemeta): Pick<SnapshotBody, 'massChange' | 'holds'> {
+  const { session, options, info, history, parent } = run
+  const { log } = run.pipeline.repo
+  if (root.files === 0 && !options.allowEmpty) log.warn(noFilesWarning(info))
+
+  const holds = holdsIn(history)
+  const lost = massChangeOf(parent, tally)
+  // A source that churns every night would otherwise hold every snapshot.
+  if (parent && lost !== undefined && !parent.massChange) {
+    log.warn(massChangeWarning(parent, lost, options.dryRun ?? false))
+    holds.push(...raiseHolds(parent, session.clock.now()))
+  }
+  return { massChange: lost !== undefined || undefined, holds: holds.length > 0 ? holds : undefined }
+}
+
+function snapshotFields(run: Run): Omit<SnapshotBody, 'root' | 'gaps' | 'gapCount' | 'state'> {
+  const { session, pipeline, options, info, history, parent, started } = run
   return {
     time: options.time ?? started,
     started,
     finished: session.clock.now(),
-    sequence: (parent?.sequence ?? 0) + 1,
+    sequence: (history[0]?.sequence ?? 0) + 1,
     source: info,
     parent: parent?.id,
     tags: [...new Set(options.tags)],
@@ -222,26 +245,6 @@ function snapshotFields({
     added: { ...pipeline.added },
     requires: [],
     nonce: session.primitives.random(16),
-  }
-}
-
-/** A snapshot of nothing would take a place in the retention policy, and push a good one out. */
-function refuseIfHollow({ options, info }: Run, walker: Walker, root: Filemeta, gaps: Gap[]): void {
-  const name = info.name ?? info.paths.join(', ')
-  const [gap] = gaps
-  if (gap && root.files === 0) {
-    throw new LarderError(
-      'SOURCE_FAILED',
-      `No file could be read (${gap.path || name}: ${gap.message}), so no snapshot was made.`,
-    )
-  }
-  const emptied = walker.emptied.find(({ path }) => !gaps.some((other) => other.path === path))
-  if (emptied && !options.allowEmpty) {
-    const files = `${emptied.filesBefore} file${emptied.filesBefore === 1 ? '' : 's'}`
-    throw new LarderError(
-      'EMPTY_SOURCE',
-      `${emptied.path || name} is empty, but held ${files} at its last backup. No snapshot was made. ` +
-        'Check that it is mounted, or pass --allow-empty.',
-    )
+    vouch: session.keys.full ? { records: true, chosenTime: options.time !== undefined } : undefined,
   }
 }

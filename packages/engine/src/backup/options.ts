@@ -24,7 +24,7 @@ export interface BackupOptions extends OperationOptions {
   excludeCaches?: boolean
   /** In bytes. */
   excludeLargerThan?: number
-  /** Writes no snapshot if it would hold just what its parent does. */
+  /** Writes no snapshot if it would hold and say just what the newest one does. */
   skipUnchanged?: boolean
   compression?: Compression
   /** In bytes, from 1 to 128 MiB. By default 16 MiB. */
@@ -33,7 +33,7 @@ export interface BackupOptions extends OperationOptions {
   force?: boolean
   /** Opens each sealed frame again before it is uploaded. */
   verify?: boolean
-  /** Accepts a source that had files and now has none, or a stream that gives no bytes. */
+  /** Accepts that a folder has lost all its files, that a disk is gone, or that a stream gives no bytes. */
   allowEmpty?: boolean
   /** Reads and counts, and writes nothing. */
   dryRun?: boolean
@@ -80,6 +80,8 @@ export interface BackupResult extends Counts {
   bytesAddedStored: number
   /** What could not be read. The snapshot holds the rest. */
   errors: PathError[]
+  /** Whether an earlier snapshot has any of what could not be read. */
+  errorsInEarlier: boolean
 }
 
 /** The zstd level, or 0 for none. */

@@ -25,6 +25,7 @@ const HUGE_FILE = 1024 * MiB
 /** Turns one entry of a source into its record. */
 export class Recorder {
   readonly gaps: Gap[] = []
+  private readonly gapPaths = new Set<string>()
 
   constructor(
     private readonly pipeline: Pipeline,
@@ -37,6 +38,11 @@ export class Recorder {
   gap(path: string, error: unknown, sourceId?: string): void {
     if (error instanceof LarderError) throw error
     this.gaps.push({ path, message: reasonOf(error), ...(sourceId !== undefined && { sourceId }) })
+    this.gapPaths.add(path)
+  }
+
+  hasGapAt(path: string): boolean {
+    return this.gapPaths.size > 0 && this.gapPaths.has(path)
   }
 
   /** All but content. `previous` is the record that the file is known not to have changed from, if any; `read` is its attributes, if they were read with it. */
@@ -90,29 +96,47 @@ export class Recorder {
         counted += count
         this.progress.bytes += count
       }).catch(asSourceFailure)
-      const meta = 'failure' in outcome ? undefined : withContent(this.describe(entry, path), outcome)
+      const meta = 'failure' in outcome ? undefined : withContent(this.describe(entry, path), outcome.content)
       if (entry.undated && meta && old && sameSubstance(old, meta)) meta.mtime = old.mtime
       const now = entry.refresh ? await entry.refresh().catch(asSourceFailure) : entry
-      if (!now) return meta
+      if (!now) return this.afterVanishing(entry, path, meta, 'isTorn' in outcome && outcome.isTorn)
       const failed = 'failure' in now ? now : 'failure' in outcome && (now === entry || attemptsLeft === 1) && outcome
       if (failed) return void this.gap(path, failed.failure, entry.sourceId)
       if (now === entry || 'failure' in now) return meta
       if (now.type === 'dir') return void this.gap(path, 'it became a folder during the backup', entry.sourceId)
       if (now.type !== 'file') return this.describe(now, path)
-      if (--attemptsLeft === 0) {
-        this.gap(path, 'it kept changing while it was read, so what was saved may mix old and new', entry.sourceId)
-        return Object.assign(meta!, { problem: 'changed', fingerprint: undefined })
-      }
+      if (--attemptsLeft === 0) return this.flagged(entry, path, meta!, 'it kept changing while it was read')
       this.progress.bytes -= counted
       entry = now
     }
   }
 
-  private async readOnce(entry: SourceEntry, onBytes: (count: number) => void): Promise<Content> {
+  /** The file's name is gone, so it cannot be read again. `meta` is what was read of it, if anything. */
+  private afterVanishing(
+    entry: SourceEntry,
+    path: string,
+    meta: Filemeta | undefined,
+    isTorn: boolean,
+  ): Filemeta | undefined {
+    if (meta && isTorn) return this.flagged(entry, path, meta, 'it changed while it was read, and was then moved')
+    if (!meta && entry.named === 'itself') this.gap(path, 'it went away during the backup', entry.sourceId)
+    return meta
+  }
+
+  private flagged(entry: SourceEntry, path: string, meta: Filemeta, why: string): Filemeta {
+    this.gap(path, `${why}, so what was saved may mix old and new`, entry.sourceId)
+    return Object.assign(meta, { problem: 'changed', fingerprint: undefined })
+  }
+
+  private async readOnce(
+    entry: SourceEntry,
+    onBytes: (count: number) => void,
+  ): Promise<{ content: Content; isTorn: boolean }> {
     if (!entry.open) throw new Error('the source cannot open it')
     const reader = asReader(await entry.open())
     try {
-      return await storeStream(this.pipeline, reader, { sizes: this.sizes, expectedSize: entry.size, onBytes })
+      const content = await storeStream(this.pipeline, reader, { sizes: this.sizes, expectedSize: entry.size, onBytes })
+      return { content, isTorn: reader.hasChanged?.() ?? false }
     } catch (error) {
       // If it is the pipeline that failed, the file is not to blame.
       this.pipeline.tasks.check()

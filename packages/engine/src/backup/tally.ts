@@ -15,6 +15,14 @@ export class Tally {
     ...{ dirsNew: 0, dirsChanged: 0, dirsUnmodified: 0, dirsRemoved: 0 },
   }
 
+  /** The parent's files that are still there with the same content, whatever became of their attributes. */
+  filesIntact = 0
+
+  kept(files: number): void {
+    this.counts.filesUnmodified += files
+    this.filesIntact += files
+  }
+
   count(meta: Filemeta, status: Status): void {
     this.counts[FIELDS[meta.type === 'dir' ? 'dirs' : 'files'][status]]++
   }

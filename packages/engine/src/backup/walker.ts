@@ -19,6 +19,7 @@ import type { Session } from '../open.ts'
 import type { Pipeline } from '../write/pipeline.ts'
 import { putFolder, totalsOf } from '../write/rewrite.ts'
 import { entryFault } from './check-entry.ts'
+import type { Counterpart } from './earlier.ts'
 import { folderFingerprint, isAsListed, type KeptFiles, keepFiles } from './kept-files.ts'
 import { Lookahead } from './lookahead.ts'
 import type { BackupOptions } from './options.ts'
@@ -75,8 +76,10 @@ const ENTRIES_PER_BATCH = 8192
 export class Walker {
   readonly recorder: Recorder
   readonly tally = new Tally()
-  /** Named folders that held files in the parent snapshot and hold none now. */
-  readonly emptied: { path: string; filesBefore: number }[] = []
+  /** The paths of the named folders that hold no files. */
+  readonly empty: string[] = []
+  /** For each gap that is not a total one, how many files were saved at its path. */
+  readonly filesAt = new Map<string, number>()
   private readonly lister: Selection | Lookahead
   private readonly small: SmallFiles
   private readonly streams: Tasks
@@ -89,6 +92,7 @@ export class Walker {
   /** Once the walk is over: files were kept whose records then did not decode, so its result lacks them. */
   isSpoilt = false
   private root: Filemeta | undefined
+  private parent: Counterpart | undefined
   private sinceTurn = 0
   private sinceBatch = 0
 
@@ -107,14 +111,12 @@ export class Walker {
   }
 
   /** Resolves with the root's record. What it links may still be in the pipeline. */
-  async run(parent: Filemeta | undefined): Promise<Filemeta> {
+  async run(parent: Counterpart | undefined): Promise<Filemeta> {
     const { tasks } = this.context.pipeline
+    this.parent = parent
+    const old = parent?.path === '' ? parent.meta : undefined
     try {
-      await this.visitFolder(
-        { entry: this.source.root, folder: undefined, index: 0, path: '', old: parent },
-        0,
-        ROOT_SCOPE,
-      )
+      await this.visitFolder({ entry: this.source.root, folder: undefined, index: 0, path: '', old }, 0, ROOT_SCOPE)
       this.small.send()
       await tasks.drain()
       await this.retry()
@@ -153,7 +155,9 @@ export class Walker {
       while (next < olds.length && compareNames(olds[next]!.name, child.name) < 0) this.remove(folder, olds[next++]!)
       let old = olds[next]?.name === child.name ? olds[next++] : undefined
       if (old && (old.type === 'dir') !== (child.type === 'dir')) old = void this.remove(folder, old)
-      const at = { entry: child, folder, index, path: joinPath(place.path, child.name), old }
+      const path = joinPath(place.path, child.name)
+      if (child.type === 'dir' && path === this.parent?.path) old = this.parent.meta
+      const at = { entry: child, folder, index, path, old }
       // Most entries need no waiting, and an `await` for each would be much of an unchanged backup's time.
       const wait = child.type === 'dir' ? this.visitFolder(at, depth + 1, scopeOf(child)) : this.visitOther(at)
       if (wait) await wait
@@ -196,7 +200,7 @@ export class Walker {
     this.sinceTurn += kept.count
     this.sinceBatch += kept.count
     folder.oldNodes = kept.nodes
-    this.tally.counts.filesUnmodified += kept.count
+    this.tally.kept(kept.count)
     this.context.progress.files += kept.count
     this.context.progress.bytes += kept.bytes
     return { entries: kept.entries, olds: kept.olds, scopeOf }
@@ -248,7 +252,13 @@ export class Walker {
     const decide = (stored: boolean): Promise<void> | undefined => {
       if (!previous || !stored) return this.read(place)
       this.context.progress.bytes += previous.size
-      this.place(place, withContent(this.recorder.describe(entry, place.path, previous), previous.content!))
+      this.place(
+        place,
+        withContent(
+          this.recorder.describe(entry, place.path, this.source.rereadsAttributes ? undefined : previous),
+          previous.content!,
+        ),
+      )
     }
     const stored = previous ? this.recorder.isStored(previous.content!) : false
     return typeof stored === 'boolean' ? decide(stored) : stored.then(decide)
@@ -282,6 +292,7 @@ export class Walker {
 
   /** `meta` is `undefined` for an entry that vanished or could not be read. */
   private place({ entry, folder, index, path, old }: Place, meta: Filemeta | undefined, changedBeneath = false): void {
+    if (meta && this.recorder.hasGapAt(path)) this.filesAt.set(path, meta.files ?? 1)
     if (!folder) {
       this.root = meta
       this.changed = changedBeneath
@@ -289,7 +300,9 @@ export class Walker {
     }
     if (folder.stamp && entry.type === 'file' && !isAsListed(entry, meta)) folder.stamp = undefined
     if (meta) {
-      const same = old !== undefined && !changedBeneath && sameSubstance(old, meta) && sameMetadata(old, meta)
+      const isIntact = old !== undefined && sameSubstance(old, meta)
+      const same = isIntact && !changedBeneath && sameMetadata(old, meta)
+      if (isIntact && meta.type !== 'dir') this.tally.filesIntact++
       const status = same ? 'unmodified' : old ? 'changed' : 'new'
       this.tally.count(meta, status)
       if (meta.type !== 'dir') this.context.progress.files++
@@ -324,9 +337,9 @@ export class Walker {
     if (kept && isSame) Object.assign(meta, { files: meta.files! + kept.count, size: meta.size + kept.bytes })
     meta.tree = isSame ? old!.tree : putFolder(pipeline, records)
     if (stamp) meta.fingerprint = kept && isSame ? old!.fingerprint : folderFingerprint(stamp, meta.tree!)
-    if ((entry.named === 'itself' || !place.folder) && meta.files === 0 && old?.files) {
-      this.emptied.push({ path: place.path, filesBefore: old.files })
-    }
+    if ((entry.named === 'itself' || !place.folder) && meta.files === 0) this.empty.push(place.path)
+    const loss = entry.confirm?.(meta.files!)
+    if (loss !== undefined) this.recorder.gap(place.path, loss, entry.sourceId)
     this.open.delete(folder)
     entry.release?.()
     return meta

@@ -1,10 +1,10 @@
 import {
   asFault,
+  CLOCK_SLACK_MS,
   deleteObjects,
   fetchSnapshot,
   hasCode,
   LarderError,
-  type Log,
   mapLimit,
   matchesFilter,
   objectKey,
@@ -19,6 +19,8 @@ import {
 import { begin, type OpenRepository } from '../open.ts'
 import { tidy } from '../write/protocol.ts'
 import { localZone } from './calendar.ts'
+import { findDoubts } from './doubts.ts'
+import { holdsIn, isInForce } from './holds.ts'
 import {
   checkForgetOptions,
   DEFAULT_GROUP_BY,
@@ -27,9 +29,8 @@ import {
   type ForgetResult,
 } from './options.ts'
 import { planRemoval, planRetention } from './plan.ts'
-
-/** From this many one-member groups, if they are most of the groups, the grouping is likelier wrong than meant. */
-const MANY_LONE_GROUPS = 5
+import { askStoreTime, lastStored } from './store-time.ts'
+import { changingAccountWarnings, planWarnings } from './warnings.ts'
 
 /** Removes snapshots, by name or by a policy. Their data stays until a prune. */
 export async function forget(repository: OpenRepository, options: ForgetOptions): Promise<ForgetResult> {
@@ -55,8 +56,11 @@ export async function forget(repository: OpenRepository, options: ForgetOptions)
   } else {
     refuseIfInDoubt(index.faults)
     const matches = index.all.filter((snapshot) => matchesFilter(snapshot, filter))
-    groups = planRetention(matches, { policy, groupBy, timezone, now })
-    warnOfOddities(groups, repo.log)
+    const doubts = findDoubts(index.all, now)
+    const held = options.ignoreHolds ? undefined : await findHeld(repo, now, options.dryRun ?? false)
+    groups = planRetention(matches, { policy, groupBy, timezone, now, doubts, held })
+    for (const warning of planWarnings(groups, doubts)) repo.log.warn(warning)
+    for (const warning of changingAccountWarnings(index.all, filter)) repo.log.warn(warning)
   }
   return { groups, timezone, refused: options.dryRun ? [] : await remove(repo, groups) }
 }
@@ -82,17 +86,17 @@ function refuseIfInDoubt(faults: ReadonlyMap<string, LarderError>): void {
   }
 }
 
-function warnOfOddities(groups: readonly ForgetGroup[], log: Log): void {
-  if (groups.length === 0) log.warn('There is no snapshot for the policy to apply to.')
-  for (const { id, created, reasons } of groups.flatMap(({ keep }) => keep)) {
-    if (!reasons.includes('future')) continue
-    log.warn(`Snapshot ${shortId(id)} is dated in the future (${created?.toISOString()}): it stays, and fills no slot.`)
+/** A hold ends by the earlier of the two clocks, so that one run with a clock that is far ahead does not end it. */
+async function findHeld(repo: Repository, clock: Date, dryRun: boolean): Promise<Set<string>> {
+  const holds = holdsIn(repo.snapshots.all)
+  const stored = lastStored(repo)
+  let now = clock
+  // A dry run writes nothing, so it cannot ask. It shows what would go if this machine's clock is right.
+  if (!dryRun && holds.some((hold) => isInForce(hold, stored) && !isInForce(hold, clock))) {
+    const byStore = (await askStoreTime(repo)) ?? stored
+    if (+clock > +byStore + CLOCK_SLACK_MS) now = byStore
   }
-  const lone = groups.filter(({ keep, remove }) => keep.length + remove.length === 1).length
-  if (lone < MANY_LONE_GROUPS || 2 * lone <= groups.length) return
-  log.warn(
-    `${lone} of ${groups.length} groups hold a single snapshot, which will never expire. If the path, account or tags change with each backup, leave that out of --group-by.`,
-  )
+  return new Set(holds.filter((hold) => isInForce(hold, now)).map(({ snapshot }) => snapshot))
 }
 
 /** Oldest first, so that a run which is cut short has taken what was worth least. */

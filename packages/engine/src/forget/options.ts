@@ -32,6 +32,8 @@ export interface ForgetOptions extends OperationOptions {
   groupBy?: readonly GroupField[]
   /** The IANA zone in which periods begin and end. By default the system's. */
   timezone?: string
+  /** Lets the policy remove snapshots that are held after a mass change. */
+  ignoreHolds?: boolean
   /** Gives the same result, and changes nothing. */
   dryRun?: boolean
 }
@@ -46,7 +48,8 @@ export interface GroupKey {
   tags?: string[]
 }
 
-export type KeepReason = 'last' | (typeof PERIODS)[number] | 'within' | 'tag' | 'newest-complete' | 'future'
+export type KeepReason =
+  'last' | (typeof PERIODS)[number] | 'within' | 'tag' | 'newest-complete' | 'future' | 'fills-gap' | 'doubt' | 'hold'
 
 export interface ForgetEntry {
   id: string

@@ -1,6 +1,7 @@
 /** Which snapshots stay, and why. Nothing here reads a clock or a store, or changes what it is given. */
 import { isFromFuture, LarderError, lineOf, newestFirst, type Snapshot } from '@larder/core'
 import { Calendar, PERIODS, periodOf } from './calendar.ts'
+import { type Doubts, NO_DOUBTS } from './doubts.ts'
 import {
   type ForgetEntry,
   type ForgetGroup,
@@ -16,6 +17,9 @@ export interface Retention {
   groupBy: readonly GroupField[]
   timezone: string
   now: Date
+  doubts?: Doubts
+  /** The snapshots that a hold keeps, as `lineOf` gives them. */
+  held?: ReadonlySet<string>
 }
 
 interface Group {
@@ -28,35 +32,102 @@ const isComplete = (snapshot: Snapshot): boolean => snapshot.gapCount === 0
 
 /** Throws if the rules keep nothing of some group. */
 export function planRetention(snapshots: readonly Snapshot[], retention: Retention): ForgetGroup[] {
-  const { policy, groupBy, timezone, now } = retention
-  const calendar = new Calendar(timezone)
-  const groups = groupsOf(snapshots, groupBy)
-  // By line: an edit or repair writes the new version and then deletes the old, so to keep just one could leave none.
-  const reasons = new Map<string, Set<KeepReason>>()
-  const keep = (snapshot: Snapshot, reason: KeepReason): void => {
-    reasons.set(lineOf(snapshot), (reasons.get(lineOf(snapshot)) ?? new Set<KeepReason>()).add(reason))
-  }
-  const isKept = (snapshot: Snapshot): boolean => reasons.has(lineOf(snapshot))
-  for (const { key, members } of groups) {
-    const dated = onePerLine(members.filter((snapshot) => !isFromFuture(snapshot, now)))
-    const byRules = applyRules(dated, policy, calendar, now)
-    // Before the safeguards, which would hide a mistyped tag by keeping a single snapshot.
-    if (dated.length > 0 && byRules.every(([, kept]) => kept.length === 0)) {
-      throw new LarderError(
-        'REFUSED',
-        `The policy keeps no snapshot of ${describeGroup(key)}, so nothing was removed. Check the tags, add a rule such as --keep-last 1, or leave that group out with a filter.`,
-      )
-    }
-    for (const [reason, kept] of byRules) for (const snapshot of kept) keep(snapshot, reason)
-    const complete = dated.find(isComplete)
-    if (complete && !isKept(complete)) keep(complete, 'newest-complete')
-    for (const snapshot of members) if (isFromFuture(snapshot, now)) keep(snapshot, 'future')
-  }
+  const calendar = new Calendar(retention.timezone)
+  const groups = groupsOf(snapshots, retention.groupBy)
+  const kept = new Kept()
+  for (const group of groups) keepByPolicy(group, retention, calendar, kept)
+  for (const { members } of groups) keepFillers(members, snapshots, kept)
+  for (const group of groups) keepInDoubt(group, retention, calendar, kept)
+  keepHeld(snapshots, retention, kept)
+
   return groups.map(({ key, members }) => ({
     key,
-    keep: members.filter(isKept).map((one) => ({ ...entryOf(one), reasons: [...reasons.get(lineOf(one))!] })),
-    remove: members.filter((one) => !isKept(one)).map(entryOf),
+    keep: members.filter((one) => kept.has(one)).map((one) => ({ ...entryOf(one), reasons: kept.reasonsFor(one) })),
+    remove: members.filter((one) => !kept.has(one)).map(entryOf),
   }))
+}
+
+/** By line: an edit or repair writes the new version and then deletes the old, so to keep just one could leave none. */
+class Kept {
+  private readonly reasons = new Map<string, Set<KeepReason>>()
+
+  has(snapshot: Snapshot): boolean {
+    return this.reasons.has(lineOf(snapshot))
+  }
+
+  reasonsFor(snapshot: Snapshot): KeepReason[] {
+    return [...this.reasons.get(lineOf(snapshot))!]
+  }
+
+  add(snapshot: Snapshot, reason: KeepReason): void {
+    const reasons = this.reasons.get(lineOf(snapshot)) ?? new Set()
+    this.reasons.set(lineOf(snapshot), reasons.add(reason))
+  }
+
+  /** For a safeguard, which is named only where it changes the outcome. */
+  save(snapshot: Snapshot | undefined, reason: KeepReason): void {
+    if (snapshot && !this.has(snapshot)) this.add(snapshot, reason)
+  }
+}
+
+function keepByPolicy({ key, members }: Group, { policy, now }: Retention, calendar: Calendar, kept: Kept): void {
+  const dated = datedOf(members, now)
+  const byRules = applyRules(dated, policy, calendar, now)
+  // Before the safeguards, which would hide a mistyped tag by keeping a single snapshot.
+  if (dated.length > 0 && byRules.every(([, snapshots]) => snapshots.length === 0)) {
+    throw new LarderError(
+      'REFUSED',
+      `The policy keeps no snapshot of ${describeGroup(key)}, so nothing was removed. Check the tags, add a rule such as --keep-last 1, or leave that group out with a filter.`,
+    )
+  }
+  for (const [reason, snapshots] of byRules) for (const snapshot of snapshots) kept.add(snapshot, reason)
+  kept.save(dated.find(isComplete), 'newest-complete')
+  for (const snapshot of members) if (isFromFuture(snapshot, now)) kept.add(snapshot, 'future')
+}
+
+/** Where one file can never be read, no snapshot is complete, and the last with a missing disk must stay all the same. */
+function keepFillers(members: readonly Snapshot[], all: readonly Snapshot[], kept: Kept): void {
+  const lastMade = members.reduce((last, one) => (one.sequence > last.sequence ? one : last))
+  const fillers = new Set([members[0]!, lastMade].flatMap((snapshot) => snapshot.fillers ?? []))
+  if (fillers.size === 0) return
+  for (const snapshot of all) if (fillers.has(lineOf(snapshot))) kept.save(snapshot, 'fills-gap')
+}
+
+/**
+ * Applies the policy again without the doubted snapshots. A doubt of one kind can be false, or planted, and so hide a
+ * good snapshot along with the bad. So each combination of kinds gets its turn.
+ */
+function keepInDoubt({ members }: Group, retention: Retention, calendar: Calendar, kept: Kept): void {
+  const { policy, now, doubts = NO_DOUBTS } = retention
+  const selections: Snapshot[][] = [members]
+  for (const doubted of Object.values(doubts.doubted)) {
+    if (!members.some(({ id }) => doubted.has(id))) continue
+    selections.push(...selections.map((selection) => selection.filter(({ id }) => !doubted.has(id))))
+  }
+
+  for (const trusted of selections.slice(1)) {
+    const dated = datedOf(trusted, now)
+    for (const [, snapshots] of applyRules(dated, policy, calendar, now)) {
+      for (const snapshot of snapshots) kept.save(snapshot, 'doubt')
+    }
+    kept.save(dated.find(isComplete), 'doubt')
+  }
+  for (const snapshot of members) if (doubts.lastMade.has(snapshot.id)) kept.save(snapshot, 'doubt')
+}
+
+function keepHeld(snapshots: readonly Snapshot[], { held }: Retention, kept: Kept): void {
+  for (const snapshot of snapshots) {
+    if (!held?.has(lineOf(snapshot))) continue
+    kept.add(snapshot, 'hold')
+    // A hold ends with the last snapshot that records it, and those of the first release record none.
+    const records = snapshots.filter(({ holds }) => holds?.some((hold) => hold.snapshot === lineOf(snapshot)))
+    if (!records.some((record) => kept.has(record))) kept.save(records.sort(newestFirst)[0], 'hold')
+  }
+}
+
+/** The snapshots that can fill a rule's slot. */
+function datedOf(members: readonly Snapshot[], now: Date): Snapshot[] {
+  return onePerLine(members.filter((snapshot) => !isFromFuture(snapshot, now)))
 }
 
 /** The versions of one snapshot fill one slot. It has the tags of all, and is complete if any is. */

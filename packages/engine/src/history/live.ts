@@ -65,7 +65,7 @@ export async function* diffLive(repository: OpenRepository, options: LiveDiffOpt
     Object.assign(progress, { totalFiles: snapshot.root.files, totalBytes: snapshot.root.size })
     const selection = await selectionFor({ options: walkOptions, source: files, history: [snapshot], tree, log })
     const walker = new Walker({ session, pipeline, tree, progress, options: walkOptions }, files, selection)
-    const root = await walker.run(snapshot.root)
+    const root = await walker.run({ meta: snapshot.root, path: '' })
     await selection.warnOfSurprises()
     return { root, gaps: walker.recorder.gaps }
   }).finally(() => pipeline.close())

@@ -18,6 +18,7 @@ import {
   shortId,
   spillGaps,
 } from '@larder/core'
+import { mayBeBackdated } from '../forget/doubts.ts'
 import { BlobsLostError, commit, requireAll } from './commit.ts'
 import type { Pipeline } from './pipeline.ts'
 import { tidy } from './protocol.ts'
@@ -55,13 +56,25 @@ export async function commitDerived(
   changes: Partial<SnapshotBody>,
 ): Promise<Snapshot> {
   const { repo } = pipeline
-  const body = { ...old, ...changes, original: lineOf(old), nonce: repo.keys.primitives.random(16) }
+  const body = {
+    ...old,
+    ...changes,
+    original: lineOf(old),
+    vouch: derivedVouch(old),
+    nonce: repo.keys.primitives.random(16),
+  }
   await pipeline.flush()
   for (const writer of Object.values(pipeline.writers)) writer.dependencies.clear()
   await requireAll(pipeline, body)
   const { stored, claim } = await commit(pipeline, body)
   await tidy(repo, [claim])
   return stored.snapshot
+}
+
+/** The new object reaches the store long after its date, so it must say if the old one's timestamp bore that out. */
+function derivedVouch(old: Snapshot): Snapshot['vouch'] {
+  if (old.vouch || old.stored === undefined || mayBeBackdated(old)) return old.vouch
+  return { records: false, chosenTime: false }
 }
 
 /** Commits a changed copy of a snapshot, with the same time, and then deletes the old one. Resolves with the new id. */
@@ -73,7 +86,8 @@ export async function replaceSnapshot(
   const { repo } = pipeline
   // A change token vouches for the tree that it was taken with, so the source must look at everything again.
   const isSameTree = (changes.root ?? old.root).tree === old.root.tree
-  const { id } = await commitDerived(pipeline, old, isSameTree ? changes : { ...changes, state: {} })
+  const state = isSameTree || old.source.type === 'local' ? old.state : {}
+  const { id } = await commitDerived(pipeline, old, { ...changes, state })
   await repo.store.delete(objectKey('snapshot', old.id)).catch((error) => {
     if (!hasCode(error, 'DENIED', 'STORE_FAILED')) throw error
     const [from, to] = [shortId(old.id), shortId(id)]

@@ -5,6 +5,7 @@ import { type Anchor, anchorIfDeep, osPath } from '../os/paths.ts'
 import { STAT_LENGTH, Stat, statPath } from '../os/stat.ts'
 import type { FileReader, FilesStamp, LocalFile, SourceEntry, UnreadableEntry } from '../source.ts'
 import type { NamedPath } from './named.ts'
+import type { Presence, WatchedFolder } from './presence.ts'
 import { openFile } from './read.ts'
 import { failureOf, type ScanFailure, type ScannedFolder } from './scan.ts'
 import { stampFiles } from './stamp.ts'
@@ -14,6 +15,7 @@ export interface Scan {
   /** The device of the snapshot's root. */
   device: number
   repository?: Stat
+  presence: Presence
   ignoreInode: boolean
   oneFileSystem: boolean
   /** Part of every fingerprint, so that files are read again once this installation can see their attributes. */
@@ -35,6 +37,7 @@ const TYPES: Record<number, EntryType | undefined> = {
   8: 'file',
   10: 'symlink',
 }
+const OTHER_FILE_SYSTEM = 'it is on another file system'
 const SECOND = 1_000_000_000n
 export const LONGEST_TICK_SECONDS = 3
 
@@ -65,6 +68,7 @@ export class LocalEntry implements SourceEntry {
   leftOut: string | undefined
   private knownFingerprint: string | undefined
   private anchor: Anchor | undefined
+  private watched: WatchedFolder | undefined
 
   /** `route` is set on the way to the paths that the user named. */
   constructor(
@@ -72,6 +76,7 @@ export class LocalEntry implements SourceEntry {
     readonly name: string,
     path: string,
     stat: Stat,
+    private readonly folder: WatchedFolder | undefined,
     private readonly route?: NamedPath,
   ) {
     const type = TYPES[stat.mode >> 12]!
@@ -123,55 +128,99 @@ export class LocalEntry implements SourceEntry {
   }
 
   xattrs(): Xattr[] {
-    return readXattrs(this.local.path)
+    try {
+      return readXattrs(this.local.path)
+    } catch (error) {
+      // These would be the attributes of a file system that the user left out.
+      if (this.leftOut !== undefined) return []
+      throw error
+    }
   }
 
   async open(): Promise<FileReader> {
-    return openFile(this.local.path, this.sparse === true)
+    return openFile(this.local, this.sparse === true)
   }
 
   async refresh(): Promise<SourceEntry | undefined> {
-    const now = this.child(this.name, this.local.path, this.route)
+    const now = this.entryAt(this.folder!, this.name, this.local.path, this.route)
     if (!now) return undefined
     if ('error' in now) throw new Error(now.error)
     return now.local.stat.sameAs(this.local.stat) ? this : now
   }
 
-  async list(): Promise<(LocalEntry | UnreadableEntry)[]> {
-    const entries: (LocalEntry | UnreadableEntry)[] = []
-    const routes = this.route?.children
-    // Named paths are looked up by themselves: they may lie in a folder that cannot be listed.
-    for (const [name, route] of routes ?? []) {
-      if (route.error !== undefined) entries.push({ name, error: route.error, named: 'itself' })
-      if (route.real === undefined) continue
-      const entry = this.child(name, route.real, route)
-      entries.push(
-        entry && !('error' in entry) ? entry : { name, error: entry?.error ?? 'it is gone', named: 'itself' },
-      )
-    }
-    if (this.route && !this.route.covered) return entries
+  async list(): Promise<(SourceEntry | UnreadableEntry)[]> {
+    const { presence } = this.scan
+    this.watched ??= presence.watch(this.local, this.folder, this.route?.named ?? false)
+    const named = this.listNamed(this.watched)
+    if (this.route && !this.route.covered) return named
+
     const scanned = await this.scanItself()
     if ('reason' in scanned) {
-      if (isGone(scanned) && !this.route) return entries
-      if (entries.length === 0) throw new Error(scanned.reason)
-      return [...entries, { name: '', error: scanned.reason }]
+      if (isGone(scanned)) presence.noteVanished(this.watched)
+      if (isGone(scanned) && !this.route) return presence.missingFrom(this.local.path, [])
+      if (named.length === 0) throw new Error(scanned.reason)
+      return [...named, { name: '', error: scanned.reason }]
     }
+    // So it would look if a disk had dropped out, or a rotation had put a new folder in its place.
+    if (scanned.names === '') presence.noteVanished(this.watched)
+    const entries = named.concat(this.listScanned(this.watched, scanned))
+    return entries.concat(presence.missingFrom(this.local.path, entries))
+  }
+
+  confirm(files: number): string | undefined {
+    return this.watched && this.scan.presence.confirm(this.watched, files)
+  }
+
+  release(): void {
+    this.anchor?.close()
+  }
+
+  /** Named paths are looked up by themselves: they may lie in a folder that cannot be listed. */
+  private listNamed(watched: WatchedFolder): (SourceEntry | UnreadableEntry)[] {
+    const entries: (SourceEntry | UnreadableEntry)[] = []
+    for (const [name, route] of this.route?.children ?? []) {
+      if (route.error !== undefined) entries.push({ name, error: route.error, named: 'itself' })
+      if (route.real === undefined) continue
+      const entry = this.entryAt(watched, name, route.real, route)
+      if (entry && !('error' in entry)) entries.push(entry)
+      else entries.push({ name, error: entry?.error ?? 'it is gone', named: 'itself' })
+    }
+    return entries
+  }
+
+  private listScanned(watched: WatchedFolder, scanned: ScannedFolder): (SourceEntry | UnreadableEntry)[] {
+    const entries: (SourceEntry | UnreadableEntry)[] = []
     const folder = this.anchor?.path ?? this.local.path
     const prefix = folder.endsWith('/') ? folder : `${folder}/`
     const view = viewOf(scanned.records)
     for (const [i, name] of (scanned.names === '' ? [] : scanned.names.split('/')).entries()) {
-      if (routes?.has(name)) continue
+      if (this.route?.children.has(name)) continue
       const failure = scanned.failures?.get(i)
       const entry = failure
-        ? unreadable(name, failure)
-        : this.child(name, prefix + name, undefined, new Stat(view, i * STAT_LENGTH))
+        ? this.unexamined(watched, name, prefix + name, failure)
+        : this.entryAt(watched, name, prefix + name, undefined, new Stat(view, i * STAT_LENGTH))
       if (entry) entries.push(entry)
     }
     return entries
   }
 
-  release(): void {
-    this.anchor?.close()
+  /** Another user's FUSE mount, or a dead network one, cannot even be looked at. */
+  private unexamined(
+    folder: WatchedFolder,
+    name: string,
+    path: string,
+    failure: ScanFailure,
+  ): SourceEntry | UnreadableEntry | undefined {
+    const { oneFileSystem, presence } = this.scan
+    if (oneFileSystem && presence.mounts.lists(path))
+      return { name, type: 'dir', mtime: 0n, leftOut: OTHER_FILE_SYSTEM }
+    return this.unreadable(folder, name, failure)
+  }
+
+  private unreadable(folder: WatchedFolder, name: string, failure: ScanFailure): UnreadableEntry | undefined {
+    if (!isGone(failure)) return { name, error: failure.reason }
+    this.scan.presence.noteVanished(folder)
+    return undefined
   }
 
   private async scanItself(): Promise<ScannedFolder | ScanFailure> {
@@ -184,7 +233,13 @@ export class LocalEntry implements SourceEntry {
   }
 
   /** `undefined` for what has vanished, or is not to be saved. */
-  private child(name: string, path: string, route?: NamedPath, known?: Stat): LocalEntry | UnreadableEntry | undefined {
+  private entryAt(
+    folder: WatchedFolder,
+    name: string,
+    path: string,
+    route?: NamedPath,
+    known?: Stat,
+  ): LocalEntry | UnreadableEntry | undefined {
     const { scan } = this
     try {
       const stat = known ?? statPath(path)
@@ -195,17 +250,13 @@ export class LocalEntry implements SourceEntry {
       }
       // A socket means nothing without the program that listens on it.
       if (!type) return route && { name, error: 'it is a socket, which cannot be saved' }
-      const entry = new LocalEntry(scan, name, path, stat, route)
+      const entry = new LocalEntry(scan, name, path, stat, folder, route)
       // Folders alone: on an overlay file system, files report the device of their layer.
-      const isMount = type === 'dir' && stat.device !== this.local.stat.device
-      if (isMount && scan.oneFileSystem && !route?.named) entry.leftOut = 'it is on another file system'
+      const isMount = type === 'dir' && stat.device !== folder.stat.device
+      if (isMount && scan.oneFileSystem && !route?.named) entry.leftOut = OTHER_FILE_SYSTEM
       return entry
     } catch (error) {
-      return unreadable(name, failureOf(error))
+      return this.unreadable(folder, name, failureOf(error))
     }
   }
-}
-
-function unreadable(name: string, failure: ScanFailure): UnreadableEntry | undefined {
-  return isGone(failure) ? undefined : { name, error: failure.reason }
 }

@@ -16,6 +16,12 @@ export interface NamedPath {
   children: Map<string, NamedPath>
 }
 
+/** The named paths, as a tree from the snapshot's root. */
+export interface Naming {
+  route: NamedPath
+  rootPath: string
+}
+
 export function realPath(path: string): string {
   return nameFromBytes(realpathSync.native(osPath(path), 'buffer'))
 }
@@ -59,7 +65,7 @@ export function normalizePaths(given: readonly string[]): string[] {
 }
 
 /** One folder is the root itself. Anything else is rooted at the common parent. */
-export function planRoot(paths: readonly string[]): { route: NamedPath; rootPath: string } {
+export function planRoot(paths: readonly string[]): Naming {
   const top = commonFolder(paths)
   const root = reach(top)
   for (const path of paths) {
@@ -118,7 +124,7 @@ function reach(path: string): NamedPath {
   }
 }
 
-function tryStat(path: string, stat = statSync): BigIntStats | undefined {
+export function tryStat(path: string, stat = statSync): BigIntStats | undefined {
   try {
     return stat(osPath(path), { bigint: true })
   } catch {

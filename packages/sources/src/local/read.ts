@@ -45,7 +45,7 @@ export function readIfAsListed({ path, stat }: LocalFile, into: Uint8Array, at: 
   }
 }
 
-export function openFile(path: string, sparse: boolean): FileReader {
+export function openFile({ path, stat: listed }: LocalFile, sparse: boolean): FileReader {
   const fd = openQuietly(path)
   const { mode, size } = statOpenFile(fd)
   if ((mode & constants.S_IFMT) !== constants.S_IFREG) {
@@ -69,6 +69,11 @@ export function openFile(path: string, sparse: boolean): FileReader {
       position = hole.end
       hole = nextLongHole(fd, position, size)
       return length
+    },
+    hasChanged() {
+      // Not by the ctime, which a mere rename or deletion changes too.
+      const now = statOpenFile(fd)
+      return now.size !== listed.size || now.mtime !== listed.mtime
     },
     close: () => promisify(close)(fd),
   }

@@ -1,13 +1,26 @@
 import { statSync } from 'node:fs'
 import { hostname } from 'node:os'
-import { LarderError } from '@larder/core'
+import { LarderError, rootPathOf, type Snapshot } from '@larder/core'
 import { hasNativeCalls } from '../os/calls.ts'
 import { osPath, reasonOf } from '../os/paths.ts'
+import { privileges } from '../os/privileges.ts'
 import { statPath } from '../os/stat.ts'
 import type { ReadContext, Source, SourceTree } from '../source.ts'
+import { warnOfDropped } from './dropped.ts'
 import { LONGEST_TICK_SECONDS, LocalEntry, type Scan } from './entry.ts'
-import { absolute, commonFolder, isWithin, normalizePaths, planRoot, realPath, whyHollow } from './named.ts'
+import {
+  absolute,
+  commonFolder,
+  isWithin,
+  type Naming,
+  normalizePaths,
+  planRoot,
+  realPath,
+  whyHollow,
+} from './named.ts'
+import { Presence } from './presence.ts'
 import { batched, scanFolders } from './scan.ts'
+import { decodeState, encodeState, type LocalState, linksDigest } from './state.ts'
 
 export interface LocalSourceOptions {
   /** Judges change by size and mtime alone, for file systems whose inode numbers or ctimes are unstable. */
@@ -44,10 +57,14 @@ export function localSource(given: readonly string[], options: LocalSourceOption
       return { type: 'local', account: hostname(), paths: identity }
     },
     async read(context) {
-      // A job's parent may be of other paths, and only an inode would tell their files from these.
-      const before = context.parent?.snapshot.source.paths ?? identity
-      const isMoved = options.ignoreInode === true && before.join('\0') !== identity.join('\0')
-      return readTree(paths, options, { ...context, force: context.force || isMoved })
+      const { parent, repositoryPath, allowEmpty, log } = context
+      if (repositoryPath) refuseInsideRepository(paths, realPath(repositoryPath))
+      const naming = planRoot(paths)
+      const hasSamePaths = parent?.snapshot.source.paths.join('\0') === identity.join('\0')
+      // A piped list is made anew for each run, and is expected to differ.
+      const mayHaveDropped = !hasSamePaths || lists.some(({ file }) => file !== undefined)
+      if (parent && mayHaveDropped && !allowEmpty) await warnOfDropped(naming, parent, log)
+      return readTree(paths, naming, options, context)
     },
   }
 }
@@ -73,22 +90,42 @@ function refuseIfAllMissing(paths: readonly string[]): void {
   )
 }
 
-function readTree(paths: readonly string[], options: LocalSourceOptions, context: ReadContext): SourceTree {
-  const { log, parent, force, repositoryPath } = context
-  if (repositoryPath) refuseInsideRepository(paths, realPath(repositoryPath))
+/** Whether an equal size and time no longer prove that the parent's record is this file's. */
+function mustReadAll(parent: Snapshot, now: LocalState, { ignoreInode }: LocalSourceOptions): boolean {
+  const before = decodeState(parent.state)
+  if (before.privileges !== undefined && before.privileges !== now.privileges) return true
+  // Only an inode would tell apart the files of two folders that were backed up by the same path.
+  const mayHaveMoved = rootPathOf(parent) === undefined || (before.links ?? now.links) !== now.links
+  return ignoreInode === true && mayHaveMoved
+}
+
+function readTree(
+  paths: readonly string[],
+  { route, rootPath }: Naming,
+  options: LocalSourceOptions,
+  context: ReadContext,
+): SourceTree {
+  const { log, parent, repositoryPath } = context
+  const { ignoreInode = false, oneFileSystem = false } = options
   if (!hasNativeCalls() && process.platform !== 'win32') {
     log.warn('The optional package koffi is missing, so extended attributes, ACLs and most owner names are not saved.')
   }
-  const { route, rootPath } = planRoot(paths)
   if (route.real === undefined) throw new LarderError('SOURCE_FAILED', `${paths[0]} cannot be read: ${route.error}.`)
+
+  const before = decodeState(parent?.snapshot.state)
+  const expected = context.allowEmpty ? [] : before.mounts
+  const state = { mounts: expected, privileges: privileges(), links: linksDigest(route, rootPath) }
+  const force = context.force || (parent !== undefined && mustReadAll(parent.snapshot, state, options))
+  const presence = new Presence({ expected, ignoreInode, oneFileSystem })
   const stat = statPath(route.real)
   const scan: Scan = {
     debug: (message) => log.debug(message),
     folder: batched(context.scanFolders ?? (async (folders) => scanFolders(folders))),
     device: stat.device,
     repository: repositoryPath ? statPath(realPath(repositoryPath)) : undefined,
-    ignoreInode: options.ignoreInode ?? false,
-    oneFileSystem: options.oneFileSystem ?? false,
+    presence,
+    ignoreInode,
+    oneFileSystem,
     fingerprintSuffix: hasNativeCalls() ? '' : ':bare',
     parentRead:
       force || !parent
@@ -100,11 +137,14 @@ function readTree(paths: readonly string[], options: LocalSourceOptions, context
     settledBefore:
       force || !parent ? Number.NEGATIVE_INFINITY : Math.floor(+parent.snapshot.started / 1000) - LONGEST_TICK_SECONDS,
   }
-  const root = new LocalEntry(scan, '', route.real, stat, route)
+  const root = new LocalEntry(scan, '', route.real, stat, undefined, route)
   // A mere common parent was not backed up, and must not lend its attributes to a restore's target.
   return {
     root: route.named ? root : { name: '', type: 'dir', mtime: 0n, named: 'beneath', list: () => root.list() },
     rootPath,
+    rereadsAttributes: parent !== undefined && before.privileges === undefined,
+    // A gap may hide a disk, so that one is expected until a complete backup has had its say.
+    state: (hasGaps) => encodeState({ ...state, mounts: [...presence.found, ...(hasGaps ? expected : [])] }),
   }
 }
 

@@ -1,0 +1,164 @@
+/** What earlier snapshots have at the paths of a new one. The root may have moved since, as when a job gets a path. */
+import { relative, sep } from 'node:path'
+import {
+  asFault,
+  type Filemeta,
+  type Gap,
+  joinPath,
+  LarderError,
+  lineOf,
+  rootPathOf,
+  type Snapshot,
+  splitPath,
+  type TreeReader,
+} from '@larder/core'
+
+/** A folder of an earlier snapshot, and its path in the new one. */
+export interface Counterpart {
+  meta: Filemeta
+  path: string
+}
+
+/** Gaps, as a tree of their paths. */
+interface GapTree {
+  path: string
+  isGap: boolean
+  children: Map<string, GapTree>
+  /** The versions of this folder that have been searched. */
+  searched: Set<string>
+}
+
+export class Earlier {
+  /** `rootPath` is the new snapshot's, if it is of local files. */
+  constructor(
+    private readonly tree: TreeReader,
+    private readonly history: readonly Snapshot[],
+    private readonly rootPath: string | undefined,
+  ) {}
+
+  /** The highest folder that the two have in common. */
+  async counterpartIn(snapshot: Snapshot): Promise<Counterpart | undefined> {
+    const move = this.moveFrom(snapshot)
+    if (!move) return undefined
+    const meta = await this.tree.lookup(snapshot.root, move.from)
+    return meta?.tree ? { meta, path: move.to } : undefined
+  }
+
+  /** How many files a folder held in the last snapshot that could read it. 0 if that cannot be told. */
+  async filesBefore(path: string): Promise<number> {
+    for (const snapshot of this.history) {
+      const files = await this.filesIn(snapshot, path).catch(asFault)
+      if (typeof files === 'number') return files
+    }
+    return 0
+  }
+
+  /**
+   * The snapshots that hold the last copy of something that these gaps lack, as `lineOf` gives them. `saved` has the
+   * number of files that were saved at a gap's path all the same.
+   */
+  async fillersOf(gaps: readonly Gap[], saved: ReadonlyMap<string, number>): Promise<string[]> {
+    const top = gapTreeOf(gaps)
+    const fillers = new Set<string>()
+    for (const snapshot of gaps.length > 0 ? this.history : []) {
+      const fills = await this.fillFrom(snapshot, top, saved).catch(asFault)
+      // One that cannot be read may well have it.
+      if (fills === true || fills instanceof LarderError) fillers.add(lineOf(snapshot))
+    }
+    return [...fillers]
+  }
+
+  /** The path `from` in the snapshot is the path `to` in the new one. `undefined` if their roots lie apart. */
+  private moveFrom(snapshot: Snapshot): { from: string; to: string } | undefined {
+    const oldRoot = rootPathOf(snapshot)
+    if (this.rootPath === undefined || oldRoot === undefined) return { from: '', to: '' }
+    const down = relative(oldRoot, this.rootPath).split(sep)
+    if (!down.includes('..')) return { from: down.join('/'), to: '' }
+    const up = relative(this.rootPath, oldRoot).split(sep)
+    return up.includes('..') ? undefined : { from: '', to: up.join('/') }
+  }
+
+  /** The paths of a snapshot's gaps, as the new one has them. */
+  private async gapsOf(snapshot: Snapshot): Promise<Set<string>> {
+    const { from = '', to = '' } = this.moveFrom(snapshot) ?? {}
+    const paths = new Set<string>()
+    for (const { path } of await this.tree.gaps(snapshot)) {
+      const inner = beneath(from, path)
+      if (inner !== undefined) paths.add(splitPath(`${to}/${inner}`).join('/'))
+      else if (beneath(path, from) !== undefined) paths.add('')
+    }
+    return paths
+  }
+
+  /** `undefined` if the snapshot has none because it could not read there. */
+  private async filesIn(snapshot: Snapshot, path: string): Promise<number | undefined> {
+    const counterpart = await this.counterpartIn(snapshot)
+    const inner = counterpart && beneath(counterpart.path, path)
+    const meta = inner === undefined ? undefined : await this.tree.lookup(counterpart!.meta, inner)
+    if (meta?.files) return meta.files
+    const gaps = [...(await this.gapsOf(snapshot))]
+    return gaps.some((gap) => beneath(gap, path) !== undefined || beneath(path, gap) !== undefined) ? undefined : 0
+  }
+
+  /** Closes the gaps that the snapshot can fill, and resolves with whether it has anything for any. */
+  private async fillFrom(snapshot: Snapshot, top: GapTree, saved: ReadonlyMap<string, number>): Promise<boolean> {
+    const counterpart = await this.counterpartIn(snapshot)
+    if (!counterpart) return false
+    const ownGaps = await this.gapsOf(snapshot)
+    let fills = false
+
+    const offer = (gap: GapTree, meta: Filemeta): void => {
+      const files = meta.files ?? 1
+      if (!gap.isGap || files === 0 || meta.problem !== undefined) return
+      if (!ownGaps.has(gap.path)) {
+        gap.isGap = false
+        fills = true
+        return
+      }
+      // It has the same gap. That is no help, unless it got much further before its disk went away.
+      fills ||= files > 2 * (saved.get(gap.path) ?? 0)
+    }
+
+    const search = async (gap: GapTree, meta: Filemeta): Promise<void> => {
+      offer(gap, meta)
+      if (!meta.tree || gap.children.size === 0) return
+      // Most snapshots share most folders. With other gaps of its own, the same folder can give another answer.
+      const version = `${meta.tree} ${snapshot.gapCount}`
+      if (gap.searched.has(version)) return
+      gap.searched.add(version)
+      for (const entry of await this.tree.list(meta)) {
+        const child = gap.children.get(entry.name)
+        if (child) await search(child, entry)
+      }
+    }
+
+    let gap: GapTree | undefined = top
+    for (const name of splitPath(counterpart.path)) {
+      if (gap) offer(gap, counterpart.meta)
+      gap = gap?.children.get(name)
+    }
+    if (gap) await search(gap, counterpart.meta)
+    return fills
+  }
+}
+
+/** The rest of `path`, if it is `folder` or lies beneath it. */
+function beneath(folder: string, path: string): string | undefined {
+  if (folder === '' || path === folder) return path.slice(folder.length)
+  return path.startsWith(`${folder}/`) ? path.slice(folder.length + 1) : undefined
+}
+
+function gapTreeOf(gaps: readonly Gap[]): GapTree {
+  const nodeAt = (path: string): GapTree => ({ path, isGap: false, children: new Map(), searched: new Set() })
+  const top = nodeAt('')
+  for (const { path } of gaps) {
+    let node = top
+    for (const name of splitPath(path)) {
+      const child = node.children.get(name) ?? nodeAt(joinPath(node.path, name))
+      node.children.set(name, child)
+      node = child
+    }
+    node.isGap = true
+  }
+  return top
+}

@@ -1,0 +1,49 @@
+/** What a backup of local files leaves in its snapshot for the next one. */
+import { hash } from 'node:crypto'
+import { join } from 'node:path'
+import { osPath } from '../os/paths.ts'
+import type { NamedPath } from './named.ts'
+
+export interface LocalState {
+  /** The mount points on which files were found. */
+  mounts: string[]
+  /** What the backup was allowed to see. The first release recorded neither this nor `links`. */
+  privileges?: string
+  /** A digest of where the named links led. */
+  links?: string
+}
+
+/** A snapshot may take only 1 MiB. Beyond this, the mount points with the longest paths go unrecorded. */
+const MOST_MOUNT_BYTES = 128 * 1024
+
+export function encodeState({ mounts, privileges = '', links = '' }: LocalState): Record<string, string> {
+  const recorded: string[] = []
+  let bytes = 0
+  for (const point of [...new Set(mounts)].sort().sort((a, b) => a.length - b.length)) {
+    bytes += Buffer.byteLength(JSON.stringify(point))
+    if (bytes > MOST_MOUNT_BYTES) break
+    recorded.push(point)
+  }
+  return { mounts: JSON.stringify(recorded), privileges, links }
+}
+
+export function decodeState({ mounts = '[]', privileges, links }: Record<string, string> = {}): LocalState {
+  try {
+    const points: unknown[] = JSON.parse(mounts)
+    return { mounts: points.filter((point) => typeof point === 'string'), privileges, links }
+  } catch {
+    return { mounts: [], privileges, links }
+  }
+}
+
+/** Empty if no named path goes through a link. */
+export function linksDigest(root: NamedPath, rootPath: string): string {
+  const links: string[] = []
+  const visit = (node: NamedPath, path: string, unlinked: string): void => {
+    if (node.real === undefined) return
+    if (node.real !== unlinked) links.push(path, node.real)
+    for (const [name, child] of node.children) visit(child, join(path, name), join(node.real, name))
+  }
+  visit(root, rootPath, rootPath)
+  return links.length > 0 ? hash('sha256', osPath(links.join('\0')), 'base64') : ''
+}
