@@ -14,6 +14,7 @@ export {
   splitLines,
   throwIfAborted,
 } from '@larder/core'
+export { shownLocation, whyNotFolder } from '@larder/stores'
 export { NATIVE_CODEC } from './archive/codec.ts'
 export { checkBackupOptions } from './backup/options.ts'
 // Not the library's, here and for `diff`, `find` and `history`: a progress line would get among the results.

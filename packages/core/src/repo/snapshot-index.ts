@@ -4,7 +4,8 @@ import type { CatalogRecord } from '../format/catalog.ts'
 import { decodeSnapshot, encodeSnapshot, type Snapshot, type SnapshotBody } from '../format/snapshot.ts'
 import { type Listed, objectKey, shortId } from '../layout.ts'
 import { LIMITS } from '../limits.ts'
-import { getBounded, REQUEST_WIDTH } from '../store.ts'
+import { getVerified } from '../read/verified.ts'
+import { REQUEST_WIDTH } from '../store.ts'
 import { mapLimit } from '../util/async.ts'
 import { toHex } from '../util/bytes.ts'
 import { Catalogs } from './catalogs.ts'
@@ -28,11 +29,12 @@ export function sealSnapshot({ keys }: Context, snapshot: SnapshotBody): SealedS
 }
 
 /** The snapshot as its own object has it, or `undefined` if that is gone. */
-export async function fetchSnapshot({ store, keys }: Context, id: string): Promise<StoredSnapshot | undefined> {
-  const sealed = await getBounded(store, objectKey('snapshot', id), LIMITS.sealedObject + SEAL_OVERHEAD)
-  if (!sealed) return undefined
-  const body = keys.sealer('snapshot').open(sealed, { what: `snapshot ${shortId(id)}`, limit: LIMITS.sealedObject })
-  return { id, body, size: sealed.length, snapshot: decodeSnapshot(keys, id, body) }
+export function fetchSnapshot(context: Context, id: string): Promise<StoredSnapshot | undefined> {
+  const { keys } = context
+  return getVerified(context, objectKey('snapshot', id), LIMITS.sealedObject + SEAL_OVERHEAD, (sealed) => {
+    const body = keys.sealer('snapshot').open(sealed, { what: `snapshot ${shortId(id)}`, limit: LIMITS.sealedObject })
+    return { id, body, size: sealed.length, snapshot: decodeSnapshot(keys, id, body) }
+  })
 }
 
 export function newestFirst(a: Snapshot, b: Snapshot): number {

@@ -14,10 +14,8 @@ import {
   TreeReader,
 } from '@larder/core'
 import type { SourceTree } from '@larder/sources'
-import { LocalStore } from '@larder/stores'
 import { withProgress } from '../environment.ts'
 import { holdsIn, raiseHolds } from '../forget/holds.ts'
-import { unguarded } from '../keys/unpinned.ts'
 import { begin, type OpenRepository } from '../open.ts'
 import { GENERATOR } from '../version.ts'
 import { BlobsLostError, commit } from '../write/commit.ts'
@@ -32,6 +30,7 @@ import { estimateTotals } from './estimate.ts'
 import { massChangeOf, massChangeWarning, noFilesWarning, refuseIfEmptied, refuseIfNothingRead } from './guards.ts'
 import { type BackupOptions, type BackupResult, checkBackupOptions, levelOf } from './options.ts'
 import { historyOf, isSuspect, parentIn } from './parent.ts'
+import { folderOf } from './repository-folder.ts'
 import { exclusionsHash, selectionFor } from './selection.ts'
 import type { Tally } from './tally.ts'
 import { canStandIn } from './unchanged.ts'
@@ -113,7 +112,7 @@ async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: st
     allowEmpty: options.allowEmpty,
     exclusions: exclusionsHash(repo.keys, options),
     parent: parent && { snapshot: parent, tree },
-    repositoryPath: unguarded(repo.store) instanceof LocalStore ? repo.store.location : undefined,
+    repositoryPath: folderOf(repo.store),
   })
   let ended = false
   if (parent) Object.assign(progress, { totalFiles: parent.root.files, totalBytes: parent.root.size })
@@ -124,7 +123,9 @@ async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: st
         return await walkAndCommit(run, source)
       } catch (error) {
         if (!(error instanceof BlobsLostError) || walks === MOST_WALKS) throw error
-        repo.log.warn('A prune removed data that this backup had counted on, so that data is read again.')
+        repo.log.warn(
+          'Data that this backup had counted on is damaged, or was removed by a prune, so it is read again.',
+        )
         for (const writer of Object.values(pipeline.writers)) writer.dependencies.clear()
         progress.files = progress.bytes = 0
       }

@@ -6,14 +6,17 @@ const HOLD_MS = HOLD_DAYS * 24 * 60 * 60 * 1000
 
 /** The holds that these snapshots record on one another, whether or not they have run out. */
 export function holdsIn(snapshots: readonly Snapshot[]): Hold[] {
-  const present = new Set(snapshots.map(lineOf))
+  const present = new Map(snapshots.map((snapshot) => [lineOf(snapshot), snapshot]))
   const holds = new Map<string, Date>()
   for (const { holds: recorded = [], stored } of snapshots) {
     for (const { snapshot, since } of recorded) {
+      const held = present.get(snapshot)
+      if (!held) continue
       // A clock that was ahead must not make a hold last for years.
-      const start = stored && stored < since ? stored : since
+      const byStore = Math.max(+(stored ?? since), +(held.stored ?? since))
+      const start = new Date(Math.min(+since, byStore))
       const known = holds.get(snapshot)
-      if (present.has(snapshot) && (!known || known < start)) holds.set(snapshot, start)
+      if (!known || known < start) holds.set(snapshot, start)
     }
   }
   return Array.from(holds, ([snapshot, since]) => ({ snapshot, since }))

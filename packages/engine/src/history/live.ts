@@ -12,13 +12,12 @@ import {
   TreeReader,
 } from '@larder/core'
 import { type LocalSourceOptions, localSource, type Source } from '@larder/sources'
-import { LocalStore } from '@larder/stores'
 import { type BackupOptions, checkBackupOptions, type PathError } from '../backup/options.ts'
+import { folderOf } from '../backup/repository-folder.ts'
 import { exclusionsHash, selectionFor } from '../backup/selection.ts'
 import { Walker } from '../backup/walker.ts'
 import { chooseSnapshot, type SnapshotChoice } from '../browse.ts'
 import { type OperationOptions, withProgress } from '../environment.ts'
-import { unguarded } from '../keys/unpinned.ts'
 import { begin, type OpenRepository } from '../open.ts'
 import { BlobWriter } from '../write/blob-writer.ts'
 import { Pipeline } from '../write/pipeline.ts'
@@ -57,7 +56,7 @@ export async function* diffLive(repository: OpenRepository, options: LiveDiffOpt
   const files = await source.read({
     ...{ log, signal, exclusions, now: session.clock.now(), force: options.force ?? false },
     parent: { snapshot, tree },
-    repositoryPath: unguarded(store) instanceof LocalStore ? store.location : undefined,
+    repositoryPath: folderOf(store),
   })
   const pipeline = new Pipeline(session, repo, { level: 0, dryRun: true })
   pipeline.writers.tree = new KeepingWriter(pipeline, kept)
