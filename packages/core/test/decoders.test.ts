@@ -42,6 +42,13 @@ const body = {
   ...{ time: created, started: created, finished: created, sequence: 2, source, parent: id, original: id },
   ...{ tags: ['t'], label: 'l', generator: 'test', meta: { '/': 'v' }, state: { token: '1' }, exclusions: id },
   ...{ gapCount: 1, added: { raw: 1, stored: 2 }, nonce: noise(16) },
+  ...{
+    rootPath: '/home',
+    fillers: [id],
+    massChange: true,
+    holds: [{ snapshot: id, since: created }],
+    vouch: undefined,
+  },
 }
 const snapshot = core.encodeSnapshot(body)
 const snapshotId = toHex(keys.id('snapshot', snapshot))

@@ -31,9 +31,9 @@ import { massChangeOf, massChangeWarning, noFilesWarning, refuseIfEmptied, refus
 import { type BackupOptions, type BackupResult, checkBackupOptions, levelOf } from './options.ts'
 import { historyOf, isSuspect, parentIn } from './parent.ts'
 import { folderOf } from './repository-folder.ts'
-import { exclusionsHash, selectionFor } from './selection.ts'
+import { exclusionsHash, type Selection, selectionFor } from './selection.ts'
 import type { Tally } from './tally.ts'
-import { canStandIn } from './unchanged.ts'
+import { canSkip } from './unchanged.ts'
 import { type WalkContext, Walker } from './walker.ts'
 
 /** How often the source is walked again for data that a prune removed under the run. */
@@ -124,7 +124,7 @@ async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: st
       } catch (error) {
         if (!(error instanceof BlobsLostError) || walks === MOST_WALKS) throw error
         repo.log.warn(
-          'Data that this backup had counted on is damaged, or was removed by a prune, so it is read again.',
+          'Data that this backup had counted on is damaged, pruned or lost by the store, so it is read again.',
         )
         for (const writer of Object.values(pipeline.writers)) writer.dependencies.clear()
         progress.files = progress.bytes = 0
@@ -148,6 +148,7 @@ async function closeSource(source: SourceTree, repo: Repository): Promise<void> 
 interface Walk {
   walker: Walker
   root: Filemeta
+  selection: Selection
 }
 
 async function walk(run: Run, source: SourceTree, earlier: Earlier): Promise<Walk> {
@@ -162,7 +163,7 @@ async function walk(run: Run, source: SourceTree, earlier: Earlier): Promise<Wal
     const root = { ...(await walker.run(counterpart)), name: '' }
     if (!walker.isSpoilt) {
       await selection.warnOfSurprises()
-      return { walker, root }
+      return { walker, root, selection }
     }
     progress.files = progress.bytes = 0
     turn = undefined
@@ -173,7 +174,7 @@ async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: Ba
   const { pipeline, options, info, history, parent } = run
   checkRoot(source.root)
   const earlier = new Earlier(run.tree, history, source.rootPath)
-  const { walker, root } = await walk(run, source, earlier)
+  const { walker, root, selection } = await walk(run, source, earlier)
   const { gaps } = walker.recorder
   refuseIfNothingRead(info, root, gaps)
   if (!options.allowEmpty) await refuseIfEmptied(info, walker.empty, gaps, earlier)
@@ -191,12 +192,12 @@ async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: Ba
     gaps: listedGaps,
     gapCount: gaps.length,
     fillers: fillers.length > 0 ? fillers : undefined,
-    state: source.state?.(gaps.length > 0) ?? {},
+    state: { ...source.state?.(gaps.length > 0), ...selection.state() },
   }
   const maySkip = options.skipUnchanged === true && options.time === undefined && !walker.changed
   const result: BackupResult = {
     snapshot: null,
-    skipped: maySkip && parent !== undefined && canStandIn(parent, body, history),
+    skipped: maySkip && parent !== undefined && (await canSkip(pipeline, parent, body, history)),
     parent: parent?.id ?? null,
     root: hexOf(root.tree!),
     ...walker.tally.counts,

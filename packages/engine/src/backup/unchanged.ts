@@ -1,12 +1,34 @@
 import { isDeepStrictEqual } from 'node:util'
-import { isFromFuture, newestFirst, rootPathOf, type Snapshot, type SnapshotBody, sameMetadata } from '@larder/core'
+import {
+  asFault,
+  exists,
+  isFromFuture,
+  newestFirst,
+  objectKey,
+  rootPathOf,
+  type Snapshot,
+  type SnapshotBody,
+  sameMetadata,
+} from '@larder/core'
 import { isAheadOfStore } from '../forget/doubts.ts'
+import type { Pipeline } from '../write/pipeline.ts'
 
-/**
- * Given that no entry has changed: whether the parent can stand in for the new snapshot. It must say all that the new
- * one would, and be the one that retention takes for the newest.
- */
-export function canStandIn(parent: Snapshot, body: SnapshotBody, history: readonly Snapshot[]): boolean {
+/** Given that no entry has changed: whether to write no snapshot. */
+export async function canSkip(
+  { repo, writers }: Pipeline,
+  parent: Snapshot,
+  body: SnapshotBody,
+  history: readonly Snapshot[],
+): Promise<boolean> {
+  // The run has stored again what the parent had lost, and only a commit makes sure that it arrived.
+  const hasHealed = writers.data.hasWritten || (writers.tree.hasWritten && body.root.tree === parent.root.tree)
+  if (hasHealed || !canStandIn(parent, body, history)) return false
+  // A listing can go on showing a snapshot that was just forgotten.
+  return (await exists(repo.store, objectKey('snapshot', parent.id)).catch(asFault)) === true
+}
+
+/** The parent must say all that the new snapshot would, and be the one that retention takes for the newest. */
+function canStandIn(parent: Snapshot, body: SnapshotBody, history: readonly Snapshot[]): boolean {
   const [newest] = history.filter((snapshot) => !isFromFuture(snapshot, body.started)).sort(newestFirst)
   if (newest !== parent || isAheadOfStore(parent)) return false
   if (body.gapCount > 0 || parent.gapCount > 0 || !sameMetadata(parent.root, body.root)) return false

@@ -2,6 +2,7 @@ import {
   asFault,
   CLOCK_SLACK_MS,
   deleteObjects,
+  exists,
   fetchSnapshot,
   hasCode,
   LarderError,
@@ -17,6 +18,7 @@ import {
   throwIfAborted,
 } from '@larder/core'
 import { begin, type OpenRepository } from '../open.ts'
+import { readStoreClock } from '../prune/leases.ts'
 import { tidy } from '../write/protocol.ts'
 import { localZone } from './calendar.ts'
 import { findDoubts } from './doubts.ts'
@@ -28,8 +30,7 @@ import {
   type ForgetOptions,
   type ForgetResult,
 } from './options.ts'
-import { planRemoval, planRetention } from './plan.ts'
-import { askStoreTime, lastStored } from './store-time.ts'
+import { planRemoval, planRetention, type Retention } from './plan.ts'
 import { changingAccountWarnings, planWarnings } from './warnings.ts'
 
 /** Removes snapshots, by name or by a policy. Their data stays until a prune. */
@@ -55,14 +56,40 @@ export async function forget(repository: OpenRepository, options: ForgetOptions)
     groups = planRemoval(named, unreadable, groupBy)
   } else {
     refuseIfInDoubt(index.faults)
-    const matches = index.all.filter((snapshot) => matchesFilter(snapshot, filter))
-    const doubts = findDoubts(index.all, now)
-    const held = options.ignoreHolds ? undefined : await findHeld(repo, now, options.dryRun ?? false)
-    groups = planRetention(matches, { policy, groupBy, timezone, now, doubts, held })
-    for (const warning of planWarnings(groups, doubts)) repo.log.warn(warning)
-    for (const warning of changingAccountWarnings(index.all, filter)) repo.log.warn(warning)
+    groups = await planByPolicy(repo, { policy, groupBy, timezone, now }, options)
   }
   return { groups, timezone, refused: options.dryRun ? [] : await remove(repo, groups) }
+}
+
+async function planByPolicy(repo: Repository, retention: Retention, options: ForgetOptions): Promise<ForgetGroup[]> {
+  const { filter = {}, ignoreHolds, dryRun = false } = options
+  const held = ignoreHolds ? undefined : await findHeld(repo, retention.now, dryRun)
+  for (;;) {
+    const { all } = repo.snapshots
+    const matches = all.filter((snapshot) => matchesFilter(snapshot, filter))
+    const doubts = findDoubts(all, retention.now)
+    const groups = planRetention(matches, { ...retention, doubts, held })
+
+    const gone = await goneAmongKept(repo, groups)
+    for (const id of gone) repo.snapshots.remove(id)
+    if (gone.length > 0) continue
+
+    for (const warning of [...planWarnings(groups, doubts), ...changingAccountWarnings(all, filter)])
+      repo.log.warn(warning)
+    return groups
+  }
+}
+
+/**
+ * A listing can go on showing a snapshot that was just forgotten, and a catalog has its copy. It would fill a slot,
+ * and the last real snapshot would be removed for it.
+ */
+async function goneAmongKept(repo: Repository, groups: readonly ForgetGroup[]): Promise<string[]> {
+  const kept = groups.filter(({ remove }) => remove.length > 0).flatMap(({ keep }) => keep.map(({ id }) => id))
+  const present = await mapLimit(kept, REQUEST_WIDTH, (id) =>
+    exists(repo.store, objectKey('snapshot', id)).catch(asFault),
+  )
+  return kept.filter((_, at) => present[at] === false)
 }
 
 /** A prune tells a short listing by the catalog, so the compacted one must keep every snapshot that still exists. */
@@ -89,14 +116,24 @@ function refuseIfInDoubt(faults: ReadonlyMap<string, LarderError>): void {
 /** A hold ends by the earlier of the two clocks, so that one run with a clock that is far ahead does not end it. */
 async function findHeld(repo: Repository, clock: Date, dryRun: boolean): Promise<Set<string>> {
   const holds = holdsIn(repo.snapshots.all)
-  const stored = lastStored(repo)
+  const stored = new Date(repo.snapshots.all.reduce((latest, one) => Math.max(latest, Number(one.stored ?? 0)), 0))
   let now = clock
   // A dry run writes nothing, so it cannot ask. It shows what would go if this machine's clock is right.
   if (!dryRun && holds.some((hold) => isInForce(hold, stored) && !isInForce(hold, clock))) {
-    const byStore = (await askStoreTime(repo)) ?? stored
-    if (+clock > +byStore + CLOCK_SLACK_MS) now = byStore
+    const byStore = Math.max(+stored, await askStoreTime(repo))
+    if (+clock > byStore + CLOCK_SLACK_MS) now = new Date(byStore)
   }
   return new Set(holds.filter((hold) => isInForce(hold, now)).map(({ snapshot }) => snapshot))
+}
+
+/** 0 if the store takes no write from this key. */
+async function askStoreTime(repo: Repository): Promise<number> {
+  try {
+    return +(await readStoreClock(repo))
+  } catch (error) {
+    if (!hasCode(error, 'DENIED')) throw error
+    return 0
+  }
 }
 
 /** Oldest first, so that a run which is cut short has taken what was worth least. */
