@@ -87,8 +87,9 @@ export class Sealer {
     const plain = scratch && scratch.length >= length ? scratch.subarray(0, length) : new Uint8Array(length)
     try {
       if (this.primitives.decompress(payload, plain) === length) return plain
-    } catch {
-      // Reported below, like a wrong length.
+    } catch (error) {
+      // Running out of memory says nothing about the bytes. All else is reported below, like a wrong length.
+      if (error instanceof RangeError && /allocation failed/i.test(error.message)) throw error
     }
     throw damaged(what, 'it does not decompress')
   }

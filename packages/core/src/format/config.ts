@@ -1,12 +1,17 @@
 import type { Keys } from '../crypto/keys.ts'
 import { damaged, LarderError } from '../errors.ts'
-import { LIMITS, MiB } from '../limits.ts'
+import { KiB, LIMITS, MiB } from '../limits.ts'
 import { equalBytes } from '../util/bytes.ts'
 import type { ChunkSizes } from './chunker.ts'
 import { asBytes, asCount, asId, asObject, asTime, decodeJson, encodeJson, invalid, toValue } from './json.ts'
 
 const FORMAT_VERSION = 1
 const WHAT = "the repository's config"
+/**
+ * A backup-only key can authenticate a config, and sees the id of every chunk. With tiny chunks it could guess the
+ * files of other machines piece by piece, and their backups would crawl.
+ */
+const SMALLEST_CHUNK = 64 * KiB
 
 export interface Config {
   id: string
@@ -58,6 +63,12 @@ function asSizes(value: unknown): ChunkSizes {
   const fields = asObject(value, 'chunker')
   const size = (name: string): number => asCount(fields[name], 'chunk size', 4 * MiB)
   const [min, average, max] = [size('min'), size('average'), size('max')]
-  const valid = min >= 64 && min <= average && average <= max && Number.isInteger(Math.log2(average))
+  if (min < SMALLEST_CHUNK) {
+    throw damaged(
+      WHAT,
+      `it asks for chunks of ${min} bytes, which Larder never does, so a key's holder may have forged it`,
+    )
+  }
+  const valid = min <= average && average <= max && Number.isInteger(Math.log2(average))
   return valid ? { min, average, max } : invalid('chunk size')
 }

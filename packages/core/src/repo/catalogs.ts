@@ -1,5 +1,5 @@
 import { SEAL_OVERHEAD } from '../crypto/seal.ts'
-import { damaged, hasCode, isLocalFault } from '../errors.ts'
+import { damaged, hasCode, isArchived, isLocalFault } from '../errors.ts'
 import {
   type CatalogKind,
   type CatalogName,
@@ -16,6 +16,7 @@ import { deleteObjects, REQUEST_WIDTH, type StoredObject } from '../store.ts'
 import { collect, mapLimit } from '../util/async.ts'
 import { CATALOG_TARGET, current, toAbsorb } from './catalog-plan.ts'
 import type { Context } from './context.ts'
+import { putListed } from './listed.ts'
 
 const LARGEST_OBJECT = LIMITS.catalog + SEAL_OVERHEAD
 
@@ -35,15 +36,18 @@ export class Catalogs<T> {
   readonly faults = new Map<string, string>()
   /** The keys of those among them that the store could not deliver, which may be sound. */
   readonly unread = new Set<string>()
+  /** Whether one of those is archived. */
+  hasArchived = false
   private loaded: Loaded[] = []
   /** Merged or damaged: to delete at the next save. */
   private useless: string[] = []
 
-  /** `parse` throws DAMAGED for a bad record. */
+  /** `parse` throws DAMAGED for a bad record. `holdOnlyCopy` tells whether the object of some record is known to be damaged. */
   constructor(
     private readonly context: Context,
     private readonly kind: CatalogKind,
     private readonly parse: (record: CatalogRecord) => T,
+    private readonly holdOnlyCopy: () => boolean = () => false,
   ) {}
 
   async load(listing: readonly StoredObject[]): Promise<void> {
@@ -69,10 +73,14 @@ export class Catalogs<T> {
     // The new span must not cover a catalog that stays.
     const floor = Math.max(0, ...kept.map((catalog) => catalog.first + 1))
     let first = Math.max(floor, Math.min(last, ...absorbed.map((catalog) => catalog.first)))
+    // The old ones go once the new are listed. A backup spares itself that request where a loss would cost only time.
+    const confirm = rewrite || this.unread.size > 0 || this.holdOnlyCopy()
     let written = 0
     try {
       for (const group of splitBySize(records)) {
-        written += await this.write({ kind: this.kind, first, last }, group, kept)
+        const { catalog, size } = await this.write({ kind: this.kind, first, last }, group, { confirm })
+        kept.push(catalog)
+        written += size
         first = ++last
       }
       this.loaded = kept
@@ -105,15 +113,21 @@ export class Catalogs<T> {
     }
   }
 
-  private async write(name: CatalogName, records: CatalogRecord[], into: Loaded[]): Promise<number> {
+  private async write(
+    name: CatalogName,
+    records: CatalogRecord[],
+    { confirm }: { confirm: boolean },
+  ): Promise<{ catalog: Loaded; size: number }> {
     const { store, keys } = this.context
     const key = catalogKey(name, keys.primitives.random(16))
     const plain = encodeCatalog(this.kind, records)
     // Footers are mostly ids, which do not compress.
     const sealed = keys.sealer('catalog').seal(plain, { level: this.kind === 'snapshot' ? 3 : 0 })
-    await store.put(key, sealed)
-    into.push({ ...name, key, ids: records.map((record) => record.id), weight: plain.length })
-    return sealed.length
+    if (confirm) await putListed(this.context, key, sealed)
+    else await store.put(key, sealed)
+
+    const catalog = { ...name, key, ids: records.map((record) => record.id), weight: plain.length }
+    return { catalog, size: sealed.length }
   }
 
   /** Resolves with false if a listed catalog was gone. */
@@ -150,6 +164,7 @@ export class Catalogs<T> {
       if (!isLocalFault(error)) throw error
       this.faults.set(catalog.key, error.message)
       if (error.code === 'UNREADABLE') this.unread.add(catalog.key)
+      this.hasArchived ||= isArchived(error)
       this.context.log.warn(`${error.message} It is only a cache, which the next backup rebuilds.`)
     }
     return true

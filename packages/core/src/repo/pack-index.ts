@@ -1,4 +1,4 @@
-import { damaged, isLocalFault, type LarderError } from '../errors.ts'
+import { damaged, isArchived, isLocalFault, type LarderError } from '../errors.ts'
 import type { CatalogRecord } from '../format/catalog.ts'
 import { Footer } from '../format/footer.ts'
 import { idOf, type Link } from '../format/links.ts'
@@ -100,10 +100,12 @@ export class PackIndex {
     readonly kind: PackKind,
     private readonly retired: ReadonlySet<string>,
   ) {
-    this.catalogs = new Catalogs(context, kind, ({ id, size, body }) => ({
+    const parse = ({ id, size, body }: CatalogRecord) => ({
       size,
       footer: new Footer(body, `a catalog's entry for ${packName(id)}`),
-    }))
+    })
+    const hasDamagedPack = (): boolean => this.packs.some((pack) => pack.fault || pack.stored!.size !== pack.size)
+    this.catalogs = new Catalogs(context, kind, parse, hasDamagedPack)
   }
 
   /** How many packs were ever added, gone ones included. */
@@ -142,6 +144,13 @@ export class PackIndex {
     for (const [i, object] of fresh.entries()) {
       const pack = found[i]
       if (pack && !this.byId.has(object.id)) this.add(object.id, pack.footer, pack.size, object)
+    }
+
+    const archived = fresh.filter(({ id }) => isArchived(this.opaque.get(id)?.fault)).length
+    if (archived > 0) {
+      this.context.log.warn(
+        `No catalog lists ${archived} of the archived ${this.kind} packs, so nothing in those can be found until they are thawed.`,
+      )
     }
     return changed || fresh.length > 0
   }
@@ -189,7 +198,7 @@ export class PackIndex {
     } catch (error) {
       if (!isLocalFault(error)) throw error
       this.opaque.set(object.id, { ...object, fault: error })
-      this.context.log.warn(`${error.message} Run "larder check" to see what that affects.`)
+      if (!isArchived(error)) this.context.log.warn(`${error.message} Run "larder check" to see what that affects.`)
       return undefined
     }
   }

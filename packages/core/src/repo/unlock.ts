@@ -9,6 +9,7 @@ import { getVerified, type Reading, readAgain, readVerified, wholeObject } from 
 import { getBounded, type ObjectStore, REQUEST_WIDTH } from '../store.ts'
 import { later, mapLimit } from '../util/async.ts'
 import type { Log } from './context.ts'
+import { refuseForeign } from './foreign.ts'
 
 export type Credential =
   | { type: 'password'; password: string }
@@ -145,14 +146,17 @@ function configReading(options: UnlockOptions, keys?: Keys): Reading<StoredConfi
 
 async function readConfig(options: UnlockOptions, slots: Promise<Listed[]>): Promise<StoredConfig | undefined> {
   const { store } = options
+  let problem = "The repository's config is missing."
   try {
     const stored = await readVerified(options, configReading(options))
     if (stored) return stored
   } catch (error) {
-    if (!(error instanceof LarderError) || error.code !== 'DAMAGED') throw error
-    if ((await slots).length > 0) return configFault(options, error.message)
+    if (!hasCode(error, 'DAMAGED')) throw error
+    problem = error.message
   }
-  if ((await slots).length > 0) return configFault(options, "The repository's config is missing.")
+
+  await refuseForeign(store, 'NO_REPOSITORY')
+  if ((await slots).length > 0) return configFault(options, problem)
   throw new LarderError(
     'NO_REPOSITORY',
     `There is no repository at ${store.location}: check the location, or create one with "larder init".`,

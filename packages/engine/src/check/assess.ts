@@ -2,6 +2,7 @@ import {
   asFault,
   type Content,
   type Filemeta,
+  isArchived,
   joinPath,
   LarderError,
   type Link,
@@ -17,6 +18,8 @@ export interface Hit {
   problem: string
   /** False if a read failed, which proves nothing. */
   damage: boolean
+  /** What it needs is in an archive, so it was not checked. */
+  archived: boolean
 }
 
 const NO_HITS: readonly Hit[] = []
@@ -111,5 +114,6 @@ function hitOf(path: string, effect: string, cause: LarderError): Hit {
     path,
     problem: `${effect[0]!.toUpperCase()}${effect.slice(1)}. ${cause.message}`,
     damage: cause.code === 'DAMAGED',
+    archived: isArchived(cause),
   }
 }

@@ -3,6 +3,7 @@ import {
   fetchSnapshot,
   LarderError,
   matchesFilter,
+  PACK_KINDS,
   type Repository,
   resolveSnapshotId,
   type Snapshot,
@@ -14,15 +15,17 @@ import {
   viewOf,
 } from '@larder/core'
 import { type OperationOptions, type Progress, withProgress } from '../environment.ts'
+import { loadSlots } from '../keys/list.ts'
 import { begin, type OpenRepository, type Session } from '../open.ts'
 import { Marks } from '../prune/marks.ts'
+import { archivedLine, countArchived, withoutArchived } from './archived.ts'
 import { Assessor } from './assess.ts'
 import {
   type Correction,
   corrected,
   correctionsOf,
+  inspectMarkers,
   inspectPacks,
-  inspectSmallObjects,
   inspectSnapshots,
   type PackChoice,
 } from './inspect.ts'
@@ -87,9 +90,14 @@ async function checkOnce(
   const { maxErrors } = options
   const ids = await chooseSnapshots(session, repo, options)
   const snapshots = await inspectSnapshots(repo, ids)
+  const { faults: slotFaults } = await loadSlots(repo)
+  const markerFaults = await inspectMarkers(repo)
+  await repo.listPacks(PACK_KINDS)
+
   const errors: CheckError[] = []
-  for (const [snapshot, fault] of snapshots.faults) errors.push(errorOf(fault, snapshot))
-  for (const fault of (await inspectSmallObjects(repo)).values()) errors.push(errorOf(fault))
+  for (const [snapshot, fault] of withoutArchived(snapshots.faults)) errors.push(errorOf(fault, snapshot))
+  for (const fault of withoutArchived(slotFaults).values()) errors.push(errorOf(fault))
+  for (const fault of withoutArchived(markerFaults).values()) errors.push(errorOf(fault))
 
   const tree = new TreeReader(repo, 'all')
   const isPartial = options.snapshots?.length || narrows(options.filter)
@@ -101,16 +109,31 @@ async function checkOnce(
     },
     isDone: (verdicts) => errors.length + verdicts.size >= maxErrors,
   }
-  const { verdicts, ...counts } = await inspectPacks(session, repo, choice, progress)
+  const { verdicts, archived, ...counts } = await inspectPacks(session, repo, choice, progress)
   const corrections = correctionsOf(repo, verdicts)
   if (corrections.length > 0) return corrections
   for (const { fault } of verdicts.values()) errors.push(errorOf(fault!))
 
   let snapshotsChecked = 0
+  let isCutOff = false
   for await (const { snapshot, hits } of assessAll(repo, tree, verdicts, snapshots.readable)) {
     if (errors.length >= maxErrors) break
-    snapshotsChecked++
-    for (const hit of hits.slice(0, maxErrors)) errors.push({ snapshot: snapshot.id, ...hit })
+    if (hits.some((hit) => hit.archived)) isCutOff = true
+    else snapshotsChecked++
+
+    const faulty = hits.filter((hit) => !hit.archived).slice(0, maxErrors)
+    for (const { path, problem, damage } of faulty) errors.push({ snapshot: snapshot.id, path, problem, damage })
+  }
+
+  const othersArchived = countArchived(snapshots.faults, slotFaults, markerFaults)
+  if (isCutOff || archived.length + othersArchived > 0) {
+    // At least the one pack that cut the walk off, if it was archived after it had been looked at.
+    const problem = archivedLine(Math.max(archived.length, isCutOff ? 1 : 0), othersArchived)
+    // Without --read-data, all that is left undone for archived data is the comparison of its footers.
+    const isMetadataArchived = isCutOff || othersArchived > 0 || archived.some(({ kind }) => kind === 'tree')
+    if (isMetadataArchived || options.readDataPercent > 0)
+      errors.push({ snapshot: null, path: null, problem, damage: false })
+    else repo.log.warn(problem)
   }
   return { errors: errors.slice(0, maxErrors), truncated: errors.length >= maxErrors, snapshotsChecked, ...counts }
 }

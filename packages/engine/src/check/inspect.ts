@@ -2,12 +2,12 @@
 import {
   asFault,
   fetchSnapshot,
+  isArchived,
   LarderError,
   type MarkerKind,
   MiB,
   mapLimit,
   newestFirst,
-  objectKey,
   PACK_KINDS,
   REQUEST_WIDTH,
   Repository,
@@ -17,7 +17,6 @@ import {
 import type { Progress } from '../environment.ts'
 import { Pool } from '../jobs/pool.ts'
 import { Tasks } from '../jobs/tasks.ts'
-import { loadSlots } from '../keys/list.ts'
 import type { Session } from '../open.ts'
 import { storedOf } from '../prune/retire.ts'
 import { PackVerifier, type StoredPack, type Verdict } from './verify-pack.ts'
@@ -25,15 +24,13 @@ import { PackVerifier, type StoredPack, type Verdict } from './verify-pack.ts'
 const MARKER_KINDS: readonly MarkerKind[] = ['lease', 'claim', 'retire']
 const MOST_LISTINGS = 4
 
-/** The key slots and markers that cannot be read, by key. Takes the view, as far as the markers allow. */
-export async function inspectSmallObjects(repo: Repository): Promise<Map<string, LarderError>> {
-  const { faults: slots } = await loadSlots(repo)
-  const faults = new Map(Array.from(slots, ([id, fault]) => [objectKey('keys', id), fault]))
+/** The markers that cannot be read, by key. With a listing of the packs after it, this is the view, as far as they allow. */
+export async function inspectMarkers(repo: Repository): Promise<Map<string, LarderError>> {
+  const faults = new Map<string, LarderError>()
   for (const kind of MARKER_KINDS) {
     const markers = await readMarkers(repo, kind, ({ key }, fault) => faults.set(key, fault))
     for (const { marker } of markers) for (const id of 'packs' in marker ? marker.packs : []) repo.retired.add(id)
   }
-  await repo.listPacks(PACK_KINDS)
   return faults
 }
 
@@ -60,6 +57,8 @@ export async function inspectSnapshots(repo: Repository, ids: readonly string[])
 export interface PackInspection {
   /** Only those with a fault or a correction, by pack id. */
   verdicts: Map<string, Verdict>
+  /** These have no verdict, and are not counted as checked. */
+  archived: StoredPack[]
   packsChecked: number
   packsRead: number
   bytesRead: number
@@ -95,13 +94,18 @@ export async function inspectPacks(
   choice: PackChoice,
   progress: Progress,
 ): Promise<PackInspection> {
-  const result: PackInspection = { verdicts: new Map(), packsChecked: 0, packsRead: 0, bytesRead: 0 }
+  const result: PackInspection = { verdicts: new Map(), archived: [], packsChecked: 0, packsRead: 0, bytesRead: 0 }
   const pool = new Pool(repo.keys, session.config.chunker, session.threads)
   const verifier = new PackVerifier(repo, pool)
   const tasks = new Tasks(48 * MiB, repo.signal)
   const seen = new Set<string>()
   const inspect = async (pack: StoredPack, inFull: boolean): Promise<void> => {
     const verdict = await (inFull ? verifier.contents(pack) : verifier.structure(pack))
+    if (isArchived(verdict.fault)) {
+      result.archived.push(pack)
+      return
+    }
+
     if (verdict.fault || verdict.correction) result.verdicts.set(pack.id, verdict)
     result.packsChecked++
     result.packsRead += +inFull

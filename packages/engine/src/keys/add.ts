@@ -13,6 +13,7 @@ import {
   objectKey,
   openSlot,
   passwordKey,
+  putListed,
   type Repository,
   recoveryKey,
   type Slot,
@@ -63,7 +64,7 @@ export async function warnIfOpen(repo: Repository): Promise<void> {
   )
 }
 
-/** Resolves only once the stored slot has been read back and opened. `replacing` is a slot that will go. */
+/** Resolves only once the stored slot has been listed, read back and opened. `replacing` is a slot that will go. */
 export async function addSlot(
   { clock }: Session,
   repo: Repository,
@@ -82,7 +83,8 @@ export async function addSlot(
   const key = objectKey('keys', slot.id)
   let isStored = false
   try {
-    await store.put(key, slot.bytes)
+    // Opening finds slots by listing them, so no other may go for this one until a listing shows it.
+    await putListed(repo, key, slot.bytes)
     isStored = true
     if ((await listFolder(store, 'keys')).length > LIMITS.keySlots) throw full
     const stored = await getVerified(repo, key, LIMITS.plainObject, (bytes) =>

@@ -26,6 +26,7 @@ export function unpinned(store: ObjectStore): ObjectStore {
     put: refuse,
     delete: refuse,
     deletionNotes: store.deletionNotes?.bind(store),
+    keepsDeleted: store.keepsDeleted?.bind(store),
     withSignal: (signal) => unpinned(store.withSignal?.(signal) ?? store),
     traffic: store.traffic?.bind(store),
     close: store.close?.bind(store),

@@ -1,35 +1,34 @@
 import {
   CONFIG_KEY,
-  deleteObjects,
+  damaged,
   encodeConfig,
+  equalBytes,
+  exists,
+  getVerified,
   LarderError,
+  LIMITS,
   mapLimit,
   objectKey,
   PACK_KINDS,
   packKey,
   packName,
+  putListed,
   REQUEST_WIDTH,
-  type Refusal,
   type Repository,
-  shortId,
   TreeReader,
+  unknownFeatures,
 } from '@larder/core'
+import { archivedLine } from '../check/archived.ts'
 import { assessAll } from '../check/check.ts'
-import {
-  corrected,
-  correctionsOf,
-  inspectPacks,
-  inspectSmallObjects,
-  inspectSnapshots,
-  type Snapshots,
-} from '../check/inspect.ts'
-import type { StoredPack, Verdict } from '../check/verify-pack.ts'
-import { type OperationOptions, type Progress, withProgress } from '../environment.ts'
+import { type OperationOptions, withProgress } from '../environment.ts'
 import { begin, type OpenRepository, type Session } from '../open.ts'
-import { everyBlob, finishRetirement, retire, storedOf } from '../prune/retire.ts'
+import { everyBlob, finishRetirement, retire } from '../prune/retire.ts'
 import { Pipeline } from '../write/pipeline.ts'
 import { replaceSnapshot } from '../write/rewrite.ts'
+import { type Deleted, deleteMarkers, deleteSlots, deleteSnapshots, refusalProblem } from './deletions.ts'
+import { examine, type Findings } from './examine.ts'
 import { Patcher } from './patch.ts'
+import { planLostSnapshots, planMarkers, planPacks, planSlots, planSnapshot } from './plan.ts'
 
 export interface RepairOptions extends OperationOptions {
   /** Rewrites snapshots around what is lost, and deletes those that cannot be read at all. */
@@ -60,73 +59,107 @@ export interface RepairResult {
 export async function repair(repository: OpenRepository, options: RepairOptions = {}): Promise<RepairResult> {
   const { session, repo } = begin(repository, options)
   repo.keys.requireFull('repair')
-  return withProgress(options, 'repair', (progress) => new Repair(session, repo, options).run(progress))
+  return withProgress(options, 'repair', async (progress) => {
+    const findings = await examine(session, repo, options.packs, progress)
+    return new Repair(session, findings, options).run()
+  })
 }
 
+/** The second half of a repair. For each kind of object, `plan.ts` says what may go, and a step here sees to it. */
 class Repair {
+  private readonly repo: Repository
   private readonly result: RepairResult = {
-    ...{ configRewritten: false, packsSalvaged: 0, objectsDeleted: [] },
-    ...{ snapshotsRewritten: [], snapshotsDamaged: [], pathsHit: [], errors: [] },
+    configRewritten: false,
+    packsSalvaged: 0,
+    objectsDeleted: [],
+    snapshotsRewritten: [],
+    snapshotsDamaged: [],
+    pathsHit: [],
+    errors: [],
   }
-  /** Something was left alone for a catalog that could not be read, which must then stay too. */
-  private needsCatalogs = false
 
   constructor(
     private readonly session: Session,
-    private repo: Repository,
+    private readonly findings: Findings,
     private readonly options: RepairOptions,
-  ) {}
-
-  async run(progress: Progress): Promise<RepairResult> {
-    const { session, options, result } = this
-    const index = await this.repo.loadSnapshots()
-    const snapshots = await inspectSnapshots(this.repo, [...index.records().keys(), ...index.faults.keys()])
-    const small = await inspectSmallObjects(this.repo)
-    const isChosen = this.packChoice()
-    if (session.configIsLost) await this.rewriteConfig(snapshots)
-    const choose = (packs: StoredPack[]) => ({ look: packs, read: new Set(packs.filter(isChosen)) })
-    const { verdicts } = await inspectPacks(session, this.repo, { choose }, progress)
-    await this.remove(this.proved(small))
-    const corrections = correctionsOf(this.repo, verdicts)
-    if (corrections.length > 0) {
-      this.repo = corrected(this.repo, corrections)
-      await Promise.all([this.repo.loadSnapshots(), this.repo.listPacks(PACK_KINDS)])
-    }
-
-    const faults = new Map([...verdicts].flatMap(([id, { fault }]) => (fault ? [[id, fault]] : [])))
-    const damaged = this.proved(faults).filter((id) => !this.awaitsCatalog(id))
-    if (options.dryRun) result.packsSalvaged = damaged.length
-    else await this.salvage(damaged)
-    if (options.snapshots) await this.refuseShortListing()
-    await this.mendSnapshots(snapshots, verdicts)
-    if (!options.dryRun && !this.needsCatalogs) await this.rebuildCatalogs()
-    return result
+  ) {
+    this.repo = findings.repo
   }
 
-  private packChoice(): (pack: StoredPack) => boolean {
-    const prefixes = this.options.packs?.map((prefix) => prefix.toLowerCase())
-    const stored = PACK_KINDS.flatMap((kind) => storedOf(this.repo, kind))
-    for (const prefix of prefixes ?? []) {
-      if (prefix !== '' && stored.some(({ id }) => id.startsWith(prefix))) continue
-      throw new LarderError('NOT_FOUND', `No pack's id starts with "${prefix}". "larder check" names the damaged ones.`)
-    }
-    return ({ id }) => prefixes?.some((prefix) => id.startsWith(prefix)) ?? true
+  async run(): Promise<RepairResult> {
+    const { packs, others } = this.findings.archived
+    if (packs + others > 0) this.result.errors.push({ problem: archivedLine(packs, others), damage: false })
+
+    if (this.session.configIsLost) await this.rewriteConfig()
+    await this.clearSlots()
+    await this.clearMarkers()
+    await this.salvagePacks()
+
+    if (this.options.snapshots) await this.refuseShortListing()
+    await this.mendSnapshots()
+    await this.clearLostSnapshots()
+
+    if (!this.options.dryRun) await this.rebuildCatalogs()
+    return this.result
   }
 
-  /** Whether only a catalog that could not be read may know what this damaged pack or snapshot held. */
-  private awaitsCatalog(id: string): boolean {
-    const { packs, snapshots } = this.repo
-    const index = snapshots.faults.has(id) ? snapshots : Object.values(packs).find(({ opaque }) => opaque.get(id)?.size)
-    const [key] = index?.catalogs.unread ?? []
-    if (key === undefined) return false
-    this.needsCatalogs = true
-    this.result.errors.push({
-      problem:
-        `The damaged ${index === snapshots ? `snapshot ${shortId(id)}` : packName(id)} is kept, since ${key} could ` +
-        'not be read and may save it. Try again, or delete that catalog if it is lost for good.',
-      damage: true,
+  private async rewriteConfig(): Promise<void> {
+    const { repo, session } = this
+    this.result.configRewritten = true
+    if (this.options.dryRun) return
+
+    const bytes = encodeConfig(session.config, repo.keys)
+    await putListed(repo, CONFIG_KEY, bytes)
+
+    // A listing cannot tell the new config from the old one, if they are of one size.
+    const isStored = await getVerified(repo, CONFIG_KEY, LIMITS.plainObject, (stored) => {
+      if (!equalBytes(stored, bytes)) throw damaged("the repository's config", 'the store did not keep the new one')
+      return true
     })
-    return true
+    if (!isStored) throw new LarderError('STORE_FAILED', 'The store did not keep the new config. Try again.')
+    session.configIsLost = false
+  }
+
+  private async clearSlots(): Promise<void> {
+    const { repo, session, findings } = this
+    const { chosen, kept } = planSlots(findings.slotFaults, { id: session.slot.id, isSound: findings.isOwnSlotSound })
+    this.result.errors.push(...kept)
+
+    if (this.options.dryRun) this.result.objectsDeleted.push(...chosen.map((id) => objectKey('keys', id)))
+    else this.note(await deleteSlots(repo, session.clock, chosen))
+  }
+
+  private async clearMarkers(): Promise<void> {
+    const { chosen, kept } = planMarkers(this.findings.markerFaults)
+    this.result.errors.push(...kept)
+
+    if (this.options.dryRun) this.result.objectsDeleted.push(...chosen)
+    else this.note(await deleteMarkers(this.repo, chosen))
+  }
+
+  /** All that opens is kept, needed or not, so there is nothing to mark, and a lost node cannot stop it. */
+  private async salvagePacks(): Promise<void> {
+    const { repo, session, result } = this
+    const faults = new Map<string, LarderError>()
+    for (const [id, { fault }] of this.findings.verdicts) if (fault) faults.set(id, fault)
+
+    const { chosen, kept } = planPacks(faults, (id) => {
+      const index = Object.values(repo.packs).find(({ opaque }) => opaque.get(id)?.size)
+      const [key] = index?.catalogs.unread ?? []
+      return key
+    })
+    for (const problem of kept) result.errors.push(problem)
+    if (this.options.dryRun) result.packsSalvaged = chosen.length
+    if (this.options.dryRun || chosen.length === 0) return
+
+    const markers = await retire(repo, session.clock, chosen, true)
+    await repo.takeView()
+    const pipeline = new Pipeline(session, repo)
+    const removal = await finishRetirement(pipeline, markers, { needed: everyBlob }).finally(() => pipeline.close())
+
+    result.packsSalvaged = removal.deleted.length
+    for (const refusal of removal.refused) result.errors.push(refusalProblem(refusal))
+    for (const { message } of removal.held.values()) result.errors.push({ problem: message, damage: true })
   }
 
   /** What a listing leaves out would be taken for lost, and cut from the snapshots for good. */
@@ -135,7 +168,7 @@ class Repair {
     for (const kind of PACK_KINDS) {
       const unlisted = [...packs[kind].catalogs.known.keys()].filter((id) => !packs[kind].get(id))
       await mapLimit(unlisted, REQUEST_WIDTH, async (id) => {
-        if (!(await store.get(packKey(kind, id), { offset: 0, length: 1 }))) return
+        if (!(await exists(store, packKey(kind, id)))) return
         throw new LarderError(
           'STORE_FAILED',
           `The store's listing leaves out ${packName(id)}, which exists, so no snapshot was changed. Try again later.`,
@@ -144,91 +177,86 @@ class Repair {
     }
   }
 
-  private async rebuildCatalogs(): Promise<void> {
-    const { packs, snapshots } = this.repo
-    for (const index of [snapshots, packs.tree, packs.data]) await index.catalogs.save(index.records(), true)
-  }
-
-  /** Without a config to compare with, a key slot from some other repository would make everything here look damaged. */
-  private async rewriteConfig({ readable, faults }: Snapshots): Promise<void> {
-    const { repo, session } = this
-    const indexes = PACK_KINDS.map((kind) => repo.packs[kind])
-    const opened = indexes.reduce((sum, index) => sum + index.packs.length, readable.length)
-    if (opened === 0 && indexes.reduce((sum, index) => sum + index.opaque.size, faults.size) > 0) {
-      throw new LarderError(
-        'WRONG_PASSWORD',
-        "This key opens none of the repository's data, so its slot belongs to another. Nothing was changed.",
-      )
-    }
-    this.result.configRewritten = true
-    if (this.options.dryRun) return
-    await repo.store.put(CONFIG_KEY, encodeConfig(session.config, repo.keys))
-    session.configIsLost = false
-  }
-
-  /** Those whose bytes arrived and failed verification. A failed read proves nothing. */
-  private proved(faults: ReadonlyMap<string, LarderError>): string[] {
-    for (const { code, message } of faults.values())
-      if (code !== 'DAMAGED') this.result.errors.push({ problem: message, damage: false })
-    return [...faults].filter(([, { code }]) => code === 'DAMAGED').map(([key]) => key)
-  }
-
-  private async remove(keys: string[]): Promise<void> {
-    const refused = this.options.dryRun ? [] : await deleteObjects(this.repo.store, keys)
-    this.noteRefusals(refused)
-    for (const key of keys) if (!refused.some((refusal) => refusal.key === key)) this.result.objectsDeleted.push(key)
-  }
-
-  /** All that opens is kept, needed or not, so there is nothing to mark, and a lost node cannot stop it. */
-  private async salvage(ids: string[]): Promise<void> {
-    if (ids.length === 0) return
-    const { repo, session, result } = this
-    const markers = await retire(repo, session.clock, ids, true)
-    await repo.takeView()
-    const pipeline = new Pipeline(session, repo)
-    const removal = await finishRetirement(pipeline, markers, { needed: everyBlob }).finally(() => pipeline.close())
-    result.packsSalvaged = removal.deleted.length
-    this.noteRefusals(removal.refused)
-    for (const { message } of removal.held.values()) result.errors.push({ problem: message, damage: true })
-  }
-
-  private async mendSnapshots({ readable, faults }: Snapshots, verdicts: ReadonlyMap<string, Verdict>): Promise<void> {
+  private async mendSnapshots(): Promise<void> {
     const { repo, session, options, result } = this
+    const { snapshots, verdicts } = this.findings
     const tree = new TreeReader(repo, 'all')
     const pipeline = new Pipeline(session, repo)
-    const broken = new Set(this.proved(faults))
     const paths = new Set<string>()
     const unread = new Set<string>()
+
     try {
       if (!options.dryRun) await repo.takeView()
-      for await (const { snapshot, hits, assessor } of assessAll(repo, tree, verdicts, readable)) {
-        // A damaged snapshot object is written again from a catalog's copy.
-        const isBroken = broken.delete(snapshot.id)
-        if (!isBroken && hits.length === 0) continue
-        for (const { path, problem, damage } of hits) damage ? paths.add(path) : unread.add(problem)
-        if (!isBroken && !hits.some((hit) => hit.damage)) continue
-        if (hits.length > 0 && !(options.snapshots && hits.every((hit) => hit.damage)))
-          result.snapshotsDamaged.push(snapshot.id)
-        else if (options.dryRun) result.snapshotsRewritten.push({ from: snapshot.id, to: null })
-        else {
-          const changes = hits.length > 0 ? await new Patcher(pipeline, tree, assessor, hits).patch(snapshot) : {}
-          result.snapshotsRewritten.push({ from: snapshot.id, to: await replaceSnapshot(pipeline, snapshot, changes) })
+      for await (const { snapshot, hits, assessor } of assessAll(repo, tree, verdicts, snapshots.readable)) {
+        const fault = snapshots.faults.get(snapshot.id)
+        const isBroken = fault?.code === 'DAMAGED'
+        if (fault && !isBroken) unread.add(fault.message)
+        for (const { path, problem, damage, archived } of hits) {
+          if (damage) paths.add(path)
+          else if (!archived || this.findings.archived.packs === 0) unread.add(problem)
         }
+
+        const step = planSnapshot({ hits, isBroken }, options.snapshots ?? false)
+        if (step === 'report') result.snapshotsDamaged.push(snapshot.id)
+        if (step !== 'rewrite') continue
+
+        let to: string | null = null
+        if (!options.dryRun) {
+          const changes = hits.length > 0 ? await new Patcher(pipeline, tree, assessor, hits).patch(snapshot) : {}
+          to = await replaceSnapshot(pipeline, snapshot, changes)
+        }
+        result.snapshotsRewritten.push({ from: snapshot.id, to })
       }
     } finally {
       await pipeline.close()
     }
+
     result.pathsHit = [...paths]
     for (const problem of unread) result.errors.push({ problem, damage: false })
-    for (const id of broken) {
-      const isLost = !readable.some((snapshot) => snapshot.id === id)
-      if (options.snapshots && isLost && !this.awaitsCatalog(id)) await this.remove([objectKey('snapshot', id)])
-      else result.snapshotsDamaged.push(id)
+
+    // The assessment passes over a newer Larder's snapshots, and their damaged objects with them.
+    for (const snapshot of snapshots.readable) {
+      const isBroken = snapshots.faults.get(snapshot.id)?.code === 'DAMAGED'
+      if (isBroken && unknownFeatures(snapshot).length > 0) result.snapshotsDamaged.push(snapshot.id)
     }
   }
 
-  private noteRefusals(refusals: readonly Refusal[]): void {
-    for (const { key, reason } of refusals)
-      this.result.errors.push({ problem: `The store refused to delete ${key}: ${reason}`, damage: true })
+  /** Those of which neither their own object nor a catalog can tell anything. */
+  private async clearLostSnapshots(): Promise<void> {
+    const { repo, options, result } = this
+    const { readable, faults } = this.findings.snapshots
+    const lost = new Map(faults)
+    for (const { id } of readable) lost.delete(id)
+
+    const [unreadCatalog] = repo.snapshots.catalogs.unread
+    const plan = planLostSnapshots(lost, () => unreadCatalog)
+    for (const problem of plan.kept) result.errors.push(problem)
+
+    const chosen = options.snapshots ? plan.chosen : []
+    for (const [id, { code }] of lost) if (code === 'DAMAGED' && !chosen.includes(id)) result.snapshotsDamaged.push(id)
+
+    if (options.dryRun) result.objectsDeleted.push(...chosen.map((id) => objectKey('snapshot', id)))
+    else this.note(await deleteSnapshots(repo, chosen))
+  }
+
+  /** A catalog that could not be read stays while it may be all that knows what some object held. */
+  private async rebuildCatalogs(): Promise<void> {
+    const { packs, snapshots } = this.repo
+    const indexes = [
+      { index: snapshots, unknown: snapshots.faults },
+      { index: packs.tree, unknown: packs.tree.opaque },
+      { index: packs.data, unknown: packs.data.opaque },
+    ]
+
+    for (const { index, unknown } of indexes) {
+      const { catalogs } = index
+      if (catalogs.hasArchived || (catalogs.unread.size > 0 && unknown.size > 0)) continue
+      await catalogs.save(index.records(), true)
+    }
+  }
+
+  private note({ keys, problems }: Deleted): void {
+    this.result.objectsDeleted.push(...keys)
+    this.result.errors.push(...problems)
   }
 }
