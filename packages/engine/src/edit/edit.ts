@@ -118,6 +118,7 @@ export async function edit(repository: OpenRepository, options: EditOptions): Pr
   } finally {
     await pipeline.close()
   }
+  for (const warning of await excluder.surprises()) repo.log.warn(warning)
   // Even if nothing changed, since an earlier run may have been cut short before this step.
   if (!dryRun) await eraseTraces(repo, new Set(result.edited.map(({ from }) => from)))
   return result

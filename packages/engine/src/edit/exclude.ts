@@ -1,4 +1,3 @@
-import { posix } from 'node:path'
 import {
   checkTreeDepth,
   type Filemeta,
@@ -9,7 +8,9 @@ import {
   splitPath,
   type TreeReader,
 } from '@larder/core'
-import { compileRules, isMatched, type Pattern, type Rule } from '../patterns.ts'
+import { placeKey, rulesInSnapshot } from '../exclusions/in-snapshot.ts'
+import type { RuleList } from '../exclusions/rule-list.ts'
+import type { Pattern } from '../patterns.ts'
 import type { Pipeline } from '../write/pipeline.ts'
 import { putGaps, withEntries } from '../write/rewrite.ts'
 
@@ -22,6 +23,7 @@ interface Cut {
 /** Takes paths out of snapshots. A folder that several of them share at one path is read once. */
 export class Excluder {
   private readonly cuts = new Map<string, Cut>()
+  private readonly lists = new Map<string, RuleList>()
 
   constructor(
     private readonly pipeline: Pipeline,
@@ -34,21 +36,26 @@ export class Excluder {
     this.cuts.clear()
   }
 
+  /** After the last snapshot: the warnings of patterns that may have missed what they were meant for. */
+  async surprises(): Promise<Set<string>> {
+    const warnings = await Promise.all(Array.from(this.lists.values(), (rules) => rules.surprises()))
+    return new Set(warnings.flat())
+  }
+
   async exclude(snapshot: Snapshot): Promise<{ changes: Partial<SnapshotBody>; removed: string[] }> {
     if (this.patterns.length === 0) return { changes: {}, removed: [] }
-    const rootPath = await this.rootPathOf(snapshot)
-    const rules = compileRules(this.patterns, rootPath)
+    const { place, rules } = await this.rulesFor(snapshot)
 
     const cut = async (folder: Filemeta, path: string, depth: number): Promise<Cut> => {
       checkTreeDepth(depth)
-      const key = `${rootPath}\0${path}\0${folder.tree}`
+      const key = `${place}\0${path}\0${folder.tree}`
       const known = this.cuts.get(key)
       if (known) return known
       const kept: Filemeta[] = []
       const removed: string[][] = []
       for (const entry of await this.tree.list(folder)) {
         const inner = joinPath(path, entry.name)
-        if (isMatched(rules, inner, entry.type === 'dir')) removed.push([inner])
+        if (rules.excludes(inner, entry.type === 'dir')) removed.push([inner])
         else if (!entry.tree) kept.push(entry)
         else {
           const below = await cut(entry, inner, depth + 1)
@@ -75,30 +82,27 @@ export class Excluder {
       else kept.push(gap)
     }
     if (dropped.length === 0) return { changes: { root }, removed }
-    // A change token counts on the gaps to name what must be tried again.
-    const gaps = { gaps: putGaps(this.pipeline, kept), gapCount: snapshot.gapCount - dropped.length, state: {} }
+    // A change token counts on the gaps to name what must be tried again. A local source's state holds none.
+    const state = snapshot.source.type === 'local' ? snapshot.state : {}
+    const gaps = { gaps: putGaps(this.pipeline, kept), gapCount: snapshot.gapCount - dropped.length, state }
     return { changes: { root, ...gaps }, removed: [...new Set([...removed, ...dropped])] }
   }
 
-  private async covers(rules: readonly Rule[], root: Filemeta, path: string): Promise<boolean> {
+  private async covers(rules: RuleList, root: Filemeta, path: string): Promise<boolean> {
     const names = splitPath(path)
     if (names.length === 0) return false
-    if (names.some((_, i) => i > 0 && isMatched(rules, names.slice(0, i).join('/'), true))) return true
+    if (names.some((_, i) => i > 0 && rules.excludes(names.slice(0, i).join('/'), true))) return true
     // What could not be read may have no record to say whether it was a folder.
     const entry = await this.tree.lookup(root, path)
-    return (entry ? [entry.type === 'dir'] : [true, false]).some((isFolder) => isMatched(rules, path, isFolder))
+    return (entry ? [entry.type === 'dir'] : [true, false]).some((isFolder) => rules.excludes(path, isFolder))
   }
 
-  /** Where the root was, so that a pattern may be an absolute path, as in a backup. */
-  private async rootPathOf({ source: { type, paths }, root }: Snapshot): Promise<string | undefined> {
-    const [first] = paths
-    if (type !== 'local' || !first?.startsWith('/')) return undefined
-    if (paths.length === 1) {
-      const isOneFile = root.files === 1 && root.dirs === 0 && (await this.tree.lookup(root, posix.basename(first)))
-      return isOneFile ? posix.dirname(first) : first
-    }
-    let common = first
-    while (common !== '/' && !paths.every((path) => `${path}/`.startsWith(`${common}/`))) common = posix.dirname(common)
-    return common
+  /** Snapshots that lie alike share their rules, and so what those have matched. */
+  private async rulesFor(snapshot: Snapshot): Promise<{ place: string; rules: RuleList }> {
+    const place = placeKey(snapshot)
+    const rules =
+      this.lists.get(place) ?? (await rulesInSnapshot(this.patterns, snapshot, this.tree, { isDestructive: true }))
+    this.lists.set(place, rules)
+    return { place, rules }
   }
 }
