@@ -11,11 +11,11 @@ const withMounts = works('unshare -m true') ? test : test.skip
 const withFuse = works('unshare -m true && command -v bindfs && test -c /dev/fuse') ? test : test.skip
 const withAttr = works('test $(id -u) = 0 && command -v setfattr') ? test : test.skip
 
-/** `night` prints the status of a command and what it said. `user` runs one as a plain user. */
+/** `night` prints the status of a command and what it said. `user` runs one without root's powers. */
 const PRELUDE = `
   larder() { $as "$NODE" "$LARDER_BIN" "$@"; }
   night() { said=$(larder "$@" -q 2>&1); echo "$? $(echo "$said" | head -n 1)"; }
-  user() { as='setpriv --reuid 2001 --regid 2001 --clear-groups' "$@"; }
+  user() { as='setpriv --regid 2001 --clear-groups --securebits +noroot --inh-caps=-all' "$@"; }
   disk() { mkdir -p "$1"; mount -t tmpfs disk "$1"; echo photo > "$1/photo"; }
   larder init --no-password -q
 `
@@ -32,7 +32,7 @@ function assertPrints(script, expected, files = {}) {
       LARDER_BIN: process.env.LARDER_TEST_BIN,
       LARDER_REPO: 'repo',
     }
-    const { stdout, stderr } = spawnSync('unshare', ['-m', 'bash', '-c', PRELUDE + script], {
+    const { stdout, stderr } = spawnSync('unshare', ['-m', 'bash', '--norc', '-c', PRELUDE + script], {
       cwd,
       env,
       encoding: 'utf8',
@@ -97,7 +97,7 @@ withMounts('a disk that is pulled during the backup is a gap', () => {
 
 withFuse("--one-file-system leaves out another user's mount, which cannot be examined", () => {
   const script = `
-    mkdir -p home/remote back; echo x > home/f; chown -R 2001 repo; bindfs --no-allow-other back home/remote
+    mkdir -p home/remote back; echo x > home/f; bindfs --no-allow-other back home/remote
     user night backup home --one-file-system
     user night backup home
     umount home/remote`
@@ -106,7 +106,7 @@ withFuse("--one-file-system leaves out another user's mount, which cannot be exa
 
 withAttr("root's backup has the attributes that a plain user's could not see", () => {
   const script = `
-    mkdir src; echo x > src/f; setfattr -n trusted.k -v seen src/f; chown -R 2001 repo; sleep 0.2
+    mkdir src; echo x > src/f; setfattr -n trusted.k -v seen src/f; sleep 0.2
     user night backup src
     night backup src
     larder restore -t out -q; getfattr --only-values -n trusted.k out/f`
@@ -115,7 +115,7 @@ withAttr("root's backup has the attributes that a plain user's could not see", (
 
 withMounts('files that can never be read are counted by reason, and do not stop retention', () => {
   const script = `
-    mkdir src; (cd src; seq 300 | xargs touch; chmod 0 *; echo x > ok); chown -R 2001 repo
+    mkdir src; (cd src; seq 300 | xargs touch; chmod 0 *; echo x > ok)
     for i in 1 2; do user larder run --config jobs.toml -q 2> said; echo "$? $(wc -l < said)"; done
     grep -o '(300: .*)' said
     ls repo/snapshot | wc -l`

@@ -16,6 +16,7 @@ export { type ScanFailure, type ScannedFolder, scanFolders } from './local/scan.
 export { type LocalSourceOptions, localSource, type PathList } from './local/source.ts'
 export * from './os/calls.ts'
 export { bind, bytesToPageEdge } from './os/libc.ts'
+export { Mounts } from './os/mounts.ts'
 export * from './os/paths.ts'
 export { STAT_LENGTH, Stat } from './os/stat.ts'
 export * from './source.ts'

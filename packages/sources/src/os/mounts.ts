@@ -27,6 +27,11 @@ export class Mounts {
     }
   }
 
+  /** Whether a real path is a mount point or, where the system lists them, has one beneath it. */
+  hasAnyAt(path: string): boolean {
+    return this.isMountPoint(path) || [...(this.table ?? [])].some((point) => point.startsWith(`${path}/`))
+  }
+
   /** The mount point on which a real path lies, unless that is the system's root. */
   holding(path: string): string | undefined {
     for (let at = path; dirname(at) !== at; at = dirname(at)) {
