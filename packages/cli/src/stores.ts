@@ -11,8 +11,9 @@ export class Stores {
 
   async open(location: string): Promise<ObjectStore> {
     const { flags, io, out } = this.context
-    if (!isCleanText(location))
-      throw usageError(`The repository's location must be valid UTF-8, and ${location} is not.`)
+    // It is not repeated, since it may hold a password.
+    if (!isCleanText(location)) throw usageError("The repository's location must be valid UTF-8.")
+
     const store = await openStore(location, {
       log: out,
       env: io.env,

@@ -67,4 +67,20 @@ test(
   }),
 )
 
+test(
+  'under Object Lock, backups are silent and their requests do not grow with the locked litter',
+  withB2(async (b2) => {
+    const value = { isFileLockEnabled: true, defaultRetention: { mode: 'compliance' } }
+    b2.bucket.fileLockConfiguration = { isClientAuthorizedToRead: true, value }
+    const log = collectingLog()
+    await quickRepo({ store: await b2.open() })
+    for (const night of [1, 2, 3, 4]) await backupTree(await coldStart(b2, {}, log), treeOf(night))
+
+    const refused = b2.calls('delete_file_version').map(({ name }) => name)
+    assert.ok(refused.length >= 8)
+    assert.equal(refused, [...new Set(refused)], 'nothing is tried twice')
+    assert.equal([log.warnings, b2.calls('authorize_account').length], [[], 5])
+  }),
+)
+
 test.run()

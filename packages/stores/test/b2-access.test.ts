@@ -233,6 +233,8 @@ test(
     await rejects(text({ offset: 2, length: 3 }), 'STORE_FAILED', /not the range/)
     b2.once('download', (reply) => ({ ...reply, headers: { 'content-range': 'bytes 0-2/10' } }))
     await rejects(text({ offset: 2, length: 3 }), 'STORE_FAILED', /not the range/)
+    b2.once('download', (reply) => ({ ...reply, status: 200 }))
+    assert.is(await text({ offset: 2, length: 3 }), '234')
     b2.once('download', (reply) => ({ ...reply, body: reply.body.subarray(0, 2) }))
     assert.is(await text({ offset: 2, length: 3 }), '234')
     b2.once('download', (reply) => ({ ...reply, unframed: true, body: reply.body.subarray(0, 2) }))

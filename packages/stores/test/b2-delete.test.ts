@@ -1,3 +1,4 @@
+import { collect } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { rejects } from '../../core/test/support.ts'
@@ -44,8 +45,9 @@ test(
     b2.add('repo/b', 'x')
     const store = await b2.open()
     assert.equal(await store.deleteMany(['a', 'b']), [
-      { key: 'a', reason: 'B2 answered 403 access_denied: The file is locked' },
+      { key: 'a', reason: 'B2 answered 401 access_denied: The file is locked' },
     ])
+    assert.is(b2.calls('authorize_account').length, 1)
     for (const status of [400, 401]) {
       b2.once('delete_file_version', failure(status, 'unauthorized'))
       await rejects(store.delete('a'), 'DENIED', String(status))
@@ -118,6 +120,64 @@ test(
       body: Buffer.from(JSON.stringify({ files: [version, version], nextFileName: null })),
     }))
     assert.equal([await (await b2.open()).sweep(), b2.versions], [0, [version]])
+  }),
+)
+
+test(
+  'a snapshot or pack that someone replaced is hidden, since the version beneath may be sound',
+  withB2(async (b2) => {
+    const replaced = ['snapshot/0a', 'pack/data/ab/ab01']
+    const kept = replaced.flatMap((key) => history(b2, `repo/${key}`, 'good', 'evil'))
+    history(b2, 'repo/snapshot/0b', 'twice', 'twice')
+    history(b2, 'repo/keys/0c', 'revoked', 'evil')
+
+    const store = await b2.open()
+    for (let round = 0; round < 2; round++) {
+      assert.equal(await store.deleteMany([...replaced, 'snapshot/0b', 'keys/0c']), [])
+    }
+    assert.equal(await collect(store.list('')), [])
+    assert.equal(
+      b2.versions.filter(({ action }) => action === 'upload'),
+      kept,
+    )
+  }),
+)
+
+test(
+  'a snapshot that is hidden in the midst of a prune still keeps its packs',
+  withB2(async (b2) => {
+    b2.add('repo/snapshot/0a', 'snapshot')
+    const pack = b2.add('repo/pack/data/ab/ab01', 'data')
+    const store = await b2.open()
+    assert.equal([await store.deletionNotes(), await store.keepsDeleted()], [[], false])
+
+    b2.add('repo/snapshot/0a')
+    await store.delete('pack/data/ab/ab01')
+    assert.ok(b2.versions.includes(pack))
+  }),
+)
+
+test(
+  'what is hidden expires 30 days after a sweep of a sound repository first found it',
+  withB2(async (b2) => {
+    const store = await b2.open()
+    const sweepOn = (day, policy) => {
+      b2.daysPassed = day
+      return store.sweep(policy)
+    }
+    history(b2, 'repo/pack/data/ab/ab01', '1', undefined)
+    const access = history(b2, 'repo/keys/0c', 'slot', undefined)
+
+    assert.is(await sweepOn(50, 'keep'), 0)
+    assert.is(await sweepOn(100, 'expire'), 0, 'long hidden, but only now found')
+    b2.daysPassed = 110
+    history(b2, 'repo/snapshot/0a', '22', undefined)
+    assert.is(await sweepOn(129, 'expire'), 0)
+    assert.is(await sweepOn(131, 'keep'), 0)
+    assert.is(await sweepOn(131, 'expire'), 1)
+    assert.is(await sweepOn(158, 'expire'), 0)
+    assert.is(await sweepOn(160, 'expire'), 2)
+    assert.equal(b2.versions, access)
   }),
 )
 

@@ -5,7 +5,7 @@ import { openRemote } from '../src/remote/open.ts'
 
 export const READ_ONLY = ['listFiles', 'readFiles']
 export const NO_DELETE = [...READ_ONLY, 'listBuckets', 'writeFiles']
-export const FULL = [...NO_DELETE, 'deleteFiles']
+export const FULL = [...NO_DELETE, 'deleteFiles', 'readBucketRetentions']
 
 const FORBIDDEN_HEADERS = ['disposition', 'encoding', 'language', 'location', 'range']
   .map((name) => `content-${name}`)
@@ -18,6 +18,8 @@ const NEEDS = {
   list_file_versions: 'listFiles',
   delete_file_version: 'deleteFiles',
 }
+
+const DAY_MS = 86_400_000
 
 const random = () => randomBytes(16).toString('hex')
 const compare = (a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b))
@@ -50,7 +52,7 @@ function checkName(name) {
 }
 
 export class B2Server {
-  /** Oldest first. Each is a File with its `bytes`. Set `locked` on one to have its deletion refused. */
+  /** Oldest first. Each is a File with its `bytes`. One that is `locked`, as by a default retention, cannot be deleted. */
   versions = []
   /** Each is `{ call, name, fields, headers, url, status }`. A call is `download`, or B2's name without `b2_`. */
   requests = []
@@ -62,6 +64,10 @@ export class B2Server {
   }))
   /** The most rows in a page. */
   pageSize = 10_000
+  /** While this many bytes are billed, old and hidden versions included, every upload is refused. */
+  storageCap = Number.POSITIVE_INFINITY
+  /** How far B2's clock has been moved on. */
+  daysPassed = 0
   /**
    * Sees each request first, and may be async. It returns nothing, a reply to send instead, `'drop'` to hang up without
    * acting, `'lose'` to act and hang up, `'cut'` to act and send half the reply, or a function that alters the reply.
@@ -93,6 +99,10 @@ export class B2Server {
 
   get bucket() {
     return this.buckets.find(({ bucketName }) => bucketName === 'bucket')
+  }
+
+  get now() {
+    return Date.now() + this.daysPassed * DAY_MS
   }
 
   get billedBytes() {
@@ -135,11 +145,13 @@ export class B2Server {
       bucketId,
       fileName,
       fileId: `4_z${random()}`,
-      uploadTimestamp: Date.now(),
+      uploadTimestamp: this.now,
       action: bytes ? 'upload' : 'hide',
       contentLength: bytes?.length ?? 0,
       contentType: bytes ? 'application/octet-stream' : 'application/x-bz-hide-marker',
       contentSha1: bytes ? createHash('sha1').update(bytes).digest('hex') : null,
+      contentMd5: bytes ? createHash('md5').update(bytes).digest('hex') : null,
+      fileInfo: {},
     }
     this.versions.push(Object.defineProperty(version, 'bytes', { value: bytes }))
     return version
@@ -170,6 +182,7 @@ export class B2Server {
     if (typeof outcome === 'function') reply = outcome(reply)
     request.status = reply.status
     if (outcome === 'lose') return response.destroy()
+    response.setHeader('date', new Date(this.now).toUTCString())
     response.writeHead(
       reply.status,
       reply.unframed ? reply.headers : { ...reply.headers, 'content-length': reply.body.length },
@@ -183,9 +196,10 @@ export class B2Server {
     const home = { upload_file: 'upload', download: 'download' }[call] ?? 'api'
     demand(host === home && (home !== 'api' || NEEDS[call] || call === 'authorize_account'), 404, 'unknown_path')
     demand(method === (call === 'download' || call === 'authorize_account' ? 'GET' : 'POST'), 405, 'method_not_allowed')
+    demand(headers['user-agent'], 400, 'bad_request', 'Backblaze asks every client to name itself')
     if (call === 'authorize_account') return this.authorize(headers.authorization)
     demand(token && token.uploadPath === (call === 'upload_file' ? request.url : undefined), 401, 'bad_auth_token')
-    demand(!token.expired, 401, 'expired_auth_token')
+    demand(!token.expired && this.now - token.issued < DAY_MS, 401, 'expired_auth_token')
     if (call === 'upload_file') return this.upload(token, headers, body)
     if (call === 'download') return this.download(token.key, request)
     const { key } = token
@@ -206,6 +220,7 @@ export class B2Server {
       return json(this.add(fileName, undefined, bucketId))
     }
     if (call !== 'get_upload_url') return this.list(fields, call === 'list_file_versions')
+    this.demandRoom()
     const uploadPath = `/b2api/v4/b2_upload_file/${bucketId}/${random()}`
     return json({
       bucketId,
@@ -216,8 +231,17 @@ export class B2Server {
 
   private issue(token) {
     const text = `4_${random()}=`
-    this.tokens.set(text, token)
+    this.tokens.set(text, { ...token, issued: this.now })
     return text
+  }
+
+  private demandRoom() {
+    demand(
+      this.billedBytes < this.storageCap,
+      403,
+      'storage_cap_exceeded',
+      'Cannot upload files, storage cap exceeded.',
+    )
   }
 
   private permit({ buckets, namePrefix }, bucketId, name) {
@@ -233,11 +257,13 @@ export class B2Server {
     const key = this.keys.get(basic)
     demand(key, 401, 'bad_auth_token')
     const { expires, ...allowed } = key
+    demand(expires === null || expires > this.now, 401, 'unauthorized')
+    const sizes = { recommendedPartSize: 100_000_000, absoluteMinimumPartSize: 5_000_000 }
     return json({
       accountId: 'account',
       authorizationToken: this.issue({ key }),
       applicationKeyExpirationTimestamp: expires,
-      apiInfo: { storageApi: { apiUrl: this.urls.api, downloadUrl: this.urls.download, allowed } },
+      apiInfo: { storageApi: { apiUrl: this.urls.api, downloadUrl: this.urls.download, ...sizes, allowed } },
     })
   }
 
@@ -250,12 +276,18 @@ export class B2Server {
     )
     const matches = (bucket) =>
       (bucketName ?? bucket.bucketName) === bucket.bucketName && (bucketId ?? bucket.bucketId) === bucket.bucketId
-    return json({ buckets: this.buckets.filter(matches) })
+    const lockOf = ({ fileLockConfiguration }) =>
+      key.capabilities.includes('readBucketRetentions')
+        ? (fileLockConfiguration ?? { isClientAuthorizedToRead: true, value: { isFileLockEnabled: false } })
+        : { isClientAuthorizedToRead: false, value: null }
+    const buckets = this.buckets.filter(matches).map((bucket) => ({ ...bucket, fileLockConfiguration: lockOf(bucket) }))
+    return json({ buckets })
   }
 
   private upload({ key, bucketId }, headers, body) {
     demand(headers['content-length'] && headers['content-type'], 400, 'bad_request', 'A required header is missing')
     demand(!FORBIDDEN_HEADERS.some((name) => name in headers), 400, 'bad_request', 'A header is not allowed')
+    this.demandRoom()
     const name = decodeName(headers['x-bz-file-name'])
     checkName(name)
     this.permit(key, bucketId, name)
@@ -265,7 +297,10 @@ export class B2Server {
       'bad_request',
       'Sha1 did not match data received',
     )
-    return json(this.add(name, body, bucketId))
+    const version = this.add(name, body, bucketId)
+    const retention = this.bucket.fileLockConfiguration?.value.defaultRetention
+    if (retention) Object.defineProperty(version, 'locked', { value: true, writable: true })
+    return json(version)
   }
 
   private download(key, { url, headers }) {
@@ -275,9 +310,15 @@ export class B2Server {
     demand(bucket, 404, 'not_found')
     demand(key.capabilities.includes('readFiles'), 401, 'unauthorized')
     this.permit(key, bucket.bucketId, name)
-    const { bytes, fileId, contentSha1 } = this.newest(bucket.bucketId, name) ?? {}
+    const { bytes, fileId, contentSha1, contentType, uploadTimestamp } = this.newest(bucket.bucketId, name) ?? {}
     demand(bytes, 404, 'not_found')
-    const about = { 'x-bz-file-id': fileId, 'x-bz-file-name': encoded, 'x-bz-content-sha1': contentSha1 }
+    const about = {
+      'content-type': contentType,
+      'x-bz-upload-timestamp': uploadTimestamp,
+      'x-bz-file-id': fileId,
+      'x-bz-file-name': encoded,
+      'x-bz-content-sha1': contentSha1,
+    }
     if (!headers.range) return { status: 200, headers: about, body: bytes }
     const [, first, last] = /^bytes=(\d+)-(\d+)$/.exec(headers.range).map(Number)
     demand(first <= last && first < bytes.length, 416, 'range_not_satisfiable')
@@ -321,7 +362,7 @@ export class B2Server {
     const version = this.versions.find((version) => version.fileId === fileId && version.fileName === fileName)
     demand(version, 400, 'file_not_present')
     this.permit(key, version.bucketId, fileName)
-    demand(!version.locked, 403, 'access_denied', 'The file is locked')
+    demand(!version.locked, 401, 'access_denied', 'The file is locked')
     this.versions.splice(this.versions.indexOf(version), 1)
     return json({ fileId, fileName })
   }

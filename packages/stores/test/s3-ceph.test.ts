@@ -1,5 +1,6 @@
 import {
   ListObjectVersionsCommand,
+  PutBucketLifecycleConfigurationCommand,
   PutBucketVersioningCommand,
   PutObjectLockConfigurationCommand,
 } from '@aws-sdk/client-s3'
@@ -74,12 +75,14 @@ s3Test('a plain bucket needs no note, and a versioned one says that deleted obje
   const setVersioning = (Status) =>
     asOwner(new PutBucketVersioningCommand({ Bucket: place.bucket, VersioningConfiguration: { Status } }))
   assert.equal(await store.deletionNotes(), [])
+  assert.is(await store.keepsDeleted(), false)
   await setVersioning('Enabled')
   await Promise.all([store.put('a', ONE), store.put('b', ONE)])
   assert.equal(await store.deleteMany(['a', 'b']), [])
   assert.equal([await store.get('a'), await collect(store.list(''))], [undefined, []])
   assert.is((await asOwner(new ListObjectVersionsCommand({ Bucket: place.bucket }))).Versions.length, 2)
   assert.match((await store.deletionNotes()).join('\n'), /^.*keeps versions.*stays billed.*$/)
+  assert.is(await store.keepsDeleted(), true)
   await setVersioning('Suspended')
   assert.match((await store.deletionNotes())[0], /once kept versions/)
 })
@@ -95,6 +98,26 @@ s3Test('a bucket with Object Lock takes uploads, and is noted', async () => {
   await store.put('a', ONE)
   await store.delete('a')
   assert.match((await store.deletionNotes())[1], /Object Lock/)
+})
+
+s3Test('a lifecycle rule is warned of if it expires current objects, and not if only old versions', async () => {
+  for (const [action, count] of [
+    [{ Expiration: { Days: 30 } }, 1],
+    [{ NoncurrentVersionExpiration: { NoncurrentDays: 30 } }, 0],
+  ]) {
+    const { bucket, location, env } = await freshBucket()
+    const Rules = [{ ID: 'tidy', Status: 'Enabled', Filter: { Prefix: '' }, ...action }]
+    await asOwner(new PutBucketLifecycleConfigurationCommand({ Bucket: bucket, LifecycleConfiguration: { Rules } }))
+
+    const warnings = []
+    const store = await openStore(location, { env, log: { warn: (line) => warnings.push(line), debug() {} } })
+    await store.put('config', ONE)
+    store.close()
+    assert.equal(
+      warnings.map((line) => /rule "tidy".*destroy/.test(line)),
+      Array(count).fill(true),
+    )
+  }
 })
 
 s3Test('a storage class that the service lacks is refused', async () => {

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import { collect, MiB } from '@larder/core'
+import { collect, isArchived, MiB } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { noise, rejects } from '../../core/test/support.ts'
@@ -111,6 +111,11 @@ test('a ranged read is repeated until offset and length are right, and fills the
     },
   ))
 
+test('a range that is answered with 200 and Content-Range is not cut again', () =>
+  scripted([{ ...part('2-4/9', 'cde'), status: 200 }], async ({ store }) => {
+    assert.is(text(await store.get('a', { offset: 2, length: 3 })), 'cde')
+  }))
+
 test('a range that the server ignores is cut from the whole object', () =>
   scripted([{ body: 'abcdefghi' }], async ({ store }) => {
     assert.is(text(await store.get('a', { offset: 2, length: 3 })), 'cde')
@@ -151,6 +156,77 @@ for (const [reply, code, message] of [
     }))
 }
 
+for (const [reply, code] of [
+  [failure(403, 'AccessDenied', 'Forbidden: Bucket size quota is reached, maximum total size: 9'), 'STORE_FULL'],
+  [failure(403, 'AccessDenied', 'Forbidden: Object quota is reached, maximum objects: 9'), 'STORE_FULL'],
+  [failure(403, 'AccessDenied', 'Cannot upload files, storage cap exceeded.'), 'STORE_FULL'],
+  [failure(400, 'XMinioAdminBucketQuotaExceeded', 'Bucket quota exceeded'), 'STORE_FULL'],
+  [failure(400, 'BucketMaxSizeExceeded'), 'STORE_FULL'],
+  [failure(403, 'AccessDenied', 'Transaction cap exceeded.'), 'STORE_FAILED'],
+]) {
+  test(`an upload that meets ${reply.body} is ${code}`, () =>
+    scripted([reply], ({ store }) => rejects(store.put('a', ONE), code, /raise/)))
+}
+
+for (const lock of [
+  failure(403, 'ObjectLockedByBucketPolicy'),
+  failure(409, 'ObjectLockedByBucketPolicy'),
+  failure(400, 'InvalidRequest', 'Object is WORM protected and cannot be overwritten'),
+  failure(409, 'FileImmutable'),
+]) {
+  test(`${lock.status} ${lock.body} refuses that one delete`, () =>
+    scripted([lock, lock, { status: 204 }, lock], async ({ store }) => {
+      const refused = await store.deleteMany(['a', 'b'])
+      assert.equal(
+        refused.map(({ key }) => key),
+        ['a'],
+      )
+      await rejects(store.delete('a'), 'DENIED', /refused to delete a/)
+    }))
+}
+
+test('an upload that a lock refuses is done if its first attempt was stored', async () => {
+  const lost = (response) => response.destroy()
+  const lock = failure(409, 'ObjectLockedByBucketPolicy')
+  await scripted([lost, lock, { body: ONE }], ({ store }) => store.put('a', ONE))
+  await scripted([lock, { body: 'other' }], ({ store }) => rejects(store.put('a', ONE), 'DENIED', /lock protects it/))
+})
+
+test('an expiry rule is warned of once, unless it reaches only markers', async () => {
+  const expiring = (header) => ({ headers: { ...STORED.headers, 'x-amz-expiration': header } })
+  const rule = expiring('expiry-date="Fri, 23 Jul 2027 00:00:00 GMT", rule-id="old%20files"')
+  await scripted([rule, expiring('NotImplemented'), rule], async ({ store, warnings }) => {
+    for (const key of ['lease/0a', 'config']) await store.put(key, ONE)
+    assert.equal(warnings, [])
+
+    for (const key of ['pack/data/ab/ab', 'snapshot/0a']) await store.put(key, ONE)
+    assert.match(warnings.join('\n'), /^The lifecycle rule "old files" .* 23 Jul 2027.*remove the rule.$/)
+  })
+})
+
+test('an archived object is marked in listings, and told from damage when it is read', () => {
+  const listing = page(['repo/a', 'repo/b', 'repo/c'])
+    .body.replace('a</Key>', `a</Key>${tag('StorageClass', 'DEEP_ARCHIVE')}`)
+    .replace('b</Key>', `b</Key>${tag('StorageClass', 'GLACIER_IR')}`)
+  return scripted([{ body: listing }, failure(403, 'InvalidObjectState')], async ({ store }) => {
+    assert.equal(
+      (await collect(store.list(''))).map(({ cold }) => cold),
+      [true, undefined, undefined],
+    )
+    assert.ok(await store.get('a').catch(isArchived))
+  })
+})
+
+test('credentials that may not ask about versions learn of them from what they read', () => {
+  const versioned = { headers: { 'x-amz-version-id': 'v1' }, body: 'a' }
+  return scripted([failure(403, 'AccessDenied'), versioned], async ({ store }) => {
+    await store.deletionNotes()
+    assert.is(await store.keepsDeleted(), false)
+    await store.get('a')
+    assert.is(await store.keepsDeleted(), true)
+  })
+})
+
 test('after a 403, only a complete listing without the key shows absence', async () => {
   const denied = failure(403, 'AccessDenied')
   await scripted([denied, page(['repo/ab'])], async ({ store }) => assert.is(await store.get('a'), undefined))
@@ -167,11 +243,13 @@ test('passing failures are tried again by one loop, which honours Retry-After', 
       { status: 502, body: '<html>' },
       failure(400, 'RequestTimeout'),
       failure(409, 'OperationAborted'),
+      failure(400, 'ClientDisconnect'),
+      failure(429, 'QuotaExceeded', 'Too many requests.'),
       STORED,
     ],
     async ({ store, requests, waits }) => {
       await store.put('a', ONE)
-      assert.equal([requests.length, waits.length, waits[0]], [6, 5, 30_000])
+      assert.equal([requests.length, waits.length, waits[0]], [8, 7, 30_000])
     },
   ))
 

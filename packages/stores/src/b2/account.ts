@@ -27,6 +27,8 @@ interface Authorization {
 
 /** An application key, and requests that are made with its current token. */
 export class Account {
+  /** By B2's own clock, as of its last reply. Until one gives a date, it is 1970. */
+  time = 0
   private readonly origin: string
   private readonly basic: string
   private readonly secrets = new Set<string>()
@@ -71,6 +73,7 @@ export class Account {
       const request = build(grant)
       const headers = { ...request.headers, authorization: grant.token }
       const reply = await this.context.http.send({ ...request, headers, signal })
+      this.time = Date.parse(reply.headers.date ?? '') || this.time
       if (reply.status !== 401 || !isStaleToken(this.fault(reply))) return reply
       if (isFresh) {
         throw new LarderError(

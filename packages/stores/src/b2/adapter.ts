@@ -1,8 +1,12 @@
 import type { Adapter, AdapterContext } from '../remote/adapter.ts'
+import { kindOf } from '../remote/kinds.ts'
 import { Account } from './account.ts'
 import { Bucket } from './bucket.ts'
 import { Files } from './files.ts'
+import { hiddenSnapshotsNote, keptBytesNote, MAY_NOT_DELETE } from './notes.ts'
+import { Remover } from './removal.ts'
 import { Sweeper } from './sweep.ts'
+import { planSweep } from './sweep-plan.ts'
 import { Transfers } from './transfer.ts'
 
 /** Backblaze B2, through version 4 of its native API. */
@@ -11,14 +15,17 @@ export function b2Adapter(context: AdapterContext): Adapter {
   const bucket = new Bucket(context, account)
   const transfers = new Transfers(context, account, bucket)
   const files = new Files(context, account, bucket)
-  const sweeper = new Sweeper(context, files)
+  const remover = new Remover(bucket, files)
+  const sweeper = new Sweeper(context, account, files, transfers)
+
   return {
     location: `b2://${context.bucket}/${context.prefix}`.slice(0, -1),
     deleteBatch: 1,
     connect: (signal) => bucket.find(signal),
     get: (key, range, signal) => transfers.download(key, range, signal),
     list: (prefix, cursor, signal) => files.list(prefix, cursor, signal),
-    sweep: async (signal) => (bucket.may('deleteFiles') ? sweeper.sweep(signal) : 0),
+    sweep: async (hidden, signal) => (bucket.may('deleteFiles') ? sweeper.sweep(hidden, signal) : 0),
+    keepsDeleted: () => remover.hidesPacks,
 
     async put(key, bytes, signal) {
       const inspected = bucket.inspect(signal)
@@ -26,10 +33,16 @@ export function b2Adapter(context: AdapterContext): Adapter {
       await inspected
     },
 
+    async beforeDeleting(keys, signal) {
+      const hasPacks = keys.some((key) => kindOf(key) === 'pack')
+      if (!hasPacks || !bucket.may('deleteFiles')) return
+      remover.noteHiddenSnapshots(await files.histories('snapshot/', signal))
+    },
+
     async delete(keys, signal) {
       const refused = []
       for (const key of keys) {
-        const reason = await files.remove(key, signal)
+        const reason = await remover.remove(key, signal)
         if (reason) refused.push({ key, reason })
       }
       return { refused }
@@ -37,17 +50,14 @@ export function b2Adapter(context: AdapterContext): Adapter {
 
     async deletionNotes(signal) {
       const notes = await bucket.notes(signal)
-      if (!bucket.may('deleteFiles') && bucket.may('writeFiles')) {
-        notes.push(
-          'The application key lacks deleteFiles, so objects are hidden, not deleted. Hidden data stays billed until a lifecycle rule deletes it.',
-        )
-      }
-      const kept = await sweeper.keptBytes(signal)
-      if (kept > 0) {
-        notes.push(
-          `${kept.toLocaleString('en-US')} bytes of hidden or replaced versions stay billed. Larder leaves them, since they may be the only good copy: once you know that the repository is sound, a lifecycle rule that keeps only the last version clears them.`,
-        )
-      }
+      const histories = await files.histories('', signal)
+
+      if (bucket.may('deleteFiles')) remover.noteHiddenSnapshots(histories)
+      else if (bucket.may('writeFiles')) notes.push(MAY_NOT_DELETE)
+      if (remover.hiddenSnapshots.length > 0) notes.push(hiddenSnapshotsNote(remover.hiddenSnapshots))
+
+      const { keptBytes } = planSweep(histories, 'keep', account.time)
+      if (keptBytes > 0) notes.push(keptBytesNote(keptBytes))
       return notes
     },
   }

@@ -1,19 +1,11 @@
+import { TransientError } from '@larder/net'
 import type { AdapterContext, ListPage } from '../remote/adapter.ts'
 import type { Account } from './account.ts'
 import type { Bucket } from './bucket.ts'
 import { errorOf, isCap, unexpected } from './replies.ts'
+import { type History, historiesOf, isData, type Version } from './versions.ts'
 
-/** One version of a name: data, or a marker that hides the name. */
-export interface Version {
-  fileId: string
-  fileName: string
-  action: string
-  contentLength: number
-  contentSha1: string | null
-  uploadTimestamp: number
-}
-
-export interface Cursor {
+interface Cursor {
   startFileName?: string
   startFileId?: string
 }
@@ -26,10 +18,11 @@ interface Page {
 const PAGE_SIZE = 10_000
 const ALREADY_GONE = ['file_not_present', 'no_such_file', 'already_hidden']
 
-export const isData = ({ action }: Version): boolean => action === 'upload' || action === 'copy'
-
 /** Listing and removal. A removal resolves with the reason if B2 refused it. */
 export class Files {
+  /** After a passing failure, a long listing goes on from where it stopped. */
+  private readonly unfinished = new Map<string, { versions: Map<string, Version>; cursor: Cursor }>()
+
   constructor(
     private readonly context: AdapterContext,
     private readonly account: Account,
@@ -46,35 +39,51 @@ export class Files {
     return { objects, next: next?.startFileName }
   }
 
-  /** By name, and newest first within a name. */
-  async versions(prefix: string, cursor: Cursor, signal: AbortSignal): Promise<Page> {
-    const page = await this.page('b2_list_file_versions', prefix, cursor, signal)
-    if (JSON.stringify(page.next) === JSON.stringify(cursor)) throw unexpected('to a listing does not move on')
-    return page
+  /** Every version of every key that starts with `prefix`. */
+  async histories(prefix: string, signal: AbortSignal): Promise<Map<string, History>> {
+    const listing = this.unfinished.get(prefix) ?? { versions: new Map<string, Version>(), cursor: {} }
+    this.unfinished.delete(prefix)
+
+    try {
+      for (;;) {
+        const { files, next } = await this.versions(prefix, listing.cursor, signal)
+        // By id, since a row that came twice would pass for a copy of itself.
+        for (const version of files) listing.versions.set(version.fileId, version)
+        if (!next) return historiesOf(listing.versions.values(), this.context.prefix)
+        listing.cursor = next
+      }
+    } catch (error) {
+      if (error instanceof TransientError) this.unfinished.set(prefix, listing)
+      throw error
+    }
   }
 
-  async remove(key: string, signal: AbortSignal): Promise<string | undefined> {
+  async history(key: string, signal: AbortSignal): Promise<History> {
     const fileName = this.context.prefix + key
-    if (!this.bucket.may('deleteFiles')) {
-      if (!this.bucket.may('writeFiles')) return 'the application key has neither deleteFiles nor writeFiles'
-      return this.attempt('b2_hide_file', { bucketId: this.bucket.id, fileName }, 'writeFiles', signal)
-    }
-    const found: Version[] = []
+    const found: History = []
     for (let cursor: Cursor | undefined = {}; cursor; ) {
       const { files, next }: Page = await this.versions(key, cursor, signal)
       // A prefix also matches longer names, which all sort after this one.
       found.push(...files.filter((version) => version.fileName === fileName))
       cursor = next?.startFileName === fileName ? next : undefined
     }
-    for (const version of inDeletionOrder(found)) {
-      const refusal = await this.deleteVersion(version, signal)
-      if (refusal) return refusal
-    }
-    return undefined
+    return found
   }
 
-  deleteVersion({ fileName, fileId }: Version, signal: AbortSignal): Promise<string | undefined> {
+  hide(key: string, signal: AbortSignal): Promise<string | undefined> {
+    const fields = { bucketId: this.bucket.id, fileName: this.context.prefix + key }
+    return this.attempt('b2_hide_file', fields, 'writeFiles', signal)
+  }
+
+  erase({ fileName, fileId }: Version, signal: AbortSignal): Promise<string | undefined> {
     return this.attempt('b2_delete_file_version', { fileName, fileId }, 'deleteFiles', signal)
+  }
+
+  /** By name, and newest first within a name. */
+  private async versions(prefix: string, cursor: Cursor, signal: AbortSignal): Promise<Page> {
+    const page = await this.page('b2_list_file_versions', prefix, cursor, signal)
+    if (JSON.stringify(page.next) === JSON.stringify(cursor)) throw unexpected('to a listing does not move on')
+    return page
   }
 
   private async attempt(
@@ -87,7 +96,7 @@ export class Files {
     if (reply.status === 200) return undefined
     const fault = this.account.fault(reply)
     if ([400, 404].includes(fault.status) && ALREADY_GONE.includes(fault.code)) return undefined
-    // How B2 refuses to delete a locked version is not documented, so each of these counts as a refusal.
+    // A locked version gives 401 in the tests of Backblaze's SDK. It is not documented, so each of these counts.
     if ([400, 401, 403].includes(fault.status) && !isCap(fault)) return fault.text
     throw errorOf(fault, { what: `delete ${fields.fileName}`, needs })
   }
@@ -112,10 +121,4 @@ export class Files {
       next: nextFileName === null ? undefined : { startFileName: nextFileName, startFileId: nextFileId ?? undefined },
     }
   }
-}
-
-/** From newest first to oldest first and markers last, so that stopping halfway never brings an old version back. */
-export function inDeletionOrder(versions: readonly Version[]): Version[] {
-  const oldestFirst = [...versions].reverse()
-  return [...oldestFirst.filter(isData), ...oldestFirst.filter((version) => !isData(version))]
 }

@@ -46,8 +46,10 @@ export function faultOf(reply: HttpReply, secrets: Iterable<string>): Fault {
   return { status, code, text, retryAfterMs: retryAfterMs(reply.headers['retry-after']) }
 }
 
-/** Whether a new token could help. */
-export const isStaleToken = ({ status, code }: Fault): boolean => status === 401 && code !== 'unauthorized'
+const STALE_TOKEN = ['bad_auth_token', 'expired_auth_token', '']
+
+/** Whether a new token could help. B2 also answers 401 for a missing capability and for a locked version. */
+export const isStaleToken = ({ status, code }: Fault): boolean => status === 401 && STALE_TOKEN.includes(code)
 
 export const isCap = ({ status, code }: Fault): boolean => status === 403 && code.endsWith('cap_exceeded')
 
@@ -60,8 +62,9 @@ export function errorOf(fault: Fault, { what, needs }: Purpose): Error {
   if (isCap(fault)) {
     // Writes are free, so the only cap that can stop one is that on storage.
     const isFull = code === 'storage_cap_exceeded' || (code === 'cap_exceeded' && needs === 'writeFiles')
-    const remedy = `The account has reached a cap: raise it under "Caps & Alerts" at Backblaze.`
-    return new LarderError(isFull ? 'STORE_FULL' : 'STORE_FAILED', `${failed} ${remedy}`)
+    const remedy = 'The account has reached a cap: raise it under "Caps & Alerts" at Backblaze'
+    if (isFull) return new LarderError('STORE_FULL', `${failed} ${remedy}, or run "larder forget" and "larder prune".`)
+    return new LarderError('STORE_FAILED', `${failed} ${remedy}.`)
   }
   if (status === 401 || status === 403) {
     return new LarderError('DENIED', `${failed} The application key needs ${needs} for this bucket and prefix.`)

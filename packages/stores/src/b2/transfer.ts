@@ -89,7 +89,8 @@ export class Transfers {
       ({ downloadUrl }) => ({ method: 'GET', url: downloadUrl + path, headers, into: range?.into }),
       signal,
     )
-    if (reply.status === 206 && range) return checkedPart(reply, range)
+    const isPart = reply.status === 206 || (reply.status === 200 && reply.headers['content-range'] !== undefined)
+    if (isPart && range) return checkedPart(reply, range)
     if (reply.status === 200) {
       if (range?.offset) throw unexpected(`is all of ${key}, not the range that was asked for`)
       // With no stated length, only the hash tells a whole reply from one that was cut short.

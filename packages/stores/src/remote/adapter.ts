@@ -1,4 +1,4 @@
-import type { ByteRange, Log, Refusal, StoredObject } from '@larder/core'
+import type { ByteRange, HiddenPolicy, Log, Refusal, StoredObject } from '@larder/core'
 import type { Http } from '@larder/net'
 
 export interface ListPage {
@@ -20,11 +20,15 @@ export interface Adapter {
   put(key: string, bytes: Uint8Array, signal: AbortSignal): Promise<void>
   get(key: string, range: ByteRange | undefined, signal: AbortSignal): Promise<Uint8Array | undefined>
   list(prefix: string, cursor: string | undefined, signal: AbortSignal): Promise<ListPage>
+  /** Called once with all the keys of a deletion, before its first batch. */
+  beforeDeleting?(keys: readonly string[], signal: AbortSignal): Promise<void>
   /** Every key is deleted, `refused`, or to be tried `again`. */
   delete(keys: readonly string[], signal: AbortSignal): Promise<{ refused: Refusal[]; again?: string[] }>
   deletionNotes(signal: AbortSignal): Promise<string[]>
+  /** Whether deleted packs stay billed, as `deletionNotes` found. */
+  keepsDeleted(): boolean
   /** Frees what listings do not show and the service still bills, and resolves with its bytes. */
-  sweep?(signal: AbortSignal): Promise<number>
+  sweep?(hidden: HiddenPolicy, signal: AbortSignal): Promise<number>
 }
 
 /** What an adapter is made from. */

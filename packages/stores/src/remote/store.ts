@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events'
 import {
   type ByteRange,
+  type HiddenPolicy,
   hasCode,
   LarderError,
   mapLimit,
@@ -51,15 +52,22 @@ export class RemoteStore implements ObjectStore {
   }
 
   async *list(prefix: string): AsyncIterable<StoredObject> {
-    const [cursors, keys] = [new Set<string>(), new Set<string>()]
+    const cursors = new Set<string | undefined>()
+    const keys = new Set<string>()
     let cursor: string | undefined
     do {
       const page = await this.call(`list ${prefix || 'the repository'}`, (adapter) =>
         adapter.list(prefix, cursor, this.signal),
       )
-      for (const object of page.objects) if (keys.size < keys.add(object.key).size) yield object
+      for (const object of page.objects) {
+        if (keys.has(object.key)) continue
+        keys.add(object.key)
+        yield object
+      }
+
+      cursors.add(cursor)
       cursor = page.next
-      if (cursor !== undefined && cursors.size === cursors.add(cursor).size) {
+      if (cursor !== undefined && cursors.has(cursor)) {
         throw new LarderError(
           'STORE_FAILED',
           `The listing of ${this.location} goes round in a circle, so it cannot be trusted.`,
@@ -74,6 +82,11 @@ export class RemoteStore implements ObjectStore {
   }
 
   async deleteMany(keys: readonly string[]): Promise<Refusal[]> {
+    if (keys.length === 0) return []
+    if (this.connection.adapter.beforeDeleting) {
+      await this.call(`delete ${keys[0]}`, (adapter) => adapter.beforeDeleting!(keys, this.signal))
+    }
+
     const size = this.connection.adapter.deleteBatch
     const batches = Array.from({ length: Math.ceil(keys.length / size) }, (_, i) =>
       keys.slice(i * size, (i + 1) * size),
@@ -95,8 +108,12 @@ export class RemoteStore implements ObjectStore {
     return this.call("read the bucket's settings", (adapter) => adapter.deletionNotes(this.signal))
   }
 
-  async sweep(): Promise<number> {
-    return this.call('clear old versions', async (adapter) => (await adapter.sweep?.(this.signal)) ?? 0)
+  async keepsDeleted(): Promise<boolean> {
+    return this.connection.adapter.keepsDeleted()
+  }
+
+  sweep(hidden: HiddenPolicy = 'keep'): Promise<number> {
+    return this.call('clear old versions', async (adapter) => (await adapter.sweep?.(hidden, this.signal)) ?? 0)
   }
 
   traffic(): Traffic {

@@ -1,13 +1,18 @@
 import { GetObjectCommand, ListObjectsV2Command, PutObjectCommand, type StorageClass } from '@aws-sdk/client-s3'
-import { type ByteRange, LarderError, type StoredObject } from '@larder/core'
+import { type ByteRange, equalBytes, LarderError, type StoredObject } from '@larder/core'
 import type { S3Options } from '../open.ts'
 import type { Adapter, AdapterContext, ListPage } from '../remote/adapter.ts'
+import { kindOf } from '../remote/kinds.ts'
+import { trusting } from './authorities.ts'
 import { Bucket } from './bucket.ts'
+import { isArchiveClass, isLocked } from './causes.ts'
 import type { Exchange } from './client.ts'
-import { type Deletion, deleteSingly, deleteTogether, deletionNotes, lacksBatches } from './delete.ts'
+import { type Deletion, deleteSingly, deleteTogether, lacksBatches } from './delete.ts'
 import { explain, garbled, Rejection } from './errors.ts'
-import { contentOf } from './range.ts'
-import { isRegion, resolveSettings } from './settings.ts'
+import { expiryWarning } from './expiry.ts'
+import { checkedContent } from './range.ts'
+import { isRegion, resolveSettings, type Settings } from './settings.ts'
+import { readVersioning } from './versioning.ts'
 
 export function s3Adapter(context: AdapterContext, options: S3Options): Adapter {
   if (options.storageClass !== undefined && !/^\w{1,64}$/.test(options.storageClass)) {
@@ -22,6 +27,9 @@ class S3Adapter implements Adapter {
   private bucket!: Bucket
   private hasMoved = false
   private hasWarnedOfArchive = false
+  private hasWarnedOfExpiry = false
+  private isVersioned: boolean | undefined
+  private hasReadVersion = false
 
   constructor(
     private readonly context: AdapterContext,
@@ -32,8 +40,8 @@ class S3Adapter implements Adapter {
 
   /** Lists rather than asking HeadBucket, which a key limited to the prefix may not, and whose errors have no body. */
   async connect(signal: AbortSignal): Promise<void> {
-    const { bucket: name, http, env, log } = this.context
-    this.bucket ??= new Bucket(name, await resolveSettings(env, this.options), http)
+    const { bucket: name, http, log } = this.context
+    this.bucket ??= new Bucket(name, await this.readSettings(), http)
     await this.explained(`open ${this.location}`, 's3:ListBucket', async () => {
       try {
         await this.requestPage('', undefined, signal, 1)
@@ -54,9 +62,12 @@ class S3Adapter implements Adapter {
     const command = new PutObjectCommand({ ...this.address(key), Body: bytes, StorageClass })
     return this.explained(`write ${key}`, 's3:PutObject', async () => {
       try {
-        const { ETag } = await this.bucket.ask({ abortSignal }, (client, exchange) => client.send(command, exchange))
-        if (!ETag) throw garbled('the reply did not confirm the upload')
+        const stored = await this.bucket.ask({ abortSignal }, (client, exchange) => client.send(command, exchange))
+        if (!stored.ETag) throw garbled('the reply did not confirm the upload')
+        this.warnOfExpiry(key, stored.Expiration)
       } catch (error) {
+        // After a reply was lost, a bucket's lock may be protecting our own first attempt.
+        if (error instanceof Rejection && isLocked(error) && (await this.holds(key, bytes, abortSignal))) return
         if (!(StorageClass && error instanceof Rejection && /^Invalid(StorageClass|Argument)$/.test(error.code)))
           throw error
         throw new LarderError(
@@ -75,8 +86,9 @@ class S3Adapter implements Adapter {
     const exchange: Exchange = { abortSignal, download: { into: range?.into?.subarray(0, range.length) } }
     return this.explained(`read ${key}`, 's3:GetObject', async () => {
       try {
-        await this.bucket.ask(exchange, (client) => client.send(command, exchange))
-        return contentOf(exchange.reply!, range)
+        const { VersionId } = await this.bucket.ask(exchange, (client) => client.send(command, exchange))
+        if (VersionId && VersionId !== 'null') this.hasReadVersion = true
+        return checkedContent(exchange.reply!, range)
       } catch (error) {
         if (!(error instanceof Rejection)) throw error
         if (error.status === 404 && error.code === 'NoSuchKey') return undefined
@@ -96,13 +108,14 @@ class S3Adapter implements Adapter {
           `The service cut the listing of ${this.location} short with no way to go on. It must support ListObjectsV2.`,
         )
       }
-      const objects = Contents.flatMap(({ Key, Size, LastModified }): StoredObject[] => {
+      const objects = Contents.flatMap(({ Key, Size, LastModified, StorageClass }): StoredObject[] => {
         if (!Key?.startsWith(this.context.prefix + prefix) || Size === undefined || !LastModified) {
           throw garbled('the listing held an entry that is incomplete or was not asked for')
         }
         // Web consoles make these to stand for folders.
         if (Key.endsWith('/') && Size === 0) return []
-        return [{ key: Key.slice(this.context.prefix.length), size: Size, modified: LastModified }]
+        const object = { key: Key.slice(this.context.prefix.length), size: Size, modified: LastModified }
+        return [isArchiveClass(StorageClass) ? { ...object, cold: true } : object]
       })
       return IsTruncated ? { objects, next: NextContinuationToken } : { objects }
     })
@@ -115,6 +128,8 @@ class S3Adapter implements Adapter {
           return await deleteTogether(this.bucket, this.context.prefix, keys, signal)
         } catch (error) {
           if (!(error instanceof Rejection)) throw error
+          // A lock may cover only some of the keys.
+          if (isLocked(error)) return deleteSingly(this.bucket, this.context.prefix, keys, signal)
           if (error.isForbidden) {
             // Ceph refuses batches to a key that is limited to a prefix. One key shows if deleting is allowed at all.
             const { refused } = await deleteSingly(this.bucket, this.context.prefix, keys.slice(0, 1), signal)
@@ -127,10 +142,37 @@ class S3Adapter implements Adapter {
     })
   }
 
-  deletionNotes(signal: AbortSignal): Promise<string[]> {
-    return this.explained("read the bucket's settings", 's3:GetBucketVersioning', () =>
-      deletionNotes(this.bucket, signal),
+  async deletionNotes(signal: AbortSignal): Promise<string[]> {
+    const { isEnabled, notes } = await this.explained("read the bucket's settings", 's3:GetBucketVersioning', () =>
+      readVersioning(this.bucket, signal),
     )
+    this.isVersioned = isEnabled
+    return notes
+  }
+
+  /** Credentials that may not ask about versions still see their ids on what they read. */
+  keepsDeleted(): boolean {
+    return this.isVersioned ?? this.hasReadVersion
+  }
+
+  private async readSettings(): Promise<Settings> {
+    const settings = await resolveSettings(this.context.env, this.options)
+    if (settings.caBundle) settings.secureContext = await trusting(settings.caBundle, this.context)
+    return settings
+  }
+
+  private warnOfExpiry(key: string, header: string | undefined): void {
+    if (!header || this.hasWarnedOfExpiry || kindOf(key) === 'litter') return
+    const warning = expiryWarning(header, this.context.bucket, key)
+    if (!warning) return
+
+    this.hasWarnedOfExpiry = true
+    this.context.log.warn(warning)
+  }
+
+  private async holds(key: string, bytes: Uint8Array, signal: AbortSignal): Promise<boolean> {
+    const stored = await this.get(key, undefined, signal)
+    return stored !== undefined && equalBytes(stored, bytes)
   }
 
   private address(key: string): { Bucket: string; Key: string } {
@@ -139,9 +181,9 @@ class S3Adapter implements Adapter {
 
   private storageClassOf(key: string): StorageClass | undefined {
     const name = key.startsWith('pack/data/') ? this.options.storageClass?.toUpperCase() : undefined
-    if ((name === 'GLACIER' || name === 'DEEP_ARCHIVE') && !this.hasWarnedOfArchive) {
+    if (isArchiveClass(name) && !this.hasWarnedOfArchive) {
       this.hasWarnedOfArchive = true
-      this.context.log.warn(`Data in ${name} cannot be read until it is restored at the service, which takes hours.`)
+      this.context.log.warn(`Data in ${name} cannot be read until it is thawed at the service, which takes hours.`)
     }
     return name as StorageClass | undefined
   }

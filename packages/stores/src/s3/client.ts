@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
+import type { SecureContext } from 'node:tls'
 import { S3Client } from '@aws-sdk/client-s3'
 import { MiB } from '@larder/core'
 import type { Http, HttpReply } from '@larder/net'
@@ -28,7 +29,7 @@ interface SdkRequest {
 const NODE_NOTICE = 'AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED'
 
 /** A client that signs and parses, and leaves the network to `http` and retries to its caller. */
-export function makeClient({ source, ...settings }: Settings, http: Http): S3Client {
+export function makeClient({ source, caBundle, secureContext, ...settings }: Settings, http: Http): S3Client {
   // The notice is about future releases of the SDK, and cron would mail it every night. No option turns it off.
   const before = process.env[NODE_NOTICE]
   process.env[NODE_NOTICE] = 'true'
@@ -46,7 +47,7 @@ export function makeClient({ source, ...settings }: Settings, http: Http): S3Cli
       requestChecksumCalculation: 'WHEN_REQUIRED',
       responseChecksumValidation: 'WHEN_REQUIRED',
       requestHandler: {
-        handle: (request: SdkRequest, exchange?: Partial<Exchange>) => handle(http, request, exchange),
+        handle: (request: SdkRequest, exchange?: Partial<Exchange>) => handle(http, secureContext, request, exchange),
       },
     })
     client.middlewareStack.add(
@@ -79,7 +80,12 @@ async function addContentMd5({ method, headers, body = '' }: SdkRequest): Promis
 }
 
 /** The SDK also sends its requests for a role's credentials here, with no exchange. */
-async function handle(http: Http, request: SdkRequest, exchange: Partial<Exchange> = {}) {
+async function handle(
+  http: Http,
+  secureContext: SecureContext | undefined,
+  request: SdkRequest,
+  exchange: Partial<Exchange> = {},
+) {
   const { method, protocol, hostname, port, path, headers, body } = request
   const query = Object.entries(request.query ?? {})
     .flatMap(([name, values]) => [values].flat().map((value) => `${encode(name)}=${encode(value ?? '')}`))
@@ -90,6 +96,7 @@ async function handle(http: Http, request: SdkRequest, exchange: Partial<Exchang
     headers,
     body: typeof body === 'string' ? Buffer.from(body) : body,
     into: exchange.download?.into,
+    secureContext,
     signal: exchange.abortSignal ?? new AbortController().signal,
   })
   exchange.reply = reply

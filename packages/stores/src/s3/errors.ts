@@ -1,5 +1,6 @@
-import { type ErrorCode, LarderError, messageOf } from '@larder/core'
+import { ArchivedError, type ErrorCode, LarderError, messageOf } from '@larder/core'
 import { type HttpReply, retryAfterMs, TransientError } from '@larder/net'
+import { isLocked, isPassing, isThrottled, limitReached } from './causes.ts'
 
 /** A refusal in S3's own terms, which a call may expect before `explain` words it for the user. */
 export class Rejection extends Error {
@@ -39,11 +40,6 @@ export function quote(code: string, message: string | undefined, secrets: readon
 /** A reply that proves nothing. It may be a hiccup, but a server that is not S3 is not worth minutes of waiting. */
 export const garbled = (what: string): TransientError => new TransientError(what, { mostAttempts: 8 })
 
-export const isPassing = (code: string): boolean =>
-  /^(InternalError|SlowDown|ServiceUnavailable|RequestTimeout|OperationAborted|ConditionalRequestConflict|IncompleteBody)$/.test(
-    code,
-  )
-
 const CLOCK_ADVICE = "this machine's clock is far from the service's, and should be set right"
 
 export const noCredentials = (): LarderError =>
@@ -65,18 +61,20 @@ export function explain(rejection: Rejection, bucket: string, what: string, perm
   }
   // The SDK has taken the service's time from this reply, and signs the next attempt with it.
   if (code === 'RequestTimeTooSkewed') return new TransientError(CLOCK_ADVICE, { mostAttempts: 4 })
-  if (status === 507 || /Quota|StorageFull|InsufficientCapacity/.test(code) || /\bcap exceeded/i.test(message)) {
-    return final('STORE_FULL', 'The account has reached a quota or cap: raise it, or free some space.')
+  const limit = limitReached(rejection)
+  if (limit === 'storage') {
+    return final('STORE_FULL', 'The store is full: raise its quota or cap, or run "larder forget" and "larder prune".')
   }
+  if (limit) return final('STORE_FAILED', 'The account has reached a cap on requests or traffic: raise it.')
   if (code === 'InvalidObjectState') {
-    return final(
-      'UNREADABLE',
-      'It is in an archive storage class: restore it there (aws s3api restore-object), wait until that is done, and run this again.',
+    return new ArchivedError(
+      `Could not ${what} (${message}). It is archived: thaw it at the service (aws s3api restore-object), wait until that is done, and run this again.`,
     )
   }
+  if (isLocked(rejection)) return final('DENIED', "The bucket's lock protects it. Try again once that has ended.")
   if (code === 'BadDigest') return garbled('the upload was damaged on its way')
-  if (isPassing(code) || status < 300 || status === 408 || status === 429 || (status >= 500 && status !== 501)) {
-    return new TransientError(message, { retryAfterMs, throttled: code === 'SlowDown' || status === 429 })
+  if (isPassing(rejection) || status < 300) {
+    return new TransientError(message, { retryAfterMs, throttled: isThrottled(rejection) })
   }
   if (rejection.isForbidden)
     return final('DENIED', `Check that the credentials have the permission ${permission} there.`)

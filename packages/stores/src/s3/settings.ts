@@ -1,3 +1,4 @@
+import type { SecureContext } from 'node:tls'
 import { LarderError } from '@larder/core'
 import type { S3Options } from '../open.ts'
 import type { AdapterContext } from '../remote/adapter.ts'
@@ -17,6 +18,9 @@ export interface Settings {
   /** Absent when the SDK is to look for them: roles, single sign-on, a command, the container or the instance. */
   credentials: Credentials | undefined
   source: Profile['source']
+  /** A file of certificates to trust, and what it gave once it was read. */
+  caBundle: string | undefined
+  secureContext?: SecureContext
 }
 
 export const isRegion = (text: string): boolean => /^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/i.test(text)
@@ -40,7 +44,9 @@ export async function resolveSettings(env: AdapterContext['env'], options: S3Opt
   const credentials =
     credentialsFrom(read) ??
     (values.has('role_arn') ? undefined : credentialsFrom((name) => values.get(name.toLowerCase())))
-  return { endpoint, forcePathStyle: endpoint !== undefined && !options.virtualHosted, region, credentials, source }
+  const forcePathStyle = endpoint !== undefined && !options.virtualHosted
+  const caBundle = read('AWS_CA_BUNDLE') ?? values.get('ca_bundle')
+  return { endpoint, forcePathStyle, region, credentials, source, caBundle }
 }
 
 function checkEndpoint(endpoint: string): void {

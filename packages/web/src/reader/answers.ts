@@ -49,7 +49,7 @@ const answers: Answers = {
     const history = (await reader.snapshots()).all.filter(({ source }) => sourceKey(source) === key)
     const damage = new Damage()
     const versions = await versionsOf(reader.tree, history, path, damage.note)
-    const rows = versions.map(({ snapshot, meta, heldBy }) => ({
+    const rows = versions.map(({ snapshot, path, meta, heldBy }) => ({
       ...entryRow({ path, meta }),
       snapshot: snapshot.id,
       heldBy: heldBy.map(({ id }) => id),

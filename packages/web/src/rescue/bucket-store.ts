@@ -1,5 +1,6 @@
 /** A repository in an S3-compatible bucket, read with `fetch`. No request goes anywhere else, even by a redirect. */
-import { type ByteRange, concat, LarderError, type ObjectStore, type StoredObject } from '@larder/core'
+import { ArchivedError, type ByteRange, concat, LarderError, type ObjectStore, type StoredObject } from '@larder/core'
+import { contentOf } from '@larder/core/range'
 import { AwsV4Signer } from 'aws4fetch'
 import { encodeName, encodePath } from '../urls.ts'
 import { addressOf } from './bucket-address.ts'
@@ -17,7 +18,8 @@ const WAITS_MS = [500, 1000, 2000, 4000, 8000]
 
 interface Answer {
   status: number
-  bytes: Uint8Array
+  contentRange: string | undefined
+  body: Uint8Array
 }
 
 export function bucketStore(bucket: Bucket): ObjectStore {
@@ -50,9 +52,12 @@ export function bucketStore(bucket: Bucket): ObjectStore {
     remote: true,
     async get(key, range) {
       const answer = await request(`/${encodePath(prefix + key)}`, range)
-      const { status, bytes } = answer
-      if (status === 206) return bytes
-      if (status === 200) return range ? bytes.subarray(range.offset, range.offset + range.length) : bytes
+      const { status } = answer
+      if (status === 200 || status === 206) {
+        const content = contentOf({ ...answer, mayHideHeaders: true }, range)
+        if (!content) throw new LarderError('STORE_FAILED', `${location} sent other bytes than were asked for.`)
+        return content
+      }
       if (status === 416) return new Uint8Array()
       if (field(textOf(answer), 'Code') === 'NoSuchKey') return undefined
       throw refusal(answer, location)
@@ -90,7 +95,8 @@ async function receive(url: URL, headers: Headers): Promise<Answer> {
       clearTimeout(timer)
       timer = watch()
     }
-    return { status: response.status, bytes: concat(pieces) }
+    const contentRange = response.headers.get('content-range') ?? undefined
+    return { status: response.status, contentRange, body: concat(pieces) }
   } finally {
     clearTimeout(timer)
   }
@@ -106,8 +112,7 @@ function refusal(answer: Answer, location: string): LarderError {
   const code = field(textOf(answer), 'Code') || `HTTP ${answer.status}`
   if (code === 'NoSuchBucket')
     return new LarderError('STORE_FAILED', `The bucket of ${location} does not exist. Check its name.`)
-  if (code === 'InvalidObjectState')
-    return new LarderError('UNREADABLE', `Data in ${location} is archived: thaw it first.`)
+  if (code === 'InvalidObjectState') return new ArchivedError(`Data in ${location} is archived: thaw it first.`)
   if (answer.status === 401 || answer.status === 403) {
     return new LarderError(
       'DENIED',
@@ -120,8 +125,8 @@ function refusal(answer: Answer, location: string): LarderError {
   )
 }
 
-function textOf({ bytes }: Answer): string {
-  return new TextDecoder().decode(bytes)
+function textOf({ body }: Answer): string {
+  return new TextDecoder().decode(body)
 }
 
 const ENTITIES: Record<string, string> = { amp: '&', apos: "'", gt: '>', lt: '<', quot: '"' }

@@ -1,0 +1,48 @@
+/** One version of a name: data, or a marker that hides the name. */
+export interface Version {
+  fileId: string
+  fileName: string
+  action: string
+  contentLength: number
+  contentSha1: string | null
+  uploadTimestamp: number
+}
+
+/** All versions of one name, newest first. */
+export type History = Version[]
+
+export const isData = ({ action }: Version): boolean => action === 'upload' || action === 'copy'
+
+/** Whether the name is out of sight, and could be brought back. */
+export function isHidden(history: History): boolean {
+  return history.some(isData) && !isData(history[0]!)
+}
+
+/** A hash that B2 did not verify is only the uploader's word. */
+export function isCopy(version: Version, { contentSha1, contentLength }: Version): boolean {
+  const isVerified = /^[0-9a-f]{40}$/.test(contentSha1 ?? '')
+  return isVerified && isData(version) && version.contentSha1 === contentSha1 && version.contentLength === contentLength
+}
+
+/** Whether a visible name may once have held other bytes. Larder writes each name once, so that was someone else. */
+export function wasReplaced([newest, ...older]: History): boolean {
+  return older.some((version) => isData(version) && !isCopy(version, newest!))
+}
+
+/** Oldest first and markers last, so that stopping halfway never brings an old version back. */
+export function inDeletionOrder(history: History): Version[] {
+  const oldestFirst = history.toReversed()
+  return [...oldestFirst.filter(isData), ...oldestFirst.filter((version) => !isData(version))]
+}
+
+/** Groups a listing by key. */
+export function historiesOf(versions: Iterable<Version>, prefix: string): Map<string, History> {
+  const histories = new Map<string, History>()
+  for (const version of versions) {
+    const key = version.fileName.slice(prefix.length)
+    const history = histories.get(key) ?? []
+    history.push(version)
+    histories.set(key, history)
+  }
+  return histories
+}
