@@ -66,7 +66,7 @@ export default class Backup extends LarderCommand<typeof Backup> {
       helpValue: 'SIZE',
       summary: 'Leave out files larger than this, such as 500M.',
     }),
-    'skip-unchanged': Flags.boolean({ summary: 'Write no snapshot if nothing has changed.' }),
+    'skip-unchanged': Flags.boolean({ summary: 'Write no snapshot if it would equal the newest.' }),
     force: Flags.boolean({ summary: 'Read every file, even if it seems unchanged.' }),
     verify: Flags.boolean({ summary: 'Decrypt and check new data again before it is stored.' }),
     'allow-empty': Flags.boolean({ summary: 'Accept an emptied folder, a disk that is gone, or an empty stream.' }),
