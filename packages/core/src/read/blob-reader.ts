@@ -5,7 +5,7 @@ import { hexOf, type Link } from '../format/links.ts'
 import { frameSealer, openFrame, packName } from '../format/pack.ts'
 import { type PackKind, shortId } from '../layout.ts'
 import { KiB, MiB } from '../limits.ts'
-import type { BlobCopy, Pack } from '../repo/pack-index.ts'
+import { absentPack, type BlobCopy, type Pack } from '../repo/pack-index.ts'
 import type { Repository } from '../repo/repository.ts'
 import { equalBytes } from '../util/bytes.ts'
 import { Lru } from '../util/lru.ts'
@@ -66,10 +66,12 @@ export class BlobReader {
     throw unreadable?.fault ?? fault ?? new LarderError('DAMAGED', `${what} is missing from the repository.`)
   }
 
-  /** One copy, verified, or `undefined` if its pack is gone. If it fails, no writer counts on that pack any more. */
+  /** One copy, verified, or `undefined` if its pack is gone. If it fails or is gone, no writer counts on that pack any more. */
   async readCopy(copy: BlobCopy, kind?: BlobKind): Promise<Uint8Array | undefined> {
     try {
-      return await this.openCopy(copy, kind)
+      const bytes = await this.openCopy(copy, kind)
+      if (!bytes) copy.pack.fault ??= absentPack(copy.pack.key)
+      return bytes
     } catch (error) {
       if (isLocalFault(error)) copy.pack.fault ??= error
       throw error

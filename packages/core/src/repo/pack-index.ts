@@ -1,4 +1,4 @@
-import { damaged, isArchived, isLocalFault, type LarderError } from '../errors.ts'
+import { damaged, isArchived, isLocalFault, LarderError } from '../errors.ts'
 import type { CatalogRecord } from '../format/catalog.ts'
 import { Footer } from '../format/footer.ts'
 import { idOf, type Link } from '../format/links.ts'
@@ -43,6 +43,14 @@ const scratchId = new Uint8Array(32)
  */
 export function isDependable(pack: Pack): boolean {
   return pack.stored?.size === pack.size && !pack.retired && !pack.fault
+}
+
+/** For a pack that a listing showed and a read did not find. Most often a prune has just deleted it, and nothing needs it. */
+export function absentPack(key: string): LarderError {
+  return new LarderError(
+    'UNREADABLE',
+    `The store lists ${key}, but says that it does not exist. If that lasts, delete it there, and back up again.`,
+  )
 }
 
 /** The footer as the pack itself has it, or `undefined` if the pack is gone. */

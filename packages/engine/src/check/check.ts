@@ -107,12 +107,12 @@ async function checkOnce(
       const look = packs.filter(isWanted)
       return { look, read: sample(repo, look, options.readDataPercent) }
     },
-    isDone: (verdicts) => errors.length + verdicts.size >= maxErrors,
+    isDone: (faults) => errors.length + faults >= maxErrors,
   }
   const { verdicts, archived, ...counts } = await inspectPacks(session, repo, choice, progress)
   const corrections = correctionsOf(repo, verdicts)
   if (corrections.length > 0) return corrections
-  for (const { fault } of verdicts.values()) errors.push(errorOf(fault!))
+  for (const { fault, isAbsent } of verdicts.values()) if (!isAbsent) errors.push(errorOf(fault!))
 
   let snapshotsChecked = 0
   let isCutOff = false

@@ -68,7 +68,7 @@ export interface PackChoice {
   /** Those of the packs that are to be looked at, and those among them that are to be read in full. */
   choose(packs: StoredPack[]): { look: StoredPack[]; read: Set<StoredPack> }
   /** Enough has been found. */
-  isDone?(verdicts: ReadonlyMap<string, Verdict>): boolean
+  isDone?(faults: number): boolean
 }
 
 export type Correction = NonNullable<Verdict['correction']>
@@ -99,6 +99,7 @@ export async function inspectPacks(
   const verifier = new PackVerifier(repo, pool)
   const tasks = new Tasks(48 * MiB, repo.signal)
   const seen = new Set<string>()
+  let faults = 0
   const inspect = async (pack: StoredPack, inFull: boolean): Promise<void> => {
     const verdict = await (inFull ? verifier.contents(pack) : verifier.structure(pack))
     if (isArchived(verdict.fault)) {
@@ -107,6 +108,7 @@ export async function inspectPacks(
     }
 
     if (verdict.fault || verdict.correction) result.verdicts.set(pack.id, verdict)
+    if (verdict.fault && !verdict.isAbsent) faults++
     result.packsChecked++
     result.packsRead += +inFull
     result.bytesRead += inFull ? pack.size : 0
@@ -119,7 +121,7 @@ export async function inspectPacks(
       progress.totalBytes = [...read].reduce((sum, { size }) => sum + size, result.bytesRead)
       for (const pack of look) {
         await tasks.room()
-        if (choice.isDone?.(result.verdicts)) break
+        if (choice.isDone?.(faults)) break
         tasks.add(Math.max(3 * MiB, read.has(pack) ? pack.size : 0), inspect(pack, read.has(pack)))
       }
       await tasks.drain()

@@ -1,4 +1,5 @@
 import {
+  absentPack,
   asFault,
   damaged,
   equalBytes,
@@ -31,6 +32,8 @@ export interface Verdict {
   badBlobs: Set<number> | 'all'
   /** The pack's own footer, if that is sound and the index has another, or none. */
   correction?: StoredPack & { footer: Footer }
+  /** It was listed, and is not there. That is a fault only of the snapshots that have no other copy of what it held. */
+  isAbsent?: boolean
 }
 
 interface WholePack {
@@ -43,7 +46,7 @@ interface WholePack {
 
 const ONE_RANGE = { gap: LIMITS.pack, longest: LIMITS.pack }
 
-/** Judges single packs. One that has vanished is sound, as far as this can tell: a prune has moved what it held. */
+/** Judges single packs. */
 export class PackVerifier {
   private readonly buffers = new Buffers()
   private readonly reader: BulkReader
@@ -57,7 +60,10 @@ export class PackVerifier {
 
   /** Its size and its footer. */
   async structure(object: StoredPack): Promise<Verdict> {
-    const verdict = this.judge(object, await fetchFooter(this.repo, object).catch(asFault))
+    const footer = await fetchFooter(this.repo, object).catch(asFault)
+    if (!footer) return absent(object)
+
+    const verdict = this.judge(object, footer)
     const known = this.repo.packs[object.kind].get(object.id)
     if (verdict.fault?.code === 'DAMAGED' && known) verdict.badBlobs = beyond(known.footer, object.size)
     return verdict
@@ -69,7 +75,7 @@ export class PackVerifier {
 
     const { repo } = this
     const fetched = await this.fetchWhole(object).catch(asFault)
-    if (!fetched) return { badBlobs: new Set() }
+    if (!fetched) return absent(object)
     if (fetched instanceof LarderError) return { fault: fetched, badBlobs: 'all' }
     const { bytes, buffer, mismatch } = fetched
 
@@ -115,11 +121,11 @@ export class PackVerifier {
     }
   }
 
-  private judge(object: StoredPack, own: Footer | LarderError | undefined): Verdict {
+  private judge(object: StoredPack, own: Footer | LarderError): Verdict {
     const { id, kind, size } = object
     const known = this.repo.packs[kind].get(id)
     if (!(own instanceof LarderError)) {
-      const differs = own && !(known?.size === size && equalBytes(own.bytes, known.footer.bytes))
+      const differs = !(known?.size === size && equalBytes(own.bytes, known.footer.bytes))
       return { badBlobs: new Set(), correction: differs ? { ...object, footer: own } : undefined }
     }
     const cut = own.code === 'DAMAGED' && known && known.size !== size
@@ -139,6 +145,10 @@ export class PackVerifier {
     }
     return bad
   }
+}
+
+function absent({ key }: StoredPack): Verdict {
+  return { fault: absentPack(key), badBlobs: 'all', isAbsent: true }
 }
 
 /** The blobs of frames that do not end within `size` bytes. */

@@ -141,7 +141,7 @@ class Repair {
   private async salvagePacks(): Promise<void> {
     const { repo, session, result } = this
     const faults = new Map<string, LarderError>()
-    for (const [id, { fault }] of this.findings.verdicts) if (fault) faults.set(id, fault)
+    for (const [id, { fault, isAbsent }] of this.findings.verdicts) if (fault && !isAbsent) faults.set(id, fault)
 
     const { chosen, kept } = planPacks(faults, (id) => {
       const index = Object.values(repo.packs).find(({ opaque }) => opaque.get(id)?.size)

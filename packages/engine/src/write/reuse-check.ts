@@ -1,4 +1,4 @@
-import { asFault, type BlobCopy, BlobReader, type Pack, type Repository } from '@larder/core'
+import { asFault, type BlobCopy, BlobReader, LarderError, type Pack, type Repository } from '@larder/core'
 
 /**
  * Reads the stored metadata that a run links without having read it, such as a node that an old snapshot or another
@@ -11,7 +11,7 @@ export class ReuseCheck {
   private readonly deferred = new Map<Pack, Map<number, number>>()
   private last: Promise<unknown> = Promise.resolve()
 
-  constructor(repo: Repository) {
+  constructor(private readonly repo: Repository) {
     this.reader = new BlobReader(repo, 'tree', 'some')
   }
 
@@ -26,7 +26,11 @@ export class ReuseCheck {
     const verdict = this.last.then(async () => {
       if (this.isKnownSound(copy)) return true
       if (copy.pack.fault) return false
-      return (await this.reader.readCopy(copy).catch(asFault)) instanceof Uint8Array
+
+      const outcome = await this.reader.readCopy(copy).catch(asFault)
+      if (outcome instanceof LarderError)
+        this.repo.log.warn(`${outcome.message} It is not counted on; run "larder check".`)
+      return outcome instanceof Uint8Array
     })
     this.last = verdict
     return verdict
