@@ -87,3 +87,13 @@ export function treeWithGaps(count) {
   const kept = file('kept\n', { sourceId: 'id-kept', extra: { mimeType: 'text/plain' } })
   return { ...Object.fromEntries(unreadable), null: special('chardev', { device: [1, 3] }), kept }
 }
+
+const hundred = (text) => Object.fromEntries(Array.from({ length: 100 }, (_, i) => [`f${i}`, `${text} ${i}`]))
+const unreadable = file('', { fingerprint: undefined, open: () => Promise.reject(new Error('denied')) })
+
+/** The snapshots of `format-1-hints`, oldest first: a mass change follows the first, and the last has a gap. */
+export const HINTS_SNAPSHOTS = [
+  hundred('plain'),
+  hundred('rewritten'),
+  { ...hundred('rewritten'), f0: unreadable },
+].map((tree, day) => ({ tree, time: new Date(Date.UTC(2026, 0, 1 + day)) }))

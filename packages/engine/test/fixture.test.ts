@@ -10,6 +10,7 @@ import {
   FIXTURE_IDENTITY,
   FIXTURE_PASSWORD,
   FIXTURE_SNAPSHOTS,
+  HINTS_SNAPSHOTS,
 } from './fixture-trees.ts'
 import { assertSameTrees, collectingLog, fileBytes, inspect, restored, WatchedStore, writeTree } from './support.ts'
 
@@ -87,6 +88,16 @@ test('the fixture holds markers, both forms of gap list and a device, and is sou
     assert.match(snapshot.exclusions, /^[0-9a-f]{64}$/)
   }
   assert.equal((await check(repo)).errors, [])
+})
+
+test('the fixture with hints restores, and its vouches, hold and filler still count', async () => {
+  const hints = await openRepository({ store: await openStore('fixtures/format-1-hints') })
+  const [third, second, first] = (await inspect(hints)).snapshots.all
+  for (const [i, { id, vouch }] of [first, second].entries()) {
+    assertSameTrees(await restored(hints, { snapshot: id }), writeTree(HINTS_SNAPSHOTS[i].tree))
+    assert.equal(vouch, { records: true, chosenTime: true })
+  }
+  assert.equal([second.massChange, third.holds[0].snapshot, third.fillers], [true, first.id, [second.id]])
 })
 
 test.run()
