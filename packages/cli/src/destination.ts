@@ -1,5 +1,5 @@
 /** The second repository of `copy`, which has its own password, and may have its own service and account. */
-import { LarderError, type OpenRepository } from '@larder/engine'
+import { LarderError, type OpenRepository, shownLocation } from '@larder/engine'
 import type { Interfaces } from '@oclif/core'
 import * as Flags from '@oclif/core/flags'
 import type { CommonFlags, Context } from './command.ts'
@@ -72,7 +72,7 @@ export async function openDestination(
   context: Context,
   { init, dryRun }: { init: boolean; dryRun: boolean },
 ): Promise<OpenRepository> {
-  if (context.io.stdin.isTTY) context.out.notice(`Opening the destination, ${context.flags.repo}.`)
+  if (context.io.stdin.isTTY) context.out.notice(`Opening the destination, ${shownLocation(context.flags.repo!)}.`)
   try {
     return await (init ? openOrCreate(context, { dryRun, beforeCreating: async () => {} }) : open(context))
   } catch (error) {

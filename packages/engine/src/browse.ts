@@ -5,6 +5,7 @@ import {
   hexOf,
   joinPath,
   LarderError,
+  type Log,
   later,
   matchesFilter,
   type PackKind,
@@ -12,6 +13,7 @@ import {
   readFile as readContent,
   type Snapshot,
   type SnapshotFilter,
+  type SnapshotIndex,
   type SourceInfo,
   selectSnapshot,
   shortId,
@@ -107,16 +109,24 @@ export async function chooseSnapshot(
   { snapshot = 'latest', filter }: SnapshotChoice,
   ...kinds: PackKind[]
 ): Promise<Snapshot> {
+  const index = await loadForReading(repo, kinds)
+  const chosen = selectSnapshot(index, snapshot, { filter, now: session.clock.now(), log: repo.log })
+  warnOfUnknownFeatures(chosen, repo.log)
+  return chosen
+}
+
+export async function loadForReading(repo: Repository, kinds: PackKind[]): Promise<SnapshotIndex> {
   const packs = later(repo.loadPacks(...kinds))
   const index = await repo.loadSnapshots()
   await packs
-  const chosen = selectSnapshot(index, snapshot, { filter, now: session.clock.now(), log: repo.log })
-  if (unknownFeatures(chosen).length > 0) {
-    repo.log.warn(
-      `Snapshot ${shortId(chosen.id)} uses features that this Larder lacks, so not all of it may be read: upgrade Larder.`,
-    )
-  }
-  return chosen
+  return index
+}
+
+export function warnOfUnknownFeatures(snapshot: Snapshot, log: Log): void {
+  if (unknownFeatures(snapshot).length === 0) return
+  log.warn(
+    `Snapshot ${shortId(snapshot.id)} uses features that this Larder lacks, so not all of it may be read: upgrade Larder.`,
+  )
 }
 
 export async function listSnapshots(

@@ -169,15 +169,6 @@ test('the repository is never overwritten', async () => {
   assert.equal([errors.map(({ path }) => path), scanTree(`${around}/repo`)], [['repo'], before])
 })
 
-test('a dry run warns of a folder that would be deleted', async () => {
-  const log = collectingLog()
-  const repo = await quickRepo({ log })
-  await backupTree(repo, { a: 'file', b: 'file' })
-  await restore(repo, { target: writeTree({ a: { mine: 'x' }, b: 'old' }), overwrite: true, dryRun: true })
-  assert.is(log.warnings.length, 1)
-  assert.match(log.warnings[0], 'The folder "a" would be deleted')
-})
-
 test("an archive never replaces one of the repository's files", async () => {
   const folder = tempDir()
   const repo = await quickRepo({ store: new LocalStore(folder) })

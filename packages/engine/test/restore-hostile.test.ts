@@ -23,7 +23,7 @@ function forAnyTree(more, check) {
         store.calls.length = 0
         const written = []
         const result = await restore(repository, { target, onEntry: ({ path }) => written.push(path), ...options })
-        const unexpected = log.warnings.filter((line) => !line.includes('would be deleted'))
+        const unexpected = log.warnings.filter((line) => !/^In the place of|keeps its mode/.test(line))
         assert.equal([result.errors, unexpected], [[], []])
         return { ...result, written: written.sort() }
       }
@@ -66,9 +66,15 @@ onLinux('--overwrite puts it over any other tree, touches nothing else, and then
       assert.equal(lines(found, [...expected.keys()]), lines(expected))
       assert.equal(lines(scan(outside)), around)
       const files = [...expected].filter(([, { stats }]) => !stats.isDirectory()).map(([path]) => path)
-      const others = [...before.keys()].filter((p) => !expected.has(p) && !files.some((f) => p.startsWith(`${f}/`)))
+      const isMoved = (path) => planned.displaced.find((one) => one.movedTo && `${path}/`.startsWith(`${one.path}/`))
+      const moved = [...before.keys()].filter(isMoved)
+      for (const path of moved) {
+        const { path: from, movedTo } = isMoved(path)
+        assert.is(found.get(movedTo + path.slice(from.length)).stats.ino, before.get(path).stats.ino)
+      }
+      const others = [...before.keys()].filter((path) => !expected.has(path) && !isMoved(path))
       assert.equal(lines(found, others), lines(before, others))
-      assert.is(found.size, expected.size + others.length)
+      assert.is(found.size, expected.size + others.length + moved.length)
 
       const again = await run({ overwrite: true })
       assert.equal([again.written, again.filesSkipped], [[], files.length])

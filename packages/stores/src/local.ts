@@ -6,6 +6,7 @@ import { codeOf, syncFolder, writeDurably } from './durable.ts'
 import { checkedKey } from './keys.ts'
 import { type Access, accessOf, grantFile, grantFolder } from './local-access.ts'
 import { BrokenLink, isAbsent, isOurFolder, listFolder, requireNoBrokenLink } from './local-listing.ts'
+import { readUncached } from './uncached.ts'
 
 const TEMPORARY = /(^|\/)\.larder-[0-9a-f]{24}\.tmp$/
 const WRITE_ATTEMPTS = 5
@@ -50,11 +51,14 @@ export class LocalStore implements ObjectStore {
   }
 
   async get(key: string, range?: ByteRange): Promise<Uint8Array | undefined> {
-    checkedKey(key)
+    const path = this.pathOf(key)
     let file: FileHandle | undefined
     try {
       file = await this.openObject(key)
       if (!file) return undefined
+      const uncached = range?.fresh ? await readUncached(path, range.offset, range.length) : undefined
+      if (uncached) return uncached
+
       const offset = range?.offset ?? 0
       const bytes = range?.into
         ? range.into.subarray(0, range.length)

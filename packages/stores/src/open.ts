@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { CONFIG_KEY, LarderError, type Log, type ObjectStore, SILENT } from '@larder/core'
 import { LocalStore } from './local.ts'
-import { isForeignDrive, upToVariable, whyNotFolder } from './location.ts'
+import { isForeignDrive, shownLocation, upToVariable, whyNotFolder } from './location.ts'
 
 const SUPPORTED = 'A repository is the path of a folder, s3://bucket/prefix or b2://bucket/prefix.'
 const ESCAPE = 'If you mean a folder of that very name, write ./ in front of it.'
@@ -62,7 +62,7 @@ function openFolder(location: string, log: Log): LocalStore {
     if (!isRepository) throw new LarderError('USAGE', `${problem}. ${SUPPORTED} ${ESCAPE}`)
 
     log.warn(`${problem}. Its backups are on this machine, in a folder within ${process.cwd()}. ${ESCAPE}`)
-    return new LocalStore(location)
+    return new LocalStore(location, shownLocation(location))
   }
 
   const unexpanded = upToVariable(location)

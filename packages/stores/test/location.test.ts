@@ -62,7 +62,7 @@ onPosix('a repository that is there opens with a warning, and with ./ without on
     const { store, warnings } = await opened(location)
     assert.equal([await store.get('config'), warnings.length], [Uint8Array.of(1), 1])
     assert.match(warnings[0], `on this machine, in a folder within ${process.cwd()}`)
-    assert.not.match(warnings[0], 'hunter2')
+    assert.not.match(warnings[0] + store.location, 'hunter2')
   }
 })
 

@@ -1,10 +1,18 @@
-import { type ArchiveResult, type RestoreOptions, restore, restoreArchive, shortId } from '@larder/engine'
+import {
+  type ArchiveResult,
+  describeGroup,
+  type RestoreOptions,
+  type RestoreResult,
+  restore,
+  restoreArchive,
+  shortId,
+} from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../command.ts'
 import { excludeFlags, readPatterns } from '../input/exclude.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP, textFlag } from '../input/flags.ts'
-import { formatBytes, formatDuration, plural } from '../output/format.ts'
+import { formatBytes, formatDuration, formatTime, plural } from '../output/format.ts'
 import { open } from '../repository.ts'
 import { EXIT, type Status, usageError } from '../status.ts'
 import { errorLines, renameLines } from './restore-warnings.ts'
@@ -15,6 +23,7 @@ export default class Restore extends LarderCommand<typeof Restore> {
   static override summary = 'Restore a snapshot to a folder or an archive.'
   static override usage = 'restore [SNAPSHOT] --target DIR | --zip FILE | --tar FILE [FLAGS]'
   static override description =
+    'If the target was itself backed up, "latest" is its own newest snapshot. ' +
     'What cannot be restored is listed, and the rest is written. The exit status is then 4 if the repository is ' +
     'damaged, and 3 otherwise.'
   static override examples = [
@@ -77,7 +86,8 @@ export default class Restore extends LarderCommand<typeof Restore> {
     const written = `${plural(filesWritten, 'file')}, ${plural(dirsWritten, 'folder')}, ${formatBytes(bytesWritten)}`
     const took = formatDuration(performance.now() - start)
     const to = isStdout ? 'stdout' : place
-    say(`${dryRun ? 'Would restore' : 'Restored'} snapshot ${shortId(snapshot)} to ${to}: ${written} in ${took}.`)
+    const done = `${dryRun ? 'Would restore' : 'Restored'} snapshot ${shortId(snapshot)} to ${to}`
+    say(`${done}: ${written} in ${took}. ${originOf(result)}`)
     if (filesSkipped > 0) say(`Already right: ${plural(filesSkipped, 'file')}.`)
     for (const line of [...renameLines(renamed, verbose), ...errorLines(errors, verbose)]) out.warn(line)
     if (cutAt !== undefined) {
@@ -107,4 +117,9 @@ export default class Restore extends LarderCommand<typeof Restore> {
     // If a write failed, this says why.
     await this.out.finish()
   }
+}
+
+function originOf({ created, source: { type, account, paths, name, job } }: RestoreResult): string {
+  const source = describeGroup({ source: type, account, paths: name === undefined ? paths : [name], job })
+  return `It was made ${formatTime(created)} from ${source}.`
 }

@@ -1,5 +1,4 @@
 import {
-  compareNames,
   LarderError,
   type MemberEvents,
   type PlaceEvents,
@@ -8,13 +7,12 @@ import {
   ZIP_RULES,
   zipArchive,
 } from '@larder/core'
-import { LocalStore } from '@larder/stores'
 import { withProgress } from '../environment.ts'
 import { begin, type OpenRepository } from '../open.ts'
+import { Guard } from '../restore/guard.ts'
 import type { RestoreOptions, RestoreResult } from '../restore/options.ts'
 import { Report } from '../restore/report.ts'
-import { chooseEntries } from '../restore/restore.ts'
-import { refuseInside } from '../restore/target.ts'
+import { chooseEntries, kindsFor } from '../restore/restore.ts'
 import { NATIVE_CODEC } from './codec.ts'
 import { type ArchiveReader, batched, checkArchiveFile, saveArchive, sendArchive } from './output.ts'
 import { tarArchive } from './tar.ts'
@@ -46,13 +44,13 @@ export async function restoreArchive(repository: OpenRepository, options: Archiv
   const run = begin(repository, options)
   const { repo } = run
   repo.keys.requireFull('read the contents of files')
-  if (replaces && repo.store instanceof LocalStore) refuseInside(output, repo.store.location)
-  const { snapshot, tree, picker } = await chooseEntries(run, options, dryRun ? ['tree'] : ['tree', 'data'])
+  if (replaces) new Guard(repo.store).refuseInsideRepository(output)
+  const { snapshot, tree, picker } = await chooseEntries(run, options, kindsFor(options))
 
   return withProgress(options, 'restore', async (progress) => {
-    const report = new Report(Object.assign(progress, picker.totals), repo.log, options.onEntry)
-    const result: ArchiveResult = { snapshot: snapshot.id, ...report.counts, errors: report.errors, renamed: [] }
-    const events = eventsFor(report, result)
+    const report = new Report(Object.assign(progress, picker.totals), repo.log, options)
+    const result: Pick<ArchiveResult, 'renamed' | 'cutAt'> = { renamed: [] }
+    const events = eventsFor(report, result.renamed)
     const entries = picker.walk((path, error) => report.failed(path, error))
     if (dryRun) {
       for await (const entry of placeEntries(entries, format === 'zip' ? ZIP_RULES : {}, events)) {
@@ -71,12 +69,12 @@ export async function restoreArchive(repository: OpenRepository, options: Archiv
         if (cutAt !== undefined) result.cutAt = cutAt
       }
     }
-    result.errors.sort((a, b) => compareNames(a.path, b.path))
-    return { ...result, ...report.counts }
+    await picker.warnOfSurprises(repo.log)
+    return { ...report.resultFor(snapshot), ...result }
   })
 }
 
-function eventsFor(report: Report, { renamed }: ArchiveResult): PlaceEvents & Required<MemberEvents> {
+function eventsFor(report: Report, renamed: ArchiveResult['renamed']): PlaceEvents & Required<MemberEvents> {
   return {
     onFault: (path, error) => report.failed(path, error),
     onRefused: (path, reason) => report.refused(path, reason),

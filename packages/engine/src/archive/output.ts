@@ -1,12 +1,12 @@
 /** Where an archive's bytes go: into a file, or to the caller. */
 import { randomBytes } from 'node:crypto'
 import { lstatSync } from 'node:fs'
-import { open, rename } from 'node:fs/promises'
+import { open } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
 import { LarderError, throwIfAborted } from '@larder/core'
 import { errorCode, osPath, reasonOf } from '@larder/sources'
-import { removeQuietly } from '../restore/replace.ts'
+import { CutShort, moveIntoPlace, removeQuietly } from '../restore/replace.ts'
 
 /** Bytes, or the demand to drop the last so many, which are the start of a damaged file. */
 export type Piece = Uint8Array | { takeBack: number; path: string }
@@ -90,14 +90,18 @@ export async function saveArchive(pieces: AsyncIterable<Piece>, path: string, ov
         await file.truncate(end).catch(failed)
       }
     }
-    await file.sync().catch(failed)
+    await file.sync().catch((error) => {
+      if (!['EINVAL', 'ENOTSUP', 'ENOSYS'].includes(errorCode(error) ?? '')) failed(error)
+    })
     await file.close().catch(failed)
     checkArchiveFile(path, overwrite)
-    await rename(osPath(temporary), osPath(path)).catch(failed)
+    moveIntoPlace(temporary, path, overwrite)
   } catch (error) {
+    if (error instanceof CutShort)
+      throw new LarderError('TARGET_FAILED', `Could not write "${path}": ${error.message}.`)
     await file.close().catch(() => {})
     removeQuietly(temporary)
-    throw error
+    throw error instanceof LarderError ? error : asTargetFailure(path, error)
   }
 }
 

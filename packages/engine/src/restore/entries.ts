@@ -1,11 +1,12 @@
-import { constants, copyFileSync, lstatSync, mkdirSync, symlinkSync, unlinkSync } from 'node:fs'
+import { constants, copyFileSync, lstatSync, mkdirSync, rmdirSync, symlinkSync, unlinkSync } from 'node:fs'
 import { nameToBytes, type Primitives, toHex } from '@larder/core'
 import { errorCode, hardLink, makeSpecial, osPath } from '@larder/sources'
 import type { Standing } from './existing.ts'
 import { Keeper } from './keeper.ts'
 import { applyMetadata, chmodIfAble, isFatal, type Metadata } from './metadata.ts'
+import type { Obstacle } from './obstacle.ts'
 import type { Picked } from './picker.ts'
-import { moveIntoPlace, removeQuietly } from './replace.ts'
+import { CutShort, copyPlainly, mayBeUnsupported, moveAside, moveIntoPlace, removeQuietly } from './replace.ts'
 import type { Report } from './report.ts'
 
 /** An entry of the snapshot, and where it goes. */
@@ -26,22 +27,36 @@ export class Entries {
   ) {}
 
   /** The same in each restore of this snapshot, so that one that resumes clears what a killed one left. */
-  temporaryFor({ destination, meta }: Item): string {
-    const tag = toHex(this.primitives.sha256(nameToBytes(this.snapshot + meta.name)).subarray(0, 10))
-    const temporary = `${destination.slice(0, destination.lastIndexOf('/'))}/.larder-${tag}.part`
+  temporaryFor(item: Item): string {
+    const tag = toHex(this.primitives.sha256(nameToBytes(this.snapshot + item.meta.name)).subarray(0, 10))
+    const temporary = beside(item, `.larder-${tag}.part`)
     removeQuietly(temporary)
     return temporary
   }
 
   /** Returns whether it is new. Until it is finished it is writable, whatever its mode, and if new, private. */
-  makeFolder({ destination, standing }: Item): boolean {
+  makeFolder(item: Item): boolean {
+    const { destination, standing } = item
     if (standing?.stats.isDirectory()) {
       if ((standing.stats.mode & 0o700n) !== 0o700n) chmodIfAble(destination, Number(standing.stats.mode) | 0o700)
       return false
     }
-    if (standing) unlinkSync(osPath(destination))
+    if (standing?.obstacle) this.clear(item, standing.obstacle)
     mkdirSync(osPath(destination), 0o700)
     return true
+  }
+
+  /** Gives a finished entry its real name. What stands there goes only now. */
+  putInPlace(temporary: string, item: Item): void {
+    const { standing, destination } = item
+    const obstacle = standing?.obstacle
+    // A rename replaces the rest in one step.
+    const mustGoFirst = obstacle && (obstacle.aside !== undefined || standing.stats.isDirectory())
+    if (mustGoFirst) this.clear(item, obstacle)
+
+    const how = moveIntoPlace(temporary, destination, standing !== undefined && !mustGoFirst)
+    if (how === 'copied') this.applyTo(item)
+    if (obstacle && !mustGoFirst) this.report.displaced(item, obstacle)
   }
 
   /** A link or a special file. */
@@ -85,18 +100,26 @@ export class Entries {
         this.makeOther(item)
         return
       }
-      this.make(item, (path) => copyFileSync(from, osPath(path), constants.COPYFILE_EXCL), true)
+      this.make(item, (path) => copyFile(first.destination, path), true)
       this.applyTo(item)
     }
     this.report.progress.bytes += item.meta.size
     this.report.wrote(item, item.meta.size)
   }
 
-  /** A folder that was there, and is only on the way to what is restored, stays as it was. */
-  finishFolder(item: Item): void {
+  /** A folder that was there, and is only on the way to what is restored or `keepsOwn`, stays as it was. */
+  finishFolder(item: Item, keepsOwn: boolean): void {
     const stats = item.standing?.stats
-    if (!item.only || !stats?.isDirectory()) this.applyTo(item)
+    if (!(item.only || keepsOwn) || !stats?.isDirectory()) this.applyTo(item)
     else if ((stats.mode & 0o700n) !== 0o700n) chmodIfAble(item.destination, Number(stats.mode))
+  }
+
+  private clear(item: Item, obstacle: Obstacle): void {
+    const { destination, standing } = item
+    if (obstacle.aside !== undefined) moveAside(destination, beside(item, obstacle.aside))
+    else if (standing?.stats.isDirectory()) rmdirSync(osPath(destination))
+    else unlinkSync(osPath(destination))
+    this.report.displaced(item, obstacle)
   }
 
   private applyTo({ path, destination, metadata }: Item): void {
@@ -104,12 +127,34 @@ export class Entries {
   }
 
   private make(item: Item, create: (path: string) => void, staged = item.standing !== undefined): void {
-    const path = staged ? this.temporaryFor(item) : item.destination
-    try {
-      create(path)
-      if (staged) moveIntoPlace(path, item.destination, item.standing !== undefined)
-    } finally {
-      if (staged) removeQuietly(path)
+    if (!staged) {
+      create(item.destination)
+      return
     }
+
+    const temporary = this.temporaryFor(item)
+    try {
+      create(temporary)
+      this.putInPlace(temporary, item)
+    } catch (error) {
+      if (!(error instanceof CutShort)) removeQuietly(temporary)
+      throw error
+    }
+    // A rename does nothing if both names are already those of one file.
+    removeQuietly(temporary)
+  }
+}
+
+function beside({ destination }: Item, name: string): string {
+  return `${destination.slice(0, destination.lastIndexOf('/'))}/${name}`
+}
+
+function copyFile(from: string, to: string): void {
+  try {
+    copyFileSync(osPath(from), osPath(to), constants.COPYFILE_EXCL)
+  } catch (error) {
+    if (!mayBeUnsupported(error)) throw error
+    removeQuietly(to)
+    copyPlainly(from, to)
   }
 }

@@ -6,6 +6,7 @@ import type { Pool } from '../jobs/pool.ts'
 import { Tasks } from '../jobs/tasks.ts'
 import { aliases } from './aliases.ts'
 import type { Comparison } from './compare-job.ts'
+import { type Obstacle, obstacleTo } from './obstacle.ts'
 
 /** What stands where an entry is to go. */
 export interface Standing {
@@ -14,6 +15,7 @@ export interface Standing {
   isRight: boolean
   /** The file system takes the entry's name for that of another entry. */
   collides: boolean
+  obstacle: Obstacle | undefined
 }
 
 const JOB_BYTES = 8 * MiB
@@ -31,12 +33,14 @@ export class Existing {
 
   /** One for each entry; `undefined` where nothing stands, or nothing can be seen. */
   async survey(folder: string, metas: readonly Filemeta[]): Promise<(Standing | undefined)[]> {
-    const found = metas.map((meta) => {
+    const taken = new Set(metas.map(({ name }) => name))
+    const found = metas.map((meta): Standing | undefined => {
       if (whyIllegal(meta.name)) return undefined
       try {
         const path = osPath(`${folder}/${meta.name}`)
         const stats = lstatSync(path, { bigint: true })
-        return { stats, isRight: isSameNode(path, stats, meta), collides: false }
+        const obstacle = obstacleTo(meta, folder, stats, taken)
+        return { stats, isRight: isSameNode(path, stats, meta), collides: false, obstacle }
       } catch {
         return undefined
       }

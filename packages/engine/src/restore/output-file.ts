@@ -1,36 +1,54 @@
-import { closeSync, ftruncateSync, openSync } from 'node:fs'
+import { closeSync, openSync } from 'node:fs'
+import { open } from 'node:fs/promises'
 import { LarderError } from '@larder/core'
 import { osPath } from '@larder/sources'
-import type { Item } from './entries.ts'
+import type { Entries, Item } from './entries.ts'
 import { applyMetadata, type Shortfall } from './metadata.ts'
-import { moveIntoPlace, removeQuietly } from './replace.ts'
+import { CutShort, removeQuietly } from './replace.ts'
 import type { Report } from './report.ts'
-import type { Write, WriteFailure } from './write-job.ts'
+import { presize, type Write, type WriteFailure } from './write-job.ts'
+
+/** What all the files of one restore share. */
+export interface OutputContext {
+  report: Report
+  entries: Entries
+  /** The temporary names that exist. */
+  unfinished: Set<string>
+  /** The files that the target would not take out of order, and that wait for `writeInOrder`. */
+  postponed: OutputFile[]
+}
 
 /**
  * A file that is being restored. A new one that a single write makes goes straight to its name, and is removed if that
  * write fails. Any other is built under a temporary name, so that nothing unfinished ever looks whole.
  */
 export class OutputFile {
-  state: 'open' | 'written' | 'failed' = 'open'
+  state: 'open' | 'postponed' | 'written' | 'failed' = 'open'
   private temporary: string | undefined
-  private unfinished: Set<string> | undefined
+  /** It is made first, and its chunks are written into it in any order. */
+  private isInParts = false
   /** The chunks still to come, plus one until `allWanted`. */
   private waiting = 1
+  private counted = 0
 
   constructor(
-    private readonly report: Report,
-    private readonly item: Item,
+    private readonly context: OutputContext,
+    readonly item: Item,
   ) {}
 
-  /** `unfinished` keeps the temporary name for as long as it exists. */
-  stage(temporary: string, unfinished: Set<string>): void {
-    const fd = openSync(osPath(temporary), 'wx', 0o600)
-    this.temporary = temporary
-    this.unfinished = unfinished.add(temporary)
+  /** From now on it is built under a temporary name. */
+  stage(): string {
+    this.temporary = this.context.entries.temporaryFor(this.item)
+    this.context.unfinished.add(this.temporary)
+    return this.temporary
+  }
+
+  /** Makes the file that the chunks go into. It is postponed if the target cannot do that. */
+  stageForParts(): void {
+    this.isInParts = true
+    const fd = openSync(osPath(this.stage()), 'wx', 0o600)
     try {
-      // Whatever no chunk fills is a run of zeros, and stays a hole.
-      ftruncateSync(fd, this.item.meta.size)
+      if (!presize(fd, this.item.meta.size)) this.state = 'postponed'
     } finally {
       closeSync(fd)
     }
@@ -46,50 +64,88 @@ export class OutputFile {
       path: this.temporary ?? destination,
       position,
       sparse: meta.sparse === true,
-      metadata: this.temporary ? undefined : metadata,
+      metadata: this.isInParts ? undefined : metadata,
     }
   }
 
   shortfall(what: Shortfall): void {
-    this.report.shortfall(this.item.path, what)
+    this.context.report.shortfall(this.item.path, what)
   }
 
   chunkDone(length: number, failure?: LarderError | WriteFailure): void {
-    this.report.progress.bytes += length
+    this.advance(length)
     if (failure instanceof LarderError) this.fail(failure)
-    else if (failure && this.state === 'open') {
-      this.state = 'failed'
-      this.report.refused(this.item.path, failure.reason, failure.fatal)
-    }
+    else if (failure && this.state === 'open') this.writeFailed(failure)
     this.allWanted()
+  }
+
+  /** Counts bytes as done, each only once though the file may be written twice. */
+  advance(length: number): void {
+    const fresh = Math.min(length, this.item.meta.size - this.counted)
+    this.counted += fresh
+    this.context.report.progress.bytes += fresh
   }
 
   fail(error: unknown): void {
     if (this.state === 'failed') return
     this.state = 'failed'
-    this.report.failed(this.item.path, error)
+    this.context.report.failed(this.item.path, error)
   }
 
   /** No more chunks will be asked for. */
   allWanted(): void {
     if (--this.waiting > 0) return
-    const { temporary } = this
-    if (temporary) {
-      if (this.state === 'open') this.putInPlace(temporary)
-      if (this.state === 'failed') removeQuietly(temporary)
-      this.unfinished?.delete(temporary)
+    if (this.state === 'postponed') this.context.postponed.push(this)
+    else this.finish()
+  }
+
+  /** The way that every file system takes: one open, and writes from the start to the end, with holes as zeros. */
+  async writeInOrder(content: AsyncIterable<Uint8Array>): Promise<void> {
+    this.state = 'open'
+    this.isInParts = true
+    try {
+      const file = await open(osPath(this.stage()), 'wx', 0o600)
+      try {
+        for await (const bytes of content) {
+          await file.writeFile(bytes)
+          this.advance(bytes.length)
+        }
+      } finally {
+        await file.close()
+      }
+    } catch (error) {
+      this.fail(error)
     }
+    this.finish()
+  }
+
+  private writeFailed({ reason, fatal, mayBeUnsupported }: WriteFailure): void {
+    if (mayBeUnsupported && (this.isInParts || this.item.meta.sparse)) {
+      this.state = 'postponed'
+      return
+    }
+    this.state = 'failed'
+    this.context.report.refused(this.item.path, reason, fatal)
+  }
+
+  private finish(): void {
+    const { temporary } = this
+    if (temporary && this.state === 'open') this.putInPlace(temporary)
+    else if (temporary) removeQuietly(temporary)
+    if (temporary) this.context.unfinished.delete(temporary)
+
     if (this.state === 'failed') return
     this.state = 'written'
-    this.report.wrote(this.item, this.item.meta.size)
+    this.context.report.wrote(this.item, this.item.meta.size)
   }
 
   private putInPlace(temporary: string): void {
-    const { destination, metadata, standing } = this.item
     try {
-      applyMetadata(temporary, metadata, (what) => this.shortfall(what))
-      moveIntoPlace(temporary, destination, standing !== undefined)
+      if (this.isInParts) applyMetadata(temporary, this.item.metadata, (what) => this.shortfall(what))
+      this.context.entries.putInPlace(temporary, this.item)
     } catch (error) {
+      if (error instanceof CutShort) this.context.unfinished.delete(temporary)
+      else removeQuietly(temporary)
       this.fail(error)
     }
   }

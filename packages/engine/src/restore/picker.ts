@@ -4,12 +4,14 @@ import {
   type Filemeta,
   joinPath,
   LarderError,
+  type Log,
   noSuchPath,
   splitPath,
   type TreeEntry,
   type TreeReader,
 } from '@larder/core'
-import { compileRules, isMatched, type Pattern, type Rule } from '../patterns.ts'
+import type { RuleList } from '../exclusions/rule-list.ts'
+import type { Pattern } from '../patterns.ts'
 
 export interface PickOptions {
   /** Only these files and folders, each under its full path. By default everything. */
@@ -30,24 +32,25 @@ export class Picker {
 
   private constructor(
     private readonly tree: TreeReader,
-    readonly root: Picked,
-    private readonly rules: readonly Rule[],
+    public root: Picked,
+    private readonly rules: RuleList,
   ) {}
 
   /** Refuses a choice that matches nothing, before anything is written. */
-  static async of(tree: TreeReader, root: Filemeta, { paths = [], exclude = [] }: PickOptions): Promise<Picker> {
+  static async of(tree: TreeReader, root: Filemeta, { paths = [] }: PickOptions, rules: RuleList): Promise<Picker> {
     const routes = paths.map(splitPath).sort((a, b) => a.length - b.length)
-    const picker = new Picker(
-      tree,
-      { path: '', meta: root, only: routes[0]?.length ? new Map() : undefined },
-      compileRules(exclude),
-    )
+    const picker = new Picker(tree, { path: '', meta: root, only: routes[0]?.length ? new Map() : undefined }, rules)
     if (!picker.root.only) picker.count(root)
     for (const names of routes) await picker.add(names)
-    if (exclude.length > 0 && root.files! > 0 && !(await picker.hasAnyFile())) {
+    if (!rules.isEmpty && root.files! > 0 && !(await picker.hasAnyFile())) {
       throw new LarderError('NOT_FOUND', 'The exclusions leave no file to restore, so nothing was written.')
     }
     return picker
+  }
+
+  /** Makes a folder the root. All that is chosen must lie in it. Paths stay relative to the snapshot's root. */
+  enter(names: readonly string[]): void {
+    for (const name of names) this.root = this.root.only!.get(name)!
   }
 
   /** A folder's chosen entries, in byte order. See `HamtReader.list` for `onFault`. */
@@ -57,7 +60,7 @@ export class Picker {
       path: joinPath(folder.path, meta.name),
       meta,
     }))
-    return this.rules.length === 0 ? entries : entries.filter((entry) => !this.excludes(entry))
+    return this.rules.isEmpty ? entries : entries.filter((entry) => !this.excludes(entry))
   }
 
   /** All that is chosen, each folder before its entries. */
@@ -71,6 +74,11 @@ export class Picker {
       else yield entry
       if (entry?.meta.tree) checkTreeDepth(stack.push(await open(entry)) - 1)
     }
+  }
+
+  /** Once the walk is over: warns of patterns that may not have done what their writer meant. */
+  async warnOfSurprises(log: Log): Promise<void> {
+    for (const warning of await this.rules.surprises()) log.warn(warning)
   }
 
   private async add(names: readonly string[]): Promise<void> {
@@ -96,7 +104,7 @@ export class Picker {
   }
 
   private excludes({ path, meta }: TreeEntry): boolean {
-    return isMatched(this.rules, path, meta.type === 'dir')
+    return this.rules.excludes(path, meta.type === 'dir')
   }
 
   private async hasAnyFile(): Promise<boolean> {

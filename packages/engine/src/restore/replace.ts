@@ -1,18 +1,31 @@
-import { chmodSync, lstatSync, readdirSync, renameSync, rmdirSync, unlinkSync } from 'node:fs'
-import { nameFromBytes } from '@larder/core'
-import { anchorIfDeep, errorCode, osPath } from '@larder/sources'
+/** Giving a finished entry its name, on file systems that rename as POSIX says and on those that do not. */
+import {
+  closeSync,
+  constants,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readSync,
+  renameSync,
+  rmdirSync,
+  unlinkSync,
+  writeFileSync,
+} from 'node:fs'
+import { MiB, nameFromBytes } from '@larder/core'
+import { errorCode, osPath, reasonOf } from '@larder/sources'
+import { chmodIfAble, isFatal } from './metadata.ts'
+
+const OVERWRITE = constants.O_WRONLY | constants.O_TRUNC | (constants.O_NOFOLLOW ?? 0)
 
 export function collision(): Error {
   return Object.assign(new Error('EEXIST: file already exists'), { code: 'EEXIST' })
 }
 
-/** Gives a finished entry its real name. With `replace`, whatever has that name goes, and only now. */
-export function moveIntoPlace(temporary: string, destination: string, replace: boolean): void {
-  const standing = lstatSync(osPath(destination), { bigint: true, throwIfNoEntry: false })
-  // On a file system that folds case, a rename would silently replace another entry of this restore.
-  if (standing && !replace) throw collision()
-  if (standing?.isDirectory()) removeFolder(destination, lstatSync(osPath(`${destination}/..`), { bigint: true }).dev)
-  renameSync(osPath(temporary), osPath(destination))
+/** File systems have no one way to say that they lack an operation. These errors are worth a try in a plainer way. */
+export function mayBeUnsupported(error: unknown): boolean {
+  const codes = ['EPERM', 'EACCES', 'ESPIPE', 'ENOTSUP', 'ENOSYS', 'EINVAL', 'EIO', 'EBADF', 'EBUSY', 'EXDEV']
+  return codes.includes(errorCode(error) ?? '')
 }
 
 export function removeQuietly(path: string): void {
@@ -23,29 +36,127 @@ export function removeQuietly(path: string): void {
   }
 }
 
-/** Follows no link, and enters no other file system. */
-function removeFolder(path: string, device: bigint): void {
-  const stats = lstatSync(osPath(path), { bigint: true })
-  if (!stats.isDirectory()) {
-    unlinkSync(osPath(path))
-    return
-  }
-  if (stats.dev !== device)
-    throw Object.assign(new Error('EBUSY: another file system is mounted in its place'), { code: 'EBUSY' })
+/** Renames an entry to a name that is free. */
+export function moveAside(path: string, aside: string): void {
   try {
-    // A folder of the same file system may be mounted here too, and only this call tells.
-    rmdirSync(osPath(path))
-    return
+    renameSync(osPath(path), osPath(aside))
   } catch (error) {
-    if (!['ENOTEMPTY', 'EEXIST'].includes(errorCode(error)!)) throw error
+    // An overlay, as in a container, renames the files of a lower layer but not its folders.
+    const stats = lstatSync(osPath(path))
+    if (errorCode(error) !== 'EXDEV' || !stats.isDirectory()) throw error
+    mkdirSync(osPath(aside), stats.mode & 0o777)
+    for (const name of readdirSync(osPath(path), 'buffer').map(nameFromBytes))
+      moveAside(`${path}/${name}`, `${aside}/${name}`)
+    rmdirSync(osPath(path))
   }
-  if ((stats.mode & 0o700n) !== 0o700n) chmodSync(osPath(path), 0o700)
-  const anchor = anchorIfDeep(path)
+}
+
+/**
+ * Gives a finished entry its real name. With `replace`, the file that has that name goes, and only now. Says `copied`
+ * if the file there is a copy, which has yet to get its metadata. Either way the temporary name is gone.
+ */
+export function moveIntoPlace(temporary: string, destination: string, replace: boolean): 'renamed' | 'copied' {
+  const standing = lstatSync(osPath(destination), { throwIfNoEntry: false })
+  // On a file system that folds case, a rename would silently replace another entry of this restore.
+  if (standing && !replace) throw collision()
+
   try {
-    for (const name of readdirSync(osPath(path), 'buffer'))
-      removeFolder(`${anchor?.path ?? path}/${nameFromBytes(name)}`, device)
-  } finally {
-    anchor?.close()
+    renameSync(osPath(temporary), osPath(destination))
+    return 'renamed'
+  } catch (error) {
+    const isRefusal = mayBeUnsupported(error) || errorCode(error) === 'EEXIST'
+    if (!isRefusal || standing?.isDirectory()) throw error
+    if (standing && swap(temporary, destination)) return 'renamed'
+    // A copy would be no link, and no special file.
+    const made = lstatSync(osPath(temporary))
+    if (!made.isFile() || made.nlink > 1) throw error
   }
-  rmdirSync(osPath(path))
+
+  // Its own mode may not let its owner read it.
+  chmodIfAble(temporary, 0o600)
+  // Written in place, a file would change under its other names too.
+  if (standing?.isFile() && standing.nlink === 1) copyOver(temporary, destination)
+  else if (standing) copyInstead(temporary, destination)
+  else copyPlainly(temporary, destination)
+  removeQuietly(temporary)
+  return 'copied'
+}
+
+/** For a target that renames, but not over a file. Returns whether it worked; if not, all is as before. */
+function swap(temporary: string, destination: string): boolean {
+  const old = temporary.replace(/\.part$/, '0.part')
+  try {
+    renameSync(osPath(destination), osPath(old))
+  } catch {
+    return false
+  }
+
+  try {
+    renameSync(osPath(temporary), osPath(destination))
+  } catch {
+    renameSync(osPath(old), osPath(destination))
+    return false
+  }
+  removeQuietly(old)
+  return true
+}
+
+/** The old file is given up and the new one is not in its place, so the temporary file is the only whole version. */
+export class CutShort extends Error {
+  constructor(temporary: string, cause: unknown) {
+    const name = temporary.slice(temporary.lastIndexOf('/') + 1)
+    super(`it could not be copied into place: ${reasonOf(cause)}. The whole file is beside it, as ${name}`, { cause })
+  }
+}
+
+/** As `cp` does it, which also works for a file that is mounted in its place. */
+function copyOver(temporary: string, destination: string): void {
+  let fd: number
+  try {
+    fd = openSync(osPath(destination), OVERWRITE)
+  } catch (error) {
+    if (isFatal(error)) throw error
+    copyInstead(temporary, destination)
+    return
+  }
+
+  try {
+    copyAndClose(temporary, fd)
+  } catch (error) {
+    removeQuietly(destination)
+    throw new CutShort(temporary, error)
+  }
+}
+
+function copyInstead(temporary: string, destination: string): void {
+  unlinkSync(osPath(destination))
+  try {
+    copyPlainly(temporary, destination)
+  } catch (error) {
+    throw new CutShort(temporary, error)
+  }
+}
+
+/** Makes a new file with nothing but writes from its start to its end. A failure leaves none. */
+export function copyPlainly(from: string, to: string): void {
+  const fd = openSync(osPath(to), 'wx', 0o600)
+  try {
+    copyAndClose(from, fd)
+  } catch (error) {
+    removeQuietly(to)
+    throw error
+  }
+}
+
+function copyAndClose(from: string, output: number): void {
+  let input: number | undefined
+  try {
+    input = openSync(osPath(from), 'r')
+    const buffer = Buffer.allocUnsafe(MiB)
+    for (let count = readSync(input, buffer); count > 0; count = readSync(input, buffer))
+      writeFileSync(output, buffer.subarray(0, count))
+  } finally {
+    if (input !== undefined) closeSync(input)
+    closeSync(output)
+  }
 }

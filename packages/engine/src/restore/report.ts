@@ -1,8 +1,10 @@
-import { isLocalFault, LarderError, type Log, type TreeEntry } from '@larder/core'
+import { compareNames, isLocalFault, LarderError, type Log, type Snapshot, type TreeEntry } from '@larder/core'
 import { errorCode, hasNativeCalls, reasonOf } from '@larder/sources'
 import type { Progress } from '../environment.ts'
 import { isFatal, type Shortfall } from './metadata.ts'
-import type { RestoreError, RestoreOptions } from './options.ts'
+import type { Obstacle } from './obstacle.ts'
+import type { Displaced, RestoreError, RestoreOptions, RestoreResult } from './options.ts'
+import { CutShort } from './replace.ts'
 
 const SHORTFALLS: Record<Shortfall, string> = {
   owner: 'the owner or group',
@@ -14,21 +16,34 @@ const SHORTFALLS: Record<Shortfall, string> = {
 
 /** What a restore has done, and what it could not. */
 export class Report {
-  readonly errors: RestoreError[] = []
-  readonly counts = { filesWritten: 0, dirsWritten: 0, bytesWritten: 0, filesSkipped: 0 }
+  private readonly displacements: Displaced[] = []
+  private readonly errors: RestoreError[] = []
+  private readonly counts = { filesWritten: 0, dirsWritten: 0, bytesWritten: 0, filesSkipped: 0 }
   private readonly shortfalls = new Map<Shortfall, { count: number; example: string }>()
 
   constructor(
     readonly progress: Progress,
     private readonly log: Log,
-    private readonly onEntry: RestoreOptions['onEntry'],
+    private readonly options: Pick<RestoreOptions, 'onEntry' | 'dryRun'>,
   ) {}
+
+  resultFor({ id, time, source }: Snapshot): RestoreResult {
+    const byPath = (a: { path: string }, b: { path: string }): number => compareNames(a.path, b.path)
+    return {
+      snapshot: id,
+      created: time,
+      source,
+      ...this.counts,
+      displaced: this.displacements.toSorted(byPath),
+      errors: this.errors.toSorted(byPath),
+    }
+  }
 
   wrote({ path, meta: { type } }: TreeEntry, size: number): void {
     this.counts[type === 'dir' ? 'dirsWritten' : 'filesWritten']++
     this.counts.bytesWritten += size
     if (type !== 'dir') this.progress.files++
-    this.onEntry?.({ path, type, size })
+    this.options.onEntry?.({ path, type, size })
   }
 
   skipped(size: number): void {
@@ -42,8 +57,13 @@ export class Report {
     this.log.warn(`"${path}" ${why}.`)
   }
 
-  wouldDeleteFolder({ path }: TreeEntry): void {
-    this.log.warn(`The folder "${path}" would be deleted with all that it holds: in the snapshot, that is no folder.`)
+  /** Warns at once, so that a restore that stops later has still said where the user's files went. */
+  displaced({ path, meta }: TreeEntry, { was, aside }: Obstacle): void {
+    const movedTo = aside === undefined ? null : path.slice(0, -meta.name.length) + aside
+    this.displacements.push({ path, was, movedTo })
+
+    const fate = movedTo === null ? 'replaced' : `moved to "${movedTo}"`
+    this.log.warn(`In the place of "${path}" stood ${was}, which ${this.options.dryRun ? 'would be' : 'was'} ${fate}.`)
   }
 
   /** For a hard link to an entry that has failed. */
@@ -53,7 +73,8 @@ export class Report {
 
   /** Notes a failure of one entry. Throws for one that the next entry would meet too. */
   failed(path: string, error: unknown): void {
-    if (isLocalFault(error)) this.errors.push({ path, message: error.message, damage: error.code === 'DAMAGED' })
+    if (error instanceof CutShort) this.refused(path, error.message)
+    else if (isLocalFault(error)) this.errors.push({ path, message: error.message, damage: error.code === 'DAMAGED' })
     else if (error instanceof LarderError || errorCode(error) === undefined) throw error
     else this.refused(path, reasonOf(error), isFatal(error))
   }

@@ -3,6 +3,7 @@ import {
   checkTreeDepth,
   type Filemeta,
   type Repository,
+  readFile,
   sameSubstance,
   type TreeReader,
   type Xattr,
@@ -12,13 +13,14 @@ import type { Pool } from '../jobs/pool.ts'
 import { InOrder } from '../jobs/tasks.ts'
 import { ChunkWriter } from './chunk-writer.ts'
 import { Entries, type Item } from './entries.ts'
-import { Existing } from './existing.ts'
+import type { Existing } from './existing.ts'
+import type { Guard } from './guard.ts'
 import { type Metadata, metadataOf } from './metadata.ts'
-import { OutputFile } from './output-file.ts'
+import { type OutputContext, OutputFile } from './output-file.ts'
 import type { Picker } from './picker.ts'
 import { collision, removeQuietly } from './replace.ts'
 import type { Report } from './report.ts'
-import type { Target } from './target.ts'
+import { hasOtherUses, type Target } from './target.ts'
 import { writeChunk } from './write-job.ts'
 
 export interface RestoreRun {
@@ -26,9 +28,13 @@ export interface RestoreRun {
   tree: TreeReader
   picker: Picker
   pool: Pool
+  existing: Existing
+  guard: Guard
   report: Report
   snapshot: string
   target: Target
+  /** The target is some other folder than the one that was saved, and so may the folders in it be. */
+  isForeign: boolean
   numericOwner: boolean
 }
 
@@ -47,24 +53,23 @@ const ANCHORS_PER_WINDOW = 128
 export class Restorer {
   private readonly chunks: ChunkWriter
   private readonly entries: Entries
-  private readonly existing: Existing
+  private readonly output: OutputContext
   private readonly windows = new InOrder()
   /** To do once the current window's files are written. */
   private afterWindow: (() => void)[] = []
   /** To do at the very end, since a later hard link may have to reach into these folders. */
   private readonly atEnd: (() => void)[] = []
   private readonly hardLinks = new Map<string, Item & { file?: OutputFile }>()
-  private readonly unfinished = new Set<string>()
   private readonly anchors = new Set<Anchor>()
   private window = WINDOW.local
   private filled = 0
   private entriesSeen = 0
 
   constructor(private readonly run: RestoreRun) {
-    const { repo, tree, pool, report, snapshot } = run
+    const { repo, pool, report, snapshot } = run
     this.chunks = new ChunkWriter(repo, pool)
     this.entries = new Entries(report, repo.keys.primitives, snapshot)
-    this.existing = new Existing(tree, pool, repo.signal)
+    this.output = { report, entries: this.entries, unfinished: new Set(), postponed: [] }
   }
 
   async restore(): Promise<void> {
@@ -84,22 +89,23 @@ export class Restorer {
       // Writes under way end first: a thread that is stopped could leave a partial file under its real name.
       await tasks.settle()
       await pool.close()
-      for (const temporary of this.unfinished) removeQuietly(temporary)
+      for (const temporary of this.output.unfinished) removeQuietly(temporary)
       for (const anchor of this.anchors) anchor.close()
     }
   }
 
   private async fillFolder(folder: Item, depth: number, isEmpty: boolean): Promise<void> {
     checkTreeDepth(depth)
-    const { report, picker, target } = this.run
+    const { report, picker, target, existing, tree, isForeign } = this.run
     const anchor = anchorIfDeep(folder.destination)
     if (anchor) this.anchors.add(anchor)
     const base = anchor?.path ?? folder.destination
+    const keepsOwn = isForeign && !isEmpty && depth > 0 && (await hasOtherUses(base, folder.meta, tree))
     const linksBefore = this.hardLinks.size
     const picked = await picker.list(folder, (error) => report.failed(folder.path, error))
     const standings = isEmpty
       ? []
-      : await this.existing.survey(
+      : await existing.survey(
           base,
           picked.map(({ meta }) => meta),
         )
@@ -120,7 +126,7 @@ export class Restorer {
     }
 
     const finish = this.step(folder, () => {
-      if (depth > 0 || target.takesMetadata) this.entries.finishFolder(folder)
+      if (depth > 0 || target.takesMetadata) this.entries.finishFolder(folder, keepsOwn)
       anchor?.close()
       if (anchor) this.anchors.delete(anchor)
     })
@@ -131,8 +137,8 @@ export class Restorer {
 
   private make(item: Item, depth: number): Promise<void> | undefined {
     const { meta, path, standing } = item
-    const { report, target } = this.run
-    const refusal = whyIllegal(meta.name) ?? (standing && target.whyUntouchable(standing.stats, meta))
+    const { report, guard } = this.run
+    const refusal = whyIllegal(meta.name) ?? (standing && guard.whyUntouchable(item.destination, standing, meta))
     if (refusal) return void report.refused(path, refusal)
     if (standing?.collides) throw collision()
     if (meta.type === 'dir') {
@@ -151,7 +157,7 @@ export class Restorer {
     if (meta.problem !== undefined) report.flagged(item)
     const isKept = this.entries.keep(item)
     if (!isKept && meta.type !== 'file') this.entries.makeOther(item)
-    const file = !isKept && meta.type === 'file' ? new OutputFile(report, item) : undefined
+    const file = !isKept && meta.type === 'file' ? new OutputFile(this.output, item) : undefined
     if (meta.hardlink !== undefined && !first) this.hardLinks.set(meta.hardlink, { ...item, file })
     return file && this.wantContent(file, item)
   }
@@ -159,7 +165,8 @@ export class Restorer {
   private wantContent(file: OutputFile, item: Item): Promise<void> | undefined {
     const { content, size } = item.meta
     const only = content!.depth === 0 && content!.parts.length === 1 ? content!.parts[0]!.link : null
-    if (item.standing || (!only && size > 0)) return this.wantParts(file, item)
+    if (!only && size > 0) return this.wantParts(file, item)
+    if (item.standing) file.stage()
     if (!only)
       return void file.chunkDone(
         0,
@@ -171,10 +178,11 @@ export class Restorer {
 
   private async wantParts(file: OutputFile, item: Item): Promise<void> {
     try {
-      file.stage(this.entries.temporaryFor(item), this.unfinished)
+      file.stageForParts()
       for await (const { link, length, offset } of this.run.tree.parts(item.meta.content!)) {
+        if (file.state === 'postponed') break
         if (link) this.chunks.want(link, length, file, offset)
-        else this.run.report.progress.bytes += length
+        else file.advance(length)
         if (offset > 0 && this.isFull()) await this.endWindow()
       }
     } catch (error) {
@@ -204,10 +212,19 @@ export class Restorer {
     this.filled = 0
     if (this.run.repo.store.remote) this.window = WINDOW.remote
     const writes = Promise.all(await this.chunks.start())
-    const finished = this.windows.next(writes, () => {
+    const finished = this.windows.next(writes, async () => {
+      // Before the steps, which may link to these files or close their folders.
+      for (const file of this.output.postponed.splice(0)) await file.writeInOrder(this.contentOf(file.item))
       for (const step of steps) step()
     })
     this.chunks.tasks.add(0, finished)
+  }
+
+  private async *contentOf({ meta }: Item): AsyncGenerator<Uint8Array> {
+    for await (const bytes of readFile(this.run.repo, this.run.tree, meta)) {
+      this.chunks.tasks.check()
+      yield bytes
+    }
   }
 
   private async spilledMetadata(meta: Filemeta, path: string): Promise<Metadata> {

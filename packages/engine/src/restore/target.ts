@@ -1,9 +1,10 @@
-import { type BigIntStats, mkdirSync, readdirSync, realpathSync, statSync } from 'node:fs'
-import { dirname } from 'node:path'
-import { type Filemeta, LarderError, nameFromBytes } from '@larder/core'
+import { mkdirSync, readdirSync, statSync } from 'node:fs'
+import { asFault, type Filemeta, LarderError, type Log, nameFromBytes, type TreeReader } from '@larder/core'
 import { errorCode, osPath, readXattrs, reasonOf } from '@larder/sources'
+import type { Fit } from './fit.ts'
 import { chmodIfAble } from './metadata.ts'
 import type { Picked } from './picker.ts'
+import { realPath } from './place.ts'
 
 /** The folder that a restore writes into. */
 export interface Target {
@@ -14,11 +15,11 @@ export interface Target {
   takesMetadata: boolean
   /** Entries may have attributes that the snapshot lacks: their own from before, or inherited ACLs. */
   mayAddXattrs: boolean
-  /** Why this entry must not be put in place of what stands there, if it must not. */
-  whyUntouchable(standing: BigIntStats, entry: Filemeta): string | undefined
 }
 
 const STICKY = 0o1000
+/** What a new disk holds, and what restores leave. */
+const NOT_CONTENT = /^lost\+found$|^\.larder-[0-9a-f]+\.part$|\.larder-aside(-\d+)?$/
 
 /** Returns whether it is empty or absent. */
 export function checkTarget(target: string, overwrite: boolean): boolean {
@@ -37,22 +38,51 @@ export function checkTarget(target: string, overwrite: boolean): boolean {
   )
 }
 
-/** What is restored could replace the repository's own files. */
-export function refuseInside(target: string, repository: string): void {
-  const { dev, ino } = statSync(osPath(repository), { bigint: true })
-  if (!lineage(realPath(target)).some((folder) => folder.dev === dev && folder.ino === ino)) return
-  throw new LarderError('USAGE', `${target} is part of the repository, so nothing was restored: choose another place.`)
+/** Whether a folder that exists serves more than the snapshot's `folder`: it is sticky like /tmp, or has other content. */
+export async function hasOtherUses(path: string, folder: Filemeta, tree: TreeReader): Promise<boolean> {
+  if (statSync(osPath(path)).mode & STICKY) return true
+  const entries = await tree.list(folder, asFault)
+  const saved = new Set(entries.map(({ name }) => name))
+  try {
+    const present = readdirSync(osPath(path), 'buffer').map(nameFromBytes)
+    return present.some((name) => !saved.has(name) && !NOT_CONTENT.test(name))
+  } catch {
+    // What cannot be listed is somebody else's.
+    return true
+  }
 }
 
-/** `repository` is the repository's folder, if it is on this machine. */
-export function makeTarget(target: string, isEmpty: boolean, root: Picked, repository: string | undefined): Target {
+/** Whether a target that has content keeps its own owner, mode and attributes because it is not the snapshot's root. */
+export async function keepsOwnMetadata(
+  target: string,
+  { root, fit, tree, log }: { root: Picked; fit: Fit; tree: TreeReader; log: Log },
+): Promise<boolean> {
+  const saved = root.meta.mode
+  if (fit.isSource || root.only || saved === undefined) return false
+  if (!fit.isForeign && !(await hasOtherUses(target, root.meta, tree))) return false
+
+  // The root's mode may have been all that shielded its contents.
+  const { mode } = statSync(osPath(target))
+  if ((mode & ~saved & 0o011) !== 0) {
+    const [own, original] = [mode, saved].map((bits) => (bits & 0o7777).toString(8))
+    log.warn(
+      `${target} keeps its mode ${own}, so more users can enter it than the folder that was saved (${original}).`,
+    )
+  }
+  return true
+}
+
+export function makeTarget(
+  target: string,
+  root: Picked,
+  { isEmpty, keepsOwn }: { isEmpty: boolean; keepsOwn: boolean },
+): Target {
   try {
-    const guarded = repository ? lineage(realPath(repository)) : []
     const isNew = mkdirSync(osPath(target), { recursive: true }) !== undefined
     const path = realPath(target)
     const { mode, uid } = statSync(osPath(path))
     // A root with no mode stands for no real folder, and one file put back must not change the folder around it.
-    const takesMetadata = root.meta.mode !== undefined && (isNew || (!root.only && !(mode & STICKY)))
+    const takesMetadata = root.meta.mode !== undefined && (isNew || (!root.only && !keepsOwn && !(mode & STICKY)))
     // Private until it has its own mode, which may be all that shields its contents.
     if (takesMetadata && isNew) chmodIfAble(path, (mode & 0o7000) | 0o700)
     else if (takesMetadata && uid === process.getuid?.() && (mode & 0o700) !== 0o700) chmodIfAble(path, mode | 0o700)
@@ -61,23 +91,10 @@ export function makeTarget(target: string, isEmpty: boolean, root: Picked, repos
       isEmpty,
       takesMetadata,
       mayAddXattrs: !isEmpty || readXattrs(path).some(({ name }) => name === 'system.posix_acl_default'),
-      whyUntouchable({ dev, ino }, { type }) {
-        const depth = guarded.findIndex((folder) => folder.dev === dev && folder.ino === ino)
-        return depth === 0 || (depth > 0 && type !== 'dir') ? 'the repository itself is in its place' : undefined
-      },
     }
   } catch (error) {
     throw targetFailure(target, error)
   }
-}
-
-function realPath(path: string): string {
-  return nameFromBytes(realpathSync.native(osPath(path), 'buffer'))
-}
-
-/** A folder, and each one above it. */
-function lineage(path: string): BigIntStats[] {
-  return [statSync(osPath(path), { bigint: true }), ...(dirname(path) === path ? [] : lineage(dirname(path)))]
 }
 
 function targetFailure(target: string, error: unknown): LarderError {

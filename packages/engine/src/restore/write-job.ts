@@ -1,10 +1,10 @@
-import { closeSync, constants, ftruncateSync, openSync, writeSync } from 'node:fs'
+import { closeSync, constants, fstatSync, ftruncateSync, openSync, writeSync } from 'node:fs'
 import { type Keys, KiB } from '@larder/core'
 import { osPath, reasonOf } from '@larder/sources'
 import { isZeros } from '../jobs/zeros.ts'
 import { forEachBlob, type SealedFrames } from '../read/open-job.ts'
 import { applyMetadata, isFatal, type Metadata, type Shortfall } from './metadata.ts'
-import { removeQuietly } from './replace.ts'
+import { mayBeUnsupported, removeQuietly } from './replace.ts'
 
 /** Where one chunk goes. */
 export interface Write {
@@ -21,6 +21,7 @@ export type WriteInput = SealedFrames<{ offset: number; length: number; writes: 
 export interface WriteFailure {
   reason: string
   fatal: boolean
+  mayBeUnsupported: boolean
 }
 
 export interface WriteOutput {
@@ -60,9 +61,9 @@ export function writeChunk(
     const fd = openSync(osPath(path), metadata ? CREATE : EXISTING, 0o600)
     made = metadata !== undefined
     try {
-      if (sparse) writeSparsely(fd, bytes, position)
+      const leavesHoles = sparse && (!made || presize(fd, bytes.length))
+      if (leavesHoles) writeSparsely(fd, bytes, position)
       else writeAll(fd, bytes, position)
-      if (metadata && sparse) ftruncateSync(fd, bytes.length)
       if (metadata) applyMetadata(path, metadata, onShortfall, fd)
     } finally {
       closeSync(fd)
@@ -70,8 +71,20 @@ export function writeChunk(
     return undefined
   } catch (error) {
     if (made) removeQuietly(path)
-    return { reason: reasonOf(error), fatal: isFatal(error) }
+    return { reason: reasonOf(error), fatal: isFatal(error), mayBeUnsupported: mayBeUnsupported(error) }
   }
+}
+
+/** Gives a new file its size, so that whatever is not written is a hole. Returns whether the file system did that. */
+export function presize(fd: number, size: number): boolean {
+  try {
+    ftruncateSync(fd, size)
+  } catch (error) {
+    if (mayBeUnsupported(error)) return false
+    throw error
+  }
+  // Some agree, and do nothing.
+  return fstatSync(fd).size === size
 }
 
 function writeAll(fd: number, bytes: Uint8Array, position: number): void {

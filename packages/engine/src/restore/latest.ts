@@ -1,0 +1,81 @@
+/** What `latest` means when the target is itself a folder that was backed up. */
+import { isFromFuture, type Log, type Snapshot, shortId, sourceKey } from '@larder/core'
+import { describeSource, newestOfEachSource, type Origins } from './origins.ts'
+
+const DAY_MS = 24 * 60 * 60 * 1000
+
+interface Search {
+  origins: Origins
+  /** Those that pass the user's filter, newest first. */
+  matches: readonly Snapshot[]
+  isEmpty: boolean
+  now: Date
+  log: Log
+}
+
+/** The newest snapshot of the target, from this host if it has one. `undefined` if the target was never backed up. */
+export async function latestOfTarget(search: Search): Promise<Snapshot | undefined> {
+  const { origins, matches, isEmpty, now } = search
+  const ordered = matches.toSorted((a, b) => Number(isFromFuture(a, now)) - Number(isFromFuture(b, now)))
+  const here = ordered.filter((snapshot) => origins.isFromHere(snapshot))
+  const elsewhere = ordered.filter((snapshot) => !origins.isFromHere(snapshot))
+
+  for (const snapshots of [here, elsewhere]) {
+    const owners = snapshots.filter((snapshot) => origins.isOwner(snapshot))
+    // An empty folder within a source, such as ~/restored, is a place to put any snapshot.
+    const around = isEmpty ? [] : newestOfEachSource(snapshots)
+    for (const snapshot of [...owners, ...around]) {
+      if ((await origins.routeIn(snapshot)) === undefined) continue
+      if (origins.isOwner(snapshot)) warnOfRivals(snapshot, search)
+      await warnIfOutdated(snapshot, around, search)
+      return snapshot
+    }
+  }
+  return undefined
+}
+
+/** A folder that once had backups of its own may since have been saved as part of a larger one. */
+async function warnIfOutdated(chosen: Snapshot, others: readonly Snapshot[], { origins, log }: Search): Promise<void> {
+  for (const other of others) {
+    const isMuchNewer = +other.time > +chosen.time + DAY_MS && other.source.account === chosen.source.account
+    const route = isMuchNewer && !origins.isOwner(other) ? await origins.routeIn(other) : undefined
+    if (!route) continue
+    log.warn(
+      `Snapshot ${shortId(other.id)}, of ${describeSource(other.source)}, is newer than "latest" and holds the target too, as "${route.join('/')}".`,
+    )
+    return
+  }
+}
+
+/** Says so where the user may well have meant another snapshot. */
+function warnOfRivals(chosen: Snapshot, { origins, matches, isEmpty, now, log }: Search): void {
+  const owners = matches.filter((snapshot) => origins.isOwner(snapshot))
+  const newest = owners[0]!
+  const { account } = chosen.source
+
+  if (newest !== chosen) {
+    const passed = `Snapshot ${shortId(newest.id)}, of ${describeSource(newest.source)},`
+    if (isFromFuture(newest, now)) {
+      log.warn(`${passed} is dated in the future (${newest.time.toISOString()}), so it is not "latest".`)
+    } else if (newest.source.account === account) {
+      log.warn(`${passed} is newer, but does not hold the target as a folder, so it is not "latest".`)
+    } else {
+      log.warn(`${passed} is newer, but "latest" is this host's own. Choose another host with --account.`)
+    }
+    return
+  }
+  if (isEmpty) return
+
+  const rivals = owners.filter((snapshot) => sourceKey(snapshot.source) !== sourceKey(chosen.source))
+  if (!origins.isFromHere(chosen) && rivals.some(({ source }) => source.account !== account)) {
+    log.warn(`Several other hosts have saved this path, and "latest" is that of ${account}. Choose one with --account.`)
+  }
+
+  // A backup of one file has the folder around it for its root, and must not pass for a backup of that folder.
+  const whole = rivals.find(({ root, source }) => source.account === account && root.mode !== undefined)
+  if (whole && chosen.root.mode === undefined) {
+    log.warn(
+      `"latest" is of ${describeSource(chosen.source)} only. Snapshot ${shortId(whole.id)} is older, and is of ${describeSource(whole.source)}.`,
+    )
+  }
+}
