@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util'
 import {
   asFault,
   exists,
+  isDependable,
   isFromFuture,
   newestFirst,
   objectKey,
@@ -22,7 +23,9 @@ export async function canSkip(
 ): Promise<boolean> {
   // The run has stored again what the parent had lost, and only a commit makes sure that it arrived.
   const hasHealed = writers.data.hasWritten || (writers.tree.hasWritten && body.root.tree === parent.root.tree)
-  if (hasHealed || !canStandIn(parent, body, history)) return false
+  // Likewise, only a commit stores again the metadata that this run saw fail.
+  const needsHealing = ![...writers.tree.dependencies].every(isDependable)
+  if (hasHealed || needsHealing || !canStandIn(parent, body, history)) return false
   // A listing can go on showing a snapshot that was just forgotten.
   return (await exists(repo.store, objectKey('snapshot', parent.id)).catch(asFault)) === true
 }
