@@ -113,7 +113,7 @@ asRoot("the members of a group can read and delete each other's objects", async 
 onPosix("other programs' links, pipes and housekeeping are neither listed nor swept", async () => {
   const [root, outside] = [newFolder(), newFolder()]
   const temporary = `.larder-${'0'.repeat(24)}.tmp`
-  for (const folder of ['', 'pack', 'pack/data/ab', 'snapshot']) {
+  for (const folder of ['', 'pack', 'pack/data/ab', 'snapshot', 'index']) {
     const at = join(root, folder)
     fs.mkdirSync(`${at}/@eaDir`, { recursive: true })
     fs.writeFileSync(`${at}/@eaDir/thumbnail`, '')

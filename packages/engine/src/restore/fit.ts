@@ -60,7 +60,7 @@ function wrongLevel(
     ? `To put that folder back, give --target "${root}" --path "${route.join('/')}".`
     : `To put it back, give --target "${root}".`
   return {
-    message: `The root of snapshot ${shortId(snapshot.id)} is ${root}, and its entries go straight into ${target}. ${remedy}`,
+    message: `The root of snapshot ${shortId(snapshot.id)} is ${root}, and its entries go straight into "${target}". ${remedy}`,
     consent:
       isLatest && paths.length === 0 ? "If you do mean this, add --path . or give the snapshot's id." : undefined,
   }

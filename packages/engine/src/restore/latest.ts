@@ -25,7 +25,10 @@ export async function latestOfTarget(search: Search): Promise<Snapshot | undefin
     // An empty folder within a source, such as ~/restored, is a place to put any snapshot.
     const around = isEmpty ? [] : newestOfEachSource(snapshots)
     for (const snapshot of [...owners, ...around]) {
-      if ((await origins.routeIn(snapshot)) === undefined) continue
+      const route = await origins.routeIn(snapshot)
+      if (route === undefined) continue
+
+      if (route.length === 0) warnIfPartial(snapshot, owners, search.log)
       if (origins.isOwner(snapshot)) warnOfRivals(snapshot, search)
       await warnIfOutdated(snapshot, around, search)
       return snapshot
@@ -64,15 +67,16 @@ function warnOfRivals(chosen: Snapshot, { origins, matches, isEmpty, now, log }:
     }
     return
   }
-  if (isEmpty) return
 
-  const rivals = owners.filter((snapshot) => sourceKey(snapshot.source) !== sourceKey(chosen.source))
-  if (!origins.isFromHere(chosen) && rivals.some(({ source }) => source.account !== account)) {
+  if (!isEmpty && !origins.isFromHere(chosen) && owners.some(({ source }) => source.account !== account)) {
     log.warn(`Several other hosts have saved this path, and "latest" is that of ${account}. Choose one with --account.`)
   }
+}
 
-  // A backup of one file has the folder around it for its root, and must not pass for a backup of that folder.
-  const whole = rivals.find(({ root, source }) => source.account === account && root.mode !== undefined)
+/** A backup of one file has the folder around it for its root, and must not pass for a backup of that folder. */
+function warnIfPartial(chosen: Snapshot, owners: readonly Snapshot[], log: Log): void {
+  const isRival = ({ source }: Snapshot): boolean => sourceKey(source) !== sourceKey(chosen.source)
+  const whole = owners.find((other) => isRival(other) && other.root.mode !== undefined)
   if (whole && chosen.root.mode === undefined) {
     log.warn(
       `"latest" is of ${describeSource(chosen.source)} only. Snapshot ${shortId(whole.id)} is older, and is of ${describeSource(whole.source)}.`,
