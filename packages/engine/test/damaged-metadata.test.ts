@@ -105,16 +105,19 @@ test('prune keeps an old good copy when the newest is damaged', async () => {
   await assertRestores(repository, TREE)
 })
 
-test('an attachment that a kept record links is read, and stored again if it is damaged', async () => {
-  const { repository } = await setUp()
-  await backupTree(repository, { tagged: TAGGED })
-  // The second snapshot has a node of its own, and only the attachment in the first pack.
-  const tree = { tagged: TAGGED, more: 'more' }
-  await backupTree(repository, tree)
-  await damageMetadata(repository)
+for (const skipUnchanged of [false, true]) {
+  test(`a kept record's damaged attachment is stored again${skipUnchanged ? ', and not skipped' : ''}`, async () => {
+    const { repository } = await setUp()
+    await backupTree(repository, { tagged: TAGGED })
+    // The second snapshot has a node of its own, and only the attachment in the first pack.
+    const tree = { tagged: TAGGED, more: 'more' }
+    const parent = await backupTree(repository, tree)
+    await damageMetadata(repository)
 
-  await assertWhole(repository, (await backupTree(repository, tree)).snapshot)
-})
+    const { snapshot } = await backupTree(repository, tree, { skipUnchanged })
+    await assertWhole(repository, snapshot ?? parent.snapshot)
+  })
+}
 
 test('what an older snapshot or another source stored is read before it is linked', async () => {
   for (const info of [{}, { account: 'another' }]) {
