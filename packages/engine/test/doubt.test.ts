@@ -5,7 +5,17 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { addKey, backup, copy, edit, forget, openRepository } from '../src/library.ts'
 import { begin, handleFor } from '../src/open.ts'
-import { collectingLog, file, fileBytes, inspect, keysOf, memorySource, quickRepo, WatchedStore } from './support.ts'
+import {
+  collectingLog,
+  dir,
+  file,
+  fileBytes,
+  inspect,
+  keysOf,
+  memorySource,
+  quickRepo,
+  WatchedStore,
+} from './support.ts'
 
 const DAY = 24 * 60 * 60 * 1000
 const many = (text, count = 120) => Object.fromEntries(Array.from({ length: count }, (_, i) => [`f${i}`, text + i]))
@@ -170,6 +180,21 @@ test('a hold outlasts a clock that is behind, and an edit of the snapshot that i
   await w.night(many('encrypted'))
   w.ids[0] = (await edit(w.repository, { snapshots: [w.ids[0]], label: 'good' })).edited[0].to
   assert.equal(await w.kept({ last: 1 }), ['0 hold', '2 last'])
+})
+
+test('a disk that comes back rewritten is a mass change, and one that comes back as it was is none', async () => {
+  for (const [text, kept] of [
+    ['plain', ['2 last']],
+    ['encrypted', ['0 hold', '2 last']],
+  ]) {
+    const w = await world()
+    await w.night({ other: 'x', disk: dir(many('plain')) })
+    await w.night({ other: 'x', disk: dir({}, { list: () => Promise.reject(new Error('away')) }) })
+    await w.night({ other: 'x', disk: dir({}, { list: () => Promise.reject(new Error('away')) }) }, { days: 40 })
+    w.ids.pop()
+    await w.night({ other: 'x', disk: dir(many(text)) })
+    assert.equal(await w.kept({ last: 1 }), kept)
+  }
 })
 
 test('half of the files, few files, new attributes and steady churn are no mass change', async () => {

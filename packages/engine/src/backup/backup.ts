@@ -27,12 +27,18 @@ import { copyForward } from './ageing.ts'
 import { checkDescription, checkRoot } from './check-entry.ts'
 import { Earlier } from './earlier.ts'
 import { estimateTotals } from './estimate.ts'
-import { massChangeOf, massChangeWarning, noFilesWarning, refuseIfEmptied, refuseIfNothingRead } from './guards.ts'
+import { noFilesWarning, refuseIfEmptied, refuseIfNothingRead } from './guards.ts'
+import {
+  type MassChange,
+  massChangeSince,
+  massChangeWarning,
+  massChangeWhileAway,
+  releasedFillers,
+} from './mass-change.ts'
 import { type BackupOptions, type BackupResult, checkBackupOptions, levelOf } from './options.ts'
 import { historyOf, isSuspect, parentIn } from './parent.ts'
 import { folderOf } from './repository-folder.ts'
 import { exclusionsHash, type Selection, selectionFor } from './selection.ts'
-import type { Tally } from './tally.ts'
 import { canSkip } from './unchanged.ts'
 import { type WalkContext, Walker } from './walker.ts'
 
@@ -184,9 +190,13 @@ async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: Ba
   await pipeline.flush()
 
   const fillers = await earlier.fillersOf(gaps, walker.filesAt)
+  let change = parent && massChangeSince(parent, walker.tally.filesIntact)
+  if (parent && !options.dryRun) {
+    change ??= await massChangeWhileAway(releasedFillers(history, parent, fillers), root, earlier, run.tree)
+  }
   const body: SnapshotBody = {
     ...snapshotFields(run),
-    ...safeguardFields(run, walker.tally, root),
+    ...safeguardFields(run, root, change),
     root,
     rootPath: source.rootPath,
     gaps: listedGaps,
@@ -215,19 +225,22 @@ async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: Ba
 }
 
 /** Warns of what retention will have reason to doubt, and gives what it must know of that. */
-function safeguardFields(run: Run, tally: Tally, root: Filemeta): Pick<SnapshotBody, 'massChange' | 'holds'> {
-  const { session, options, info, history, parent } = run
+function safeguardFields(
+  run: Run,
+  root: Filemeta,
+  change: MassChange | undefined,
+): Pick<SnapshotBody, 'massChange' | 'holds'> {
+  const { session, options, info, history } = run
   const { log } = run.pipeline.repo
   if (root.files === 0 && !options.allowEmpty) log.warn(noFilesWarning(info))
 
   const holds = holdsIn(history)
-  const lost = massChangeOf(parent, tally)
   // A source that churns every night would otherwise hold every snapshot.
-  if (parent && lost !== undefined && !parent.massChange) {
-    log.warn(massChangeWarning(parent, lost, options.dryRun ?? false))
-    holds.push(...raiseHolds(parent, session.clock.now()))
+  if (change && !change.before.massChange) {
+    log.warn(massChangeWarning(change, options.dryRun ?? false))
+    holds.push(...raiseHolds(change.before, session.clock.now()))
   }
-  return { massChange: lost !== undefined || undefined, holds: holds.length > 0 ? holds : undefined }
+  return { massChange: change && true, holds: holds.length > 0 ? holds : undefined }
 }
 
 function snapshotFields(run: Run): Omit<SnapshotBody, 'root' | 'gaps' | 'gapCount' | 'state'> {

@@ -1,13 +1,8 @@
 /** A snapshot that looks complete pushes good ones out of retention. These are the reasons to refuse one, or to warn. */
-import { type Filemeta, type Gap, LarderError, type Snapshot, type SourceInfo, shortId } from '@larder/core'
-import { HOLD_DAYS } from '../forget/holds.ts'
+import { type Filemeta, type Gap, LarderError, type SourceInfo } from '@larder/core'
 import type { Earlier } from './earlier.ts'
-import type { Tally } from './tally.ts'
 
-/** Below this, an ordinary day's work can touch most files. */
-const FEWEST_FOR_MASS_CHANGE = 100
-
-export function nameOf(info: SourceInfo): string {
+function nameOf(info: SourceInfo): string {
   return info.name ?? info.paths.join(', ')
 }
 
@@ -36,21 +31,6 @@ export async function refuseIfEmptied(
         'No snapshot was made. Check that it is mounted, or pass --allow-empty.',
     )
   }
-}
-
-/** How many of the parent's files are gone or rewritten, if that is most of them. */
-export function massChangeOf(parent: Snapshot | undefined, tally: Tally): number | undefined {
-  const before = parent?.root.files ?? 0
-  const lost = before - tally.filesIntact
-  return before >= FEWEST_FOR_MASS_CHANGE && 2 * lost > before ? lost : undefined
-}
-
-export function massChangeWarning(parent: Snapshot, lost: number, dryRun: boolean): string {
-  const id = shortId(parent.id)
-  return (
-    `${lost} of the ${parent.root.files} files in snapshot ${id} are gone or rewritten, so retention ` +
-    `${dryRun ? 'would keep' : 'keeps'} it for ${HOLD_DAYS} days. If that is a surprise, "larder diff ${id} latest" shows them.`
-  )
 }
 
 export function noFilesWarning(info: SourceInfo): string {
