@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process'
 import * as fs from 'node:fs'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { file, noise, writeTree } from '../../engine/test/support.ts'
+import { dir, file, noise, writeTree } from '../../engine/test/support.ts'
 import { contents, folder, repository } from './harness.ts'
 
 const succeeds = (command, ...args) => spawnSync(command, args).status === 0
@@ -58,6 +58,14 @@ withMounts('a mount in the way stays, in a dry run too, and a mounted file is wr
   assert.equal([output, done, done.errors.map(({ path }) => path)], ['3\n3\n', planned, ['around', 'point']])
   assert.equal([fs.readdirSync(`${work}/disk`), fs.readFileSync(`${work}/hosts`, 'utf8')], [['work'], 'new'])
   assert.equal(fs.readdirSync(`${work}/to`), ['around', 'config', 'point'])
+})
+
+withMounts('a disk that is mounted on what was saved as an empty folder keeps its mode', async () => {
+  const source = writeTree({ mnt: dir({}, { mode: 0o755 }), a: '' })
+  const { inNamespace } = await saved(source)
+  const script =
+    'mount -t tmpfs -o mode=700 tmpfs mnt; touch mnt/work; larder restore -qt . --overwrite; stat -c %a mnt'
+  assert.is(inNamespace(source, script), '700\n')
 })
 
 withMounts('a source is known through a bind mount, and the output names it', async () => {

@@ -15,7 +15,8 @@ export class Guard {
   constructor(store: ObjectStore) {
     const folder = folderOf(store)
     if (folder === undefined) return
-    this.repository = statSync(osPath(folder), { bigint: true })
+    this.repository = statSync(osPath(folder), { bigint: true, throwIfNoEntry: false })
+    if (!this.repository) return
     const paths = [...foldersUpFrom(folder), ...foldersUpFrom(realPath(folder))]
     this.way = paths.map((path) => lstatSync(osPath(path), { bigint: true }))
   }
@@ -28,6 +29,11 @@ export class Guard {
       'USAGE',
       `${target} is part of the repository, so nothing was restored: choose another place.`,
     )
+  }
+
+  /** A folder that was saved empty was only the place for a disk, whose top must not take its owner and mode. */
+  isMountedOver(path: string, folder: Filemeta): boolean {
+    return folder.files === 0 && folder.dirs === 0 && this.mounts.isMountPoint(path)
   }
 
   /** Why this entry must not be put in place of what stands at `path`, if it must not. */

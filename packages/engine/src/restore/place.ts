@@ -10,7 +10,8 @@ export class Place {
   private readonly spellings: string[]
   /** The target and each folder above it, by device and inode. */
   private readonly lineage = new Map<string, string>()
-  private readonly identities = new Map<string, string | undefined>()
+  /** Thousands of snapshots share a few paths. */
+  private readonly routes = new Map<string, string[] | undefined>()
 
   constructor(target: string) {
     this.real = realPathSoFar(target)
@@ -27,13 +28,18 @@ export class Place {
 
   /** The names that lead from `folder` down to the target: none if they are the same, `undefined` if it is not in it. */
   routeFrom(folder: string): string[] | undefined {
+    if (!this.routes.has(folder)) this.routes.set(folder, this.findRoute(folder))
+    return this.routes.get(folder)
+  }
+
+  private findRoute(folder: string): string[] | undefined {
     if (!isAbsolute(folder)) return undefined
     for (const spelling of this.spellings) {
       const route = routeBetween(folder, spelling)
       if (route?.length === 0) return route
     }
 
-    const same = this.lineage.size > 0 ? this.lineage.get(this.identity(folder) ?? '') : undefined
+    const same = this.lineage.size > 0 ? this.lineage.get(identityOf(folder) ?? '') : undefined
     if (same !== undefined) return routeBetween(same, this.real)
     return this.spellings.map((spelling) => routeBetween(folder, spelling)).find((route) => route !== undefined)
   }
@@ -41,11 +47,6 @@ export class Place {
   isAbove(folder: string): boolean {
     const paths = [folder, realPathSoFar(folder)]
     return this.spellings.some((spelling) => paths.some((path) => routeBetween(spelling, path)?.length))
-  }
-
-  private identity(path: string): string | undefined {
-    if (!this.identities.has(path)) this.identities.set(path, identityOf(path))
-    return this.identities.get(path)
   }
 }
 

@@ -31,6 +31,7 @@ export async function preview(run: PreviewRun, target: string | undefined): Prom
       const [ours, theirs] = [standing?.stats, first.item.standing?.stats]
       return first.stays && ours?.ino === theirs?.ino && ours?.dev === theirs?.dev
     }
+    if (meta.problem !== undefined) report.flagged(item)
     let stays = false
     if (standing?.isRight) {
       const xattrs = await tree.xattrs(meta).catch(asFault)

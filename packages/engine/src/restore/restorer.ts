@@ -96,11 +96,11 @@ export class Restorer {
 
   private async fillFolder(folder: Item, depth: number, isEmpty: boolean): Promise<void> {
     checkTreeDepth(depth)
-    const { report, picker, target, existing, tree, isForeign } = this.run
+    const { report, picker, target, existing } = this.run
     const anchor = anchorIfDeep(folder.destination)
     if (anchor) this.anchors.add(anchor)
     const base = anchor?.path ?? folder.destination
-    const keepsOwn = isForeign && !isEmpty && depth > 0 && (await hasOtherUses(base, folder.meta, tree))
+    const keepsOwn = !isEmpty && depth > 0 && (await this.keepsOwnMetadata(folder, base))
     const linksBefore = this.hardLinks.size
     const picked = await picker.list(folder, (error) => report.failed(folder.path, error))
     const standings = isEmpty
@@ -133,6 +133,11 @@ export class Restorer {
     const mayBeNeeded = this.hardLinks.size > linksBefore
     ;(mayBeNeeded ? this.atEnd : this.afterWindow).push(finish)
     if (anchor) this.filled += WINDOW.remote / ANCHORS_PER_WINDOW
+  }
+
+  private async keepsOwnMetadata({ meta }: Item, path: string): Promise<boolean> {
+    const { isForeign, guard, tree } = this.run
+    return (isForeign || guard.isMountedOver(path, meta)) && hasOtherUses(path, meta, tree)
   }
 
   private make(item: Item, depth: number): Promise<void> | undefined {
