@@ -1,6 +1,6 @@
 /**
  * Ways to break the protocol from outside, to show that the simulation notices. Each wraps the store of one run, and
- * hides, reorders or replays listings so that the engine acts as if it had left a step out.
+ * hides, reorders or replays what that answers, so that the engine acts as if it had left a step out.
  */
 import { collect } from '@larder/core'
 
@@ -19,11 +19,28 @@ function relisted(store, answer, written = new Map()) {
   }
 }
 
+/** Listings show the run's own writes under `folder` at once, as if it did not wait for them. */
+function trustingWrites(store, folder, isFaked = (_prefix) => true) {
+  const written = new Map()
+  const answer = async (prefix) => {
+    if (!isFaked(prefix)) return undefined
+    const own = [...written.values()].filter(({ key }) => key.startsWith(folder) && key.startsWith(prefix))
+    if (own.length === 0) return undefined
+    const listed = await collect(store.list(prefix))
+    return [...listed, ...own.filter(({ key }) => !listed.some((object) => object.key === key))]
+  }
+  return relisted(store, answer, written)
+}
+
+/** Applies a mutation to these operations alone. */
+const only = (operations, mutation) => (store, run, world) =>
+  operations.includes(run.operation) ? mutation(store, run, world) : store
+
 export const MUTATIONS = {
-  'no-claim': (store, operation) =>
+  'no-claim': (store, { operation }) =>
     operation === 'prune' ? relisted(store, (prefix) => (prefix === 'claim/' ? [] : undefined)) : store,
 
-  'no-second-view'(store, operation) {
+  'no-second-view'(store, { operation }) {
     if (operation !== 'backup') return store
     const [first, written] = [new Map(), new Map()]
     const replay = async (prefix) => {
@@ -34,7 +51,7 @@ export const MUTATIONS = {
     return relisted(store, replay, written)
   },
 
-  'other-markers-ignored'(store, operation) {
+  'other-markers-ignored'(store, { operation }) {
     if (operation !== 'prune') return store
     const written = new Map()
     const own = async (prefix) =>
@@ -50,7 +67,7 @@ export const MUTATIONS = {
     })
   },
 
-  'snapshots-before-claims'(store, operation) {
+  'snapshots-before-claims'(store, { operation }) {
     if (operation !== 'prune') return store
     let early = null
     return relisted(store, async (prefix) => {
@@ -59,4 +76,74 @@ export const MUTATIONS = {
       return prefix === 'snapshot/' ? early : undefined
     })
   },
+
+  'claim-not-awaited': only(['backup'], (store) => trustingWrites(store, 'claim/')),
+
+  'snapshot-not-awaited': only(['backup'], (store) => trustingWrites(store, 'snapshot/')),
+
+  'replacement-not-awaited': only(['edit', 'repair'], (store) => trustingWrites(store, 'snapshot/')),
+
+  'packs-not-awaited': only(['backup'], (store) => trustingWrites(store, 'pack/')),
+
+  // The view still has to show them.
+  'nodes-not-awaited-before-view': only(['backup'], (store) =>
+    trustingWrites(store, 'pack/tree/', (prefix) => prefix !== 'pack/'),
+  ),
+
+  'marker-not-awaited': only(['prune'], (store) => trustingWrites(store, 'retire/', (prefix) => prefix !== 'retire/')),
+
+  'copies-not-awaited': only(['prune', 'repair'], (store) => trustingWrites(store, 'pack/')),
+
+  'deletions-not-awaited': only(['prune'], (store, _, { bucket }) =>
+    relisted(store, async (prefix) => (await collect(store.list(prefix))).filter(({ key }) => bucket.objects.has(key))),
+  ),
+
+  // A wrong bit comes back in each later read, as if there were none.
+  'one-read-believed': only(['repair'], (store, _, { bucket }) => {
+    const wrongBytes = new Map()
+    const get = async (key, range) => {
+      const bytes = await store.get(key, range)
+      const stored = bucket.read(key, range)
+      if (!bytes || !stored) return bytes
+      const offset = range?.offset ?? 0
+      const at = bytes.findIndex((byte, i) => byte !== stored[i])
+      if (at >= 0) wrongBytes.set(key, { at: offset + at, byte: bytes[at] })
+      const wrong = wrongBytes.get(key)
+      if (wrong && wrong.at >= offset) bytes[wrong.at - offset] = wrong.byte
+      return bytes
+    }
+    return { ...store, get }
+  }),
+
+  // A backup never learns that a copy fails, and so counts on it.
+  'failed-copy-counted': only(['backup'], (store, _, { oracle }) => {
+    const get = async (key, range) => {
+      const bytes = await store.get(key, range)
+      return bytes && oracle.rotten.has(key) ? oracle.archive.read(key, range) : bytes
+    }
+    return { ...store, get }
+  }),
+
+  // The store seems to agree with the date of every snapshot.
+  'dates-believed': only(['expire'], (store, _, { oracle }) => {
+    const redated = (object) => ({ ...object, modified: oracle.snapshots.get(object.key.split('/')[1]).time })
+    return relisted(store, async (prefix) =>
+      prefix === 'snapshot/' ? (await collect(store.list(prefix))).map(redated) : undefined,
+    )
+  }),
+
+  // Each backup vouches that its date was chosen on purpose, so none is doubted for running against the sequence.
+  'order-ignored': only(['backup'], (store, run) => {
+    run.options = { time: new Date(run.began + run.skew) }
+    return store
+  }),
+
+  // Snapshots that were deleted can still be read, as if a policy went by the listing alone.
+  'deleted-snapshots-counted': only(['expire'], (store, _, { oracle }) => {
+    const get = async (key, range) => {
+      const bytes = await store.get(key, range)
+      return key.startsWith('snapshot/') && oracle.removedAt.has(key) ? oracle.archive.read(key, range) : bytes
+    }
+    return { ...store, get }
+  }),
 }

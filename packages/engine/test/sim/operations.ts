@@ -18,29 +18,42 @@ function isTrue(world, message) {
 
 function noFalseAlarm(world, run, messages) {
   const message = messages.find((message) => !isTrue(world, message))
-  if (message && !run.faulted) world.fail('false alarm', `${run.name}: ${message}`)
+  if (message && !run.faulted && !world.oracle.isDamaged) world.fail('false alarm', `${run.name}: ${message}`)
+}
+
+/** The ids of those that a user could name. */
+function knownSnapshots({ bucket }) {
+  const listed = bucket.keys('snapshot/').filter((key) => bucket.isListed(key))
+  return listed.map((key) => key.split('/')[1])
 }
 
 export const OPERATIONS = {
   async backup(world, repository, run) {
     const { chance } = world
     const tree = someTree(world)
-    const source = memorySource(tree, { account: chance.pick(['one', 'two']) })
+    const source = memorySource(tree, { account: chance.pick(['one', 'one', 'one', 'two']) })
     const options = { source, label: world.describe(tree), packSize: MiB, force: chance.odds(0.2) }
-    const { snapshot, errors } = await backup(repository, options)
-    world.promised.add(snapshot)
+    world.backups.set(options.label, run)
+    const { snapshot, errors } = await backup(repository, { ...options, ...run.options })
+    world.promise(snapshot)
     if (errors.length > 0) world.fail('backup failed', `${run.name} left out ${errors[0].path}: ${errors[0].message}`)
   },
 
   async forget(world, repository) {
-    const listed = world.bucket.keys('snapshot/').map((key) => key.split('/')[1])
-    const ids = listed.filter(() => world.chance.odds(0.6))
+    const ids = knownSnapshots(world).filter(() => world.chance.odds(0.6))
     if (ids.length === 0) return
     for (const id of ids) world.forgotten.add(id)
     await forget(repository, { snapshots: ids }).catch((error) => {
       const isGone = ids.some((id) => !world.bucket.objects.has(objectKey('snapshot', id)))
       if (error.code !== 'NOT_FOUND' || !isGone) throw error
     })
+  },
+
+  /** `retention.ts` judges each snapshot that it removes. */
+  async expire(world, repository, run) {
+    run.policy = world.chance.pick([{ last: 1 }, { last: 1 }, { last: 2 }, { days: 5 }, { days: 5 }])
+    const { last, days } = run.policy
+    await forget(repository, { policy: { last, within: days && `${days}d` }, timezone: 'UTC' })
   },
 
   async prune(world, repository, run) {
@@ -71,13 +84,14 @@ export const OPERATIONS = {
    */
   async repair(world, repository, run) {
     const { bucket, chance } = world
-    const original = chance.pick(bucket.keys('pack/'))
+    const original = chance.pick(bucket.keys('pack/').filter((key) => !world.oracle.rotten.has(key)))
     if (original && chance.odds(0.7)) {
       const id = toHex(chance.bytes(32))
       world.misnamed.push(`${original.slice(0, 10)}${id.slice(0, 2)}/${id}`)
       bucket.write(world.misnamed.at(-1), bucket.read(original))
     }
     const result = await repair(repository, { snapshots: chance.odds(0.5) })
+    for (const { to } of result.snapshotsRewritten) world.promise(to)
     const rewritten = result.snapshotsRewritten.map(({ from }) => `${from} was rewritten`)
     const problems = result.errors.map(({ problem }) => problem)
     noFalseAlarm(world, run, [...problems, ...result.snapshotsDamaged, ...result.objectsDeleted, ...rewritten])
@@ -85,7 +99,7 @@ export const OPERATIONS = {
 
   /** Takes a file out wherever it lies, if another stays. */
   async edit(world, repository, run) {
-    const id = world.chance.pick(world.bucket.keys('snapshot/'))?.split('/')[1]
+    const id = world.chance.pick(knownSnapshots(world))
     const files = Object.entries(world.described.get(world.oracle.snapshots.get(id)?.label) ?? {})
     if (files.length === 0) return
     const name = world.chance.pick(files)[0].split('/').at(-1)
@@ -97,7 +111,7 @@ export const OPERATIONS = {
         label,
         exclude: rest.length > 0 ? [name] : [],
       })
-      for (const { to } of edited) world.promised.add(to)
+      for (const { to } of edited) world.promise(to)
       noFalseAlarm(
         world,
         run,
@@ -114,7 +128,7 @@ export const OPERATIONS = {
     const elsewhere = await world.elsewhere()
     await backup(elsewhere, { source: memorySource(tree), label: world.describe(tree), packSize: MiB })
     const { copied, errors } = await copy(elsewhere, { to: repository })
-    for (const { to } of copied) world.promised.add(to)
+    for (const { to } of copied) world.promise(to)
     if (errors.length > 0) world.fail('copy failed', `${run.name}: ${errors[0].problem}`)
   },
 }

@@ -12,6 +12,7 @@ import {
   fetchSnapshot,
   hexOf,
   LIMITS,
+  lineOf,
   objectKey,
   openTail,
   Repository,
@@ -31,7 +32,20 @@ export class Oracle {
   needs = new Map()
   /** Every snapshot that was ever written, by id. */
   snapshots = new Map()
-  private archive = new Bucket(false)
+  /** When each key was last deleted, and the snapshots that a policy has removed since the last audit. */
+  removedAt = new Map()
+  removedByPolicy = []
+  isDamaged = false
+  /** The keys of packs with a wrong bit, and the lines of snapshots that damage has cost something. */
+  rotten = new Set()
+  hurt = new Set()
+  /** The blobs that each snapshot lost to damage, by key. */
+  private lostToDamage = new Map()
+  /** Chunks in damaged frames, each with its pack's key. A backup does not read chunks, and may count on these. */
+  private rottenChunks = new Map()
+  private writers = new Map()
+  /** Sound copies of all that was ever written. */
+  archive = new Bucket(false)
   private claims = new Map()
   /** When each object's write began. */
   private sentAt = new Map()
@@ -57,7 +71,7 @@ export class Oracle {
 
   written(key, bytes, run) {
     const [folder, kind] = key.split('/')
-    this.archive.write(key, bytes)
+    this.archive.write(key, bytes.slice())
     if (folder === 'pack') {
       const [id, size] = [idIn(key), bytes.length]
       const footer = openTail(this.keys, bytes.slice(), { kind, id, size })
@@ -74,6 +88,7 @@ export class Oracle {
         this.landedOverdue.add(key)
         this.doubtful.set(key, run)
       }
+      this.writers.set(key, run)
       this.unread.push(key)
       this.isStale = true
     }
@@ -81,11 +96,53 @@ export class Oracle {
 
   removed(key, run) {
     if (this.packs.delete(key)) this.isStale = true
+    this.removedAt.set(key, this.bucket.now)
+    if (run?.policy && key.startsWith('snapshot/')) this.removedByPolicy.push({ key, run })
     this.doubtful.delete(key)
     const claim = this.claims.get(key)
     if (!claim || run === claim.run || this.bucket.now - claim.time < 7 * DAY || this.needs.has(claim.snapshot)) return
     const newest = [...this.claims.values()].findLast(({ snapshot }) => snapshot === claim.snapshot)
     if (claim === newest) this.unclaimed.add(claim.snapshot)
+  }
+
+  footerOf(key) {
+    return this.repo.packs[key.split('/')[1]].get(idIn(key)).footer
+  }
+
+  /** The frame with the byte `at` is spoilt, or else the whole pack is lost. No run may be under way. */
+  damaged(key, at = undefined) {
+    const footer = this.footerOf(key)
+    const isHit = (_, blob) => {
+      const { offset, sealedLength } = footer.frame(footer.frameOf(blob))
+      return at === undefined || (at >= offset && at < offset + sealedLength)
+    }
+    const blobs = this.packs.get(key)
+    const hit = blobs.filter(isHit)
+    this.packs.set(
+      key,
+      blobs.filter((blob) => !hit.includes(blob)),
+    )
+    this.isDamaged = true
+    this.isStale = true
+
+    if (at !== undefined) this.rotten.add(key)
+    if (at !== undefined && footer.kind === 'data') for (const { id } of hit) this.rottenChunks.set(id, key)
+    for (const snapshot of this.bucket.keys('snapshot/'))
+      this.lostToDamage.set(snapshot, new Set(this.missing(snapshot)))
+  }
+
+  /** The ids of the blobs that a snapshot needs, and that no reader could find sound. */
+  missing(key) {
+    const listed = [...this.packs].filter(([pack]) => this.bucket.isListed(pack))
+    const stored = new Set(listed.flatMap(([, blobs]) => blobs.map(({ id }) => id)))
+    return [...this.needs.get(key)].filter((id) => !stored.has(id))
+  }
+
+  private isExcused(key, blob) {
+    if (this.lostToDamage.has(key)) return this.lostToDamage.get(key).has(blob)
+    const pack = this.rottenChunks.get(blob)
+    if (!pack) return false
+    return this.bucket.objects.has(pack) || this.removedAt.get(pack) >= this.writers.get(key)?.began
   }
 
   private isOverdue(key) {
@@ -111,7 +168,7 @@ export class Oracle {
     for (const [key, writer] of this.doubtful) if (writer === run) this.isStale = this.doubtful.delete(key)
   }
 
-  /** The key of a listed snapshot that needs a blob which no pack holds. */
+  /** The key of a snapshot that needs a blob which no listed pack holds, and not for damage that was done to it. */
   async findLoss() {
     this.isStale = false
     for (const key of this.unread.splice(0)) {
@@ -125,9 +182,12 @@ export class Oracle {
       })
       this.needs.set(key, needs)
     }
-    const stored = new Set([...this.packs.values()].flat().map(({ id }) => id))
-    const isBroken = (key) => !this.doubtful.has(key) && [...this.needs.get(key)].some((id) => !stored.has(id))
-    return this.bucket.keys('snapshot/').find(isBroken)
+    for (const key of this.bucket.keys('snapshot/')) {
+      const missing = this.doubtful.has(key) ? [] : this.missing(key)
+      if (missing.some((blob) => !this.isExcused(key, blob))) return key
+      if (missing.length > 0) this.hurt.add(lineOf(this.snapshots.get(idIn(key))))
+    }
+    return undefined
   }
 
   /** Stored blobs that no snapshot needs, and second copies of those that one does. */

@@ -3,6 +3,8 @@ import { setImmediate } from 'node:timers/promises'
 import { LarderError } from '@larder/core'
 
 export const DAY = 24 * 60 * 60 * 1000
+/** The engine waits this long for a listing to show a write, and may then fail. */
+const PATIENCE = 55_000
 const MOST_STEPS = 50_000
 /** The calls between which the protocol could be raced, and so where a run is most often held up. */
 const TURNING_POINT =
@@ -13,6 +15,11 @@ export class Run {
   calls = []
   /** Whether any of its calls was made to fail. */
   faulted = false
+  /** Whether the store dropped so many of its writes, or listed one so late, that it may give up. */
+  mayGiveUp = false
+  drops = 0
+  /** The keys of which it has had a wrong read. It gets no second one. */
+  misread = new Set()
   /** It crashes at its next call. */
   isDoomed = false
   /** While it is held up, how many turning points the others pass before it goes on. */
@@ -23,6 +30,9 @@ export class Run {
   constructor(
     readonly name,
     readonly operation,
+    /** By the store's clock, and how far its own is from that. */
+    readonly began,
+    readonly skew,
     /** Resolves the operation's wait when the run crashes. */
     readonly onCrash,
   ) {}
@@ -34,7 +44,7 @@ export class Scheduler {
   private late = []
   /**
    * Turns to take before chance takes over. In each, a client goes on until it is about to make a certain call, or
-   * ends. `pause` lets 8 days pass, and `crash` strikes the run that took the last turn.
+   * ends. `pause` lets 8 days pass, `catch up` as long as listings lag, and `crash` strikes the run that took the last turn.
    */
   plot = []
   private current: Run | undefined
@@ -58,10 +68,10 @@ export class Scheduler {
       put(key, bytes) {
         oracle.sent(key)
         const copy = new Uint8Array(bytes)
-        return call('put', key, () => bucket.write(key, copy, run))
+        return call('put', key, () => bucket.write(key, copy, run, scheduler.lagOf(run, key)))
       },
       get: (key, range) => call('get', key, () => bucket.read(key, range)),
-      delete: (key) => call('delete', key, () => bucket.remove(key, run)),
+      delete: (key) => call('delete', key, () => bucket.remove(key, run, scheduler.lagOf(run, key))),
       async *list(prefix) {
         for (let after = ''; ; ) {
           const size = chance.pick(scheduler.weather.pageSizes)
@@ -72,6 +82,19 @@ export class Scheduler {
         }
       },
     }
+  }
+
+  /** A pause takes its turn like a call, so that others can act meanwhile. */
+  sleep(run: Run, milliseconds) {
+    return new Promise((resolve) => run.calls.push({ op: 'sleep', key: '', milliseconds, resolve }))
+  }
+
+  private lagOf(run: Run, key) {
+    const [, lags = [0]] = Object.entries(this.weather.lags).find(([prefix]) => key.startsWith(prefix)) ?? []
+    const lag = this.world.chance.pick(lags)
+    if (lag > 0) this.world.note('lags', `listings show that ${lag} ms late`)
+    if (lag > PATIENCE) run.mayGiveUp = true
+    return lag
   }
 
   /** Serves calls until `work` has settled and nothing is on its way any more. */
@@ -117,6 +140,7 @@ export class Scheduler {
     for (; this.plot.length > 0; this.plot.shift()) {
       const [client, until] = this.plot[0].split(': ')
       if (client === 'pause') this.pause('everyone', 8)
+      if (client === 'catch up') this.world.bucket.catchUp()
       if (client === 'crash' && this.current) this.current.isDoomed = true
       if (!until) continue
       const run = [...this.runs].find(({ name, calls }) => name.startsWith(`${client}:`) && calls.length > 0)
@@ -161,6 +185,10 @@ export class Scheduler {
   private serve(run, call) {
     const { world, weather } = this
     const { op, key, effect } = call
+    if (op === 'sleep') {
+      world.bucket.now += call.milliseconds
+      return call.resolve()
+    }
     const changes = op === 'put' || op === 'delete'
     const isShielded = world.oracle.mustSurvive(run, op === 'put' ? key : undefined)
     const happens = (odds) => !isShielded && world.chance.odds(changes ? 4 * odds : odds)
@@ -178,9 +206,27 @@ export class Scheduler {
       run.faulted = true
       return call.reject(new LarderError('STORE_FAILED', `The simulated store failed to ${op} ${key}.`))
     }
+    if (op === 'put' && happens(weather.drop)) {
+      world.note('drops', `${run.name} is told that it is stored, and it is not`)
+      run.drops++
+      run.mayGiveUp ||= run.drops >= 3
+      return call.resolve()
+    }
+    if (op === 'get' && !run.misread.has(key) && happens(weather.misread)) {
+      return call.resolve(this.misread(run, key, effect()))
+    }
     // A first attempt timed out, and the retry is what the caller hears of.
     if (happens(weather.repeat)) this.delay(run, { ...call, isRepeat: true })
     call.resolve(effect())
+  }
+
+  private misread(run, key, bytes) {
+    const { chance } = this.world
+    if (!bytes?.length) return bytes
+    this.world.note('misreads', `${run.name} gets a wrong bit`)
+    run.misread.add(key)
+    bytes[chance.below(bytes.length)] ^= 1 << chance.below(8)
+    return bytes
   }
 
   private delay(run, call) {

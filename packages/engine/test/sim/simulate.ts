@@ -1,7 +1,8 @@
 /** One seed of the simulation: the real engine, several clients, and a store that does its worst. */
 import { isDeepStrictEqual } from 'node:util'
-import { collect, concat, MiB, objectKey, readFile, TreeReader } from '@larder/core'
+import { collect, concat, LarderError, MiB, objectKey, readFile, TreeReader } from '@larder/core'
 import { check, prune, repair } from '../../src/library.ts'
+import { handleFor } from '../../src/open.ts'
 import { inspect } from '../support.ts'
 import { MUTATIONS } from './mutations.ts'
 import { OPERATIONS } from './operations.ts'
@@ -27,15 +28,19 @@ export async function simulate(seed, mutation = undefined) {
 
 async function race(world, mutation) {
   const { chance, scheduler } = world
-  const { history, clients, plot } = someScripts(chance)
+  const { history, isDamaged, clients, plot, weather } = someScripts(chance)
   const play = async (client, script, options) => {
     for (const operation of script) await world.perform(client, operation, OPERATIONS[operation], options)
   }
   await scheduler.drive(play('history', history))
-  scheduler.weather = someWeather(chance)
+  if (isDamaged) world.damage()
+  await world.audit()
+
+  scheduler.weather = { ...someWeather(chance), ...weather }
   scheduler.plot = plot
   const skew = () => chance.pick([0, 0, 0.01, -9, 9, -400, 400]) * DAY
   await scheduler.drive(Promise.all(clients.map((script, i) => play('ABCDEF'[i], script, { skew: skew(), mutation }))))
+  world.bucket.catchUp()
 }
 
 /** From a cold start, with the engine's own readers. */
@@ -55,20 +60,44 @@ async function restoreAll(world) {
     world.fail('data lost', 'A listed snapshot cannot be read.')
   }
   for (const { id, root, label } of repo.snapshots.all) {
+    // The audit has seen to it that only damage can be the reason.
+    if (world.oracle.missing(objectKey('snapshot', id)).length > 0) continue
     const files = {}
     for await (const { path, meta } of tree.walk({ path: '', meta: root }, {})) {
       if (meta.type === 'file') files[path] = new Uint8Array(concat(await collect(readFile(repo, tree, meta))))
     }
-    if (!isDeepStrictEqual(files, world.described.get(label)))
-      world.fail('data lost', `Snapshot ${id} restores wrongly.`)
+    const expected = world.described.get(label)
+    const isAsExpected = ([path, bytes]) => path.endsWith('.damaged') || isDeepStrictEqual(bytes, expected[path])
+    const isRight = world.oracle.hurt.has(lineOf(id))
+      ? Object.entries(files).every(isAsExpected)
+      : isDeepStrictEqual(files, expected)
+    if (!isRight) world.fail('data lost', `Snapshot ${id} restores wrongly.`)
   }
+}
+
+/** With nothing else running, on a store that takes no write until a pack is deleted. */
+async function pruneOverCap(world) {
+  const direct = world.bucket.direct()
+  const packs = world.bucket.keys('pack/').length
+  const put = async (key, bytes) => {
+    if (world.bucket.keys('pack/').length >= packs) throw new LarderError('STORE_FULL', 'The cap is reached.')
+    await direct.put(key, bytes)
+  }
+  world.note('caps', 'the store is over its cap')
+  const repository = handleFor({ ...world.session, store: { ...direct, put } })
+  await prune(repository, { exclusive: true, deleteEverything: true, packSize: MiB }).catch((error) => {
+    if (error.code !== 'STORE_FULL') throw error
+  })
+  await world.audit()
 }
 
 /** A week on, one prune must clear all that the clients left. */
 async function cleanUp(world) {
   const { bucket, chance, oracle, repository } = world
   bucket.now += 7 * DAY
-  if (world.misnamed.some((key) => bucket.objects.has(key))) await repair(repository)
+  if (oracle.isDamaged) await repair(repository, { snapshots: true })
+  else if (world.misnamed.some((key) => bucket.objects.has(key))) await repair(repository)
+  if (chance.odds(0.15)) await pruneOverCap(world)
   const percent = chance.pick([0, 0, 5, 30])
   const { damage } = await prune(repository, { maxUnused: { percent }, deleteEverything: true, packSize: MiB })
   await world.audit()

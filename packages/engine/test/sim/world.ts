@@ -1,9 +1,11 @@
+import { objectKey } from '@larder/core'
 import { Buffers } from '../../src/jobs/buffers.ts'
 import { nativePrimitives } from '../../src/native/primitives.ts'
 import { begin, handleFor, initRepository } from '../../src/open.ts'
 import { Bucket } from './bucket.ts'
 import { Chance } from './chance.ts'
 import { Oracle } from './oracle.ts'
+import { whyProtected } from './retention.ts'
 import { Run, Scheduler } from './scheduler.ts'
 import { CALM } from './workload.ts'
 
@@ -31,6 +33,8 @@ export class World {
   counts = {}
   /** The files that the snapshots of each label must hold. */
   described = new Map()
+  /** The run of each backup, by its label. */
+  backups = new Map()
   /** The ids of the snapshots that a run has reported as made, and of those that anyone set out to forget. */
   promised = new Set()
   forgotten = new Set()
@@ -62,23 +66,57 @@ export class World {
   async perform(client, operation, act, { skew = 0, mutation = undefined } = {}) {
     let run = null
     const crashed = new Promise((resolve) => {
-      run = new Run(`${client}:${operation}`, operation, resolve)
+      run = new Run(`${client}:${operation}`, operation, this.bucket.now, skew, resolve)
     })
     const scheduled = this.scheduler.storeFor(run)
-    const store = mutation?.(scheduled, operation) ?? scheduled
+    const store = mutation?.(scheduled, run, this) ?? scheduled
+    const clock = { ...this.clock(skew), sleep: (milliseconds) => this.scheduler.sleep(run, milliseconds) }
     this.scheduler.runs.add(run)
     this.note(operation, `${run.name} starts`)
     try {
-      await Promise.race([crashed, act(this, handleFor({ ...this.session, store, clock: this.clock(skew) }), run)])
+      await Promise.race([crashed, act(this, handleFor({ ...this.session, store, clock }), run)])
     } catch (error) {
       this.trace.push(`${run.name} rejects: ${error.message}`)
-      const isExcused = run.faulted && error.code === 'STORE_FAILED'
-      if (!isExcused)
+      if (!this.isExcused(run, error))
         this.violation ??= new Violation(error.kind ?? `${operation} failed`, `${run.name}: ${error.stack}`)
     }
     this.trace.push(`${run.name} ends`)
     this.scheduler.runs.delete(run)
     this.oracle.ended(run)
+  }
+
+  private isExcused(run, { code }) {
+    // A backup or a copy has all that it needs from elsewhere, so no damage may stop it.
+    const needsStoredData = ['prune', 'edit', 'repair'].includes(run.operation)
+    if (this.oracle.isDamaged && needsStoredData && (code === 'DAMAGED' || code === 'STORE_FAILED')) return true
+    return code === 'STORE_FAILED' && (run.faulted || run.mayGiveUp)
+  }
+
+  /** A run reports this snapshot as made, so anyone must be able to find it, unless someone has removed it already. */
+  promise(id) {
+    const key = objectKey('snapshot', id)
+    this.promised.add(id)
+    if (this.oracle.removedAt.has(key)) return
+    if (!this.bucket.objects.has(key)) this.fail('data lost', `Snapshot ${id} is reported as made, and does not exist.`)
+    if (!this.bucket.isListed(key)) this.fail('data lost', `Snapshot ${id} is reported as made, and is in no listing.`)
+  }
+
+  /** Flips a bit in the frames of a pack, or takes the whole pack away, for good. */
+  damage() {
+    const { bucket, chance, oracle } = this
+    const kind = chance.pick(['tree', 'tree', 'data'])
+    const key = chance.pick(bucket.keys(`pack/${kind}/`))
+    if (!key) return
+    if (chance.odds(0.25)) {
+      this.note('damage', `${key} is lost`)
+      oracle.damaged(key)
+      bucket.remove(key)
+    } else {
+      const at = chance.below(oracle.footerOf(key).framesEnd)
+      this.note('damage', `${key} is damaged at ${at}`)
+      oracle.damaged(key, at)
+      bucket.objects.get(key).bytes[at] ^= 1
+    }
   }
 
   /** A second repository, to copy from. Nothing goes wrong in its store. */
@@ -111,7 +149,16 @@ export class World {
   /** After every step. */
   async audit() {
     const broken = this.oracle.isStale && (await this.oracle.findLoss())
-    if (broken) this.fail('data lost', `${broken} needs a blob that no pack holds.`)
+    if (broken) this.fail('data lost', `${broken} needs a blob that no listed pack holds.`)
+    for (const { key, run } of this.oracle.removedByPolicy.splice(0)) {
+      const snapshot = this.oracle.snapshots.get(key.split('/')[1])
+      const reason = whyProtected(this, run, snapshot)
+      if (reason) this.fail('data lost', `${run.name} removed ${key}, though ${reason}.`)
+      this.forgotten.add(snapshot.id)
+    }
+    if (!this.bucket.objects.has('config') || this.bucket.keys('keys/').length === 0) {
+      this.fail('data lost', 'The config or the only key slot is gone.')
+    }
     if (this.violation) throw this.violation
   }
 
