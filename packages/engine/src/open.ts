@@ -14,6 +14,7 @@ import {
   passwordKey,
   putListed,
   Repository,
+  refuseForeign,
   type Slot,
   type SlotLock,
   throwIfAborted,
@@ -137,6 +138,7 @@ export async function initRepository(options: InitOptions): Promise<OpenReposito
 
 async function refuseUnlessEmpty(store: ObjectStore): Promise<void> {
   for await (const { key } of store.list('')) {
+    await refuseForeign(store)
     const why = (await store.get(CONFIG_KEY, { offset: 0, length: 1 }))
       ? 'already holds a repository'
       : `is not empty (it holds ${key})`

@@ -12,6 +12,9 @@ import { World } from './world.ts'
 
 export { MUTATIONS }
 
+/** The days by which a client's clock may be wrong. */
+const SKEWS = [0, 0, 0.01, -9, 9, -400, 400]
+
 /** Resolves with `failure` set to `{ kind, message }` if a promise was broken. `mutation` is a key of `MUTATIONS`. */
 export async function simulate(seed, mutation = undefined) {
   const world = await World.create(seed)
@@ -20,6 +23,8 @@ export async function simulate(seed, mutation = undefined) {
     await race(world, MUTATIONS[mutation])
     await restoreAll(world)
     await cleanUp(world)
+    if (world.promisedEarly)
+      world.fail('not listed', `Snapshot ${world.promisedEarly} was reported before it was listed.`)
   } catch (error) {
     failure = { kind: error.kind ?? 'error', message: error.kind ? error.message : error.stack }
   }
@@ -28,7 +33,7 @@ export async function simulate(seed, mutation = undefined) {
 
 async function race(world, mutation) {
   const { chance, scheduler } = world
-  const { history, isDamaged, clients, plot, weather } = someScripts(chance)
+  const { history, isDamaged, clients, plot, weather, skews = SKEWS } = someScripts(chance, world.seed)
   const play = async (client, script, options) => {
     for (const operation of script) await world.perform(client, operation, OPERATIONS[operation], options)
   }
@@ -38,7 +43,7 @@ async function race(world, mutation) {
 
   scheduler.weather = { ...someWeather(chance), ...weather }
   scheduler.plot = plot
-  const skew = () => chance.pick([0, 0, 0.01, -9, 9, -400, 400]) * DAY
+  const skew = () => chance.pick(skews) * DAY
   await scheduler.drive(Promise.all(clients.map((script, i) => play('ABCDEF'[i], script, { skew: skew(), mutation }))))
   world.bucket.catchUp()
 }

@@ -2,25 +2,34 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { OPERATIONS } from './operations.ts'
+import { scenarioOf } from './scenarios.ts'
 import { MUTATIONS, simulate } from './simulate.ts'
 
 const SEEDS = 270
-const MISHAPS = ['pages', 'crashes', 'pauses', 'failures', 'late']
+const MISHAPS = ['pages', 'crashes', 'pauses', 'failures', 'late', 'lags', 'drops', 'misreads', 'damage', 'caps']
 
-/**
- * A seed at which each mutation loses data. A change to the engine's store calls or to the workload reshuffles the
- * seeds, and the test then searches for another. To spare it that, pin one that this prints as "data lost":
- *
- *     node scripts/simulate.js 1-500 --mutation no-claim
- */
-const PINNED = {
-  'no-claim': 2,
-  'no-second-view': 2,
-  'other-markers-ignored': 60,
-  'packs-before-markers': 13,
-  'snapshots-before-claims': 5,
+/** The scenario among whose seeds each mutation soon loses data. */
+const SHOWN_BY = {
+  'no-claim': 'commit-within-survey',
+  'no-second-view': 'prune-within-view',
+  'other-markers-ignored': 'repair-and-prune',
+  'packs-before-markers': 'prune-within-view',
+  'snapshots-before-claims': 'commit-within-survey',
+  'claim-not-awaited': 'late-claim',
+  'snapshot-not-awaited': 'late-snapshot',
+  'replacement-not-awaited': 'dropped-writes',
+  'packs-not-awaited': 'dropped-writes',
+  'nodes-not-awaited-before-view': 'late-nodes',
+  'marker-not-awaited': 'late-marker',
+  'copies-not-awaited': 'late-copies',
+  'deletions-not-awaited': 'late-packs',
+  'one-read-believed': 'garbled-reads',
+  'failed-copy-counted': 'backups-after-damage',
+  'dates-believed': 'wrong-clock',
+  'order-ignored': 'wrong-clock',
+  'deleted-snapshots-counted': 'late-forget',
 }
-const MOST_SEEDS_SEARCHED = 1000
+const LAST_SEED_SEARCHED = 10_000
 
 test(`${SEEDS} seeds lose nothing, fail no sound run, raise no false alarm and leave no waste`, async () => {
   const seen = new Set()
@@ -42,12 +51,12 @@ test('a seed replays call for call, whatever ran before it', async () => {
 
 for (const mutation of Object.keys(MUTATIONS)) {
   test(`the mutation ${mutation} loses data`, async () => {
-    const seeds = [PINNED[mutation], ...Array.from({ length: MOST_SEEDS_SEARCHED }, (_, i) => i + 1)]
-    for (const seed of seeds) {
+    for (let seed = 1; seed <= LAST_SEED_SEARCHED; seed++) {
+      if (scenarioOf(seed) !== SHOWN_BY[mutation]) continue
       if ((await simulate(seed, mutation)).failure?.kind !== 'data lost') continue
       return assert.not((await simulate(seed)).failure, `Seed ${seed} fails without the mutation too.`)
     }
-    assert.unreachable(`None of ${MOST_SEEDS_SEARCHED} seeds lost data.`)
+    assert.unreachable(`No seed of the scenario ${SHOWN_BY[mutation]} lost data.`)
   })
 }
 

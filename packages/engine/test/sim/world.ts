@@ -31,6 +31,7 @@ export class Violation extends Error {
 export class World {
   trace = []
   counts = {}
+  trees = []
   /** The files that the snapshots of each label must hold. */
   described = new Map()
   /** The run of each backup, by its label. */
@@ -40,6 +41,8 @@ export class World {
   forgotten = new Set()
   /** The keys of packs that were planted under wrong names. */
   misnamed = []
+  /** One that was in no listing when it was promised. The seed fails for it at the end, unless worse comes of it. */
+  promisedEarly = undefined
   private other = undefined
   private violation: Violation | undefined
 
@@ -54,7 +57,7 @@ export class World {
     return world
   }
 
-  private constructor(seed) {
+  private constructor(readonly seed) {
     const chance = new Chance(`choices ${seed}`)
     this.chance = chance
     this.bucket = new Bucket(chance.odds(0.7))
@@ -98,7 +101,7 @@ export class World {
     this.promised.add(id)
     if (this.oracle.removedAt.has(key)) return
     if (!this.bucket.objects.has(key)) this.fail('data lost', `Snapshot ${id} is reported as made, and does not exist.`)
-    if (!this.bucket.isListed(key)) this.fail('data lost', `Snapshot ${id} is reported as made, and is in no listing.`)
+    if (!this.bucket.isListed(key)) this.promisedEarly ??= id
   }
 
   /** Flips a bit in the frames of a pack, or takes the whole pack away, for good. */
