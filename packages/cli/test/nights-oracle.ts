@@ -1,0 +1,136 @@
+/** What must hold after each night. It knows only what the user did, what the run said, and what the snapshots hold. */
+import type { Stored } from './nights-job.ts'
+import { DAY, keptBy, type Policy } from './nights-policy.ts'
+import type { File } from './nights-source.ts'
+
+const HOLD = 30 * DAY
+
+export interface Night {
+  /** The true time. */
+  now: number
+  status: number | null
+  stderr: string
+  /** The snapshots that are left. */
+  snapshots: Stored[]
+  /** The files that the user has not deleted, under the paths that the job names now. */
+  wanted: File[]
+  /** Those that the job named last night, and does not now. */
+  dropped: File[]
+  /** A disk is away, or something that was readable is not. */
+  isSourceFaulty: boolean
+  /** More than half of at least 100 files were rewritten since the last run. */
+  isMassChange: boolean
+  clockError: number
+}
+
+export interface Setting {
+  policy: Policy
+  sharesClock: boolean
+  /** A file could never be read, so every run has status 3. */
+  hasLastingGap: boolean
+}
+
+export class Oracle {
+  private snapshots: Stored[] = []
+  private last?: Stored
+  private readonly everSaved = new Set<string>()
+  private readonly misdated = new Set<Stored>()
+  /** Made while the source was faulty. Retention may rank these below the others. */
+  private readonly partial = new Set<Stored>()
+  /** Until when each must stay. */
+  private readonly holds = new Map<Stored, number>()
+  /** Until then, more than the policy's own may be kept. */
+  private cautionUntil = 0
+  private wasMassChange = false
+
+  constructor(private readonly setting: Setting) {}
+
+  /** The promises that this night broke. */
+  judge(night: Night): string[] {
+    const made = night.snapshots.find((snapshot) => !this.snapshots.includes(snapshot))
+    const candidates = made ? [...this.snapshots, made] : this.snapshots
+    const previous = this.last
+    this.last = made ?? previous
+    if (made && night.clockError !== 0) this.misdated.add(made)
+    if (made && night.isSourceFaulty) this.partial.add(made)
+    for (const name of made?.files.keys() ?? []) this.everSaved.add(name)
+
+    const broken = [
+      ...this.judgeHonesty(night, previous),
+      ...this.judgeLastCopies(night),
+      ...this.judgeHolds(night, previous),
+      ...this.judgeRetention(night, candidates),
+    ]
+    this.snapshots = night.snapshots
+    this.wasMassChange = night.isMassChange
+    return broken
+  }
+
+  /** A run that says nothing has saved all that was ever saved, as it is now. */
+  private *judgeHonesty(night: Night, previous: Stored | undefined): Generator<string> {
+    if (night.status !== 0 || night.stderr !== '') return
+    const stale = night.wanted.filter(
+      ({ name, size }) => this.everSaved.has(name) && this.last?.files.get(name) !== size,
+    )
+    if (stale.length > 0) yield `the run said nothing, and the last snapshot lacks ${some(stale)}`
+
+    const gone = night.dropped.filter(({ name }) => previous?.files.has(name))
+    if (gone.length > 0) yield `the run said nothing, and a path with ${some(gone)} has left the job`
+  }
+
+  /** Whatever was said, no file that the job still names loses its last copy. */
+  private *judgeLastCopies({ wanted, snapshots }: Night): Generator<string> {
+    const isIn = (list: Stored[], { name }: File): boolean => list.some(({ files }) => files.has(name))
+    const lost = wanted.filter((file) => isIn(this.snapshots, file) && !isIn(snapshots, file))
+    if (lost.length > 0) yield `the last copy of ${some(lost)} was removed`
+    if (this.last && !snapshots.includes(this.last)) yield 'the snapshot that was made last was removed'
+  }
+
+  private *judgeHolds(night: Night, previous: Stored | undefined): Generator<string> {
+    if (night.isMassChange || night.dropped.length > 0) this.cautionUntil = night.now + HOLD + DAY
+    if (night.isMassChange && !this.wasMassChange && previous) {
+      this.holds.set(previous, night.now + HOLD - DAY)
+      if (!night.stderr.includes('warning:')) yield 'a mass change drew no warning'
+    }
+    if (this.isTimeUnknowable(night)) this.holds.clear()
+
+    for (const [snapshot, until] of this.holds) {
+      if (night.now < until && !night.snapshots.includes(snapshot))
+        yield `${dates([snapshot])}, the last before a mass change, was not held for 30 days`
+    }
+  }
+
+  private *judgeRetention(night: Night, candidates: Stored[]): Generator<string> {
+    const { policy, hasLastingGap } = this.setting
+    const hasPartial = candidates.some((snapshot) => this.partial.has(snapshot))
+    const wellDated = candidates.filter((snapshot) => !this.misdated.has(snapshot))
+    const due = keptBy(policy, wellDated)
+    const early = [...due].filter((snapshot) => !night.snapshots.includes(snapshot))
+    if (early.length > 0 && !hasPartial && !this.isTimeUnknowable(night))
+      yield `the policy keeps ${dates(early)}, which was removed`
+
+    const isClockSound = night.clockError === 0 && wellDated.length === candidates.length
+    if (night.isSourceFaulty || !isClockSound) return
+    if (night.status !== (hasLastingGap ? 3 : 0)) yield `a sound source gave status ${night.status}`
+
+    const hasNews = (night.isMassChange && !this.wasMassChange) || night.dropped.length > 0
+    if (night.stderr !== '' && !hasNews && !hasLastingGap) yield 'a sound source drew a warning'
+
+    const late = night.snapshots.filter((snapshot) => !due.has(snapshot))
+    if (late.length > 0 && !hasPartial && night.now > this.cautionUntil)
+      yield `the policy removes ${dates(late)}, which was kept`
+  }
+
+  /** With no second clock, a run whose clock is ahead is just like the first run after a long pause. */
+  private isTimeUnknowable({ clockError }: Night): boolean {
+    return this.setting.sharesClock && clockError > 0
+  }
+}
+
+function some(files: File[]): string {
+  return files.length === 1 ? files[0].name : `${files[0].name} and ${files.length - 1} more`
+}
+
+export function dates(snapshots: Stored[]): string {
+  return snapshots.map(({ time }) => new Date(time).toISOString().slice(0, 13)).join(', ')
+}
