@@ -120,9 +120,12 @@ export class Month {
     const wantedBefore = this.wanted()
     this.isMassChange = false
     this.interruption = undefined
-    this.endMishaps()
+    const hasMended = this.endMishaps()
     this.work()
-    if (this.runs >= QUIET_RUNS_AT_START && this.mishaps.length > 0 && this.chance(0.4)) this[this.pick(this.mishaps)]()
+    // What has been away may come back changed, and the last snapshot has nothing to compare it with.
+    if (hasMended && this.mishaps.includes('mass') && this.chance(0.5)) this.mass()
+    if (this.runs >= QUIET_RUNS_AT_START && !this.isMassChange && this.mishaps.length > 0 && this.chance(0.4))
+      this[this.pick(this.mishaps)]()
 
     const paths = this.named.map(({ path }) => path)
     const { status, stderr } = await this.job.run(paths, this.interruption)
@@ -164,14 +167,17 @@ export class Month {
     }
   }
 
-  private endMishaps(): void {
-    for (const { mishap, end } of this.lasting.filter(({ until }) => until <= this.runs)) {
+  /** Whether any has ended. */
+  private endMishaps(): boolean {
+    const over = this.lasting.filter(({ until }) => until <= this.runs)
+    for (const { mishap, end } of over) {
       end()
       this.tell(`no longer ${mishap}`)
     }
     this.lasting = this.lasting.filter(({ until }) => until > this.runs)
     // What stands in an absent disk's place may differ from night to night.
     for (const volume of this.volumes) if (volume.isAway && this.chance(0.4)) this.takeAway(volume)
+    return over.length > 0
   }
 
   private absent(): void {
@@ -210,7 +216,8 @@ export class Month {
   private paths(): void {
     const volume = this.pick([this.home, this.disk, this.spare])
     const others = this.named.filter((other) => other !== volume)
-    const isFaulty = this.lasting.some((mishap) => mishap.volume !== undefined)
+    const affected = volume === this.home ? [volume, this.inner] : [volume]
+    const isFaulty = this.lasting.some((mishap) => mishap.volume && affected.includes(mishap.volume))
     const wouldBeSmall = this.mishaps.includes('mass') && others.every((other) => other === this.spare)
     if (others.length === 0 || isFaulty || wouldBeSmall || (this.hasLastingGap && volume === this.home)) return
     this.named = this.named.includes(volume) ? others : [...others, volume]
