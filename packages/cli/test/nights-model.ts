@@ -12,7 +12,7 @@ type Mishap = (typeof MISHAPS)[number]
 
 /** Seeds take these in turn: no mishap, each kind alone, and all together. */
 const THEMES: readonly (readonly Mishap[])[] = [[], ...MISHAPS.map((mishap) => [mishap]), MISHAPS]
-export const THEME_COUNT = THEMES.length
+const THEME_COUNT = THEMES.length
 
 const POLICIES: Policy[] = [
   { last: 1 },
@@ -117,7 +117,6 @@ export class Month {
 
   private async passNight(): Promise<void> {
     this.story.push(`day ${this.day}`)
-    const wantedBefore = this.wanted()
     this.isMassChange = false
     this.interruption = undefined
     const hasMended = this.endMishaps()
@@ -141,7 +140,7 @@ export class Month {
       stderr,
       snapshots,
       wanted,
-      dropped: wantedBefore.filter((file) => file.volume.files.has(file) && !wanted.includes(file)),
+      unnamed: this.volumes.flatMap(({ files }) => [...files]).filter((file) => !wanted.includes(file)),
       isSourceFaulty: this.lasting.some(({ volume }) => volume && this.inJob().includes(volume)),
       isMassChange: this.isMassChange,
       clockError: this.job.clockError,

@@ -14,8 +14,8 @@ export interface Night {
   snapshots: Stored[]
   /** The files that the user has not deleted, under the paths that the job names now. */
   wanted: File[]
-  /** Those that the job named last night, and does not now. */
-  dropped: File[]
+  /** Those under other paths. */
+  unnamed: File[]
   /** A disk is away, or something that was readable is not. */
   isSourceFaulty: boolean
   /** More than half of at least 100 files were rewritten since the last run. */
@@ -35,6 +35,7 @@ export class Oracle {
   private last?: Stored
   private readonly everSaved = new Set<string>()
   private readonly misdated = new Set<Stored>()
+  private readonly ahead = new Set<Stored>()
   /** Made while the source was faulty. Retention may rank these below the others. */
   private readonly partial = new Set<Stored>()
   /** Until when each must stay. */
@@ -52,6 +53,7 @@ export class Oracle {
     const previous = this.last
     this.last = made ?? previous
     if (made && night.clockError !== 0) this.misdated.add(made)
+    if (made && night.clockError > 0) this.ahead.add(made)
     if (made && night.isSourceFaulty) this.partial.add(made)
     for (const name of made?.files.keys() ?? []) this.everSaved.add(name)
 
@@ -59,10 +61,10 @@ export class Oracle {
       ...this.judgeHonesty(night, previous),
       ...this.judgeLastCopies(night),
       ...this.judgeHolds(night, previous),
-      ...this.judgeRetention(night, candidates),
+      ...this.judgeRetention(night, candidates, previous),
     ]
     this.snapshots = night.snapshots
-    this.wasMassChange = night.isMassChange
+    if (night.status !== 1) this.wasMassChange = night.isMassChange
     return broken
   }
 
@@ -74,7 +76,7 @@ export class Oracle {
     )
     if (stale.length > 0) yield `the run said nothing, and the last snapshot lacks ${some(stale)}`
 
-    const gone = night.dropped.filter(({ name }) => previous?.files.has(name))
+    const gone = droppedFrom(previous, night)
     if (gone.length > 0) yield `the run said nothing, and a path with ${some(gone)} has left the job`
   }
 
@@ -87,7 +89,8 @@ export class Oracle {
   }
 
   private *judgeHolds(night: Night, previous: Stored | undefined): Generator<string> {
-    if (night.isMassChange || night.dropped.length > 0) this.cautionUntil = night.now + HOLD + DAY
+    if (night.isMassChange || night.isSourceFaulty || droppedFrom(previous, night).length > 0)
+      this.cautionUntil = night.now + HOLD + DAY
     if (night.isMassChange && !this.wasMassChange && previous) {
       this.holds.set(previous, night.now + HOLD - DAY)
       if (!night.stderr.includes('warning:')) yield 'a mass change drew no warning'
@@ -100,20 +103,20 @@ export class Oracle {
     }
   }
 
-  private *judgeRetention(night: Night, candidates: Stored[]): Generator<string> {
+  private *judgeRetention(night: Night, candidates: Stored[], previous: Stored | undefined): Generator<string> {
     const { policy, hasLastingGap } = this.setting
     const hasPartial = candidates.some((snapshot) => this.partial.has(snapshot))
     const wellDated = candidates.filter((snapshot) => !this.misdated.has(snapshot))
     const due = keptBy(policy, wellDated)
     const early = [...due].filter((snapshot) => !night.snapshots.includes(snapshot))
-    if (early.length > 0 && !hasPartial && !this.isTimeUnknowable(night))
+    if (early.length > 0 && !hasPartial && !this.isTimeUnknowable(night) && !this.hasCaughtUp(night, candidates))
       yield `the policy keeps ${dates(early)}, which was removed`
 
     const isClockSound = night.clockError === 0 && wellDated.length === candidates.length
     if (night.isSourceFaulty || !isClockSound) return
     if (night.status !== (hasLastingGap ? 3 : 0)) yield `a sound source gave status ${night.status}`
 
-    const hasNews = (night.isMassChange && !this.wasMassChange) || night.dropped.length > 0
+    const hasNews = (night.isMassChange && !this.wasMassChange) || droppedFrom(previous, night).length > 0
     if (night.stderr !== '' && !hasNews && !hasLastingGap) yield 'a sound source drew a warning'
 
     const late = night.snapshots.filter((snapshot) => !due.has(snapshot))
@@ -125,6 +128,16 @@ export class Oracle {
   private isTimeUnknowable({ clockError }: Night): boolean {
     return this.setting.sharesClock && clockError > 0
   }
+
+  /** Nor can it be told, once a date that was ahead has come, whether that one was wrong or those that followed it. */
+  private hasCaughtUp({ now }: Night, candidates: Stored[]): boolean {
+    return this.setting.sharesClock && candidates.some((one) => this.ahead.has(one) && one.time < now + DAY)
+  }
+}
+
+/** The files of a snapshot whose path the job has ceased to name. */
+function droppedFrom(snapshot: Stored | undefined, { unnamed }: Night): File[] {
+  return unnamed.filter(({ name }) => snapshot?.files.has(name))
 }
 
 function some(files: File[]): string {

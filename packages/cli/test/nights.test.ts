@@ -3,12 +3,14 @@
  * LARDER_TEST_NIGHTS chooses other seeds, as in `17`, `5,13` or `0-499`. Disks are real mounts only when this runs as root.
  */
 import { test } from 'uvu'
-import { Month, THEME_COUNT, themeOf } from './nights-model.ts'
+import { Month, themeOf } from './nights-model.ts'
 import { confineIfPossible } from './nights-source.ts'
 
 confineIfPossible()
 
-const seeds = process.env.LARDER_TEST_NIGHTS ?? `0-${THEME_COUNT - 1}`
+/** One for each theme. The first release fails each but the one with no mishap. */
+const USUAL_SEEDS = '0,1,10,3,4,13,6,7'
+const seeds = process.env.LARDER_TEST_NIGHTS ?? USUAL_SEEDS
 if (!/^\d+(-\d+)?(,\d+(-\d+)?)*$/.test(seeds)) throw new Error('LARDER_TEST_NIGHTS needs seeds, as in 17 or 5,20-29.')
 
 function expand(range: string): number[] {
