@@ -81,6 +81,27 @@ withMounts('a disk that comes back as another device, or is left out, is not mis
   assertPrints(script, [QUIET, QUIET, QUIET])
 })
 
+withMounts('a disk is missed under a list, under --one-file-system, and where a file has taken its place', () => {
+  const script = `
+    disk srv/a; echo x > srv/readme; mkdir srv/b real; echo x > real/f; mount --bind real srv/b
+    listed() { find srv -type f | night backup --files-from - "$@"; }
+    listed; night backup srv --one-file-system --account one; night backup srv
+    umount srv/a; listed; rmdir srv/a; echo x > srv/a; night backup srv
+    umount srv/b; night backup srv --one-file-system --account one`
+  assertPrints(script, [QUIET, QUIET, QUIET, /^0 .*srv\/a is not mounted/, /^3 .*a: the disk/, /^3 .*b: the disk/])
+})
+
+withMounts(
+  'a folder that a sandbox mounts on itself is no disk, and --allow-empty names the disk that it gives up',
+  () => {
+    const script = `
+    mkdir home; echo x > home/f; disk home/disk; mount --rbind home home; night backup home
+    umount -l home; mountpoint -q home/disk || disk home/disk; night backup home
+    umount home/disk; night backup home --allow-empty`
+    assertPrints(script, [QUIET, QUIET, /^0 .*home\/disk is not mounted, and --allow-empty gives it up/])
+  },
+)
+
 withMounts('a disk that is pulled during the backup is a gap', () => {
   const pull = `
     const fs = require('fs'), open = fs.openSync

@@ -197,6 +197,55 @@ test('a disk that comes back rewritten is a mass change, and one that comes back
   }
 })
 
+test('files that could not be read are no mass change, and hide none', async () => {
+  const w = await world()
+  await w.night({ home: dir(many('plain')), disk: dir(many('plain', 200)) })
+  await w.night({ home: dir(many('plain')), disk: dir({}, { list: () => Promise.reject(new Error('away')) }) })
+  assert.is(w.warnings(), '')
+  await w.night({ home: dir(many('encrypted')), disk: dir(many('encrypted', 200)) })
+  assert.match(w.warnings(), /gone or rewritten/)
+  assert.equal(await w.kept({ last: 1 }), ['0 hold', '1 hold', '2 last'])
+})
+
+test("a full key sees a mass change since a backup-only key's snapshot", async () => {
+  const w = await world()
+  await w.night({ first: 'x' })
+  await w.night(many('plain'), { via: w.backupOnly })
+  await w.night(many('encrypted'))
+  assert.equal(await w.kept({ last: 1 }), ['1 hold', '2 last'])
+})
+
+test('the last copy stays when one gap grows around another', async () => {
+  const w = await world()
+  const away = dir({}, { list: () => Promise.reject(new Error('away')) })
+  for (const disk of [{ a: 'x', b: { f: 'x' } }, { a: 'x', b: away }, away])
+    await w.night({ never: unreadable, other: 'x', disk })
+  assert.equal(await w.kept({ last: 1 }), ['0 fills-gap', '1 fills-gap', '2 last'])
+})
+
+test('a torn copy fills a gap where there is no other', async () => {
+  const w = await world()
+  const busy = () =>
+    file('x', {
+      fingerprint: undefined,
+      refresh: async function () {
+        return { ...this }
+      },
+    })
+  for (const db of [busy(), busy()]) assert.is((await w.night({ other: 'x', db })).errorsInEarlier, false)
+  assert.is((await w.night({ other: 'x', db: unreadable })).errorsInEarlier, true)
+  assert.equal(await w.kept({ last: 1 }), ['1 fills-gap', '2 last'])
+})
+
+test('--keep-within keeps the state that skipped backups stood for', async () => {
+  const w = await world()
+  await w.night({ a: 'x', b: 'x' }, { skipUnchanged: true })
+  await w.night({ a: 'x' }, { skipUnchanged: true, days: 40 })
+  assert.equal(await w.kept({ within: '30d' }), ['0 within', '1 within'])
+  for (let night = 0; night < 3; night++) await w.night(undefined, { skipUnchanged: true, days: 11 })
+  assert.equal(await w.kept({ within: '30d' }), ['2 within', '3 within', '4 within'])
+})
+
 test('half of the files, few files, new attributes and steady churn are no mass change', async () => {
   const w = await world()
   const touched = Object.entries(many('a')).map(([name, text]) => [name, file(text, { mode: 0o600, mtime: 5n })])

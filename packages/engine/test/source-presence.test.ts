@@ -169,7 +169,7 @@ test("without inodes, a file never gets the bytes of another folder's twin", asy
 
 test('mount points are read from the table with their spaces and raw bytes', () => {
   const table = '1 0 8:1 / / rw - ext4 /dev/sda1 rw\n2 1 8:2 / /media/My\\040Disk\xff rw - vfat /dev/sdb1 rw\n'
-  assert.equal([...parseMountTable(table)], ['/', '/media/My Disk\udcff'])
+  assert.equal([...parseMountTable(table).keys()], ['/', '/media/My Disk\udcff'])
 })
 
 test.run()

@@ -28,6 +28,8 @@ export interface ReadContext extends SourceContext {
   exclusions?: string
   /** @internal Absent on a first backup. */
   parent?: { snapshot: Snapshot; tree: TreeReader }
+  /** @internal The snapshot that was made last. It is the parent, unless that is an earlier one which deserves more trust. */
+  last?: { snapshot: Snapshot; tree: TreeReader }
   /** @internal The repository's folder, if it is on this machine: it must not be backed up into itself. */
   repositoryPath?: string
   /** @internal Lists local folders on a worker thread. */

@@ -97,6 +97,8 @@ export interface SnapshotBody extends Roots {
   fillers?: string[]
   /** Most of its parent's files are gone or rewritten. */
   massChange?: boolean
+  /** Its backup skips runs that find no change, so the snapshot before it may have stood for much later days. */
+  skipsUnchanged?: boolean
   /** The holds of its history. Each snapshot hands them on, since the one that raised them may be forgotten. */
   holds?: Hold[]
   /** Present only if this key has verified it. */
@@ -189,6 +191,7 @@ function encodeBody(body: SnapshotBody, vouch: Fields | undefined): Uint8Array {
     state: pairsValue(body.state),
     fillers: body.fillers,
     massChange: body.massChange,
+    skipsUnchanged: body.skipsUnchanged,
     holds: body.holds?.map(({ snapshot, since }) => ({ snapshot, since: since.toISOString() })),
     vouch,
   })
@@ -224,6 +227,7 @@ export function decodeSnapshot(keys: Keys, id: string, bytes: Uint8Array): Snaps
       nonce: asBytes(fields.nonce, 'nonce', 16),
       fillers: optional(fields.fillers, 'fillers', (ids, field) => asArray(ids, field).map((id) => asId(id, field))),
       massChange: fields.massChange === true || undefined,
+      skipsUnchanged: fields.skipsUnchanged === true || undefined,
       holds: optional(fields.holds, 'holds', (holds, field) => asArray(holds, field).map(asHold)),
       vouch: verifiedVouch(keys, fields.vouch, bytes),
     }

@@ -28,13 +28,7 @@ import { checkDescription, checkRoot } from './check-entry.ts'
 import { Earlier } from './earlier.ts'
 import { estimateTotals } from './estimate.ts'
 import { noFilesWarning, refuseIfEmptied, refuseIfNothingRead } from './guards.ts'
-import {
-  type MassChange,
-  massChangeSince,
-  massChangeWarning,
-  massChangeWhileAway,
-  releasedFillers,
-} from './mass-change.ts'
+import { findMassChange, type MassChange, massChangeWarning } from './mass-change.ts'
 import { type BackupOptions, type BackupResult, checkBackupOptions, levelOf } from './options.ts'
 import { historyOf, isSuspect, parentIn } from './parent.ts'
 import { folderOf } from './repository-folder.ts'
@@ -118,6 +112,7 @@ async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: st
     allowEmpty: options.allowEmpty,
     exclusions: exclusionsHash(repo.keys, options),
     parent: parent && { snapshot: parent, tree },
+    last: run.history[0] && { snapshot: run.history[0], tree },
     repositoryPath: folderOf(repo.store),
   })
   let ended = false
@@ -190,10 +185,9 @@ async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: Ba
   await pipeline.flush()
 
   const fillers = await earlier.fillersOf(gaps, walker.filesAt)
-  let change = parent && massChangeSince(parent, walker.tally.filesIntact)
-  if (parent && !options.dryRun) {
-    change ??= await massChangeWhileAway(releasedFillers(history, parent, fillers), root, earlier, run.tree)
-  }
+  const tree = options.dryRun ? undefined : run.tree
+  const intact = walker.tally.filesIntact
+  const change = await findMassChange({ history, earlier, tree, root, gaps, fillers, parent, intact })
   const body: SnapshotBody = {
     ...snapshotFields(run),
     ...safeguardFields(run, root, change),
@@ -260,6 +254,7 @@ function snapshotFields(run: Run): Omit<SnapshotBody, 'root' | 'gaps' | 'gapCoun
     added: { ...pipeline.added },
     requires: [],
     nonce: session.primitives.random(16),
+    skipsUnchanged: options.skipUnchanged || undefined,
     vouch: session.keys.full ? { records: true, chosenTime: options.time !== undefined } : undefined,
   }
 }

@@ -23,6 +23,8 @@ export interface Counterpart {
 interface GapTree {
   path: string
   isGap: boolean
+  /** The most files that any later snapshot has of it, in spite of the gap. */
+  files: number
   children: Map<string, GapTree>
   /** The versions of this folder that have been searched. */
   searched: Set<string>
@@ -58,10 +60,11 @@ export class Earlier {
    * number of files that were saved at a gap's path all the same.
    */
   async fillersOf(gaps: readonly Gap[], saved: ReadonlyMap<string, number>): Promise<string[]> {
-    const top = gapTreeOf(gaps)
+    const top = gapNodeAt('')
+    for (const { path } of gaps) addGap(top, path).files = saved.get(path) ?? 0
     const fillers = new Set<string>()
     for (const snapshot of gaps.length > 0 ? this.history : []) {
-      const fills = await this.fillFrom(snapshot, top, saved).catch(asFault)
+      const fills = await this.fillFrom(snapshot, top).catch(asFault)
       // One that cannot be read may well have it.
       if (fills === true || fills instanceof LarderError) fillers.add(lineOf(snapshot))
     }
@@ -101,22 +104,25 @@ export class Earlier {
   }
 
   /** Closes the gaps that the snapshot can fill, and resolves with whether it has anything for any. */
-  private async fillFrom(snapshot: Snapshot, top: GapTree, saved: ReadonlyMap<string, number>): Promise<boolean> {
+  private async fillFrom(snapshot: Snapshot, top: GapTree): Promise<boolean> {
     const counterpart = await this.counterpartIn(snapshot)
     if (!counterpart) return false
     const ownGaps = await this.gapsOf(snapshot)
     let fills = false
+    const closed: string[] = []
 
     const offer = (gap: GapTree, meta: Filemeta): void => {
       const files = meta.files ?? 1
-      if (!gap.isGap || files === 0 || meta.problem !== undefined) return
-      if (!ownGaps.has(gap.path)) {
+      if (!gap.isGap || files === 0) return
+      if (meta.problem === undefined && !ownGaps.has(gap.path)) {
         gap.isGap = false
+        closed.push(gap.path)
         fills = true
-        return
+      } else if (files > 2 * gap.files) {
+        // It has the same gap, but got much further: a torn copy is better than none, and so is half a disk.
+        gap.files = files
+        fills = true
       }
-      // It has the same gap. That is no help, unless it got much further before its disk went away.
-      fills ||= files > 2 * (saved.get(gap.path) ?? 0)
     }
 
     const search = async (gap: GapTree, meta: Filemeta): Promise<void> => {
@@ -138,6 +144,11 @@ export class Earlier {
       gap = gap?.children.get(name)
     }
     if (gap) await search(gap, counterpart.meta)
+
+    // What it could not read within those folders is still to be found.
+    for (const path of closed.length > 0 ? ownGaps : []) {
+      if (closed.some((folder) => beneath(folder, path) !== undefined)) addGap(top, path)
+    }
     return fills
   }
 }
@@ -148,17 +159,18 @@ function beneath(folder: string, path: string): string | undefined {
   return path.startsWith(`${folder}/`) ? path.slice(folder.length + 1) : undefined
 }
 
-function gapTreeOf(gaps: readonly Gap[]): GapTree {
-  const nodeAt = (path: string): GapTree => ({ path, isGap: false, children: new Map(), searched: new Set() })
-  const top = nodeAt('')
-  for (const { path } of gaps) {
-    let node = top
-    for (const name of splitPath(path)) {
-      const child = node.children.get(name) ?? nodeAt(joinPath(node.path, name))
-      node.children.set(name, child)
-      node = child
-    }
-    node.isGap = true
+function gapNodeAt(path: string): GapTree {
+  return { path, isGap: false, files: 0, children: new Map(), searched: new Set() }
+}
+
+function addGap(top: GapTree, path: string): GapTree {
+  let node = top
+  for (const name of splitPath(path)) {
+    const child = node.children.get(name) ?? gapNodeAt(joinPath(node.path, name))
+    node.children.set(name, child)
+    node.searched.clear()
+    node = child
   }
-  return top
+  node.isGap = true
+  return node
 }

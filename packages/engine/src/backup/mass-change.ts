@@ -1,5 +1,15 @@
 /** Whether most files are gone or rewritten, as after ransomware or a slip of the hand. */
-import { asFault, type Filemeta, lineOf, type Snapshot, sameSubstance, shortId, type TreeReader } from '@larder/core'
+import {
+  asFault,
+  type Filemeta,
+  type Gap,
+  joinPath,
+  lineOf,
+  type Snapshot,
+  sameSubstance,
+  shortId,
+  type TreeReader,
+} from '@larder/core'
 import { HOLD_DAYS } from '../forget/holds.ts'
 import type { Earlier } from './earlier.ts'
 
@@ -12,42 +22,33 @@ export interface MassChange {
   lost: number
 }
 
-/** `intact` is how many of the snapshot's files are still there with the same content. */
-export function massChangeSince(before: Snapshot, intact: number): MassChange | undefined {
-  const files = before.root.files!
-  const lost = files - intact
-  return files >= FEWEST_FILES && 2 * lost > files ? { before, lost } : undefined
+export interface Comparison {
+  /** The source's snapshots, the last made first. */
+  history: readonly Snapshot[]
+  earlier: Earlier
+  /** `undefined` if the new tree is not stored, as in a dry run. */
+  tree: TreeReader | undefined
+  root: Filemeta
+  gaps: readonly Gap[]
+  fillers: readonly string[]
+  /** The walk's own count of the parent's files that still have their content. */
+  parent: Snapshot | undefined
+  intact: number
 }
 
-/**
- * When a missing disk comes back, the parent has none of its files, and so cannot tell that they were rewritten
- * meanwhile. The snapshots that were kept for the disk can. `root` is the new tree, which must be stored by now.
- */
-export async function massChangeWhileAway(
-  released: readonly Snapshot[],
-  root: Filemeta,
-  earlier: Earlier,
-  tree: TreeReader,
-): Promise<MassChange | undefined> {
-  const intactSince = async (snapshot: Snapshot): Promise<number> => {
-    const counterpart = await earlier.counterpartIn(snapshot)
-    return counterpart ? countIntact(tree, counterpart.meta, await tree.lookup(root, counterpart.path)) : 0
-  }
-  for (const snapshot of released) {
-    const intact = await intactSince(snapshot).catch(asFault)
-    const change = typeof intact === 'number' ? massChangeSince(snapshot, intact) : undefined
-    if (change) return change
+export async function findMassChange(comparison: Comparison): Promise<MassChange | undefined> {
+  const { history, fillers } = comparison
+  const [last] = history
+  if (!last) return undefined
+  // When a missing disk comes back, only the snapshots that were kept for it can tell that it was rewritten meanwhile.
+  const released = history.filter((one) => last.fillers?.includes(lineOf(one)) && !fillers.includes(lineOf(one)))
+
+  for (const before of [last, ...released]) {
+    if (before.root.files! < FEWEST_FILES) continue
+    const lost = await countLost(before, comparison).catch(asFault)
+    if (typeof lost === 'number' && isMost(lost, before)) return { before, lost }
   }
   return undefined
-}
-
-/** The snapshots that filled the parent's gaps, and that the new snapshot no longer needs. */
-export function releasedFillers(
-  history: readonly Snapshot[],
-  parent: Snapshot,
-  fillers: readonly string[],
-): Snapshot[] {
-  return history.filter((one) => parent.fillers?.includes(lineOf(one)) && !fillers.includes(lineOf(one)))
 }
 
 export function massChangeWarning({ before, lost }: MassChange, dryRun: boolean): string {
@@ -58,12 +59,38 @@ export function massChangeWarning({ before, lost }: MassChange, dryRun: boolean)
   )
 }
 
-async function countIntact(tree: TreeReader, old: Filemeta, now: Filemeta | undefined): Promise<number> {
-  if (!now || !sameSubstance(old, now)) return 0
-  if (old.tree === now.tree) return old.files ?? 1
+function isMost(lost: number, before: Snapshot): boolean {
+  return 2 * lost > before.root.files!
+}
 
-  const entries = new Map((await tree.list(now)).map((entry) => [entry.name, entry]))
-  let intact = 0
-  for (const entry of await tree.list(old)) intact += await countIntact(tree, entry, entries.get(entry.name))
-  return intact
+/** What could not be read is not counted as gone: it has its own safeguard, and would hide a real change after it. */
+async function countLost(before: Snapshot, comparison: Comparison): Promise<number | undefined> {
+  const { earlier, tree, root, gaps, parent, intact } = comparison
+  const files = before.root.files!
+  if (before === parent && (gaps.length === 0 || !isMost(files - intact, before))) return files - intact
+  if (!tree) return undefined
+  const unread = new Set(gaps.map(({ path }) => path))
+
+  const countIntact = async (
+    old: Filemeta,
+    now: Filemeta | undefined,
+    path: string,
+    inGap: boolean,
+  ): Promise<number> => {
+    const isUnread = inGap || unread.has(path)
+    if (now?.type !== old.type) return isUnread ? (old.files ?? 1) : 0
+    if (old.tree === now.tree) return sameSubstance(old, now) ? (old.files ?? 1) : 0
+
+    const entries = new Map((await tree.list(now)).map((entry) => [entry.name, entry]))
+    let count = 0
+    for (const entry of await tree.list(old)) {
+      count += await countIntact(entry, entries.get(entry.name), joinPath(path, entry.name), isUnread)
+    }
+    return count
+  }
+
+  const counterpart = await earlier.counterpartIn(before)
+  if (!counterpart) return files
+  const { meta, path } = counterpart
+  return files - (await countIntact(meta, await tree.lookup(root, path), path, false))
 }

@@ -183,7 +183,11 @@ function applyRules(
   const anchor = snapshots.find(({ time }) => time <= now) ?? snapshots.at(-1)
   if (policy.within !== undefined && anchor) {
     const limit = calendar.before(anchor.time, parseSpan(policy.within))
-    kept.push(['within', snapshots.filter(({ time }) => time > limit)])
+    const recent = snapshots.filter(({ time }) => time > limit)
+    // After a long run of skipped backups, an old snapshot is the only record of how things stood until lately.
+    const [oldest, before] = [recent.at(-1), snapshots[recent.length]]
+    const stoodLong = oldest?.skipsUnchanged && before && 2 * (+oldest.time - +before.time) > +anchor.time - +limit
+    kept.push(['within', stoodLong ? [...recent, before] : recent])
   }
   kept.push(['tag', snapshots.filter(({ tags }) => policy.tags?.some((tag) => tags.includes(tag)))])
   return kept

@@ -56,6 +56,7 @@ export async function* diffLive(repository: OpenRepository, options: LiveDiffOpt
   const files = await source.read({
     ...{ log, signal, exclusions, now: session.clock.now(), force: options.force ?? false },
     parent: { snapshot, tree },
+    last: { snapshot, tree },
     repositoryPath: folderOf(store),
   })
   const pipeline = new Pipeline(session, repo, { level: 0, dryRun: true })

@@ -8,7 +8,7 @@ import { nameFromBytes } from '@larder/core'
 import { Mounts } from '../os/mounts.ts'
 import { osPath } from '../os/paths.ts'
 import { type Stat, statPath } from '../os/stat.ts'
-import type { LocalFile, UnreadableEntry } from '../source.ts'
+import type { LocalFile, SourceEntry, UnreadableEntry } from '../source.ts'
 import { isWithin, tryStat } from './named.ts'
 
 const REMEDY = 'if that is meant, pass --allow-empty once'
@@ -32,14 +32,15 @@ export interface WatchedFolder extends LocalFile {
 }
 
 export interface PresenceOptions {
+  /** As they are at the start of the backup. */
+  mounts: Mounts
   /** The mount points on which earlier backups found files. */
   expected: readonly string[]
   ignoreInode: boolean
-  oneFileSystem: boolean
 }
 
 export class Presence {
-  readonly mounts = new Mounts()
+  readonly mounts: Mounts
   /** The mount points on which this backup found files. */
   readonly found = new Set<string>()
   private readonly expected: ReadonlySet<string>
@@ -49,8 +50,9 @@ export class Presence {
   private readonly searches = new WeakMap<WatchedFolder, number>()
 
   constructor(private readonly options: PresenceOptions) {
+    this.mounts = options.mounts
     this.expected = new Set(options.expected)
-    for (const point of options.oneFileSystem ? [] : options.expected) {
+    for (const point of options.expected) {
       for (let at = point; dirname(at) !== at; at = dirname(at)) {
         const names = this.ways.get(dirname(at)) ?? new Set()
         this.ways.set(dirname(at), names.add(basename(at)))
@@ -67,10 +69,10 @@ export class Presence {
   }
 
   /** What a folder lacks on the way to an expected mount point. Desktops remove the folder along with the disk. */
-  missingFrom(folder: string, entries: readonly { name: string }[]): UnreadableEntry[] {
+  missingFrom(folder: string, entries: readonly (SourceEntry | UnreadableEntry)[]): UnreadableEntry[] {
     const ways = this.ways.get(folder)
     if (!ways) return []
-    const present = new Set(entries.map(({ name }) => name))
+    const present = new Set(entries.filter((entry) => 'error' in entry || entry.type === 'dir').map(({ name }) => name))
     return [...ways].filter((name) => !present.has(name)).map((name) => ({ name, error: NOT_MOUNTED }))
   }
 
@@ -96,7 +98,6 @@ export class Presence {
   }
 
   private absenceOf({ path, isNamed, isMount }: WatchedFolder, files: number): string | undefined {
-    if (!isNamed && this.options.oneFileSystem) return undefined
     const points = [...this.expected].filter((point) => (isNamed ? isWithin(path, point) : point === path))
     // An automounted disk may have come only when the walk reached it.
     const unseen = points.filter((point) => !this.mounts.isMountPoint(point))

@@ -2,12 +2,14 @@ import { statSync } from 'node:fs'
 import { hostname } from 'node:os'
 import { LarderError, rootPathOf, type Snapshot } from '@larder/core'
 import { hasNativeCalls } from '../os/calls.ts'
+import { Mounts } from '../os/mounts.ts'
 import { osPath, reasonOf } from '../os/paths.ts'
 import { privileges } from '../os/privileges.ts'
 import { statPath } from '../os/stat.ts'
 import type { ReadContext, Source, SourceTree } from '../source.ts'
 import { warnOfDropped } from './dropped.ts'
 import { LONGEST_TICK_SECONDS, LocalEntry, type Scan } from './entry.ts'
+import { expectDisks } from './expected-disks.ts'
 import {
   absolute,
   commonFolder,
@@ -57,13 +59,13 @@ export function localSource(given: readonly string[], options: LocalSourceOption
       return { type: 'local', account: hostname(), paths: identity }
     },
     async read(context) {
-      const { parent, repositoryPath, allowEmpty, log } = context
+      const { last, repositoryPath, allowEmpty, log } = context
       if (repositoryPath) refuseInsideRepository(paths, realPath(repositoryPath))
       const naming = planRoot(paths)
-      const hasSamePaths = parent?.snapshot.source.paths.join('\0') === identity.join('\0')
+      const hasSamePaths = last?.snapshot.source.paths.join('\0') === identity.join('\0')
       // A piped list is made anew for each run, and is expected to differ.
       const mayHaveDropped = !hasSamePaths || lists.some(({ file }) => file !== undefined)
-      if (parent && mayHaveDropped && !allowEmpty) await warnOfDropped(naming, parent, log)
+      if (last && mayHaveDropped && !allowEmpty) await warnOfDropped(naming, last, log)
       return readTree(paths, naming, options, context)
     },
   }
@@ -106,17 +108,17 @@ function readTree(
   context: ReadContext,
 ): SourceTree {
   const { log, parent, repositoryPath } = context
-  const { ignoreInode = false, oneFileSystem = false } = options
+  const { ignoreInode = false, oneFileSystem = false, lists = [] } = options
   if (!hasNativeCalls() && process.platform !== 'win32') {
     log.warn('The optional package koffi is missing, so extended attributes, ACLs and most owner names are not saved.')
   }
   if (route.real === undefined) throw new LarderError('SOURCE_FAILED', `${paths[0]} cannot be read: ${route.error}.`)
 
-  const before = decodeState(parent?.snapshot.state)
-  const expected = context.allowEmpty ? [] : before.mounts
-  const state = { mounts: expected, privileges: privileges(), links: linksDigest(route, rootPath) }
+  const mounts = new Mounts()
+  const { expected, unreached } = expectDisks(route, mounts, { oneFileSystem, isListed: lists.length > 0 }, context)
+  const state = { mounts: expected, oneFileSystem, privileges: privileges(), links: linksDigest(route, rootPath) }
   const force = context.force || (parent !== undefined && mustReadAll(parent.snapshot, state, options))
-  const presence = new Presence({ expected, ignoreInode, oneFileSystem })
+  const presence = new Presence({ mounts, expected, ignoreInode })
   const stat = statPath(route.real)
   const scan: Scan = {
     debug: (message) => log.debug(message),
@@ -142,9 +144,9 @@ function readTree(
   return {
     root: route.named ? root : { name: '', type: 'dir', mtime: 0n, named: 'beneath', list: () => root.list() },
     rootPath,
-    rereadsAttributes: parent !== undefined && before.privileges === undefined,
+    rereadsAttributes: parent !== undefined && decodeState(parent.snapshot.state).privileges === undefined,
     // A gap may hide a disk, so that one is expected until a complete backup has had its say.
-    state: (hasGaps) => encodeState({ ...state, mounts: [...presence.found, ...(hasGaps ? expected : [])] }),
+    state: (hasGaps) => encodeState({ ...state, mounts: [...presence.found, ...(hasGaps ? expected : unreached)] }),
   }
 }
 

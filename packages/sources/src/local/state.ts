@@ -7,6 +7,8 @@ import type { NamedPath } from './named.ts'
 export interface LocalState {
   /** The mount points on which files were found. */
   mounts: string[]
+  /** Other file systems were left out, so these are only those that were saved all the same. */
+  oneFileSystem: boolean
   /** What the backup was allowed to see. The first release recorded neither this nor `links`. */
   privileges?: string
   /** A digest of where the named links led. */
@@ -16,7 +18,12 @@ export interface LocalState {
 /** A snapshot may take only 1 MiB. Beyond this, the mount points with the longest paths go unrecorded. */
 const MOST_MOUNT_BYTES = 128 * 1024
 
-export function encodeState({ mounts, privileges = '', links = '' }: LocalState): Record<string, string> {
+export function encodeState({
+  mounts,
+  oneFileSystem,
+  privileges = '',
+  links = '',
+}: LocalState): Record<string, string> {
   const recorded: string[] = []
   let bytes = 0
   for (const point of [...new Set(mounts)].sort().sort((a, b) => a.length - b.length)) {
@@ -24,15 +31,18 @@ export function encodeState({ mounts, privileges = '', links = '' }: LocalState)
     if (bytes > MOST_MOUNT_BYTES) break
     recorded.push(point)
   }
-  return { mounts: JSON.stringify(recorded), privileges, links }
+  return { mounts: JSON.stringify(recorded), oneFileSystem: `${oneFileSystem}`, privileges, links }
 }
 
-export function decodeState({ mounts = '[]', privileges, links }: Record<string, string> = {}): LocalState {
+export function decodeState({ mounts, oneFileSystem, privileges, links }: Record<string, string> = {}): LocalState {
+  return { mounts: parseMounts(mounts), oneFileSystem: oneFileSystem === 'true', privileges, links }
+}
+
+function parseMounts(json = '[]'): string[] {
   try {
-    const points: unknown[] = JSON.parse(mounts)
-    return { mounts: points.filter((point) => typeof point === 'string'), privileges, links }
+    return (JSON.parse(json) as unknown[]).filter((point) => typeof point === 'string')
   } catch {
-    return { mounts: [], privileges, links }
+    return []
   }
 }
 

@@ -1,7 +1,10 @@
 import { readFileSync } from 'node:fs'
-import { dirname } from 'node:path'
+import { dirname, posix } from 'node:path'
 import { nameFromBytes } from '@larder/core'
 import { statPath } from './stat.ts'
+
+/** A sandbox such as systemd's mounts a folder on itself to make it read-only. That brings no other files there. */
+type MountTable = Map<string, 'disk' | 'itself'>
 
 /** The mount points as they are at one moment. */
 export class Mounts {
@@ -15,11 +18,11 @@ export class Mounts {
 
   /** Whether a folder is a mount point, given whether its device differs from that of the folder above. */
   includes(path: string, isOtherDevice: boolean): boolean {
-    return this.table ? this.table.has(path) : isOtherDevice
+    return this.table ? this.table.get(path) === 'disk' : isOtherDevice
   }
 
   isMountPoint(path: string): boolean {
-    if (this.table) return this.table.has(path)
+    if (this.table) return this.table.get(path) === 'disk'
     try {
       return statPath(path).device !== statPath(dirname(path)).device
     } catch {
@@ -29,7 +32,9 @@ export class Mounts {
 
   /** Whether a real path is a mount point or, where the system lists them, has one beneath it. */
   hasAnyAt(path: string): boolean {
-    return this.isMountPoint(path) || [...(this.table ?? [])].some((point) => point.startsWith(`${path}/`))
+    return (
+      this.isMountPoint(path) || [...(this.table?.keys() ?? [])].some((point) => `${point}/`.startsWith(`${path}/`))
+    )
   }
 
   /** The mount point on which a real path lies, unless that is the system's root. */
@@ -41,7 +46,7 @@ export class Mounts {
   }
 }
 
-function readMountTable(): Set<string> | undefined {
+function readMountTable(): MountTable | undefined {
   try {
     return parseMountTable(readFileSync('/proc/self/mountinfo', 'latin1'))
   } catch {
@@ -49,14 +54,25 @@ function readMountTable(): Set<string> | undefined {
   }
 }
 
-/** The fifth field of each line is the mount point, with spaces and their like in octal. */
-export function parseMountTable(text: string): Set<string> {
-  const points = new Set<string>()
+/** Each line starts with an id, its parent's, the device, the folder of the device that is shown, and the mount point. */
+export function parseMountTable(text: string): MountTable {
+  const mounts = new Map<string, { parentId: string; device: string; shown: string; point: string }>()
   for (const line of text.split('\n')) {
-    const escaped = line.split(' ')[4]
-    if (escaped === undefined) continue
-    const path = escaped.replace(/\\([0-7]{3})/g, (_, octal) => String.fromCharCode(Number.parseInt(octal, 8)))
-    points.add(nameFromBytes(Buffer.from(path, 'latin1')))
+    const [id, parentId, device, shown, point] = line.split(' ').slice(0, 5).map(unescapeField)
+    if (point !== undefined) mounts.set(id, { parentId, device, shown, point })
   }
-  return points
+
+  const table: MountTable = new Map()
+  for (const { parentId, device, shown, point } of mounts.values()) {
+    const parent = mounts.get(parentId)
+    const covered = parent?.device === device && posix.join(parent.shown, posix.relative(parent.point, point))
+    if (table.get(point) !== 'disk') table.set(point, covered === shown ? 'itself' : 'disk')
+  }
+  return table
+}
+
+/** Spaces and their like are written in octal. */
+function unescapeField(field: string): string {
+  const bytes = field.replace(/\\([0-7]{3})/g, (_, octal) => String.fromCharCode(Number.parseInt(octal, 8)))
+  return nameFromBytes(Buffer.from(bytes, 'latin1'))
 }
