@@ -73,6 +73,20 @@ test('an exclusive prune keeps what a claim needs, and uses markers where it can
   assert.equal([(await dataPacks()).length, store.callsTo('put', 'retire/').length], [1, 1])
 })
 
+test('over a cap, the claim of a backup that found no room for its snapshot holds its packs for an hour', async () => {
+  const { store, clock, repository, save, markers } = await setUp()
+  await save(KEPT)
+  clock.days = -0.1
+  const mend = store.fail('put', 'snapshot/')
+  await rejects(save(DEAD), 'STORE_FAILED')
+  mend()
+  capAt(store, 450_000)
+  assert.is((await prune(repository, { maxRepackSize: 0 })).bytesFreed, 0)
+  assert.ok((await prune(repository, { exclusive: true })).bytesFreed > 500_000)
+  assert.not((await markers()).some((key) => key.startsWith('claim/')))
+  await assertRestores(repository, KEPT)
+})
+
 test('an exclusive prune reports a backup that lost data by running beside it', async () => {
   const { store, repository, history, save } = await setUp()
   await history(DEAD, KEPT)

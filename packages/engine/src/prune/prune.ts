@@ -1,11 +1,22 @@
-import { hasCode, LarderError, MiB, PACK_KINDS, type Pack, type Refusal, type Repository } from '@larder/core'
+import {
+  exists,
+  hasCode,
+  LarderError,
+  MiB,
+  objectKey,
+  PACK_KINDS,
+  type Pack,
+  type Refusal,
+  type Repository,
+  type StoredMarker,
+} from '@larder/core'
 import { type Progress, withProgress } from '../environment.ts'
 import { begin, type OpenRepository, type Session } from '../open.ts'
 import { Pipeline } from '../write/pipeline.ts'
 import { tidy } from '../write/protocol.ts'
 import { type Evacuation, Evacuator } from './evacuate.ts'
 import { Findings } from './findings.ts'
-import { readLeases, readStoreClock } from './leases.ts'
+import { isExpired, readLeases, readStoreClock } from './leases.ts'
 import { type PruneOptions, type PruneResult, policyOf } from './options.ts'
 import { type PrunePlan, type PrunePolicy, planPrune } from './plan.ts'
 import { dropCatalogs, finishRetirement, type Marker, retire, storedOf } from './retire.ts'
@@ -14,6 +25,9 @@ import { measureUsage, type Usage } from './usage.ts'
 
 /** Repacking frees space after each batch of at most this much, so it never needs much more room than that. */
 const BATCH = { bytes: 2048 * MiB, blobs: 200_000 }
+
+/** How long after its claim an exclusive prune still expects the snapshot of a run that has ended. */
+const LANDING_MS = 60 * 60 * 1000
 
 /** Deletes data that no snapshot needs. It takes no lock, may run beside anything, and may be killed at any moment. */
 export async function prune(repository: OpenRepository, options: PruneOptions = {}): Promise<PruneResult> {
@@ -53,7 +67,11 @@ class Prune {
     private readonly progress: Progress,
   ) {
     const { dryRun = false, withoutSnapshots } = options
-    this.survey = new Survey(repo, { storeTime: () => this.storeTime(), dryRun, without: new Set(withoutSnapshots) })
+    this.survey = new Survey(repo, {
+      isAbandoned: (claim) => this.isAbandoned(claim),
+      dryRun,
+      without: new Set(withoutSnapshots),
+    })
     this.findings = new Findings(repo, this.survey.marks)
   }
 
@@ -268,6 +286,19 @@ class Prune {
       refused: [...this.refused.values()],
       damage: [...this.findings.damage],
     }
+  }
+
+  /**
+   * A store that takes no write cannot tell the time, so the claim of the very backup that filled it would hold its
+   * packs for ever. With the promise that no run is left, it is enough that the snapshot has had time to land.
+   */
+  private async isAbandoned({ modified, marker }: StoredMarker<'claim'>): Promise<boolean> {
+    const now = await this.storeTime()
+    const isFull = +now === 0
+    if (!isFull || !this.options.exclusive) return isExpired(modified, now)
+
+    const age = +this.session.clock.now() - +modified
+    return age >= LANDING_MS && !(await exists(this.repo.store, objectKey('snapshot', marker.snapshot)))
   }
 
   private storeTime(): Promise<Date> {

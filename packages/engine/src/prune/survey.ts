@@ -19,12 +19,11 @@ import {
   shortId,
   TreeReader,
 } from '@larder/core'
-import { isExpired } from './leases.ts'
 import { Marks } from './marks.ts'
 
 export interface SurveyOptions {
-  /** The time by the store's own clock. */
-  storeTime(): Promise<Date>
+  /** Whether the run that wrote a claim is taken for dead. */
+  isAbandoned(claim: StoredMarker<'claim'>): Promise<boolean>
   dryRun: boolean
   /** Snapshots to take for forgotten, in a dry run. */
   without?: ReadonlySet<string>
@@ -61,9 +60,10 @@ export class Survey {
     const claims = await readMarkers(repo, 'claim')
     if (claims.length === 0) return claims
     const written = new Set((await listFolder(repo.store, 'snapshot')).map(({ id }) => id))
-    const now = await options.storeTime()
-    const spent = claims.filter(({ marker, modified }) => written.has(marker.snapshot) || isExpired(modified, now))
-    const dropped = new Set(spent.map(({ key }) => key))
+    const dropped = new Set<string>()
+    for (const claim of claims) {
+      if (written.has(claim.marker.snapshot) || (await options.isAbandoned(claim))) dropped.add(claim.key)
+    }
     for (const { key } of options.dryRun ? [] : await deleteObjects(repo.store, [...dropped])) dropped.delete(key)
     return claims.filter(({ key }) => !dropped.has(key))
   }
