@@ -47,6 +47,7 @@ export async function observeRuns(): Promise<string[]> {
   await serving(repo.path, (printed) => lines.push(...fieldsOf(printed).map((field) => `json serve ${field}`)))
   await json('history', ['link'])
   await json('restore', [second, '--zip', unusedPath()])
+  await json('restore', [second, '--target', folder({ 'link/in-the-way': 'x' }), '--overwrite'])
   await json('stats', [second])
 
   const copy = ['--to', (await repository()).path]
