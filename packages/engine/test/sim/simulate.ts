@@ -64,7 +64,7 @@ async function restoreAll(world) {
   if (repo.snapshots.all.length !== world.bucket.keys('snapshot/').length) {
     world.fail('data lost', 'A listed snapshot cannot be read.')
   }
-  for (const { id, root, label } of repo.snapshots.all) {
+  for (const { id, root, label, gapCount } of repo.snapshots.all) {
     // The audit has seen to it that only damage can be the reason.
     if (world.oracle.missing(objectKey('snapshot', id)).length > 0) continue
     const files = {}
@@ -73,9 +73,9 @@ async function restoreAll(world) {
     }
     const expected = world.described.get(label)
     const isAsExpected = ([path, bytes]) => path.endsWith('.damaged') || isDeepStrictEqual(bytes, expected[path])
-    const isRight = world.oracle.hurt.has(lineOf(id))
-      ? Object.entries(files).every(isAsExpected)
-      : isDeepStrictEqual(files, expected)
+    // A repair may also have rewritten a snapshot that landed unclaimed, before its writer could take it back.
+    const mayHaveGaps = world.oracle.hurt.has(lineOf(id)) || (gapCount > 0 && world.oracle.wasUnclaimed(lineOf(id)))
+    const isRight = mayHaveGaps ? Object.entries(files).every(isAsExpected) : isDeepStrictEqual(files, expected)
     if (!isRight) world.fail('data lost', `Snapshot ${id} restores wrongly.`)
   }
 }
