@@ -231,7 +231,7 @@ class Prune {
   /** Retires and deletes these packs, and those of markers that other prunes wrote. */
   private async drop(packs: readonly Pack[], others: readonly Marker[], count: PackCount): Promise<void> {
     const ids = packs.map(({ id }) => id)
-    const markers = [...others, ...(await retire(this.repo, this.session.clock, ids))]
+    const markers = [...others, ...(await retire(this.repo, ids))]
     if (markers.length === 0) return
     await this.survey.take()
     await this.finish(markers, count)

@@ -18,7 +18,6 @@ import {
   type Repository,
   type Retirement,
 } from '@larder/core'
-import type { Clock } from '../environment.ts'
 import type { Pipeline } from '../write/pipeline.ts'
 import { publish, tidy } from '../write/protocol.ts'
 import { type Evacuation, Evacuator } from './evacuate.ts'
@@ -43,12 +42,7 @@ export function everyBlob(pack: Pack): Uint8Array {
 }
 
 /** Step 2. From here on, nobody may count on these packs. */
-export async function retire(
-  repo: Repository,
-  _clock: Clock,
-  ids: readonly string[],
-  damaged = false,
-): Promise<Marker[]> {
+export async function retire(repo: Repository, ids: readonly string[], damaged = false): Promise<Marker[]> {
   const markers: Marker[] = []
   for (let at = 0; at < ids.length; at += MOST_RETIRED_PACKS) {
     const packs = ids.slice(at, at + MOST_RETIRED_PACKS)

@@ -152,7 +152,7 @@ class Repair {
     if (this.options.dryRun) result.packsSalvaged = chosen.length
     if (this.options.dryRun || chosen.length === 0) return
 
-    const markers = await retire(repo, session.clock, chosen, true)
+    const markers = await retire(repo, chosen, true)
     await repo.takeView()
     const pipeline = new Pipeline(session, repo)
     const removal = await finishRetirement(pipeline, markers, { needed: everyBlob }).finally(() => pipeline.close())
