@@ -1,13 +1,18 @@
 /** How the real process is stopped early: by a signal, or by a failure that no caller can catch. */
 import { closeSync } from 'node:fs'
 import { isatty } from 'node:tty'
-import { describeSurprise } from './shortage.ts'
+import { spareAddressSpace } from '@larder/engine/limits'
+import { describeSurprise, SHORTAGES, type Surprise } from './shortage.ts'
 
 /** Those that are sent to end a program, and would end this one without a word. */
 const STOP_SIGNALS: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGQUIT', 'SIGALRM', 'SIGUSR2', 'SIGXCPU']
 
 /** How long interrupted work has to stop in order. */
 export const GRACE_MS = 3000
+
+/** What the heap may grow by between two looks at it, and while the command stops. */
+const RESERVE_BYTES = 64 * 2 ** 20
+const WATCH_MS = 10
 
 /** The reason of an abort that no one asked for. It has been reported already. */
 export class Fatal extends Error {}
@@ -30,8 +35,9 @@ export class Interruption {
 
     for (const name of STOP_SIGNALS) process.on(name, this.stop)
     process.on('SIGHUP', stopsAtHangUp ? this.stop : () => {})
-    process.on('uncaughtException', this.fail)
+    process.on('uncaughtException', (error) => this.fail(describeSurprise(error)))
     process.on('exit', () => closeLostTerminals(terminals))
+    if (spareAddressSpace() < Infinity) this.watchAddressSpace()
   }
 
   /** Keeps the process from being ended by force, even by further signals, until the result is called. */
@@ -43,12 +49,19 @@ export class Interruption {
     }
   }
 
+  /** V8 aborts the process when its heap cannot grow, so the command is stopped a little short of the limit. */
+  private watchAddressSpace(): void {
+    const look = (): void => {
+      if (spareAddressSpace() < RESERVE_BYTES) this.fail({ sentence: SHORTAGES.memory, trace: [] })
+    }
+    setInterval(look, WATCH_MS).unref()
+  }
+
   /** Stops the command as a signal would, so that a job's closing hooks still run, but with status 1. */
-  private readonly fail = (error: unknown): void => {
+  private fail({ sentence, trace }: Surprise): void {
     // What fails once the command is stopping only follows from that.
     if (this.signal.aborted) return
 
-    const { sentence, trace } = describeSurprise(error)
     process.stderr.write(`error: ${[sentence, ...trace].join('\n')}\n`)
     process.on('exit', () => {
       process.exitCode = 1
@@ -68,9 +81,21 @@ export class Interruption {
     // With the handlers gone, a signal ends the process even while a thread is stuck in a system call, which
     // process.exit() would wait for. Shells report SIGINT as 130.
     for (const name of STOP_SIGNALS) process.off(name, this.stop)
-    const isFailure = this.signal.reason instanceof Fatal
-    this.deadline = setTimeout(() => (isFailure ? process.exit(1) : process.kill(process.pid, 'SIGINT')), GRACE_MS)
+    this.deadline = setTimeout(() => {
+      if (this.signal.reason instanceof Fatal && !isWaitingForFiles()) process.exit(1)
+      process.kill(process.pid, 'SIGINT')
+    }, GRACE_MS)
   }
+}
+
+/** Exits, unless a call on a file never returns. Exiting would wait for that, so the deadline is left to end us. */
+export function exitWhenFree(): void {
+  if (isWaitingForFiles()) setTimeout(exitWhenFree, WATCH_MS)
+  else process.exit()
+}
+
+function isWaitingForFiles(): boolean {
+  return process.getActiveResourcesInfo().some((name) => name.startsWith('FSReq'))
 }
 
 /** On its way out Node resets each terminal that it started with, and aborts if one has hung up. */

@@ -2,7 +2,7 @@
 import { createWriteStream, readFileSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { statDescriptor } from './input/descriptor.ts'
-import { Interruption } from './interruption.ts'
+import { exitWhenFree, Interruption } from './interruption.ts'
 import type { Io, OutputStream } from './io.ts'
 
 /** They run until they are stopped, and one that outlived its terminal would keep a port open unseen. */
@@ -14,6 +14,7 @@ export async function runAsProcess(
 ): Promise<number> {
   // A promise that never settles lets Node exit, and that must not look like success.
   process.exitCode = 1
+  hideNodeWarnings()
 
   const interruption = new Interruption()
   interruption.listen({ endsWithTerminal: SERVERS.includes(argv.find((word) => !word.startsWith('-')) ?? '') })
@@ -36,8 +37,22 @@ export async function runAsProcess(
   })
   process.exitCode = status
   // What is still queued for a reader that has stalled is given up.
-  if (signal.aborted) process.stderr.write('', () => process.exit())
+  if (signal.aborted) process.stderr.write('', exitWhenFree)
   return status
+}
+
+/** A user can do nothing about them, and cron would send each by mail. `--trace-warnings` brings them back. */
+function hideNodeWarnings(): void {
+  const options = [...process.execArgv, process.env.NODE_OPTIONS ?? ''].join(' ')
+  if (options.includes('--trace-warnings')) return
+
+  const printers = process.listeners('warning')
+  process.removeAllListeners('warning')
+  process.on('warning', (warning) => {
+    // The one that a user must see: certificates are not being checked.
+    if (!warning.message.includes('NODE_TLS_REJECT_UNAUTHORIZED')) return
+    for (const print of printers) print(warning)
+  })
 }
 
 /**

@@ -32,8 +32,13 @@ export function shortageBehind(error: unknown): string | undefined {
   return shortageBehind(cause)
 }
 
+export interface Surprise {
+  sentence: string
+  trace: string[]
+}
+
 /** For a failure that Larder has no sentence of its own for: the shortage if it is one, and otherwise a stack trace. */
-export function describeSurprise(error: unknown): { sentence: string; trace: string[] } {
+export function describeSurprise(error: unknown): Surprise {
   const shortage = shortageBehind(error)
   if (shortage) return { sentence: shortage, trace: [] }
 

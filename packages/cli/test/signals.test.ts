@@ -1,7 +1,7 @@
 /** Signals and lost terminals, which only a real process meets. */
 import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
 import { test } from 'uvu'
@@ -21,6 +21,7 @@ const BOTH_RAN = 'after failure 130\non-failure Interrupted.\n'
 async function start(line: string, job = '') {
   const repo = await repository()
   const home = folder({ 'data/file': 'text', log: '' })
+  symlinkSync(repo.path, join(home, 'repo'))
   writeFileSync(join(home, 'config.toml'), `[repositories.main]\nlocation = '${repo.path}'\n[jobs.first]\n${job}`)
   writeFileSync(join(home, 'larder'), `#!/bin/sh\nexec '${process.execPath}' '${process.env.LARDER_TEST_BIN}' "$@"`, {
     mode: 0o755,
@@ -142,6 +143,28 @@ onLinux('a second signal does not cut the closing hooks short', async () => {
 
   assert.is((await run.done).status, 130)
   assert.is(run.read('log'), 'told\n')
+})
+
+onLinux('an "after" that hangs is ended at its limit, and "on-failure" still runs', async () => {
+  const hooks = `before = 'kill $PPID; sleep 600'\nafter = 'trap "" TERM; sleep 600'\non-failure = 'echo told >> log'`
+  const run = await start('larder run', `paths = 'data'\nstop-timeout = 2\n${hooks}`)
+
+  const { status, stderr } = await run.done
+  assert.is(status, 130)
+  assert.match(stderr, /Command 1 of "after" was ended 2 s after the interruption/)
+  assert.is(run.read('log'), 'told\n')
+})
+
+onLinux('a step that is stuck in a system call does not keep the closing hooks from running', async () => {
+  // Opening a FIFO waits for a writer, as a read from a lost network disk waits for the disk.
+  const before = 'rm repo/config; mkfifo repo/config; touch paused'
+  const run = await start('larder run', `paths = 'data'\nbefore = '${before}'\n${CLOSING_HOOKS}`)
+  await run.reach('paused')
+  await setTimeout(500)
+  run.child.kill('SIGTERM')
+
+  await run.done
+  assert.is(run.read('log'), BOTH_RAN)
 })
 
 test.run()

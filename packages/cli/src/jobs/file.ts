@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs'
 import { userInfo } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
-import { hasCode, messageOf } from '@larder/engine'
+import { hasCode, messageOf, whyNotFolder } from '@larder/engine'
 import type { Interfaces } from '@oclif/core'
 import { isDrivePath } from '../gdrive.ts'
 import { tokenPath } from '../gdrive-token.ts'
@@ -72,6 +72,11 @@ export async function loadJobsFile(file: string, io: Io): Promise<JobsFile> {
     if (!/^~([/\\]|$)/.test(path)) return resolve(folder, path)
     return join(home(), path.slice(1))
   }
+  // Made absolute, a mistake such as user@host:dir would pass for a folder. It is opened from the file's own folder.
+  const placeUnlessOdd = (path: string): string => {
+    const placed = place(path)
+    return whyNotFolder(path) === undefined || /^~([/\\]|$)/.test(path) ? placed : path
+  }
   // In a flag, the shell would do this. Left alone, the pattern would match nothing.
   const withHome = (pattern: string): string => pattern.replace(/^(!?)~\//, (_, not) => not + join(home(), '/'))
 
@@ -80,7 +85,7 @@ export async function loadJobsFile(file: string, io: Io): Promise<JobsFile> {
   }
   const repositories = new Map<string, RepositorySettings>()
   for (const [name, table] of tablesOf(file, root, 'repositories')) {
-    const settings = await readTable(file, table, repositoryKeys, place)
+    const settings = await readTable(file, table, repositoryKeys, placeUnlessOdd)
     if (!settings.location) throw errorAt(file, table.line, `The repository "${name}" needs a "location".`)
     const [first, second] = [...table.keys].filter(([key]) => UNLOCKING.includes(key))
     if (first && second) throw errorAt(file, second[1].line, `Give either "${first[0]}" or "${second[0]}", not both.`)

@@ -1,7 +1,7 @@
 /** The commands that run before a job, after it, and when it fails. */
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { setImmediate } from 'node:timers/promises'
+import { setTimeout } from 'node:timers/promises'
 import { hasCode, LarderError, throwIfAborted } from '@larder/engine'
 import type { Io } from '../io.ts'
 import { reasonOf } from '../output/format.ts'
@@ -21,6 +21,7 @@ export interface HookRun {
 
 /** A hang-up reaches the whole process group, and Node does not pass on that it is ignored. */
 const PREAMBLE = process.platform === 'win32' ? '' : "trap '' HUP; "
+const SIGNAL_LAG_MS = 250
 
 /** Stops at the first command that fails. An interruption ends `before`, and sets a time limit for the other hooks. */
 export async function runHook({ hook, commands, variables, stopSeconds }: HookRun, io: Io): Promise<void> {
@@ -61,8 +62,8 @@ async function runDespiteInterruption(command: Command, interruption: AbortSigna
   try {
     await runCommand(command, timeUp)
   } catch (error) {
-    // We may hear of the command's end just before we hear of our own signal.
-    await setImmediate()
+    // Another thread may take our own signal, and be slower to pass it on than the command is to die of it.
+    await setTimeout(SIGNAL_LAG_MS, undefined, { signal: interruption }).catch(() => {})
     if (!startedBeforeSignal || !interruption.aborted) throw error
     await runCommand(command, timeUp)
   }

@@ -1,5 +1,5 @@
 /** The order of a job's steps, and what a failure means for the rest. */
-import { LarderError, printable, throwIfAborted } from '@larder/engine'
+import { LarderError, printable, shownLocation, throwIfAborted } from '@larder/engine'
 import { GRACE_MS } from '../interruption.ts'
 import { EXIT, reasonForStop, reportFailure, type Status, statusOf } from '../status.ts'
 import type { Job } from './file.ts'
@@ -37,7 +37,7 @@ const BEST_TO_WORST: readonly Status[] = [
 ]
 
 /** Both closing hooks fit within the 90 s that systemd gives a service to stop. */
-const DEFAULT_STOP_SECONDS = 30
+const DEFAULT_STOP_MS = 30_000
 
 export function worst(statuses: readonly Status[]): Status {
   return BEST_TO_WORST.findLast((status) => statuses.includes(status)) ?? EXIT.done
@@ -47,7 +47,7 @@ export async function runJobs(jobs: readonly Job[], context: RunContext): Promis
   const upkeep = new Map(jobs.map((job): [string, Upkeep] => [job.repositoryName, { prune: false, forgotten: [] }]))
   const reports: JobReport[] = []
   for (const job of jobs) {
-    context.out.status(`Job "${job.name}", to ${job.repository.location}:`)
+    context.out.status(`Job "${job.name}", to ${shownLocation(job.repository.location!)}:`)
     const isLast = job === jobs.findLast(({ repositoryName }) => repositoryName === job.repositoryName)
     reports.push(await new JobRun(job, context).run(upkeep.get(job.repositoryName)!, isLast))
   }
@@ -151,7 +151,7 @@ class JobRun {
       LARDER_ERROR: printable(this.errors[0]?.message ?? '').slice(0, 1000),
     }
     const variables = { LARDER_JOB: this.job.name, ...(hook !== 'before' && ending) }
-    const stopSeconds = DEFAULT_STOP_SECONDS
+    const stopSeconds = (this.job.settings['stop-timeout'] ?? DEFAULT_STOP_MS) / 1000
     const run = async (): Promise<Status> => {
       await runHook({ hook, commands, variables, stopSeconds }, io)
       return EXIT.done

@@ -1,9 +1,6 @@
 /** Time limits that start only when the run is interrupted. */
 import { LarderError } from '@larder/engine'
 
-/** A timer that is set for longer fires at once. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1
-
 /** Gives `work` a signal that fires `milliseconds` after `interruption` has, or after now if that is past. */
 export async function withGrace<T>(
   interruption: AbortSignal,
@@ -13,7 +10,7 @@ export async function withGrace<T>(
   const timeUp = new AbortController()
   let timer: NodeJS.Timeout | undefined
   const startTimer = (): void => {
-    timer = setTimeout(() => timeUp.abort(), Math.min(milliseconds, LONGEST_TIMER_MS))
+    timer = setTimeout(() => timeUp.abort(), milliseconds)
   }
 
   if (interruption.aborted) startTimer()

@@ -126,7 +126,8 @@ export class Pool {
 
   private start(): void {
     // A small young generation frees the cipher's short-lived buffers while they are still in the cache.
-    const options = { workerData: this.setup, execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 4 } }
+    const resourceLimits = { maxYoungGenerationSizeMb: 4 }
+    const options = { workerData: this.setup, execArgv: ['--no-warnings'], resourceLimits }
     let worker: Worker
     try {
       worker = new Worker(new URL('./worker.js', import.meta.url), options)

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events'
 import { throwIfAborted } from '@larder/core'
 
 /** Work that runs in the background, with a bound on its total weight. The first failure reaches whoever waits next. */
@@ -10,7 +11,10 @@ export class Tasks {
   constructor(
     private readonly limit: number,
     private readonly signal?: AbortSignal,
-  ) {}
+  ) {
+    // Any number of these may wait on one signal, and each takes its listener back, so Node's warning of a leak is false.
+    if (signal) setMaxListeners(0, signal)
+  }
 
   /** Never waits: callers that can, call `room` first. */
   add(weight: number, task: Promise<unknown>): void {
