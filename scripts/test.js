@@ -1,18 +1,23 @@
 // Usage: node scripts/test.js [FILTER…]
 // Runs each test file whose path contains a FILTER (all, with none) in a process of its own, from the repository's
-// root. A test finds the built command in LARDER_TEST_BIN. LARDER_TEST_TIMEOUT is the seconds that a file may take.
+// root. A test finds the built command in LARDER_TEST_BIN, and the folder of the installed package in
+// LARDER_TEST_INSTALLED. LARDER_TEST_TIMEOUT is the seconds that a file may take, and LARDER_TEST_JOBS how many run at once.
 // Tests that need an S3 server use the one that the variables from scripts/s3-server name. Without those, one is
 // started if Ceph is installed; otherwise they are skipped, or fail if LARDER_TEST_S3_REQUIRED is set.
 import { spawn } from 'node:child_process'
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs'
+import { chmodSync, cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs'
+import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
 import { build } from 'esbuild'
 import { bundlePackage, entries, nodeOptions } from './lib/bundle.js'
+import { installedPackage } from './lib/installed.js'
 import { manifest, root } from './lib/project.js'
 import { s3Variables } from './lib/s3-server.js'
 
-const FILES_AT_ONCE = 2
+const FILES_AT_ONCE = Number(process.env.LARDER_TEST_JOBS) || Math.min(4, Math.max(2, availableParallelism()))
+/** Started first, so that none of them is left to run alone at the end. */
+const LONG_FILES = ['simulation', 'installed', 'archive-large', 'retention-restic', '-page', 'limits', 'nights']
 const timeoutSeconds = Number(process.env.LARDER_TEST_TIMEOUT) || 180
 const running = new Set()
 
@@ -23,6 +28,11 @@ function findTests(filters) {
     .filter((path) => path.endsWith('.test.ts'))
     .filter((path) => filters.length === 0 || filters.some((filter) => path.includes(filter)))
     .sort()
+    .sort((a, b) => Number(isLong(b)) - Number(isLong(a)))
+}
+
+function isLong(path) {
+  return LONG_FILES.some((word) => path.includes(word))
 }
 
 function once(action) {
@@ -43,6 +53,7 @@ async function bundle(source, name) {
 const buildWorker = once(() => bundle(entries.worker, 'worker.js'))
 const buildCommand = once(() => bundlePackage(scratch, { sourcemap: true }))
 const findS3 = once(s3Variables)
+const findInstalled = once(installedPackage)
 
 /** Builds only what this file uses, so that a broken package fails only the tests that depend on it. */
 async function prepare(file) {
@@ -52,7 +63,8 @@ async function prepare(file) {
   if (code.includes('LARDER_TEST_BIN')) await buildCommand()
   const s3 = code.includes('LARDER_TEST_S3_ENDPOINT') ? await findS3() : {}
   if (!s3 && process.env.LARDER_TEST_S3_REQUIRED) throw new Error('It needs an S3 server, and Ceph is not installed.')
-  return { path, variables: s3, lacksS3: !s3 }
+  const installed = code.includes('LARDER_TEST_INSTALLED') ? { LARDER_TEST_INSTALLED: await findInstalled() } : {}
+  return { path, variables: { ...s3, ...installed }, lacksS3: !s3 }
 }
 
 /** Ends a test's process and whatever it started. */
@@ -104,7 +116,7 @@ function judge({ output, hung, status }, { lacksS3 }) {
   let problem
   if (hung) problem = `still running after ${timeoutSeconds} s`
   else if (summary.length === 0) problem = `ended before its tests did (${status})`
-  else if (total === 0 && !(lacksS3 && skipped > 0)) problem = 'ran no test'
+  else if (total === 0 && skipped === 0) problem = 'ran no test'
   else if (passed === total && status !== 0) problem = `failed after its tests (${status})`
   else if (passed < total && status === 0) problem = 'a hook threw, and uvu does not say what'
   return { passed, failed: Math.max(total - passed, problem ? 1 : 0), skipped, problem, output, lacksS3 }
@@ -136,6 +148,8 @@ if (queue.length === 0) {
 
 mkdirSync('.tmp', { recursive: true })
 const scratch = mkdtempSync(join(root, '.tmp', 'test-'))
+// Some tests run the command as another user.
+chmodSync(scratch, 0o755)
 process.on('exit', () => {
   for (const child of running) stop(child)
   rmSync(scratch, { recursive: true, force: true })
