@@ -53,6 +53,7 @@ export async function observeVariables(): Promise<string[]> {
       Object.fromEntries(Object.entries(env).map(([name, value]) => [name.replace(/^(LARDER_)?/, 'LARDER_TO_'), value]))
     await probe(list('s3://bucket'), aws, /Credential=id\/\d+\/here\//)
     await probe(list('s3://bucket'), { AWS_SESSION_TOKEN: 'session' }, /security-token session/i, aws)
+    await probe(list('s3://bucket'), { AWS_CA_BUNDLE: join(home, 'absent.pem') }, /absent\.pem/, aws)
     await probe(copy('s3://bucket'), forCopy(aws), /Credential=id\/\d+\/here\//)
     await probe(list('b2://bucket'), b2, /b2_authorize_account.* id:key/)
     await probe(copy('b2://bucket'), forCopy(b2), /b2_authorize_account.* id:key/)
