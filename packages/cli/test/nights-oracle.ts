@@ -26,6 +26,7 @@ export interface Night {
 export interface Setting {
   policy: Policy
   sharesClock: boolean
+  skipsUnchanged: boolean
   /** A file could never be read, so every run has status 3. */
   hasLastingGap: boolean
 }
@@ -33,13 +34,14 @@ export interface Setting {
 export class Oracle {
   private snapshots: Stored[] = []
   private last?: Stored
-  private readonly everSaved = new Set<string>()
+  /** The size of each file when it was last saved. */
+  private readonly everSaved = new Map<string, number>()
   private readonly misdated = new Set<Stored>()
   private readonly ahead = new Set<Stored>()
   /** Made while the source was faulty. Retention may rank these below the others. */
   private readonly partial = new Set<Stored>()
-  /** Until when each must stay. */
-  private readonly holds = new Map<Stored, number>()
+  /** For each mass change, the last versions that were saved before it, and until when they must stay. */
+  private holds: { sizes: Map<string, number>; until: number }[] = []
   /** Until then, more than the policy's own may be kept. */
   private cautionUntil = 0
   private wasMassChange = false
@@ -55,7 +57,6 @@ export class Oracle {
     if (made && night.clockError !== 0) this.misdated.add(made)
     if (made && night.clockError > 0) this.ahead.add(made)
     if (made && night.isSourceFaulty) this.partial.add(made)
-    for (const name of made?.files.keys() ?? []) this.everSaved.add(name)
 
     const broken = [
       ...this.judgeHonesty(night, previous),
@@ -63,6 +64,7 @@ export class Oracle {
       ...this.judgeHolds(night, previous),
       ...this.judgeRetention(night, candidates, previous),
     ]
+    for (const [name, size] of made?.files ?? []) this.everSaved.set(name, size)
     this.snapshots = night.snapshots
     if (night.status !== 1) this.wasMassChange = night.isMassChange
     return broken
@@ -92,14 +94,18 @@ export class Oracle {
     if (night.isMassChange || night.isSourceFaulty || droppedFrom(previous, night).length > 0)
       this.cautionUntil = night.now + HOLD + DAY
     if (night.isMassChange && !this.wasMassChange && previous) {
-      this.holds.set(previous, night.now + HOLD - DAY)
-      if (!night.stderr.includes('warning:')) yield 'a mass change drew no warning'
+      const saved = night.wanted.map(({ name }) => [name, this.everSaved.get(name)] as const)
+      const sizes = new Map(saved.filter(([name, size]) => hasVersion(this.snapshots, name, size)))
+      this.holds.push({ sizes, until: night.now + HOLD - DAY })
+      if (!/^warning: .*rewritten/m.test(night.stderr)) yield 'a mass change drew no warning'
     }
-    if (this.isTimeUnknowable(night)) this.holds.clear()
+    if (this.isTimeUnknowable(night)) this.holds = []
 
-    for (const [snapshot, until] of this.holds) {
-      if (night.now < until && !night.snapshots.includes(snapshot))
-        yield `${dates([snapshot])}, the last before a mass change, was not held for 30 days`
+    for (const { sizes } of this.holds.filter(({ until }) => night.now < until)) {
+      const lost = night.wanted.filter(
+        ({ name }) => sizes.has(name) && !hasVersion(night.snapshots, name, sizes.get(name)),
+      )
+      if (lost.length > 0) yield `the version of ${some(lost)} from before a mass change was not held for 30 days`
     }
   }
 
@@ -119,9 +125,17 @@ export class Oracle {
     const hasNews = (night.isMassChange && !this.wasMassChange) || droppedFrom(previous, night).length > 0
     if (night.stderr !== '' && !hasNews && !hasLastingGap) yield 'a sound source drew a warning'
 
-    const late = night.snapshots.filter((snapshot) => !due.has(snapshot))
+    const late = night.snapshots.filter((snapshot) => !due.has(snapshot) && snapshot !== this.standIn(candidates))
     if (late.length > 0 && !hasPartial && night.now > this.cautionUntil)
       yield `the policy removes ${dates(late)}, which was kept`
+  }
+
+  /** Where runs may be skipped, the last snapshot before the span of `keep-within` stands for the span's start. */
+  private standIn(candidates: Stored[]): Stored | undefined {
+    const { skipsUnchanged, policy } = this.setting
+    if (!skipsUnchanged || !policy.withinDays) return undefined
+    const within = keptBy({ withinDays: policy.withinDays }, candidates)
+    return candidates.filter((snapshot) => !within.has(snapshot)).sort((a, b) => b.time - a.time)[0]
   }
 
   /** With no second clock, a run whose clock is ahead is just like the first run after a long pause. */
@@ -138,6 +152,10 @@ export class Oracle {
 /** The files of a snapshot whose path the job has ceased to name. */
 function droppedFrom(snapshot: Stored | undefined, { unnamed }: Night): File[] {
   return unnamed.filter(({ name }) => snapshot?.files.has(name))
+}
+
+function hasVersion(snapshots: Stored[], name: string, size: number | undefined): boolean {
+  return size !== undefined && snapshots.some(({ files }) => files.get(name) === size)
 }
 
 function some(files: File[]): string {

@@ -8,7 +8,7 @@ import { confineIfPossible } from './nights-source.ts'
 
 confineIfPossible()
 
-/** One for each theme. The first release fails each but the one with no mishap. */
+/** One for each theme. The first release fails all but 0 and 3, where it was right. */
 const USUAL_SEEDS = '0,1,10,3,4,13,6,7'
 const seeds = process.env.LARDER_TEST_NIGHTS ?? USUAL_SEEDS
 if (!/^\d+(-\d+)?(,\d+(-\d+)?)*$/.test(seeds)) throw new Error('LARDER_TEST_NIGHTS needs seeds, as in 17 or 5,20-29.')
