@@ -140,7 +140,7 @@ test('so is a negation that brings nothing back', async () => {
 test('an ordinary list, for things that are mostly not there, draws no warning', async () => {
   const home = files('.cache/x', 'src/a.c', 'src/lib/docs/b.html', 'docs/c.md', 'tmp/d', 'e/Build/f', 'e/var/tmp/g')
   const list = `~/.cache ~/.npm $HOME/Downloads /home/*/.thumbnails /tmp /build node_modules/ build/ docs/*.html
-    .local/share/Trash **/target/debug $RECYCLE.BIN/ ~$*.docx *$py.class *.py[cod] !keep.log !~/x/y /srv/www/cache`
+    .local/share/Trash **/target/debug $RECYCLE.BIN/ ~$*.docx *$py.class *.py[cod] *.c,cover !keep.log !~/x/y /srv/www/cache`
   const { saved, stderr } = await save(home, list.split(/\s+/), { HOME: home })
   assert.equal([saved, stderr], [['docs/c.md', 'e/Build/f', 'e/var/tmp/g', 'src/a.c', 'src/lib/docs/b.html'], ''])
 })

@@ -89,16 +89,30 @@ export function matcher(pattern: string, text = pattern): Matcher {
   }
   const foldersOnly = pattern.endsWith('/')
   const glob = pattern.replace(/\/$/, '').replace(/^\//, '')
+  const last = glob.slice(glob.lastIndexOf('/') + 1)
+
+  // The last name settles nearly every entry, so most patterns of a long list are never compiled.
+  let compiled = isLiteral(last) && last !== '' ? undefined : compile(glob)
+  const fitsName = nameTest(compiled ? compiled.set[0]?.at(-1) : last)
+  if (!isAnchored(pattern)) return (_, name, isFolder) => (isFolder || !foldersOnly) && fitsName(name)
+  return (path, name, isFolder) => {
+    if ((foldersOnly && !isFolder) || !fitsName(name)) return false
+    compiled ??= compile(glob)
+    return compiled.match(path)
+  }
+}
+
+export function isLiteral(glob: string): boolean {
+  return !/[\\*?[\]]/.test(glob)
+}
+
+function compile(glob: string): Minimatch {
   // As in git, `a/**` matches what is in `a` and not `a` itself.
   const compiled = new Minimatch(glob.replace(/\/\*\*$/, '/**/*'), GLOB)
   // Minimatch's shortcuts for patterns such as `*.log` take a backslash literally. A copy of the expression has none.
   if (glob.includes('\\'))
     compiled.set = compiled.set.map((parts) => parts.map((part) => (part instanceof RegExp ? new RegExp(part) : part)))
-
-  // The last name settles nearly every entry, and is much cheaper to test than the path.
-  const fitsName = nameTest(compiled.set[0]?.at(-1))
-  if (!isAnchored(pattern)) return (_, name, isFolder) => (isFolder || !foldersOnly) && fitsName(name)
-  return (path, name, isFolder) => (isFolder || !foldersOnly) && fitsName(name) && compiled.match(path)
+  return compiled
 }
 
 function nameTest(part: string | RegExp | symbol | undefined): (name: string) => boolean {

@@ -1,16 +1,12 @@
 /** Rewriting patterns as text. None of these has a leading `!`. */
 import { splitPath } from '@larder/core'
-import { isUsable, matcher } from '../patterns.ts'
+import { isLiteral, isUsable, matcher } from '../patterns.ts'
 
 const SPECIAL = /[\\*?[\]]/g
 
 /** A pattern that matches just this text. */
 export function literal(text: string): string {
   return text.replace(SPECIAL, '\\$&')
-}
-
-export function isLiteral(glob: string): boolean {
-  return glob.search(SPECIAL) < 0
 }
 
 export function hasAccents(text: string): boolean {

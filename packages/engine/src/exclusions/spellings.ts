@@ -9,6 +9,8 @@ const VARIABLE = /\$\{(\w+)\}|(?<=^|\/)\$([A-Z_][A-Z\d_]*)(?=\/|$)/g
 const OWN_HOME = /^(~|\$HOME|\$\{HOME\})(?=\/)/
 const NAMED_HOME = /^~([a-z_][\w.-]*)(\/.+)$/is
 const HOME_FOLDERS = ['/home', '/Users']
+/** `*,v` and `*.py,cover` are the names of real files, and no lists. */
+const COMMA_IN_SUFFIX = /^\*[^,]*,\w+$/
 const MOST_RESPELLINGS = 64
 
 /** The pattern with `~` and variables replaced. Empty if it has none, or one that is not set. */
@@ -45,7 +47,7 @@ export function respellings(glob: string): string[] {
     bare,
     bare.replaceAll('\\', '/'),
     bare.replace(/[[\]]/g, '\\$&'),
-    ...bare.split(/[,;\t] */),
+    ...(COMMA_IN_SUFFIX.test(bare) ? [] : bare.split(/[,;\t] */)),
     ...(bare.includes(',') && !bare.includes('..') ? braceExpand(bare, { braceExpandMax: MOST_RESPELLINGS }) : []),
   ]
   return [...new Set(all)].filter((other) => other !== glob && other !== '').slice(0, MOST_RESPELLINGS)
