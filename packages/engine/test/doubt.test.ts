@@ -175,11 +175,14 @@ test('a hold outlasts a clock that is behind, and an edit of the snapshot that i
   const w = await world({ sharesClock: true })
   await w.night(many('plain'))
   w.time.skew = -400 * DAY
+  await w.night(many('plain'))
   await w.night(many('encrypted'))
   w.time.skew = 0
   await w.night(many('encrypted'))
-  w.ids[0] = (await edit(w.repository, { snapshots: [w.ids[0]], label: 'good' })).edited[0].to
-  assert.equal(await w.kept({ last: 1 }), ['0 hold', '2 last'])
+  w.ids[1] = (await edit(w.repository, { snapshots: [w.ids[1]], label: 'good' })).edited[0].to
+  assert.equal(await w.kept({ last: 1 }), ['1 hold', '3 last'])
+  await w.night(many('encrypted'), { days: 30 })
+  assert.equal(await w.kept({ last: 1 }), ['4 last'])
 })
 
 test('a disk that comes back rewritten is a mass change, and one that comes back as it was is none', async () => {

@@ -54,7 +54,8 @@ export interface Gap {
 export interface Hold {
   /** As `lineOf` gives it. */
   snapshot: string
-  since: Date
+  /** Absent until a backup has had a clock to trust. */
+  since?: Date
 }
 
 /** Everything that a snapshot or a claim links. */
@@ -192,7 +193,7 @@ function encodeBody(body: SnapshotBody, vouch: Fields | undefined): Uint8Array {
     fillers: body.fillers,
     massChange: body.massChange,
     skipsUnchanged: body.skipsUnchanged,
-    holds: body.holds?.map(({ snapshot, since }) => ({ snapshot, since: since.toISOString() })),
+    holds: body.holds?.map(({ snapshot, since }) => ({ snapshot, since: since?.toISOString() })),
     vouch,
   })
   if (bytes.length <= LIMITS.sealedObject) return bytes
@@ -259,5 +260,5 @@ function asGap(value: unknown): Gap {
 
 function asHold(value: unknown): Hold {
   const fields = asObject(value, 'hold')
-  return { snapshot: asId(fields.snapshot, 'hold'), since: asTime(fields.since, 'hold') }
+  return { snapshot: asId(fields.snapshot, 'hold'), since: optional(fields.since, 'hold', asTime) }
 }

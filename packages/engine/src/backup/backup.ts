@@ -15,7 +15,7 @@ import {
 } from '@larder/core'
 import type { SourceTree } from '@larder/sources'
 import { withProgress } from '../environment.ts'
-import { holdsIn, raiseHolds } from '../forget/holds.ts'
+import { holdsToRecord } from '../forget/holds.ts'
 import { begin, type OpenRepository } from '../open.ts'
 import { GENERATOR } from '../version.ts'
 import { BlobsLostError, commit } from '../write/commit.ts'
@@ -228,12 +228,12 @@ function safeguardFields(
   const { log } = run.pipeline.repo
   if (root.files === 0 && !options.allowEmpty) log.warn(noFilesWarning(info))
 
-  const holds = holdsIn(history)
   // A source that churns every night would otherwise hold every snapshot.
-  if (change && !change.before.massChange) {
-    log.warn(massChangeWarning(change, options.dryRun ?? false))
-    holds.push(...raiseHolds(change.before, session.clock.now()))
-  }
+  const isRepeated = change?.before === history[0] && change?.before.massChange
+  const news = isRepeated ? undefined : change
+  if (news) log.warn(massChangeWarning(news, options.dryRun ?? false))
+
+  const holds = holdsToRecord(history, news?.before, session.clock.now())
   return { massChange: change && true, holds: holds.length > 0 ? holds : undefined }
 }
 

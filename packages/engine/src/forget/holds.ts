@@ -1,5 +1,6 @@
 /** After a mass change, the last snapshot before it stays for a while, whatever the policy says. */
-import { type Hold, lineOf, type Snapshot } from '@larder/core'
+import { CLOCK_SLACK_MS, type Hold, lineOf, type Snapshot } from '@larder/core'
+import { isAheadOfStore } from './doubts.ts'
 
 export const HOLD_DAYS = 30
 const HOLD_MS = HOLD_DAYS * 24 * 60 * 60 * 1000
@@ -7,28 +8,30 @@ const HOLD_MS = HOLD_DAYS * 24 * 60 * 60 * 1000
 /** The holds that these snapshots record on one another, whether or not they have run out. */
 export function holdsIn(snapshots: readonly Snapshot[]): Hold[] {
   const present = new Map(snapshots.map((snapshot) => [lineOf(snapshot), snapshot]))
-  const holds = new Map<string, Date>()
-  for (const { holds: recorded = [], stored } of snapshots) {
-    for (const { snapshot, since } of recorded) {
-      const held = present.get(snapshot)
-      if (!held) continue
+  const starts = new Map<string, Date | undefined>()
+  for (const { holds = [], stored } of snapshots) {
+    for (const { snapshot, since } of holds) {
+      if (!present.has(snapshot)) continue
       // A clock that was ahead must not make a hold last for years.
-      const byStore = Math.max(+(stored ?? since), +(held.stored ?? since))
-      const start = new Date(Math.min(+since, byStore))
-      const known = holds.get(snapshot)
-      if (!known || known < start) holds.set(snapshot, start)
+      const start = since && stored && stored < since ? stored : since
+      const known = starts.get(snapshot)
+      if (!known || (start && start > known)) starts.set(snapshot, start)
     }
   }
-  return Array.from(holds, ([snapshot, since]) => ({ snapshot, since }))
+  return Array.from(starts, ([snapshot, since]) => ({ snapshot, since }))
 }
 
-/** The holds for a mass change after `parent`: on it, and on the snapshots that have what it could not read. */
-export function raiseHolds(parent: Snapshot, now: Date): Hold[] {
-  // A clock that is behind must not make a hold run out at once.
-  const since = parent.finished > now ? parent.finished : now
-  return [lineOf(parent), ...(parent.fillers ?? [])].map((snapshot) => ({ snapshot, since }))
+/**
+ * The holds for a new snapshot to record. A mass change adds one on the snapshot `before` it, and on those that have
+ * what that one could not read. Their days start with the first backup whose clock is not behind its history.
+ */
+export function holdsToRecord(history: readonly Snapshot[], before: Snapshot | undefined, now: Date): Hold[] {
+  const raised = before ? [lineOf(before), ...(before.fillers ?? [])] : []
+  const holds: Hold[] = [...holdsIn(history), ...raised.map((snapshot) => ({ snapshot }))]
+  const isBehind = history.some((one) => +one.finished > +now + CLOCK_SLACK_MS && !isAheadOfStore(one))
+  return isBehind ? holds : holds.map(({ snapshot, since = now }) => ({ snapshot, since }))
 }
 
 export function isInForce({ since }: Hold, now: Date): boolean {
-  return +now < +since + HOLD_MS
+  return since === undefined || +now < +since + HOLD_MS
 }
