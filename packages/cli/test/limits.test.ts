@@ -90,6 +90,22 @@ asStranger('it works with room for one I/O thread and no worker, and with no hom
   assertWorks([...AS_STRANGER, 'prlimit', '--core=0', '--nproc=8']),
 )
 
+asStranger('a hook or a command that there is no room for names the limit', async () => {
+  const { env, path } = await repository()
+  const home = folder({ 'jobs.toml': `[repositories.r]\nlocation = '${path}'\n[jobs.j]\npaths = '.'\nbefore = 'true'` })
+  for (const root of [home, dirname(path)]) giveToStranger(root)
+
+  const cramped = [...AS_STRANGER, 'prlimit', '--core=0', '--nproc=8', ...COMMAND]
+  for (const argv of [
+    ['run', '--config', join(home, 'jobs.toml')],
+    ['backup', '--command', 'x', '--', 'true'],
+  ]) {
+    const { status, stderr } = run([...cramped, ...argv], env)
+    assert.is(status, 1, stderr)
+    assert.match(stderr, 'ulimit -u')
+  }
+})
+
 if (hasS3) {
   asStranger('S3 works with room for one worker, and with no home folder', () => {
     const { env, location } = freshS3()

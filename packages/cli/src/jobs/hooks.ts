@@ -83,13 +83,13 @@ async function runCommand(command: Command, stop: AbortSignal): Promise<void> {
   } catch (error) {
     if (pid !== undefined) await endProcessTree(pid)
     throwIfAborted(stop)
-    throw failure(command, `could not be run: ${reasonOf(error)}`)
+    throw failure(command, `could not be run: ${reasonOf(error)}`, error)
   }
 
   const [status, signal] = ending
   if (status !== 0) throw failure(command, `failed with ${signal ?? `status ${status}`}`)
 }
 
-function failure({ name }: Command, what: string): LarderError {
-  return new LarderError('SOURCE_FAILED', `${name} ${what}.`)
+function failure({ name }: Command, what: string, cause?: unknown): LarderError {
+  return new LarderError('SOURCE_FAILED', `${name} ${what}.`, { cause })
 }

@@ -21,6 +21,12 @@ const JOBS_PER_WORKER = 2
 const INLINE_BYTES = 512 * KiB
 const INLINE_FOLDERS = 128
 
+/** Whether the system withheld what a worker needs. A fault of our own must not pass for that, and slow runs unseen. */
+function isRefusal(error: unknown): boolean {
+  const { code, syscall } = error as NodeJS.ErrnoException
+  return syscall === 'uv_cwd' || ['ERR_WORKER_INIT_FAILED', 'EMFILE', 'ENFILE', 'ENOMEM'].includes(code ?? '')
+}
+
 /** Runs jobs on worker threads, which start when there is enough to do. It does without those that cannot start. */
 export class Pool {
   private readonly local: Jobs
@@ -164,11 +170,13 @@ export class Pool {
   }
 
   private lose(worker: Worker, error: unknown): void {
-    if (this.workers.has(worker)) this.fail(error)
-    if (!this.starting.delete(worker)) return
-
-    this.startNoMore()
-    this.dispatch()
+    const wasStarting = this.starting.delete(worker)
+    if (wasStarting && isRefusal(error)) {
+      this.startNoMore()
+      this.dispatch()
+    } else if (wasStarting || this.workers.has(worker)) {
+      this.fail(error)
+    }
   }
 
   private fail(error: unknown): void {

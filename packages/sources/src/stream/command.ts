@@ -52,15 +52,18 @@ export function commandSource(name: string, command: readonly string[], options:
 /** Resolves when the command has ended: with what went wrong, if anything did. */
 function faultOf(child: ChildProcess): Promise<string | undefined> {
   return new Promise((resolve) => {
-    child.on('error', (error) =>
-      resolve(
-        errorCode(error) === 'ENOENT'
-          ? 'was not found (no shell reads it: give the program and each argument as words of their own)'
-          : `could not be run: ${errorCode(error) ?? reasonOf(error)}`,
-      ),
-    )
+    child.on('error', (error) => resolve(whyNotStarted(error)))
     child.on('exit', (status, signal) =>
       resolve(signal ? `was ended by ${signal}` : status === 0 ? undefined : `failed with status ${status}`),
     )
   })
+}
+
+function whyNotStarted(error: unknown): string {
+  const code = errorCode(error)
+  if (code === 'ENOENT')
+    return 'was not found (no shell reads it: give the program and each argument as words of their own)'
+  if (code === 'EAGAIN') return 'could not be run: the limit on processes is reached (see "ulimit -u")'
+  if (code === 'EMFILE') return 'could not be run: the limit on open files is reached (see "ulimit -n")'
+  return `could not be run: ${code ?? reasonOf(error)}`
 }
