@@ -66,7 +66,12 @@ export class Oracle {
     ]
     for (const [name, size] of made?.files ?? []) this.everSaved.set(name, size)
     this.snapshots = night.snapshots
-    if (night.status !== 1) this.wasMassChange = night.isMassChange
+    if (night.status === 1) return broken
+
+    // A dropped path starts afresh if it is named again, and is a mass change if it held most of the files.
+    for (const { name } of night.unnamed) this.everSaved.delete(name)
+    const dropped = droppedFrom(previous, night).length
+    this.wasMassChange = night.isMassChange || (previous?.files.size >= 100 && dropped > previous.files.size / 2)
     return broken
   }
 
@@ -115,7 +120,7 @@ export class Oracle {
     const wellDated = candidates.filter((snapshot) => !this.misdated.has(snapshot))
     const due = keptBy(policy, wellDated)
     const early = [...due].filter((snapshot) => !night.snapshots.includes(snapshot))
-    if (early.length > 0 && !hasPartial && !this.isTimeUnknowable(night) && !this.hasCaughtUp(night, candidates))
+    if (early.length > 0 && !hasPartial && !this.isTimeUnknowable(night) && !this.isOrderUnknowable(night, candidates))
       yield `the policy keeps ${dates(early)}, which was removed`
 
     const isClockSound = night.clockError === 0 && wellDated.length === candidates.length
@@ -143,9 +148,12 @@ export class Oracle {
     return this.setting.sharesClock && clockError > 0
   }
 
-  /** Nor can it be told, once a date that was ahead has come, whether that one was wrong or those that followed it. */
-  private hasCaughtUp({ now }: Night, candidates: Stored[]): boolean {
-    return this.setting.sharesClock && candidates.some((one) => this.ahead.has(one) && one.time < now + DAY)
+  /** Nor can it be told which dates are the wrong ones, once one that was ahead has come, or the clock errs again. */
+  private isOrderUnknowable({ now, clockError }: Night, candidates: Stored[]): boolean {
+    return (
+      this.setting.sharesClock &&
+      candidates.some((one) => this.ahead.has(one) && (one.time < now + DAY || clockError < 0))
+    )
   }
 }
 
