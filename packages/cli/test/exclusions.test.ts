@@ -25,7 +25,7 @@ test('a pattern is honoured however its path is spelled', async () => {
   const home = join(top, 'home/me')
   const documents = join(home, 'Documents')
   symlinkSync('home/me', join(top, 'link'))
-  const env = { HOME: home, DOCS: documents, WHO: 'me' }
+  const env = { HOME: home, DOCS: documents, docs: documents, WHO: 'me' }
 
   for (const source of [documents, join(top, 'link/Documents')]) {
     for (const pattern of [
@@ -34,6 +34,7 @@ test('a pattern is honoured however its path is spelled', async () => {
       '$HOME/Documents/tax',
       `\${HOME}/Documents/tax/**`,
       '$DOCS/tax',
+      '$docs/tax',
       `${top}/home/$WHO/Documents/tax`,
       `${top}/home/*/Documents/tax`,
       `${top}/**/Documents/tax`,
@@ -84,6 +85,13 @@ test('a wider reading never takes what was named, or what a plainer reading spar
   assert.equal(saved, ['c', 'cache/a'])
 })
 
+test('a pattern that starts with a wildcard counts folders from the root alone', async () => {
+  const top = files('build/thesis', 'top.pdf', 'id.key', 'sub/made.pdf', 'sub/test.key')
+  const asDeepAsRoot = top.replace(/[^/]+/g, '*')
+  const { saved, stderr } = await save(top, [`${asDeepAsRoot}/build`, '/*/**/*.pdf', '*.key', '!/*/**/*.key'])
+  assert.equal([saved, stderr], [['build/thesis', 'sub/test.key', 'top.pdf'], ''])
+})
+
 test('an ignore file takes absolute paths and the home folder, and no other variable', async () => {
   const home = files('d/a', 'd/b', 'd/c', 'd/keep')
   writeFileSync(join(home, 'd/.larderignore'), `.larderignore\n${home}/d/a\n~/d/b\nd/c\n$PLACE/keep`)
@@ -127,7 +135,16 @@ test('a pattern that misses its mark is warned of, with a spelling that works', 
 test('so is one that is meant from one of several named folders, or has a variable with no value', async () => {
   const top = files('a/private/key', 'b/photo')
   assert.match((await save([join(top, 'a'), join(top, 'b')], ['/private'])).stderr, /"a\/private" is not left out/)
-  assert.match((await save(top, ['$DATA/private'])).stderr, /the variable DATA has no value/)
+  for (const pattern of ['$DATA/private', '$data/private', '$DATA', `\${DATA}`])
+    assert.match((await save(top, [pattern])).stderr, /the variable DATA has no value/i)
+})
+
+test('so is one that was typed from a folder within the source', async () => {
+  const top = files('work/notes/key', 'f')
+  const before = process.cwd()
+  process.chdir(join(top, 'work'))
+  const { stderr } = await save(top, ['./notes']).finally(() => process.chdir(before))
+  assert.match(stderr, /write "\.\/work\/notes"/)
 })
 
 test('so is a negation that brings nothing back', async () => {
@@ -140,7 +157,7 @@ test('so is a negation that brings nothing back', async () => {
 test('an ordinary list, for things that are mostly not there, draws no warning', async () => {
   const home = files('.cache/x', 'src/a.c', 'src/lib/docs/b.html', 'docs/c.md', 'tmp/d', 'e/Build/f', 'e/var/tmp/g')
   const list = `~/.cache ~/.npm $HOME/Downloads /home/*/.thumbnails /tmp /build node_modules/ build/ docs/*.html
-    .local/share/Trash **/target/debug $RECYCLE.BIN/ ~$*.docx *$py.class *.py[cod] *.c,cover !keep.log !~/x/y /srv/www/cache`
+    .local/share/Trash **/target/debug $RECYCLE.BIN/ $tf/ ~$*.docx *$py.class *.py[cod] *.c,cover !keep.log !~/x/y /srv/www/cache`
   const { saved, stderr } = await save(home, list.split(/\s+/), { HOME: home })
   assert.equal([saved, stderr], [['docs/c.md', 'e/Build/f', 'e/var/tmp/g', 'src/a.c', 'src/lib/docs/b.html'], ''])
 })
@@ -184,6 +201,16 @@ test('patterns keep their meaning when the root moves, after the old snapshots h
   assert.equal(added.saved, fromU, 'a new pattern does not hold from a root of the past')
   const movedAgain = await night(['u/a', 'u/b', 'v'], exclude)
   assert.equal(movedAgain, { saved: [...fromU.map((path) => `u/${path}`), 'v/f'], stderr: '' })
+})
+
+test('a pattern that was read from above the root goes on matching when the root moves', async () => {
+  const top = files('home/Documents/tax/return', 'home/Documents/f', 'other/f')
+  const { night } = await job(top)
+  await night(['home/Documents'], ['Documents/tax'])
+  for (let count = 0; count < 2; count++) {
+    const result = await night(['home/Documents', 'other'], ['Documents/tax'])
+    assert.equal(result, { saved: ['home/Documents/f', 'other/f'], stderr: '' })
+  }
 })
 
 test('when the root moves down, a pattern goes on matching, and what it newly takes is named', async () => {

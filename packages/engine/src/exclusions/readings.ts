@@ -1,6 +1,6 @@
 /** The ways to read a pattern, besides as a path from the root. Each comes out as a pattern from the root. */
 import { splitPath } from '@larder/core'
-import { isAnchored, isUsable, type Variables } from '../patterns.ts'
+import { isAnchored, isLiteral, isUsable, type Variables } from '../patterns.ts'
 import { descend, hasAccents, isBlanket, literal, literalStart } from './globs.ts'
 import type { Location } from './place.ts'
 import { expansions, inAnyHome, respellings } from './spellings.ts'
@@ -25,9 +25,11 @@ export function plainReadings(written: Written, locations: readonly Location[]):
   ]
 }
 
-/** What the pattern says if it is taken for an absolute path. */
+/** What the pattern says as an absolute path. One that starts with a wildcard counts folders from the root, and is none. */
 export function absolutePaths({ glob, env }: Written): string[] {
-  return [glob, ...expansions(glob, env)].filter((path) => path.startsWith('/')).map(tidy)
+  return [glob, ...expansions(glob, env)]
+    .filter((path) => path.startsWith('/') && literalStart(path).length > 0)
+    .map(tidy)
 }
 
 /** To name a folder overrules a pattern that matches it, so `/mnt/**` does not empty a backup of `/mnt/disk`. */
@@ -39,9 +41,9 @@ export function readAbsolute(glob: string, negated: boolean, locations: readonly
   })
 }
 
-/** The pattern as it was meant when `earlierRoot` was the root. */
-export function readFrom(earlierRoot: string, { glob, negated }: Written, root: Location): string[] {
-  return readAbsolute(tidy(`${literal(earlierRoot)}/${glob}`), negated, [root])
+/** The pattern as a path from another folder, such as an earlier root. */
+export function readFrom(start: string, { glob, negated }: Written, root: Location): string[] {
+  return readAbsolute(tidy(`${literal(start)}/${glob}`), negated, [root])
 }
 
 /** Reads `Documents/tax` from above the root, as whoever typed `larder backup Documents` was standing there. */
@@ -69,7 +71,8 @@ export function nearReadings(written: Written, locations: readonly Location[]): 
   return spellings.flatMap((spelling) =>
     [spelling, ...expansions(spelling, env), ...inAnyHome(spelling)].flatMap((expanded) => {
       const text = tidy(expanded).toLowerCase()
-      const isAbsolute = text.startsWith('/') || text.startsWith('**/')
+      const namesAFolder = splitPath(text).slice(0, -1).some(isLiteral)
+      const isAbsolute = namesAFolder && (text.startsWith('/') || text.startsWith('**/'))
       const fromAbove = isSystemPath(expanded) ? [] : roots.flatMap(({ path }) => readFromAbove(text, path))
       const others = [...fromAbove, ...(isAbsolute ? readAbsolute(text, negated, lowered) : [])]
       return isBlanket(text) ? others : [text, ...others]

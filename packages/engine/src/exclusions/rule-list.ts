@@ -1,16 +1,17 @@
 /** A list of patterns at work on one tree. */
 import { homedir } from 'node:os'
+import { pathAfterMove } from '@larder/core'
 import { compileRules, isAnchored, type Pattern, type Variables } from '../patterns.ts'
 import { Audit } from './audit.ts'
 import { isBlanket, literalStart } from './globs.ts'
-import { throughLinks } from './links.ts'
+import { realPathOf, throughLinks } from './links.ts'
 import type { Location, Place } from './place.ts'
 import { absolutePaths, nearReadings, plainReadings, readAbsolute, readFrom, readFromAbove } from './readings.ts'
 import { ExclusionRule, Subject } from './rule.ts'
 import { isSystemPath } from './system-paths.ts'
 
 export class RuleList {
-  /** The first names of the patterns that are read from above the root. */
+  /** Folders whose absence lets a pattern be read from above the root. */
   readonly namesAbove = new Set<string>()
   private readonly rules: ExclusionRule[]
   private readonly locations: Location[]
@@ -101,16 +102,37 @@ export class RuleList {
       rule.anywhere.add([`**/${glob.replace(/^\.?\//, '')}`])
     if (!root) return
 
-    for (const earlier of this.place.earlierRoots?.of(rule.strict.pattern) ?? [])
-      rule.readings.add(readFrom(earlier, written, root))
+    const earlierRoots = this.place.earlierRoots?.of(rule.strict.pattern) ?? []
+    for (const earlier of earlierRoots) rule.readings.add(readFrom(earlier, written, root))
     this.readThroughLinks(rule, this.locations)
 
-    // With a leading slash, it says where it starts. And if the root has a folder of its own name, that one is meant.
-    const fromAbove = glob.startsWith('/') ? [] : this.place.paths.flatMap((path) => readFromAbove(glob, path))
-    const [first] = literalStart(glob.replace(/^\*\*\//, ''))
-    if (fromAbove.length === 0 || first === undefined || (await this.place.has(first))) return
-    this.namesAbove.add(first)
-    this.guess(rule, glob.startsWith('**/') ? fromAbove.filter((rest) => !isBlanket(rest)) : fromAbove)
+    // With a leading slash, it says where it starts.
+    if (glob.startsWith('/')) return
+    for (const path of this.place.paths) await this.readFromAbove(rule, path, { folder: '', path })
+    for (const earlier of earlierRoots) await this.readFromAbove(rule, earlier, root)
+
+    // A shell completes a path from the current folder, but a pattern must mean the same wherever it is run.
+    const current = realPathOf('.')
+    if (current === undefined || glob.startsWith('*')) return
+    const fromCurrent = this.locations.flatMap((location) => readFrom(current, written, location))
+    rule.near.add(fromCurrent.map((reading) => reading.toLowerCase()))
+  }
+
+  /** `start` is the root, or was. If it has a folder of its own name, the pattern means that one. */
+  private async readFromAbove(rule: ExclusionRule, start: string, root: Location): Promise<void> {
+    const { written } = rule
+    const isAnywhere = written.glob.startsWith('**/')
+    const rests = readFromAbove(written.glob, start).filter((rest) => !(isAnywhere && isBlanket(rest)))
+    const [first] = literalStart(written.glob.replace(/^\*\*\//, ''))
+    if (rests.length === 0 || first === undefined) return
+
+    const namesake = pathAfterMove(first, start, root.path)
+    if (namesake !== undefined && (await this.place.has(namesake))) return
+    if (namesake !== undefined) this.namesAbove.add(namesake)
+    this.guess(
+      rule,
+      rests.flatMap((glob) => readFrom(start, { ...written, glob }, root)),
+    )
   }
 
   private readThroughLinks(rule: ExclusionRule, locations: readonly Location[]): void {

@@ -5,7 +5,7 @@ import type { Variables } from '../patterns.ts'
 import { literal } from './globs.ts'
 
 /** Without braces it must be a whole name, since `$RECYCLE.BIN` and `*$py.class` are not variables. */
-const VARIABLE = /\$\{(\w+)\}|(?<=^|\/)\$([A-Z_][A-Z\d_]*)(?=\/|$)/g
+const VARIABLE = /(?<!\\)\$\{(\w+)\}|(?<=^|\/)\$([A-Za-z_]\w*)(?=\/|$)/g
 const OWN_HOME = /^(~|\$HOME|\$\{HOME\})(?=\/)/
 const NAMED_HOME = /^~([a-z_][\w.-]*)(\/.+)$/is
 const HOME_FOLDERS = ['/home', '/Users']
@@ -24,9 +24,9 @@ export function expansions(glob: string, env: Variables): string[] {
   return [spelled.replace(VARIABLE, (_, braced, bare) => literal(env[braced ?? bare]!))]
 }
 
-/** A variable in a path that has no value. */
+/** A variable that has no value. A lone name with small letters, such as `$tf/` or `$SysReset`, is more likely a file's. */
 export function unsetVariable(glob: string, env: Variables): string | undefined {
-  if (!glob.slice(0, -1).includes('/')) return undefined
+  if (/^(\*\*)?\/?\$\w*[a-z]\w*\/?$/.test(glob)) return undefined
   return variablesIn(glob.replace(OWN_HOME, '$$HOME')).find((name) => !isSet(env, name))
 }
 
