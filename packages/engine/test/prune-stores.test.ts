@@ -2,9 +2,9 @@
 import { ArchivedError, LarderError } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { forget, prune } from '../src/library.ts'
+import { forget, prune, repair } from '../src/library.ts'
 import { files, NO_WASTE, only, setUp, sizeOf } from './prune-support.ts'
-import { assertRestores, collectingLog, deleteAll, keysOf, rejects } from './support.ts'
+import { assertRestores, collectingLog, deleteAll, inspect, keysOf, rejects } from './support.ts'
 
 const KEPT = files('kept', 4)
 const DEAD = files('dead', 10)
@@ -162,5 +162,70 @@ for (const isListedCold of [true, false]) {
     })
   }
 }
+
+/** As on a disk: a write fails if it does not fit. */
+function limitTo(store, bytes) {
+  const put = store.inner.put.bind(store.inner)
+  store.inner.put = async (key, body) => {
+    if ((await sizeOf(store.inner)) + body.length > bytes) throw new LarderError('STORE_FULL', 'The disk is full.')
+    await put(key, body)
+  }
+}
+
+test('a repair that found no room to salvage keeps no prune from making it', async () => {
+  const { store, repository, save, forget, flip, markers } = await setUp()
+  await save(files('hurt', 3, 600_000), { packSize: 4_000_000 })
+  const [hurt] = await keysOf(store, 'pack/data/')
+  const little = await save(files('little', 2))
+  const much = await save(files('much', 5, 600_000))
+  flip(hurt, 100)
+  limitTo(store, (await sizeOf(store)) + 50_000)
+  await rejects(repair(repository), 'STORE_FULL')
+
+  await forget(little)
+  const before = await sizeOf(store)
+  await rejects(prune(repository), 'STORE_FULL', /Wholly unused packs are deleted/)
+  assert.ok((await sizeOf(store)) < before - 90_000)
+  assert.ok(await store.get(hurt))
+
+  await forget(much)
+  assert.ok((await prune(repository)).bytesFreed > 3_000_000)
+  assert.equal([await store.get(hurt), await markers()], [undefined, []])
+})
+
+test('a copy that was to survive and fails verification is reported as damage', async () => {
+  const { store, repository, save, flip } = await setUp()
+  await save(KEPT)
+  const [first] = await keysOf(store, 'pack/data/')
+  const bytes = await store.get(first)
+  await store.delete(first)
+  await save(KEPT)
+  await store.put(first, bytes)
+
+  let survivor = ''
+  const spoilSurvivor = async () => {
+    const { retired, packs } = await inspect(repository)
+    survivor = packs.data.packs.find(({ id }) => !retired.has(id)).id
+    flip(packs.data.get(survivor).key, 100)
+  }
+  store.after('put', 'retire/', spoilSurvivor, 1)
+  const { damage } = await prune(repository, { maxRepackSize: 0 })
+  assert.match(damage.join(), survivor.slice(0, 8))
+})
+
+test('repair salvages a pack by a catalog that is listed only after the repair began', async () => {
+  const { store, repository, save, flip } = await setUp()
+  await save(KEPT)
+  const [pack] = await keysOf(store, 'pack/data/')
+  flip(pack, (await store.get(pack)).length - 30)
+  const [catalog] = await keysOf(store, 'index/data/')
+  const bytes = await store.get(catalog)
+  await store.delete(catalog)
+  store.after('put', 'retire/', () => store.put(catalog, bytes), 1)
+
+  const { packsSalvaged, snapshotsDamaged } = await repair(repository)
+  assert.equal([packsSalvaged, snapshotsDamaged], [1, []])
+  await assertRestores(repository, KEPT)
+})
 
 test.run()

@@ -181,4 +181,50 @@ test(
   }),
 )
 
+test(
+  'a sweep names every snapshot before it starts its 30 days, and before it erases it',
+  withB2(async (b2) => {
+    const events = []
+    const store = await b2.open({ log: { warn: (line) => events.push(line), debug() {} } })
+    b2.intercept = ({ call }) => {
+      if (call === 'upload_file' || call === 'delete_file_version') events.push(call)
+    }
+    const ids = ['0a', '0b', '0c', '0d', '0e', '0f']
+    for (const id of ids) history(b2, `repo/snapshot/${id}`, 'snapshot', undefined)
+
+    await store.sweep('expire')
+    assert.match(
+      events.splice(0).join('\n'),
+      /^Prune has found 6 hidden snapshots \(0a, 0b, 0c, 0d, 0e, 0f\).*\nupload_file$/,
+    )
+
+    b2.daysPassed = 31
+    await store.sweep('expire')
+    assert.is(events.splice(0)[0], 'Erasing 6 hidden snapshots (0a, 0b, 0c, 0d, 0e, 0f) for good.')
+
+    history(b2, 'repo/snapshot/1a', 'snapshot', undefined)
+    await store.sweep('erase')
+    assert.equal([events[0], b2.versions], ['Erasing 1 hidden snapshot (1a) for good.', []])
+  }),
+)
+
+test(
+  'a notice does not cover a snapshot that was hidden after the listing of its sweep',
+  withB2(async (b2) => {
+    const store = await b2.open()
+    history(b2, 'repo/snapshot/0a', 'named', undefined)
+    const late = b2.add('repo/snapshot/0b', 'late')
+    b2.intercept = ({ call }) => {
+      if (call !== 'upload_file' || b2.daysPassed > 0) return
+      b2.daysPassed = 0.01
+      b2.add('repo/snapshot/0b')
+    }
+    await store.sweep('expire')
+
+    b2.daysPassed = 31
+    assert.is(await store.sweep('expire'), 'named'.length)
+    assert.ok(b2.versions.includes(late))
+  }),
+)
+
 test.run()

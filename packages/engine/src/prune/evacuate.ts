@@ -36,6 +36,8 @@ function nameOf({ pack, blob }: BlobCopy): string {
 export class Evacuator {
   /** The ids of packs that a read found absent, so that nothing was copied from them. */
   readonly gone = new Set<string>()
+  /** Why a copy that was to survive could not, by the id of its pack, which stays in the repository. */
+  readonly survivorFaults = new Map<string, LarderError>()
   private readonly reader: BulkReader
   /** Copies that were opened and found wanting, and packs whose own footers were. */
   private readonly distrusted = new Map<Pack, Set<number> | 'all'>()
@@ -106,6 +108,7 @@ export class Evacuator {
     // A catalog is only a cache: without its own footer, a pack could lose its blobs with the catalog.
     await mapLimit([...holders], REQUEST_WIDTH, async (pack) => {
       const footer = await fetchFooter(this.pipeline.repo, { ...pack, kind: pack.footer.kind }).catch(asFault)
+      if (footer instanceof LarderError) this.survivorFaults.set(pack.id, footer)
       if (footer instanceof LarderError || !footer || !equalBytes(footer.bytes, pack.footer.bytes))
         this.distrusted.set(pack, 'all')
     })
@@ -113,6 +116,8 @@ export class Evacuator {
     await this.reader.read(planner, {
       keep: false,
       take: (outcome, { blob, wants }, _, pack) => {
+        if (outcome instanceof LarderError) this.survivorFaults.set(pack.id, outcome)
+
         const known = this.distrusted.get(pack)
         if (outcome instanceof Uint8Array && known !== 'all') return
         if (known !== 'all') this.distrusted.set(pack, outcome ? (known ?? new Set<number>()).add(blob) : 'all')

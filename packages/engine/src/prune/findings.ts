@@ -35,6 +35,12 @@ export class Findings {
     else this.damage.add(fault.message)
   }
 
+  /** For a pack that was to hold the surviving copy of a blob, and failed. */
+  noteSurvivorFault(fault: LarderError): void {
+    if (fault.code === 'DAMAGED') this.damage.add(fault.message)
+    else if (!isArchived(fault)) this.repo.log.warn(`${fault.message} Prune did not count on that pack.`)
+  }
+
   /** Notes what the listings and the marks show, without reading any pack. */
   async noteListed(): Promise<void> {
     const { repo } = this

@@ -91,8 +91,9 @@ class Prune {
     else {
       await tidy(repo, leases.spent)
       // Dead packs first: that needs next to no room, and makes some.
-      await this.dropDead(plan.dead)
+      const areMarkersFinished = await this.dropDead(plan.dead)
       await this.repack(plan.repack)
+      if (!areMarkersFinished) await this.finishMarkersOrFail()
       await repo.saveCatalogs({ compact: true })
       // The days for which the store keeps what was just hidden start with this.
       if (keepsDeleted) await this.sweep()
@@ -145,14 +146,16 @@ class Prune {
     )
   }
 
-  /** Also finishes the markers that other prunes left. */
-  private async dropDead(dead: readonly Usage[]): Promise<void> {
+  /** Also finishes the markers that other runs left, and resolves with false if there was no room for that. */
+  private async dropDead(dead: readonly Usage[]): Promise<boolean> {
     const packs = dead.map(({ pack }) => pack)
     try {
       await this.drop(packs, this.survey.markers, 'packsDeleted')
+      return true
     } catch (error) {
       if (!hasCode(error, 'STORE_FULL')) throw error
       await this.dropDeadWithoutRoom(packs)
+      return this.finishEachMarker()
     }
   }
 
@@ -162,7 +165,8 @@ class Prune {
     try {
       await survey.take()
       if (options.exclusive) await this.deleteUnmarked(packs)
-      await this.finish(survey.markers, 'packsDeleted')
+      await this.deleteRetiredUnneeded()
+      await this.finishEachMarker()
       const left = packs.filter((pack) => pack.stored && !pack.retired)
       await this.drop(left, [], 'packsDeleted')
     } catch (error) {
@@ -173,6 +177,49 @@ class Prune {
           'else is using the repository, on any machine, and run "larder prune --exclusive".'
       throw new LarderError('STORE_FULL', `${error.message} ${remedy}`, { cause: error })
     }
+  }
+
+  /** These need no copying, so they do not wait for the packs of their marker that do. */
+  private async deleteRetiredUnneeded(): Promise<void> {
+    const { repo, survey } = this
+    const named = new Set(survey.markers.flatMap(({ marker }) => marker.packs))
+    const damaged = new Set(survey.markers.flatMap(({ marker }) => marker.damaged))
+    const retired = PACK_KINDS.flatMap((kind) => repo.packs[kind].packs).filter(({ id }) => named.has(id))
+    const unneeded = retired.filter((pack) => !damaged.has(pack.id) && !survey.marks.neededIn(pack).includes(1))
+    if (unneeded.length === 0) return
+
+    await this.finish([{ marker: { packs: unneeded.map(({ id }) => id), damaged: [] } }], 'packsDeleted')
+  }
+
+  /** One at a time, so that a marker whose copies find no room holds up no other. Resolves with whether all had room. */
+  private async finishEachMarker(): Promise<boolean> {
+    await this.survey.take()
+    const { markers } = this.survey
+    // A pack that any marker calls damaged gives up all that opens, whichever marker it goes under.
+    const damaged = new Set(markers.flatMap(({ marker }) => marker.damaged))
+
+    let hadRoom = true
+    for (const { key, marker } of markers) {
+      const { packs } = marker
+      try {
+        await this.finish([{ key, marker: { packs, damaged: packs.filter((id) => damaged.has(id)) } }], 'packsDeleted')
+      } catch (error) {
+        if (!hasCode(error, 'STORE_FULL')) throw error
+        hadRoom = false
+      }
+    }
+    return hadRoom
+  }
+
+  private async finishMarkersOrFail(): Promise<void> {
+    if (await this.finishEachMarker()) return
+
+    await this.repo.saveCatalogs({ compact: true })
+    throw new LarderError(
+      'STORE_FULL',
+      'The store is full. Wholly unused packs are deleted, but there is no room to copy what must be kept out of the ' +
+        'packs that a repair or prune has retired. Make some, or forget more snapshots, and prune again.',
+    )
   }
 
   /**
@@ -248,6 +295,7 @@ class Prune {
     tally.bytesDeleted += sizeOf(removal.deleted)
     for (const refusal of removal.refused) this.refused.set(refusal.key, refusal)
     for (const [id, fault] of removal.held) findings.noteFault(id, fault)
+    for (const fault of removal.survivorFaults.values()) findings.noteSurvivorFault(fault)
     if (removal.blobsLost > 0) findings.damage.add(`${removal.blobsLost} blobs of damaged packs could not be salvaged.`)
   }
 

@@ -2,6 +2,7 @@
 import {
   asFault,
   awaitUnlisted,
+  collect,
   deleteObjects,
   fetchFooter,
   hasCode,
@@ -12,6 +13,7 @@ import {
   mapLimit,
   PACK_KINDS,
   type Pack,
+  PackIndex,
   type PackKind,
   REQUEST_WIDTH,
   type Refusal,
@@ -33,6 +35,8 @@ export interface Removal {
   refused: Refusal[]
   /** Packs that had to stay, since something needed could not be read from them. */
   held: Map<string, LarderError>
+  /** Packs that are not retired, and failed when a copy in them was verified. */
+  survivorFaults: Map<string, LarderError>
   /** Blobs of packs that were proved damaged, which no other pack holds. */
   blobsLost: number
 }
@@ -85,13 +89,12 @@ export async function finishRetirement(
   const { repo } = pipeline
   const named = new Set(markers.flatMap(({ marker }) => marker.packs))
   const damaged = new Set(markers.flatMap(({ marker }) => marker.damaged))
-  const removal: Removal = { deleted: [], refused: [], held: new Map(), blobsLost: 0 }
+  const removal: Removal = { deleted: [], refused: [], held: new Map(), survivorFaults: new Map(), blobsLost: 0 }
   const doomed = PACK_KINDS.flatMap((kind) => storedOf(repo, kind).filter(({ id }) => named.has(id)))
   const absent = new Set<string>()
+  const latestCatalogs: Partial<Record<PackKind, Promise<PackIndex['catalogs']>>> = {}
 
   const read = await mapLimit(doomed, REQUEST_WIDTH, async (object): Promise<Pack[]> => {
-    const index = repo.packs[object.kind]
-    const known = index.get(object.id)
     // From the pack itself: a catalog that left out a blob would have it destroyed.
     const footer = await fetchFooter(repo, object).catch(asFault)
     if (!footer) {
@@ -99,8 +102,19 @@ export async function finishRetirement(
       return []
     }
     if (!(footer instanceof LarderError)) return [{ ...object, footer, stored: object, retired: true }]
-    const awaitsCatalog = !known && object.size > 0 && index.catalogs.unread.size > 0
-    if (footer.code === 'DAMAGED' && damaged.has(object.id) && !awaitsCatalog) return known ? [known] : []
+
+    if (footer.code === 'DAMAGED' && damaged.has(object.id)) {
+      const known = repo.packs[object.kind].get(object.id)
+      if (known) return [known]
+      if (object.size === 0) return []
+
+      // Its frames may be sound, and the catalog that has its footer may have been listed only after this run began.
+      latestCatalogs[object.kind] ??= loadCatalogsAfresh(repo, object.kind)
+      const catalogs = await latestCatalogs[object.kind]!
+      const record = catalogs.known.get(object.id)
+      if (record) return [{ ...object, ...record, stored: object, retired: true }]
+      if (catalogs.unread.size === 0 && repo.packs[object.kind].catalogs.unread.size === 0) return []
+    }
     removal.held.set(object.id, footer)
     return []
   })
@@ -110,6 +124,7 @@ export async function finishRetirement(
     if (fault.code === 'DAMAGED' && damaged.has(pack.id)) removal.blobsLost++
     else removal.held.set(pack.id, fault)
   }
+  removal.survivorFaults = evacuator.survivorFaults
 
   const deleting = doomed.filter(({ id }) => !removal.held.has(id))
   // A pack that a read found absent was deleted by another prune. Should that read be wrong, nothing has been saved.
@@ -133,6 +148,13 @@ export async function finishRetirement(
     finished.flatMap(({ key }) => key ?? []),
   )
   return removal
+}
+
+/** Apart from the run's own catalogs, so that saving those deletes none of these. */
+async function loadCatalogsAfresh(repo: Repository, kind: PackKind): Promise<PackIndex['catalogs']> {
+  const { catalogs } = new PackIndex(repo, kind, repo.retired)
+  await catalogs.load(await collect(repo.store.list(`index/${kind}/`)))
+  return catalogs
 }
 
 async function listPackIds(repo: Repository): Promise<Set<string>> {

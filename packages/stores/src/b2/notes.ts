@@ -19,6 +19,22 @@ export function hiddenSnapshotsNote(ids: readonly string[]): string {
   )
 }
 
+export function expiringNote(ids: readonly string[]): string {
+  return (
+    `Prune has found ${everyHidden(ids)}, which it will erase once ${WAY_BACK_DAYS} days have passed. ` +
+    'To bring back what you did not forget, see "Hidden snapshots" in docs/stores.md.'
+  )
+}
+
+export function erasingNote(ids: readonly string[]): string {
+  return `Erasing ${everyHidden(ids)} for good.`
+}
+
+function everyHidden(ids: readonly string[]): string {
+  const count = ids.length === 1 ? '1 hidden snapshot' : `${ids.length} hidden snapshots`
+  return `${count} (${ids.map(shortId).join(', ')})`
+}
+
 export function keptBytesNote(bytes: number): string {
   return (
     `${bytes.toLocaleString('en-US')} bytes of hidden or replaced versions stay billed, since they may be the only ` +

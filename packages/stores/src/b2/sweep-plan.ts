@@ -5,33 +5,46 @@
  * version is then the way back. So a replaced version goes only if the visible one holds the same bytes, and a hidden
  * snapshot or pack only 30 days after a prune has warned of it. Those days are not counted from the hiding, or an
  * owner who seldom prunes would be told and robbed in one run. Instead each prune that finds something newly hidden
- * leaves a notice, an empty object whose date is that of the warning.
+ * leaves a notice, an empty object whose date is that of the warning. A snapshot can be hidden between a sweep's
+ * listing and its notice, and nobody is warned of that one. So the notice's name says up to when it covers hidings.
  */
 import type { HiddenPolicy } from '@larder/core'
 import { kindOf } from '../remote/kinds.ts'
 import { type History, inDeletionOrder, isCopy, isData, isHidden, type Version } from './versions.ts'
 
 export const WAY_BACK_DAYS = 30
-export const NOTICE_FOLDER = 'hidden/'
 
 const WAY_BACK_MS = WAY_BACK_DAYS * 24 * 60 * 60 * 1000
-const NOTICE = new RegExp(`^${NOTICE_FOLDER}[0-9a-f]+$`)
+const NOTICE = /^hidden\/(\d+)-[0-9a-f]+$/
 
 export interface SweepPlan {
   /** For each name, the versions to erase, in order. */
   waste: Version[][]
   /** Of versions that are unseen, yet may be the only good copy. */
   keptBytes: number
-  /** Something hidden stays, and no notice covers it. */
-  needsNotice: boolean
+  /** The ids of the hidden snapshots among the waste. */
+  erased: string[]
+  /** The ids of the hidden snapshots whose 30 days start with this sweep's notice. */
+  expiring: string[]
+  /** The date of the latest hiding that no notice covers yet. Absent if no notice is needed. */
+  noticeUpTo?: number
+}
+
+interface Notice {
+  history: History
+  /** It covers what was hidden at this date or before. */
+  upTo: number
+}
+
+export function noticeKey(upTo: number, randomHex: string): string {
+  return `hidden/${upTo}-${randomHex}`
 }
 
 /** `now` is by B2's clock. */
 export function planSweep(histories: ReadonlyMap<string, History>, policy: HiddenPolicy, now: number): SweepPlan {
-  const plan: SweepPlan = { waste: [], keptBytes: 0, needsNotice: false }
-  const notices = [...histories].filter(([key]) => NOTICE.test(key)).map(([, history]) => history)
-  const dates = notices.map(dateOf).sort((a, b) => a - b)
-  const datesInUse = new Set<number>()
+  const plan: SweepPlan = { waste: [], keptBytes: 0, erased: [], expiring: [] }
+  const notices = noticesOf(histories)
+  const inUse = new Set<Notice>()
 
   for (const [key, history] of histories) {
     const kind = kindOf(key)
@@ -39,19 +52,37 @@ export function planSweep(histories: ReadonlyMap<string, History>, policy: Hidde
 
     let waste = surplusOf(history, kind === 'litter')
     if ((kind === 'snapshot' || kind === 'pack') && isHidden(history)) {
-      const warnedAt = dates.find((date) => date >= dateOf(history))
-      const isDue = warnedAt !== undefined && now - warnedAt >= WAY_BACK_MS
-      if (policy === 'erase' || (policy === 'expire' && isDue)) waste = history
-      else if (warnedAt !== undefined) datesInUse.add(warnedAt)
-      else if (policy === 'expire') plan.needsNotice = true
+      const notice = notices.find(({ upTo }) => upTo >= dateOf(history))
+      const isDue = notice !== undefined && now - dateOf(notice.history) >= WAY_BACK_MS
+      const id = key.slice('snapshot/'.length)
+
+      if (policy === 'erase' || (policy === 'expire' && isDue)) {
+        waste = history
+        if (kind === 'snapshot') plan.erased.push(id)
+      } else if (notice) {
+        inUse.add(notice)
+      } else if (policy === 'expire') {
+        plan.noticeUpTo = Math.max(plan.noticeUpTo ?? 0, dateOf(history))
+        if (kind === 'snapshot') plan.expiring.push(id)
+      }
     }
 
     if (waste.length > 0) plan.waste.push(inDeletionOrder(waste))
     plan.keptBytes += sizeOf(unseenOf(history)) - sizeOf(waste)
   }
 
-  for (const notice of notices) if (!datesInUse.has(dateOf(notice))) plan.waste.push(inDeletionOrder(notice))
+  for (const notice of notices) if (!inUse.has(notice)) plan.waste.push(inDeletionOrder(notice.history))
   return plan
+}
+
+/** Oldest first. Whatever its name says, none covers what was hidden after it was written. */
+function noticesOf(histories: ReadonlyMap<string, History>): Notice[] {
+  const notices: Notice[] = []
+  for (const [key, history] of histories) {
+    const upTo = NOTICE.exec(key)?.[1]
+    if (upTo) notices.push({ history, upTo: Math.min(Number(upTo), dateOf(history)) })
+  }
+  return notices.sort((a, b) => dateOf(a.history) - dateOf(b.history))
 }
 
 /** The unseen versions that can be of no use to anyone. */

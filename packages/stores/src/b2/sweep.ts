@@ -4,7 +4,8 @@ import { TransientError } from '@larder/net'
 import type { AdapterContext } from '../remote/adapter.ts'
 import type { Account } from './account.ts'
 import type { Files } from './files.ts'
-import { NOTICE_FOLDER, planSweep, type SweepPlan } from './sweep-plan.ts'
+import { erasingNote, expiringNote } from './notes.ts'
+import { noticeKey, planSweep, type SweepPlan } from './sweep-plan.ts'
 import type { Transfers } from './transfer.ts'
 
 interface Job extends SweepPlan {
@@ -35,7 +36,7 @@ export class Sweeper {
 
     try {
       while (job.done < job.waste.length) await this.eraseNext(job, signal)
-      if (job.needsNotice) await this.leaveNotice(signal)
+      if (job.noticeUpTo !== undefined) await this.leaveNotice(job.noticeUpTo, signal)
       return job.freed
     } catch (error) {
       if (error instanceof TransientError) this.unfinished = job
@@ -55,17 +56,22 @@ export class Sweeper {
   }
 
   /** Without it the way back only lasts longer, which must not stop a prune that could make room. */
-  private async leaveNotice(signal: AbortSignal): Promise<void> {
+  private async leaveNotice(upTo: number, signal: AbortSignal): Promise<void> {
     try {
-      await this.transfers.upload(NOTICE_FOLDER + randomBytes(16).toString('hex'), new Uint8Array(0), signal)
+      await this.transfers.upload(noticeKey(upTo, randomBytes(16).toString('hex')), new Uint8Array(0), signal)
     } catch (error) {
       if (!hasCode(error, 'STORE_FULL', 'DENIED')) throw error
       this.context.log.debug(`No notice of what is hidden was left: ${error.message}`)
     }
   }
 
+  /** Warns from the very listing that the sweep acts on, and before it acts, since it may be killed at any moment. */
   private async plan(policy: HiddenPolicy, signal: AbortSignal): Promise<SweepPlan> {
     const histories = await this.files.histories('', signal)
-    return planSweep(histories, policy, this.account.time)
+    const plan = planSweep(histories, policy, this.account.time)
+
+    if (plan.erased.length > 0) this.context.log.warn(erasingNote(plan.erased))
+    if (plan.expiring.length > 0) this.context.log.warn(expiringNote(plan.expiring))
+    return plan
   }
 }
