@@ -58,7 +58,7 @@ test(
     b2.daysPassed = 31
     const later = await run(['prune', '--json'])
     assert.ok(later.json().bytesFreed > OLD.length)
-    assert.is(later.stderr, '')
+    assert.is(later.stderr, `warning: Erasing 1 hidden snapshot (${id.slice(0, 8)}) for good.\n`)
     assert.equal(
       b2.versions.filter((version) => isMarker(version) || version.fileName.includes('/hidden/')),
       [],
