@@ -1,6 +1,7 @@
 /**
  * Who may use a repository in a folder. What is written there takes the folder's owner, group and permissions, so that
- * a run by root, or by another member of the group with another umask, locks nobody out.
+ * a run by root, or by another member of the group with another umask, locks nobody out. The umask has its say once,
+ * when the repository is made, and `config` then stands for it.
  */
 import { constants } from 'node:fs'
 import { type FileHandle, open, stat } from 'node:fs/promises'
@@ -13,20 +14,27 @@ export interface Access {
   gid: number
   /** For folders. */
   mode: number
+  /** The bits of `mode` that are given only if the umask allows them. */
+  optional: number
 }
 
 const OWNER = 0o700
 const GROUP = 0o070
 const OTHERS = 0o007
 const READ = 0o444
+const GROUP_WRITE = 0o020
+const OTHERS_WRITE = 0o002
+const SET_GROUP_ID = 0o2000
 /** An object is never run, and only a folder's permissions decide who may add or delete one. */
 const FILE_BITS = 0o664
 const HAS_OWNERS = process.platform !== 'win32'
 
 export async function accessOf(root: string): Promise<Access> {
   const [folder, config] = await Promise.all([stat(root), stat(join(root, CONFIG_KEY)).catch(() => undefined)])
-  const access = { uid: folder.uid, gid: folder.gid, mode: (folder.mode & 0o3777) | OWNER }
-  if (!config) return access
+  const mode = (folder.mode & 0o3777 & ~OTHERS_WRITE) | OWNER
+  const access = { uid: folder.uid, gid: folder.gid, mode, optional: 0 }
+  const isShared = isSharedByGroup(folder.mode)
+  if (!config) return { ...access, optional: isShared ? OTHERS : GROUP | OTHERS }
 
   // Root needs no ownership. Where it only lent the folder, as at the top of a disk, the repository is its maker's.
   if (folder.uid === 0 && config.uid !== 0) {
@@ -38,7 +46,13 @@ export async function accessOf(root: string): Promise<Access> {
   for (const users of [GROUP, OTHERS]) {
     if ((config.mode & users & READ) === 0) access.mode &= ~users
   }
+  if (!isShared && (config.mode & GROUP_WRITE) === 0) access.mode &= ~GROUP_WRITE
   return access
+}
+
+/** A folder that anyone may write to, as at the top of a disk, says nothing about its group. */
+function isSharedByGroup(mode: number): boolean {
+  return (mode & SET_GROUP_ID) !== 0 || (mode & (GROUP_WRITE | OTHERS_WRITE)) === GROUP_WRITE
 }
 
 export async function grantFile(file: FileHandle, access: Access): Promise<void> {
@@ -58,8 +72,12 @@ export async function grantFolder(path: string, access: Access): Promise<void> {
 }
 
 /** The owner goes last: anyone may be able to set the rest, but only while the entry is still theirs. */
-async function grant(entry: FileHandle, { uid, gid, mode }: Access): Promise<void> {
+async function grant(entry: FileHandle, access: Access): Promise<void> {
+  const { uid, gid, optional } = access
   const has = await entry.stat()
+  // The entry is new, so what it lacks is what the umask took.
+  const mode = access.mode & ~(optional & ~has.mode)
+
   if (has.gid !== gid) await entry.chown(-1, gid).catch(ifRefused)
   if ((has.mode & 0o7777) !== mode) await entry.chmod(mode).catch(ifRefused)
   if (has.uid !== uid) await entry.chown(uid, -1).catch(ifRefused)

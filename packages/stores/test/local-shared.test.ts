@@ -67,10 +67,28 @@ onPosix("what is written takes the folder's permissions, whatever the umask", as
   ]) {
     for (const umask of [0, 0o022, 0o077]) {
       const root = newFolder(top)
+      await withUmask(0, () => new LocalStore(root).put('config', BYTES))
       await withUmask(umask, () => new LocalStore(root).put(PACK, BYTES))
       const modes = ['pack', dirname(PACK), PACK].map((path) => fs.statSync(join(root, path)).mode & 0o777)
       assert.equal(modes, [top, top, file])
     }
+  }
+})
+
+onPosix("a new repository obeys the umask, but for a shared folder's group, and is never open to all", async () => {
+  for (const [top, umask, expected] of [
+    [0o755, 0o077, '600 700 600'],
+    [0o777, 0o077, '600 700 600'],
+    [0o777, 0o022, '644 755 644'],
+    [0o777, 0, '664 775 664'],
+    [0o775, 0o077, '660 770 660'],
+    [0o2750, 0o077, '640 750 640'],
+  ]) {
+    const root = newFolder(top)
+    await withUmask(umask, () => new LocalStore(root).put('config', BYTES))
+    await withUmask(0, () => new LocalStore(root).put(PACK, BYTES))
+    const modes = ['config', 'pack', PACK].map((path) => (fs.statSync(join(root, path)).mode & 0o777).toString(8))
+    assert.is(modes.join(' '), expected)
   }
 })
 
