@@ -81,6 +81,43 @@ withTerminal('a backup whose terminal has gone is saved, and ends with status 0'
   assert.is((await run.repo.ok(['cat', 'latest', 'dump'])).stdout, 'whole\n')
 })
 
+withTerminal('a hook can use the terminal, and outlives it', async () => {
+  const hooks = `before = ': < /dev/tty && echo $PPID > larder-pid; ${PAUSE}'\n${CLOSING_HOOKS}`
+  const run = await start(onTerminal('echo $$ > group; larder run'), `paths = 'data'\n${hooks}`)
+  await run.reach('paused')
+  assert.match(run.read('larder-pid'), /^\d+/)
+  process.kill(-Number(run.read('group')), 'SIGHUP')
+  run.resume()
+
+  await run.done
+  assert.is(run.read('log'), 'after success 0\n')
+})
+
+onLinux('what a hook prints is passed on, and dropped once the reader has gone', async () => {
+  const before = `echo one; echo two > /dev/stderr; ${PAUSE}; seq 100000`
+  const hooks = `before = '${before}'\nafter = 'echo lost && echo after $LARDER_OUTCOME >> log'`
+  const run = await start('larder run -q', `paths = 'data'\n${hooks}`)
+  let heard = ''
+  for await (const chunk of run.child.stderr) {
+    heard += chunk
+    if (heard.includes('two')) break
+  }
+  run.resume()
+
+  assert.equal(await run.done, { status: 0, stderr: 'one\ntwo\n' })
+  assert.is(run.read('log'), 'after success\n')
+})
+
+onLinux('a daemon that a hook starts holds nothing up, and can still print and be told to reload', async () => {
+  const daemon = `sh -c 'trap "echo reloaded; exit" HUP; echo $$ > daemon; touch paused; sleep 20 >&- 2>&- & wait' &`
+  const run = await start('larder run -q', `paths = 'data'\nafter = '''${daemon}'''`)
+  await once(run.child, 'exit')
+  await run.reach('paused')
+  process.kill(Number(run.read('daemon')), 'SIGHUP')
+
+  assert.equal(await run.done, { status: 0, stderr: 'reloaded\n' })
+})
+
 withTerminal('serve ends with its terminal', async () => {
   const run = await start(onTerminal('echo $$ > group; larder serve'))
   await once(run.child.stdout, 'data')
@@ -122,11 +159,11 @@ onLinux('an interrupted "before" has ended, with all that it started, when "afte
 
 onLinux('"after" is finished, whether the signal reaches it too or not', async () => {
   for (const reachesHook of [false, true]) {
-    const hooks = `after = ['${PAUSE}; echo 1 >> log', 'echo 2 >> log']\non-failure = 'echo $LARDER_STATUS >> log'`
+    const hooks = `after = ['echo $$ > hook; ${PAUSE}; echo 1 >> log', 'echo 2 >> log']\non-failure = 'echo $LARDER_STATUS >> log'`
     const run = await start('larder run', `paths = 'data'\n${hooks}`)
     await run.reach('paused')
-    if (reachesHook) run.signalGroup('SIGTERM')
-    else run.child.kill('SIGTERM')
+    run.child.kill('SIGTERM')
+    if (reachesHook) process.kill(Number(run.read('hook')), 'SIGTERM')
     run.resume()
 
     assert.is((await run.done).status, 130)

@@ -1,12 +1,14 @@
 /** The commands that run before a job, after it, and when it fails. */
-import { spawn } from 'node:child_process'
+import { type StdioOptions, spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { closeSync, openSync } from 'node:fs'
 import { setTimeout } from 'node:timers/promises'
 import { hasCode, LarderError, throwIfAborted } from '@larder/engine'
 import type { Io } from '../io.ts'
 import { reasonOf } from '../output/format.ts'
 import { withoutSecrets } from './environment.ts'
 import { endProcessTree } from './process-tree.ts'
+import { openRelay } from './relay.ts'
 import { withGrace } from './stopping.ts'
 
 export type Hook = 'before' | 'after' | 'on-failure'
@@ -19,8 +21,6 @@ export interface HookRun {
   stopSeconds: number
 }
 
-/** A hang-up reaches the whole process group, and Node does not pass on that it is ignored. */
-const PREAMBLE = process.platform === 'win32' ? '' : "trap '' HUP; "
 const SIGNAL_LAG_MS = 250
 
 /** Stops at the first command that fails. An interruption ends `before`, and sets a time limit for the other hooks. */
@@ -73,21 +73,40 @@ async function runDespiteInterruption(command: Command, interruption: AbortSigna
 async function runCommand(command: Command, stop: AbortSignal): Promise<void> {
   throwIfAborted(stop)
 
+  // What it prints goes to stderr, so that stdout stays valid JSON.
+  const output = await openRelay()
   let pid: number | undefined
   let ending: unknown[]
   try {
-    // What it prints goes to stderr, so that stdout stays valid JSON.
-    const child = spawn(PREAMBLE + command.line, { shell: true, env: command.env, stdio: ['ignore', 2, 2] })
+    const { preamble, detached } = shieldFromHangUp()
+    const stdio: StdioOptions = ['ignore', output.fd, output.fd]
+    const child = spawn(preamble + command.line, { shell: true, env: command.env, stdio, detached })
     pid = child.pid
     ending = await once(child, 'exit', { signal: stop })
   } catch (error) {
     if (pid !== undefined) await endProcessTree(pid)
     throwIfAborted(stop)
     throw failure(command, `could not be run: ${reasonOf(error)}`, error)
+  } finally {
+    await output.close()
   }
 
   const [status, signal] = ending
   if (status !== 0) throw failure(command, `failed with ${signal ?? `status ${status}`}`)
+}
+
+/**
+ * A hang-up reaches the whole process group. A session of its own keeps a hook from that, but also from the terminal,
+ * where it may have to ask for a password. There it ignores the signal instead, and so do the daemons that it starts.
+ */
+function shieldFromHangUp(): { preamble: string; detached: boolean } {
+  if (process.platform === 'win32') return { preamble: '', detached: false }
+  try {
+    closeSync(openSync('/dev/tty', 'r'))
+    return { preamble: "trap '' HUP; ", detached: false }
+  } catch {
+    return { preamble: '', detached: true }
+  }
 }
 
 function failure({ name }: Command, what: string, cause?: unknown): LarderError {

@@ -7,7 +7,7 @@ const GRACE_MS = 2000
 const POLL_MS = 20
 
 /**
- * A hook stays in our process group, so that it can ask on the terminal, and so cannot be signalled as a group. Only
+ * A hook may be in our process group, so that it can ask on the terminal, and so cannot be signalled as a group. Only
  * Linux says cheaply what a process has started: elsewhere the shell alone is ended.
  */
 export async function endProcessTree(root: number): Promise<void> {
