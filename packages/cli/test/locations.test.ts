@@ -49,4 +49,23 @@ onPosix('a repository that is already there goes on working, with a warning unle
   assert.equal([meant.status, meant.stderr], [0, ''])
 })
 
+onPosix('a new folder with an unexpanded name, or that of a server, draws a warning', async () => {
+  const repo = await repository()
+  await repo.ok(['backup', source])
+  const init = (path: string) => larder(['init', '--no-password', '-r', path])
+  const restore = (path: string) => repo.ok(['restore', '-t', path])
+
+  for (const make of [init, restore]) {
+    process.chdir(folder({ 'site.com/index': '' }))
+    for (const path of ['s3.amazonaws.com/bucket', 'nas.example.org/x', 'bk/larder-$HOSTNAME', 'bk/$(hostname)']) {
+      const { status, stderr } = await make(path)
+      assert.is(status, 0, stderr)
+      assert.match(stderr, 'taken as written', path)
+    }
+    for (const path of ['./a-$B', 'site.com/copy', 'example.com', 'backup.d/repo', 'bk/web.example.com/repo'])
+      assert.not.match((await make(path)).stderr, 'taken as written', path)
+  }
+  assert.match((await restore('~/out')).stderr, 'starts with a ~')
+})
+
 test.run()

@@ -106,13 +106,90 @@ test('a job that no longer saves the target gives its last snapshot that did, an
   assert.match(warnings, 'is newer, but does not hold the target')
 })
 
-test("a folder's own backups that have long stopped draw a warning", async () => {
+test('a newer copy within a larger folder draws a warning if it differs, even when the target is gone', async () => {
   const { shop, save, put } = await site()
-  await save(['shop'])
+  const own = await save(['shop'])
   await save(['.'])
   assert.is((await put(shop)).warnings, '')
-  await save(['.'], { time: new Date('2021-01-01') })
-  assert.match((await put(shop)).warnings, 'holds the target too, as "shop"')
+
+  fs.writeFileSync(`${shop}/config`, 'newer')
+  const newer = await save(['.'])
+  const advice = new RegExp(`holds the target too, as "shop".*restore ${newer.slice(0, 8)}.* --path "shop"`)
+  assert.match((await put(shop)).warnings, advice)
+
+  fs.rmSync(shop, { recursive: true })
+  await save(['.'])
+  const { snapshot, warnings } = await put(shop)
+  assert.is(snapshot, own)
+  assert.match(warnings, advice)
+})
+
+test('a folder that was only saved within a larger one takes the newest of all', async () => {
+  const { top, shop, save, put } = await site()
+  await save(['.'])
+  fs.writeFileSync(`${top}/blog/dump.sql`, 'dump')
+  const dump = await save(['blog/dump.sql'])
+
+  assert.is((await put(shop)).snapshot, dump)
+  assert.equal(fs.readdirSync(shop), ['config', 'dump.sql', 'sub'])
+  fs.writeFileSync(`${shop}/dump.sql`, 'older')
+  assert.is((await put(shop, { paths: ['dump.sql'] })).warnings, '')
+  assert.is(text(`${shop}/dump.sql`), 'dump')
+})
+
+test("another host's folder does not replace one that this host saved within a larger one", async () => {
+  const { shop, save, put, assertRefused } = await site()
+  await save(['shop'], { account: 'other' })
+  fs.writeFileSync(`${shop}/config`, 'ours')
+  await save(['.'])
+  await assertRefused(shop, /--path "shop".*--account/)
+  await put(shop, { filter: { account: 'other' } })
+  assert.is(text(`${shop}/config`), 'shop')
+})
+
+test('a guess between sources replaces nothing, whatever filter has left several', async () => {
+  for (const [first, second, filter] of [
+    [{}, {}, {}],
+    [{ tags: ['nightly'] }, { tags: ['nightly'] }, { tags: ['nightly'] }],
+    [{ account: 'one' }, { account: 'one' }, { account: 'one' }],
+    [{ account: 'one', job: 'nightly' }, { account: 'two', job: 'nightly' }, { job: 'nightly' }],
+  ]) {
+    const { shop, save, put, assertRefused } = await site()
+    await save(['shop'], first)
+    await save(['blog'], second)
+    const moved = `${shop}2`
+    fs.renameSync(shop, moved)
+    for (const paths of [[], ['config']]) await assertRefused(moved, /one of several sources/, { filter, paths })
+    assert.is((await put(moved, { filter: { sourcePath: shop } })).warnings, '')
+
+    // As a restore that was killed leaves it.
+    fs.truncateSync(`${moved}/config`)
+    await put(moved, { filter })
+    assert.is(text(`${moved}/config`), 'blog')
+  }
+})
+
+test('patterns are also read from the folder that the target stands for', async () => {
+  const { shop, save, put } = await site()
+  await save(['shop', 'blog'])
+  for (const pattern of ['sub/config', './sub', '/sub', 'shop/sub', `${shop}/sub`]) {
+    for (const path of ['config', 'sub/config']) fs.writeFileSync(`${shop}/${path}`, 'live')
+    const { warnings } = await put(shop, { exclude: [pattern] })
+    assert.equal([text(`${shop}/config`), text(`${shop}/sub/config`)], ['shop', 'live'], pattern)
+    assert.not.match(warnings, 'matched nothing')
+  }
+})
+
+test('a pattern that misses is told before anything is replaced', async () => {
+  const shop = writeTree({ sub: { config: 'saved' } })
+  const seen = []
+  const log = { debug() {}, warn: () => seen.push(text(`${shop}/sub/config`)) }
+  const repo = await quickRepo({ log })
+  await backup(repo, { source: localSource([shop]) })
+
+  fs.writeFileSync(`${shop}/sub/config`, 'live')
+  await restore(repo, { target: shop, overwrite: true, exclude: ['SUB/config'] })
+  assert.equal(seen, ['live'])
 })
 
 test('a backup of one file does not pass for one of its folder', async () => {

@@ -1,4 +1,5 @@
 export { LocalStore } from './local.ts'
 export { shownLocation, whyNotFolder } from './location.ts'
 export { MemoryStore } from './memory.ts'
+export { doubtOfNewFolder } from './new-folder.ts'
 export { openStore, type S3Options, type StoreOptions } from './open.ts'

@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { CONFIG_KEY, LarderError, type Log, type ObjectStore, SILENT } from '@larder/core'
 import { LocalStore } from './local.ts'
 import { isForeignDrive, shownLocation, upToVariable, whyNotFolder } from './location.ts'
+import { doubtOfNewFolder } from './new-folder.ts'
 
 const SUPPORTED = 'A repository is the path of a folder, s3://bucket/prefix or b2://bucket/prefix.'
 const ESCAPE = 'If you mean a folder of that very name, write ./ in front of it.'
@@ -77,8 +78,11 @@ function openFolder(location: string, log: Log): LocalStore {
     log.warn(`${problem}. Its backups are in a folder of that very name.`)
   }
 
+  const doubt = doubtOfNewFolder(location)
   if (isForeignDrive(location)) {
     log.warn(`This is not Windows, so ${location} is no drive, but a folder within ${process.cwd()}.`)
+  } else if (doubt) {
+    log.warn(`The repository's location ${doubt}`)
   }
   return new LocalStore(location)
 }

@@ -1,6 +1,6 @@
 /** Whether a snapshot belongs in a target, and what to say if it seems not to. */
 import { rootPathOf, type Snapshot, type SnapshotFilter, shortId, splitPath } from '@larder/core'
-import { describeSource, newestOfEachSource, type Origins } from './origins.ts'
+import { describeSource, howToPutBack, newestOfEachSource, type Origins } from './origins.ts'
 
 export interface Fit {
   /** The target is the folder that is being restored. */
@@ -31,20 +31,38 @@ export interface Request {
 
 export async function fitOf(snapshot: Snapshot, origins: Origins, request: Request): Promise<Fit> {
   const route = await origins.routeIn(snapshot)
-  if (route?.length === 0) return { isSource: true, isForeign: false, within: [] }
-  if (route && origins.isOwner(snapshot) && request.paths.every((path) => startsWith(splitPath(path), route))) {
-    return { isSource: true, isForeign: false, within: route }
+  const isWithin =
+    route && origins.isOwner(snapshot) && request.paths.every((path) => startsWith(splitPath(path), route))
+  if (route && (route.length === 0 || isWithin)) {
+    return { isSource: true, isForeign: false, within: route, doubt: await wrongHost(snapshot, origins, request) }
   }
 
   const unrelated = { isSource: false, isForeign: false, within: [] }
   if (request.isEmpty) return unrelated
-  const misplaced = wrongLevel(snapshot, route, origins, request) ?? wrongSource(snapshot, origins, request)
+  const misplaced = wrongLevel(snapshot, route, origins, request) ?? (await wrongSource(snapshot, origins, request))
   if (misplaced) return { ...unrelated, isForeign: true, doubt: misplaced }
-  return { ...unrelated, doubt: guess(snapshot, request) }
+  return { ...unrelated, doubt: await guess(snapshot, origins, request) }
 }
 
 function startsWith(names: readonly string[], start: readonly string[]): boolean {
   return start.every((name, i) => names[i] === name)
+}
+
+/** Another host saved the target's path, but this host has saved the target itself, within a larger folder. */
+async function wrongHost(snapshot: Snapshot, origins: Origins, request: Request): Promise<Doubt | undefined> {
+  if (!request.isLatest || request.isEmpty || origins.isFromHere(snapshot)) return undefined
+  const saved = await savedWithin(origins, request)
+  if (!saved) return undefined
+  return {
+    message: `${describeLatest(snapshot)}. ${saved}`,
+    consent: "If you do mean the other host's, name it with --account.",
+  }
+}
+
+/** Says how to put the target back, if this host has saved it as part of a larger folder. */
+async function savedWithin(origins: Origins, { matches, target }: Request): Promise<string | undefined> {
+  const holder = await origins.firstHolder(newestOfEachSource(matches).filter((other) => origins.isFromHere(other)))
+  return holder && `${target} was saved within ${describeSource(holder.snapshot.source)}. ${howToPutBack(holder)}`
 }
 
 /** The target is within the snapshot's root or above it, so every file would land beside its proper place. */
@@ -67,39 +85,58 @@ function wrongLevel(
 }
 
 /** The target is, or holds, another source. */
-function wrongSource(snapshot: Snapshot, origins: Origins, request: Request): Doubt | undefined {
+async function wrongSource(snapshot: Snapshot, origins: Origins, request: Request): Promise<Doubt | undefined> {
   const sources = newestOfEachSource(origins.all).filter((other) => origins.isFromHere(other))
   const [owner] = origins.naming
   const other = owner ?? (request.paths.length === 0 ? sources.find((other) => origins.isBeneath(other)) : undefined)
   if (!other) return undefined
 
+  const isMeant = !request.isLatest || (namesSource(request.filter) && !(await hasRival(snapshot, origins, request)))
   const whose = `${request.target} ${owner ? 'was saved as' : 'holds'} ${describeSource(other.source)}`
   return {
     message: `${whose}, but snapshot ${shortId(snapshot.id)} is of ${describeSource(snapshot.source)}.`,
-    consent: isChosen(request) ? undefined : CHOOSE,
+    consent: isMeant ? undefined : CHOOSE,
   }
 }
 
 /** Nothing ties the target to a source, and `latest` might be of any. */
-function guess(snapshot: Snapshot, request: Request): Doubt | undefined {
-  if (isChosen(request)) return undefined
-  const latest = `"latest" is snapshot ${shortId(snapshot.id)}, of ${describeSource(snapshot.source)}`
-  if (request.hasUnreadable) {
+async function guess(snapshot: Snapshot, origins: Origins, request: Request): Promise<Doubt | undefined> {
+  if (!request.isLatest) return undefined
+  const latest = describeLatest(snapshot)
+  if (request.hasUnreadable && !namesSource(request.filter)) {
     return {
       message: `${latest}, but a snapshot that cannot be read may be that of ${request.target}.`,
       consent: CHOOSE,
     }
   }
 
-  const origin = (one: Snapshot): string => one.source.job ?? JSON.stringify(one.source.paths)
-  const isOneOfSeveral = request.matches.some((other) => origin(other) !== origin(snapshot))
-  if (!isOneOfSeveral || request.filter.tags?.length) return undefined
-  return { message: `${latest}, one of several sources. Choose one with --source-path or --job.` }
+  if (!(await hasRival(snapshot, origins, request))) return undefined
+  const saved = await savedWithin(origins, request)
+  return { message: `${latest}, one of several sources.${saved ? ` ${saved}` : ''}`, consent: CHOOSE }
 }
 
-const CHOOSE = "If you do mean this, name the source with --source-path or --job, or give the snapshot's id."
+const CHOOSE = "If you do mean this, name the source with --source-path, --job or --account, or give the snapshot's id."
 
-/** Whether the user has said which source they mean. */
-function isChosen({ isLatest, filter: { sourcePath, job, source, account } }: Request): boolean {
-  return !isLatest || [sourcePath, job, source, account].some((part) => part !== undefined)
+function describeLatest({ id, source }: Snapshot): string {
+  return `"latest" is snapshot ${shortId(id)}, of ${describeSource(source)}`
+}
+
+function namesSource({ sourcePath, job, source, account }: SnapshotFilter): boolean {
+  return [sourcePath, job, source, account].some((part) => part !== undefined)
+}
+
+/** Whether the filter leaves another source that has what is asked for. */
+async function hasRival(snapshot: Snapshot, origins: Origins, { matches, filter, paths }: Request): Promise<boolean> {
+  // A job or path that the user has named is one source on each host, though what is saved with it has changed.
+  const isNamed = filter.job !== undefined || filter.sourcePath !== undefined
+  const originOf = ({ source }: Snapshot): string =>
+    JSON.stringify([source.type, source.account, isNamed ? [] : source.paths])
+
+  const seen = new Set([originOf(snapshot)])
+  for (const other of matches) {
+    if (seen.has(originOf(other))) continue
+    seen.add(originOf(other))
+    if (await origins.mayHave(other, paths)) return true
+  }
+  return false
 }

@@ -1,8 +1,6 @@
 /** What `latest` means when the target is itself a folder that was backed up. */
 import { isFromFuture, type Log, type Snapshot, shortId, sourceKey } from '@larder/core'
-import { describeSource, newestOfEachSource, type Origins } from './origins.ts'
-
-const DAY_MS = 24 * 60 * 60 * 1000
+import { describeSource, howToPutBack, type Origins } from './origins.ts'
 
 interface Search {
   origins: Origins
@@ -15,22 +13,20 @@ interface Search {
 
 /** The newest snapshot of the target, from this host if it has one. `undefined` if the target was never backed up. */
 export async function latestOfTarget(search: Search): Promise<Snapshot | undefined> {
-  const { origins, matches, isEmpty, now } = search
+  const { origins, matches, now } = search
   const ordered = matches.toSorted((a, b) => Number(isFromFuture(a, now)) - Number(isFromFuture(b, now)))
   const here = ordered.filter((snapshot) => origins.isFromHere(snapshot))
   const elsewhere = ordered.filter((snapshot) => !origins.isFromHere(snapshot))
 
   for (const snapshots of [here, elsewhere]) {
     const owners = snapshots.filter((snapshot) => origins.isOwner(snapshot))
-    // An empty folder within a source, such as ~/restored, is a place to put any snapshot.
-    const around = isEmpty ? [] : newestOfEachSource(snapshots)
-    for (const snapshot of [...owners, ...around]) {
+    for (const snapshot of owners) {
       const route = await origins.routeIn(snapshot)
       if (route === undefined) continue
 
       if (route.length === 0) warnIfPartial(snapshot, owners, search.log)
-      if (origins.isOwner(snapshot)) warnOfRivals(snapshot, search)
-      await warnIfOutdated(snapshot, around, search)
+      warnOfRivals(snapshot, search)
+      await warnIfOutdated(snapshot, search)
       return snapshot
     }
   }
@@ -38,16 +34,19 @@ export async function latestOfTarget(search: Search): Promise<Snapshot | undefin
 }
 
 /** A folder that once had backups of its own may since have been saved as part of a larger one. */
-async function warnIfOutdated(chosen: Snapshot, others: readonly Snapshot[], { origins, log }: Search): Promise<void> {
-  for (const other of others) {
-    const isMuchNewer = +other.time > +chosen.time + DAY_MS && other.source.account === chosen.source.account
-    const route = isMuchNewer && !origins.isOwner(other) ? await origins.routeIn(other) : undefined
-    if (!route) continue
-    log.warn(
-      `Snapshot ${shortId(other.id)}, of ${describeSource(other.source)}, is newer than "latest" and holds the target too, as "${route.join('/')}".`,
-    )
-    return
-  }
+async function warnIfOutdated(chosen: Snapshot, { origins, matches, log }: Search): Promise<void> {
+  // Not only the newest of each source: that may have been made after the folder was lost.
+  const newer = matches.filter(
+    (other) =>
+      other.time > chosen.time && (other.source.account === chosen.source.account || origins.isFromHere(other)),
+  )
+  const holder = await origins.firstHolder(newer)
+  if (!holder || (await origins.holdSame(chosen, holder.snapshot))) return
+
+  const { id, source } = holder.snapshot
+  log.warn(
+    `Snapshot ${shortId(id)}, of ${describeSource(source)}, is newer than "latest" and holds the target too, as "${holder.route.join('/')}". ${howToPutBack(holder)}`,
+  )
 }
 
 /** Says so where the user may well have meant another snapshot. */

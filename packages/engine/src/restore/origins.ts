@@ -1,5 +1,5 @@
 import { hostname } from 'node:os'
-import { asFault, rootPathOf, type Snapshot, type SourceInfo, sourceKey, type TreeReader } from '@larder/core'
+import { asFault, rootPathOf, type Snapshot, type SourceInfo, shortId, sourceKey, type TreeReader } from '@larder/core'
 import { type Place, routeBetween } from './place.ts'
 
 /** For people: `/srv/shop on web1 (job "nightly")`. */
@@ -7,6 +7,16 @@ export function describeSource({ type, account, paths, name, job }: SourceInfo):
   const what = name ?? paths.join(', ')
   const where = type === 'local' ? `on ${account}` : `from ${type} ${account}`
   return job === undefined ? `${what} ${where}` : `${what} ${where} (job "${job}")`
+}
+
+/** A snapshot of a larger folder, and the names under which it holds the target. */
+export interface Holder {
+  snapshot: Snapshot
+  route: string[]
+}
+
+export function howToPutBack({ snapshot, route }: Holder): string {
+  return `To put that folder back, restore ${shortId(snapshot.id)} with --target "${rootPathOf(snapshot)}" --path "${route.join('/')}".`
 }
 
 /** How a repository's snapshots lie to one target, by the places that they were made from. */
@@ -50,6 +60,34 @@ export class Origins {
       asFault(error)
       return this.isOwner(snapshot) ? route : undefined
     }
+  }
+
+  /** The first of these that saved the target merely as part of a larger folder. */
+  async firstHolder(snapshots: readonly Snapshot[]): Promise<Holder | undefined> {
+    for (const snapshot of snapshots) {
+      const route = this.isOwner(snapshot) ? undefined : await this.routeIn(snapshot)
+      if (route) return { snapshot, route }
+    }
+    return undefined
+  }
+
+  /** Whether both are known to hold the target with the same entries. */
+  async holdSame(one: Snapshot, other: Snapshot): Promise<boolean> {
+    const treeIn = async (snapshot: Snapshot): Promise<string | undefined> => {
+      const route = await this.routeIn(snapshot)
+      const folder = route && (await this.tree.lookup(snapshot.root, route.join('/')).catch(() => undefined))
+      return folder?.tree
+    }
+    const tree = await treeIn(one)
+    return tree !== undefined && tree === (await treeIn(other))
+  }
+
+  /** Whether the snapshot has all these paths. One that is too damaged to tell may have them. */
+  async mayHave(snapshot: Snapshot, paths: readonly string[]): Promise<boolean> {
+    for (const path of paths) {
+      if ((await this.tree.lookup(snapshot.root, path).catch(asFault)) === undefined) return false
+    }
+    return true
   }
 
   /** Whether the snapshot's root was somewhere beneath the target. */

@@ -1,4 +1,5 @@
 import {
+  asFault,
   checkTreeDepth,
   compareNames,
   type Filemeta,
@@ -79,6 +80,17 @@ export class Picker {
   /** Once the walk is over: warns of patterns that may not have done what their writer meant. */
   async warnOfSurprises(log: Log): Promise<void> {
     for (const warning of await this.rules.surprises()) log.warn(warning)
+  }
+
+  /** The same ahead of the walk, at the cost of one more. Damage is left for the real walk to report. */
+  async foretellSurprises(log: Log): Promise<void> {
+    if (this.rules.isEmpty) return
+    try {
+      for await (const _ of this.walk((_path, error) => asFault(error)));
+    } catch (error) {
+      asFault(error)
+    }
+    await this.warnOfSurprises(log)
   }
 
   private async add(names: readonly string[]): Promise<void> {

@@ -88,6 +88,8 @@ export async function firstReplaced(run: PreviewRun, folder: Picked, place: stri
   for (const [i, entry] of entries.entries()) {
     const standing = standings[i]
     if (!standing || standing.isRight) continue
+    // It holds nothing to lose, and is what a restore that was killed may leave.
+    if (standing.stats.isFile() && Number(standing.stats.size) === 0) continue
     if (entry.meta.type !== 'dir' || standing.obstacle) return entry.path
 
     const inner = await firstReplaced(run, entry, `${place}/${entry.meta.name}`)

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path'
 import {
   LarderError,
   matchesFilter,
@@ -8,6 +9,7 @@ import {
   shortId,
   TreeReader,
 } from '@larder/core'
+import { doubtOfNewFolder } from '@larder/stores'
 import { chooseSnapshot, loadForReading, type SnapshotChoice, warnOfUnknownFeatures } from '../browse.ts'
 import { withProgress } from '../environment.ts'
 import { rulesInSnapshot } from '../exclusions/in-snapshot.ts'
@@ -20,6 +22,7 @@ import { Guard } from './guard.ts'
 import { latestOfTarget } from './latest.ts'
 import type { RestoreOptions, RestoreResult } from './options.ts'
 import { Origins } from './origins.ts'
+import { alsoFromFolder } from './patterns-within.ts'
 import { Picker, type PickOptions } from './picker.ts'
 import { Place } from './place.ts'
 import { firstReplaced, type PreviewRun, preview } from './preview.ts'
@@ -37,6 +40,9 @@ export async function restore(repository: OpenRepository, options: RestoreOption
   const guard = new Guard(repo.store)
   if (!isEmpty) guard.refuseInsideRepository(options.target)
 
+  const oddName = doubtOfNewFolder(options.target)
+  if (oddName) log.warn(`The target ${oddName}`)
+
   const place = new Place(options.target)
   const { snapshot, fit } = await chooseFor({ place, isEmpty }, { session, repo }, options)
   const { tree, picker } = await pickEntries(repo, snapshot, options, fit.within)
@@ -45,6 +51,9 @@ export async function restore(repository: OpenRepository, options: RestoreOption
       `${options.target} is "${picker.root.path}" in snapshot ${shortId(snapshot.id)}, so only that folder is restored. For all of the snapshot, add --path . or choose another target.`,
     )
   }
+
+  // A pattern may be all that shields a file in the target, so a miss is told before anything is replaced.
+  if (!isEmpty) await picker.foretellSurprises(log)
 
   return withProgress(options, 'restore', async (progress) => {
     const report = new Report(Object.assign(progress, picker.totals), log, options)
@@ -63,7 +72,7 @@ export async function restore(repository: OpenRepository, options: RestoreOption
     } finally {
       await pool.close()
     }
-    await picker.warnOfSurprises(log)
+    if (isEmpty) await picker.warnOfSurprises(log)
     return report.resultFor(snapshot)
   })
 }
@@ -132,9 +141,13 @@ async function pickEntries(
   const tree = new TreeReader(repo, paths.length > 0 ? 'some' : 'all')
   // First, since it may be why a path is not found.
   await warnOfMissing(tree, snapshot, paths, repo.log)
-  // A target that stands for one folder of the snapshot is where that was, so its paths need no reading of their own.
   const target = within.length === 0 ? options.target : undefined
-  const rules = await rulesInSnapshot(options.exclude ?? [], snapshot, tree, { target })
+  const rules = await rulesInSnapshot(alsoFromFolder(options.exclude ?? [], within), snapshot, tree, { target })
+  if (within.length > 0 && options.target !== undefined) {
+    const folder = within.join('/')
+    rules.enterNamed(folder, { folder, path: resolve(options.target) })
+  }
+
   const picker = await Picker.of(tree, snapshot.root, { paths }, rules)
   picker.enter(within)
   return { tree, picker }
