@@ -187,14 +187,13 @@ test('a hold outlasts a clock that is behind, and an edit of the snapshot that i
 
 test('a disk that comes back rewritten is a mass change, and one that comes back as it was is none', async () => {
   for (const [text, kept] of [
-    ['plain', ['2 last']],
-    ['encrypted', ['0 hold', '2 last']],
+    ['plain', ['3 last']],
+    ['encrypted', ['0 hold', '2 hold', '3 last']],
   ]) {
     const w = await world()
     await w.night({ other: 'x', disk: dir(many('plain')) })
     await w.night({ other: 'x', disk: dir({}, { list: () => Promise.reject(new Error('away')) }) })
     await w.night({ other: 'x', disk: dir({}, { list: () => Promise.reject(new Error('away')) }) }, { days: 40 })
-    w.ids.pop()
     await w.night({ other: 'x', disk: dir(many(text)) })
     assert.equal(await w.kept({ last: 1 }), kept)
   }
