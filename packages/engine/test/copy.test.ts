@@ -1,11 +1,12 @@
 import { KiB, MiB } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { backup, check, copy, edit, prune } from '../src/library.ts'
-import { flip, LARGE, victim } from './damage.ts'
+import { backup, check, copy, edit, listSnapshots, prune, repair } from '../src/library.ts'
+import { cut, flip, LARGE, victim } from './damage.ts'
 import {
   assertRestores,
   backupTree,
+  deleteAll,
   file,
   fileBytes,
   keysOf,
@@ -25,13 +26,14 @@ async function twoRepositories(tree = TREE) {
   return { from, to }
 }
 
-test('a copy restores, a second run reads no pack, and the next reads only what is new', async () => {
+test('a copy restores, a second run reads no data, and the next reads only what is new', async () => {
   const { from, to } = await twoRepositories()
   assert.is((await copy(from, { to })).copied.length, 1)
   await assertRestores(to, TREE)
   from.store.calls.length = to.store.calls.length = 0
   assert.equal((await copy(from, { to })).copied, [])
   assert.equal([...from.store.callsTo('get', 'pack/'), ...to.store.callsTo('put')], [])
+  assert.equal(to.store.callsTo('get', 'pack/data/'), [])
 
   const next = { moved: TREE, fresh: 'fresh' }
   await backupTree(from, next)
@@ -94,6 +96,76 @@ test('damage in some snapshots does not stop the others', async () => {
     ids.map((id) => [id, true]),
   )
   await assertRestores(to, { sound: 'sound' })
+})
+
+const LOSSES = {
+  'a data pack is gone': ['data', (store, key) => store.delete(key)],
+  'a data pack is cut short': ['data', cut],
+  'a tree pack is gone': ['tree', (store, key) => store.delete(key)],
+  'a tree pack is damaged': ['tree', (store, key) => flip(store, key, 60)],
+}
+
+for (const [loss, [kind, harm]] of Object.entries(LOSSES)) {
+  for (const isRepaired of [false, true]) {
+    test(`copies are mended if ${loss}, ${isRepaired ? 'after' : 'without'} a repair`, async () => {
+      const { from, to } = await twoRepositories()
+      await copy(from, { to })
+      const [key] = await keysOf(to.store, `pack/${kind}/`)
+      const next = { ...TREE, fresh: 'fresh' }
+      await backupTree(from, next)
+      await copy(from, { to })
+      await edit(to, { all: true, label: 'offsite' })
+      await harm(to.store, key)
+      if (isRepaired) await repair(to)
+
+      assert.ok((await copy(from, { to, dryRun: true })).copied.length > 0)
+      const { copied, skipped, errors } = await copy(from, { to })
+      assert.equal([copied.length + skipped.length, errors], [2, []])
+      await assertRestores(to, next)
+      assert.equal((await copy(from, { to })).copied, [])
+
+      await repair(to)
+      await prune(to, { maxUnused: { bytes: 0 } })
+      assert.equal((await check(to, { readDataPercent: 100 })).errors, [])
+      const { snapshots } = await listSnapshots(to)
+      assert.equal(
+        snapshots.map(({ label }) => label),
+        ['offsite', 'offsite'],
+      )
+    })
+  }
+}
+
+test('a damaged copy that files were taken out of is an error, and they do not come back', async () => {
+  const { from, to } = await twoRepositories()
+  await copy(from, { to })
+  await edit(to, { all: true, exclude: ['a'] })
+  await deleteAll(to.store, 'pack/data/')
+
+  const { skipped, errors } = await copy(from, { to })
+  assert.equal([skipped, errors.map(({ damage }) => damage)], [[], [true]])
+  assert.equal(await keysOf(to.store, 'pack/data/'), [])
+})
+
+test('a copy that cannot be checked is an error, and stays as it is', async () => {
+  const { from, to } = await twoRepositories()
+  await copy(from, { to })
+  const before = await keysOf(to.store, 'snapshot/')
+  to.store.fail('get', 'pack/tree/', 'UNREADABLE')
+
+  const { skipped, errors } = await copy(from, { to })
+  assert.equal([skipped, errors.map(({ damage }) => damage)], [[], [false]])
+  assert.equal(await keysOf(to.store, 'snapshot/'), before)
+})
+
+test('"latest" is refused while a snapshot cannot be read', async () => {
+  const { from, to } = await twoRepositories()
+  const { snapshot } = await backupTree(from, { fresh: 'fresh' })
+  await deleteAll(from.store, 'index/')
+  from.store.fail('get', `snapshot/${snapshot}`, 'UNREADABLE')
+
+  await rejects(copy(from, { to, snapshots: ['latest'] }), 'UNREADABLE')
+  assert.equal(await keysOf(to.store, 'snapshot/'), [])
 })
 
 test('a direct backup takes the copy as its parent; of files that it reads, only the small deduplicate', async () => {

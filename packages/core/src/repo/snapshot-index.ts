@@ -1,5 +1,5 @@
 import { SEAL_OVERHEAD } from '../crypto/seal.ts'
-import { isLocalFault, type LarderError } from '../errors.ts'
+import { isLocalFault, LarderError } from '../errors.ts'
 import type { CatalogRecord } from '../format/catalog.ts'
 import { decodeSnapshot, encodeSnapshot, type Snapshot, type SnapshotBody } from '../format/snapshot.ts'
 import { type Listed, objectKey, shortId } from '../layout.ts'
@@ -39,6 +39,10 @@ export function fetchSnapshot(context: Context, id: string): Promise<StoredSnaps
 
 export function newestFirst(a: Snapshot, b: Snapshot): number {
   return +b.time - +a.time || b.sequence - a.sequence || +b.started - +a.started || (a.id < b.id ? -1 : 1)
+}
+
+function mayBeLatest(id: string, fault: LarderError): string {
+  return `${fault.message} Snapshot ${id} may be the latest, so try again, or give an id.`
 }
 
 /** The snapshots: their listing, reconciled with the catalogs, which hold whole copies that are checked by id. */
@@ -83,6 +87,13 @@ export class SnapshotIndex {
     })
     this.listed = listed
     log.debug(`snapshots: ${listing.length} listed, ${fetched} in no catalog`)
+  }
+
+  /** For a choice that any snapshot could change. A failed read proves nothing: that snapshot may be sound. */
+  refuseIfInDoubt(explain = mayBeLatest): void {
+    for (const [id, fault] of this.faults) {
+      if (fault.code !== 'DAMAGED') throw new LarderError(fault.code, explain(shortId(id), fault), { cause: fault })
+    }
   }
 
   add(stored: StoredSnapshot): void {

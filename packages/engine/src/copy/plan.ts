@@ -21,10 +21,14 @@ export function copyOrder(snapshots: readonly Snapshot[]): Snapshot[] {
 }
 
 /** Whether an edit or repair on one side shows in the label, the tags or the totals. */
-export function differs({ from, to }: Pair): boolean {
-  const outline = ({ label, tags, gapCount, root }: Snapshot): string =>
-    JSON.stringify([label, tags.toSorted(), gapCount, root.size, root.files, root.dirs])
-  return outline(from) !== outline(to)
+export function differs(pair: Pair): boolean {
+  const outline = ({ label, tags }: Snapshot): string => JSON.stringify([label, tags.toSorted()])
+  return outline(pair.from) !== outline(pair.to) || totalsDiffer(pair)
+}
+
+export function totalsDiffer({ from, to }: Pair): boolean {
+  const totals = ({ gapCount, root }: Snapshot): string => JSON.stringify([gapCount, root.size, root.files, root.dirs])
+  return totals(from) !== totals(to)
 }
 
 /** The pairs that likely share the most with a snapshot: its neighbours in its history, before and after. */

@@ -69,9 +69,7 @@ export async function edit(repository: OpenRepository, options: EditOptions): Pr
   repo.keys.requireFull('edit snapshots')
   const index = await repo.loadSnapshots()
   const choice = { filter, now: session.clock.now(), log: repo.log }
-  const [doubt] = [...index.faults.values()].filter(({ code }) => code !== 'DAMAGED')
-  if (doubt && snapshots.includes('latest'))
-    throw new LarderError(doubt.code, `${doubt.message} It may be the latest, so try again, or give an id.`)
+  if (snapshots.includes('latest')) index.refuseIfInDoubt()
   const chosen = all
     ? index.all.filter((snapshot) => matchesFilter(snapshot, filter))
     : [...new Set(snapshots.map((name) => selectSnapshot(index, name, choice)))]
