@@ -69,10 +69,11 @@ test('saved catalogs stay few, and cover everything', async () => {
   const { store, run, assertCovered, warnings } = world()
   for (let i = 0; i < 100; i++) {
     await run()
-    assert.ok(store.objects.size <= 3)
+    assert.ok(store.objects.size <= 4)
   }
   await assertCovered()
   assert.is(await run(0), 0, 'with nothing new, nothing is written')
+  assert.ok(store.objects.size <= 3)
   assert.equal(warnings, [])
 })
 
@@ -87,7 +88,7 @@ test('where deletes are refused, a run still reads few catalogs and tries few de
   await assertCovered()
   assert.equal(warnings, [])
   store.delete = MemoryStore.prototype.delete
-  await run()
+  await run(0)
   assert.ok(store.objects.size <= 3, 'a key that may delete clears the backlog')
 })
 
@@ -117,6 +118,37 @@ test('junk is survived, replaced and deleted, and litter is left alone', async (
   assert.ok(store.objects.has('index/data/.DS_Store'))
 })
 
+const BAD_WRITES = {
+  dropped: () => undefined,
+  'cut short': (bytes) => bytes.subarray(0, -1),
+  damaged: (bytes) => bytes.with(50, bytes[50] ^ 1),
+}
+
+for (const [mishap, spoil] of Object.entries(BAD_WRITES)) {
+  test(`a catalog outlives a successor that is ${mishap}`, async () => {
+    const { store, run, open } = world()
+    await run()
+    const put = store.put.bind(store)
+    store.put = async (key, bytes) => spoil(bytes) && put(key, spoil(bytes))
+
+    for (let i = 0; i < 3; i++) {
+      await run()
+      assert.ok((await open()).known.has(record(0).id))
+    }
+  })
+}
+
+test('a catalog stays until a listing shows its successor, and a rewrite leaves none behind', async () => {
+  const { store, run, open, listing, live } = world()
+  await run()
+  const lagging = await listing()
+  await run()
+  assert.ok(store.objects.has(lagging[0].key))
+
+  await (await open()).save(live, true)
+  assert.is(store.objects.size, 1)
+})
+
 test('an oversized catalog is not even fetched', async () => {
   const { store, open } = world()
   const gets = count(store, 'get')
@@ -133,6 +165,7 @@ test('runs that save at the same time lose nothing, and a stale listing finds th
   await b.save(new Map([...grow()].toSpliced(1, 1)))
   await assertCovered()
   await run()
+  await run(0)
   assert.is(store.objects.size, 1)
   assert.is((await open(stale)).known.size, live.size)
 })

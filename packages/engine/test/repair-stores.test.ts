@@ -47,6 +47,22 @@ test('a new key that the store drops once is written again', async () => {
   assert.is((await open({ recoveryPhrase: phrase })).id, repository.id)
 })
 
+for (const kind of ['data', 'tree']) {
+  test(`no snapshot is cut down while the catalog with a ${kind} pack's only footer cannot be read`, async () => {
+    const v = await victim()
+    await flip(v.store, v[kind].key, -30)
+    const heal = v.store.fail('get', `index/${kind}/`, 'UNREADABLE')
+
+    const { snapshotsRewritten, pathsHit, errors } = await repair(v.repository, { snapshots: true })
+    assert.equal([snapshotsRewritten, pathsHit], [[], []])
+    assert.ok(errors.some(({ damage }) => !damage))
+
+    heal()
+    await repair(v.repository)
+    await assertRestores(v.repository, SECOND)
+  })
+}
+
 test('repair keeps the old catalogs if the store drops the new ones', async () => {
   const { repository, store, log } = await impatient()
   const old = await keysOf(store, 'index/')
@@ -60,11 +76,11 @@ test('repair keeps the old catalogs if the store drops the new ones', async () =
 test("a backup keeps the catalog with a cut pack's footer if the store drops its successor", async () => {
   const { repository, store, data } = await impatient()
   await cut(store, data.key, data.footer.framesEnd)
-  const old = await keysOf(store, 'index/data/')
+  const newest = (await keysOf(store, 'index/data/')).at(-1)
   dropWrites(store, 'index/data/')
 
   await backupTree(repository, { more: 'more' })
-  assert.equal(await keysOf(store, 'index/data/'), old)
+  assert.equal(await keysOf(store, 'index/data/'), [newest])
 })
 
 for (const [prefix, harm] of Object.entries({

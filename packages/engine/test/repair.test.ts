@@ -113,7 +113,7 @@ for (const harm of [flip, cut]) {
   for (const kind of ['snapshot', 'tree', 'data']) {
     test(`${harm.name}: a ${kind} catalog is a warning, and is rebuilt`, async () => {
       const v = await victim()
-      await harm(v.store, (await keysOf(v.store, `index/${kind}/`))[0])
+      await harm(v.store, (await keysOf(v.store, `index/${kind}/`)).at(-1))
       assert.equal(await errorsOf(v.repository), [])
       assert.match(v.log.warnings.join(), /Catalog .* is damaged/)
       await assertRestores(v.repository, SECOND)

@@ -61,9 +61,8 @@ export class BlobReader {
       }
       if (!(await this.repo.relist(vanished))) break
     }
-    const unreadable = [...index.opaque.values()].find((pack) => pack.fault.code === 'UNREADABLE')
     const what = `${kind === 'chunk' ? 'A chunk' : 'Metadata'} (${shortId(hexOf(link))})`
-    throw unreadable?.fault ?? fault ?? new LarderError('DAMAGED', `${what} is missing from the repository.`)
+    throw index.doubt() ?? fault ?? new LarderError('DAMAGED', `${what} is missing from the repository.`)
   }
 
   /** One copy, verified, or `undefined` if its pack is gone. If it fails or is gone, no writer counts on that pack any more. */

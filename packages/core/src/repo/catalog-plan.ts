@@ -9,8 +9,8 @@ const RATIO = 4
 const SMALLEST = 1 * KiB
 
 /**
- * Those whose numbers no later catalog spans. The others were merged, and remain only if a run was killed or its
- * key may not delete; skipping them keeps the cost of opening flat even then.
+ * Those whose numbers no later catalog spans. The others were merged, and remain until the next run, or for good
+ * if its key may not delete; skipping them keeps the cost of opening flat even then.
  */
 export function current<T extends CatalogName>(catalogs: readonly T[]): T[] {
   const newestFirst = catalogs.toSorted((a, b) => b.last - a.last || b.first - a.first)

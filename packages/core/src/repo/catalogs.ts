@@ -28,7 +28,10 @@ interface Loaded extends CatalogName {
   weight: number
 }
 
-/** The catalogs of one kind. Whatever is wrong with them costs time, and nothing else. */
+/**
+ * The catalogs of one kind. They are a cache, but one may hold the only sound copy of a footer or a snapshot, and no
+ * run can tell. So none is deleted until a listing has shown its successor.
+ */
 export class Catalogs<T> {
   /** What the catalogs say, whether or not it is still true. */
   readonly known = new Map<string, T>()
@@ -39,15 +42,14 @@ export class Catalogs<T> {
   /** Whether one of those is archived. */
   hasArchived = false
   private loaded: Loaded[] = []
-  /** Merged or damaged: to delete at the next save. */
+  /** Merged into one that this run has listed and read, or at fault: to delete at the next save. */
   private useless: string[] = []
 
-  /** `parse` throws DAMAGED for a bad record. `holdOnlyCopy` tells whether the object of some record is known to be damaged. */
+  /** `parse` throws DAMAGED for a bad record. */
   constructor(
     private readonly context: Context,
     private readonly kind: CatalogKind,
     private readonly parse: (record: CatalogRecord) => T,
-    private readonly holdOnlyCopy: () => boolean = () => false,
   ) {}
 
   async load(listing: readonly StoredObject[]): Promise<void> {
@@ -69,22 +71,27 @@ export class Catalogs<T> {
     const keptIds = new Set(kept.flatMap((catalog) => catalog.ids))
     const records = [...live.values()].filter((record) => !keptIds.has(record.id))
 
-    let last = Math.max(0, ...this.loaded.map((catalog) => catalog.last)) + 1
+    const last = Math.max(0, ...this.loaded.map((catalog) => catalog.last)) + 1
     // The new span must not cover a catalog that stays.
     const floor = Math.max(0, ...kept.map((catalog) => catalog.first + 1))
-    let first = Math.max(floor, Math.min(last, ...absorbed.map((catalog) => catalog.first)))
-    // The old ones go once the new are listed. A backup spares itself that request where a loss would cost only time.
-    const confirm = rewrite || this.unread.size > 0 || this.holdOnlyCopy()
+    const first = Math.max(floor, Math.min(last, ...absorbed.map((catalog) => catalog.first)))
+    const groups = splitBySize(records)
+    // A backup spares itself a listing, and leaves what it merged to the next run, which will have read the successor.
+    // That would never rid it of a catalog that cannot be read.
+    const confirm = rewrite || this.unread.size > 0
     let written = 0
     try {
-      for (const group of splitBySize(records)) {
-        const { catalog, size } = await this.write({ kind: this.kind, first, last }, group, { confirm })
+      // The first group's span hides the old catalogs, so it is written once all the others are there.
+      for (const [i, group] of [...groups.entries()].reverse()) {
+        const name = { kind: this.kind, first: i === 0 ? first : last + i, last: last + i }
+        const { catalog, size } = await this.write(name, group, { confirm })
         kept.push(catalog)
         written += size
-        first = ++last
       }
       this.loaded = kept
-      await this.discard([...absorbed.map((catalog) => catalog.key), ...this.useless.splice(0).sort()])
+
+      const replaced = confirm ? absorbed.map((catalog) => catalog.key) : []
+      await this.discard([...replaced, ...this.useless.splice(0).sort()])
     } catch (error) {
       if (!hasCode(error, 'DENIED', 'STORE_FULL', 'STORE_FAILED')) throw error
       this.context.log.warn(`A catalog could not be saved, which only slows the next run: ${error.message}`)

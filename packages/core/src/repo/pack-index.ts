@@ -112,8 +112,7 @@ export class PackIndex {
       size,
       footer: new Footer(body, `a catalog's entry for ${packName(id)}`),
     })
-    const hasDamagedPack = (): boolean => this.packs.some((pack) => pack.fault || pack.stored!.size !== pack.size)
-    this.catalogs = new Catalogs(context, kind, parse, hasDamagedPack)
+    this.catalogs = new Catalogs(context, kind, parse)
   }
 
   /** How many packs were ever added, gone ones included. */
@@ -190,6 +189,22 @@ export class PackIndex {
     const copies = this.table.copies(typeof blob === 'string' ? idOf(blob, scratchId) : blob)
     if (copies.length === 1 && copies[0]!.pack.stored) return copies
     return copies.filter(({ pack }) => pack.stored).sort((a, b) => byPreference(a.pack, b.pack))
+  }
+
+  /** The failed read, if any, that may hide a copy of any blob. While there is one, no blob is proved lost. */
+  doubt(): LarderError | undefined {
+    const opaque = [...this.opaque.values()]
+    const unread = opaque.find(({ fault }) => fault.code === 'UNREADABLE')
+    if (unread) return unread.fault
+
+    const damaged = opaque.find(({ size }) => size > 0)
+    const [catalog] = this.catalogs.unread
+    if (!damaged || !catalog) return undefined
+    return new LarderError(
+      'UNREADABLE',
+      `Only ${catalog} may know what the damaged ${packName(damaged.id)} holds, and it could not be read. ` +
+        'Try again, or delete that catalog if it is lost for good.',
+    )
   }
 
   /** What the catalogs should say. A pack of the wrong size stays in them, since repair needs its footer. */

@@ -48,9 +48,9 @@ export class Assessor {
     while (!this.hasGoodCopy(link)) {
       if (await this.repo.relist(false)) continue
       const faults = this.repo.packs.data.locate(link).map(({ pack }) => this.verdicts.get(pack.id)!.fault!)
-      const unread = [...faults, ...Array.from(this.repo.packs.data.opaque.values(), ({ fault }) => fault)]
       return (
-        unread.find(({ code }) => code === 'UNREADABLE') ??
+        faults.find(({ code }) => code === 'UNREADABLE') ??
+        this.repo.packs.data.doubt() ??
         faults[0] ??
         new LarderError('DAMAGED', 'A chunk is missing.')
       )
