@@ -2,7 +2,7 @@
  * Ways to break the protocol from outside, to show that the simulation notices. Each wraps the store of one run, and
  * hides, reorders or replays what that answers, so that the engine acts as if it had left a step out.
  */
-import { collect } from '@larder/core'
+import { collect, parseCatalogKey } from '@larder/core'
 
 /** `answer(prefix)` may give a listing to serve in place of the store's own. */
 function relisted(store, answer, written = new Map()) {
@@ -97,6 +97,21 @@ export const MUTATIONS = {
   'deletions-not-awaited': only(['prune'], (store, _, { bucket }) =>
     relisted(store, async (prefix) => (await collect(store.list(prefix))).filter(({ key }) => bucket.objects.has(key))),
   ),
+
+  // The catalogs that a new one has merged go as soon as that is written.
+  'catalog-not-awaited': only(['backup'], (store) => {
+    const put = async (key, bytes) => {
+      await store.put(key, bytes)
+      const successor = parseCatalogKey(key)
+      if (!successor) return
+
+      for (const object of await collect(store.list(`index/${successor.kind}/`))) {
+        const { first, last } = parseCatalogKey(object.key)
+        if (first >= successor.first && last < successor.last) await store.delete(object.key)
+      }
+    }
+    return { ...store, put }
+  }),
 
   // A wrong bit comes back in each later read, as if there were none.
   'one-read-believed': only(['repair'], (store, _, { bucket }) => {

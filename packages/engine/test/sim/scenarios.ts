@@ -108,6 +108,13 @@ export const SCENARIOS = {
     isDamaged: true,
     clients: [['backup', 'backup', 'repair', 'backup']],
   },
+  // Only a catalog knows what a pack holds, a backup merges that catalog, and a repair runs before the new one is listed.
+  'late-catalog': {
+    history: ['backup'],
+    hasDamagedFooter: true,
+    clients: [['backup', 'repair']],
+    weather: lagOf('index/'),
+  },
   'garbled-reads': {
     history: ['backup', 'backup'],
     clients: [['repair', 'prune']],

@@ -33,12 +33,21 @@ export async function simulate(seed, mutation = undefined) {
 
 async function race(world, mutation) {
   const { chance, scheduler } = world
-  const { history, isDamaged, clients, plot, weather, skews = SKEWS } = someScripts(chance, world.seed)
+  const {
+    history,
+    isDamaged,
+    hasDamagedFooter,
+    clients,
+    plot,
+    weather,
+    skews = SKEWS,
+  } = someScripts(chance, world.seed)
   const play = async (client, script, options) => {
     for (const operation of script) await world.perform(client, operation, OPERATIONS[operation], options)
   }
   await scheduler.drive(play('history', history))
   if (isDamaged) world.damage()
+  if (hasDamagedFooter) world.damageFooter()
   await world.audit()
 
   scheduler.weather = { ...someWeather(chance), ...weather }

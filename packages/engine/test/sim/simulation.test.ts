@@ -23,6 +23,7 @@ const SHOWN_BY = {
   'marker-not-awaited': 'late-marker',
   'copies-not-awaited': 'late-copies',
   'deletions-not-awaited': 'late-packs',
+  'catalog-not-awaited': 'late-catalog',
   'one-read-believed': 'garbled-reads',
   'failed-copy-counted': 'backups-after-damage',
   'dates-believed': 'wrong-clock',

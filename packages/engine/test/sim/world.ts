@@ -122,6 +122,18 @@ export class World {
     }
   }
 
+  /** Flips a bit in the footer of a pack. That excuses no loss, since a catalog has a copy and the frames are sound. */
+  damageFooter() {
+    const { bucket, chance, oracle } = this
+    const key = chance.pick(bucket.keys('pack/data/'))
+    this.note('damage', `the footer of ${key} is damaged`)
+    oracle.isDamaged = true
+    oracle.rotten.add(key)
+
+    const { bytes } = bucket.objects.get(key)
+    bytes[bytes.length - 30] ^= 1
+  }
+
   /** A second repository, to copy from. Nothing goes wrong in its store. */
   elsewhere() {
     const environment = { primitives: this.session.primitives, clock: this.clock(0), threads: 0 }
