@@ -5,7 +5,6 @@ import {
   exists,
   fetchSnapshot,
   hasCode,
-  LarderError,
   mapLimit,
   matchesFilter,
   objectKey,
@@ -14,7 +13,6 @@ import {
   readMarkers,
   resolveSnapshotId,
   selectSnapshot,
-  shortId,
   throwIfAborted,
 } from '@larder/core'
 import { begin, type OpenRepository } from '../open.ts'
@@ -49,13 +47,13 @@ export async function forget(repository: OpenRepository, options: ForgetOptions)
       name === 'latest'
         ? selectSnapshot(index, name, { filter, now, log: repo.log }).id
         : resolveSnapshotId(index, name)
-    if (snapshots.includes('latest')) refuseIfInDoubt(index.faults)
+    if (snapshots.includes('latest')) index.refuseIfInDoubt(nothingRemoved)
     const ids = new Set(snapshots.map(idOf))
     const unreadable = [...ids].filter((id) => index.faults.has(id))
     const named = index.all.filter(({ id }) => ids.has(id))
     groups = planRemoval(named, unreadable, groupBy)
   } else {
-    refuseIfInDoubt(index.faults)
+    index.refuseIfInDoubt(nothingRemoved)
     groups = await planByPolicy(repo, { policy, groupBy, timezone, now }, options)
   }
   return { groups, timezone, refused: options.dryRun ? [] : await remove(repo, groups) }
@@ -101,16 +99,8 @@ async function addUnlisted(repo: Repository): Promise<void> {
   })
 }
 
-/** A failed read proves nothing: the snapshot may be sound, and would change the choice. */
-function refuseIfInDoubt(faults: ReadonlyMap<string, LarderError>): void {
-  for (const [id, fault] of faults) {
-    if (fault.code === 'DAMAGED') continue
-    throw new LarderError(
-      fault.code,
-      `Snapshot ${shortId(id)} could not be read, so nothing was removed. Try again later, or give it up with "larder forget ${shortId(id)}".`,
-      { cause: fault },
-    )
-  }
+function nothingRemoved(id: string): string {
+  return `Snapshot ${id} could not be read, so nothing was removed. Try again later, or give it up with "larder forget ${id}".`
 }
 
 /** A hold ends by the earlier of the two clocks, so that one run with a clock that is far ahead does not end it. */
