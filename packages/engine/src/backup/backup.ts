@@ -1,23 +1,17 @@
 import {
   asFault,
-  type Filemeta,
   hasCode,
   hexOf,
   LarderError,
   later,
   messageOf,
   type Repository,
-  type Snapshot,
-  type SnapshotBody,
-  type SourceInfo,
   settleAll,
   TreeReader,
 } from '@larder/core'
 import type { SourceTree } from '@larder/sources'
 import { withProgress } from '../environment.ts'
-import { holdsToRecord } from '../forget/holds.ts'
 import { begin, type OpenRepository } from '../open.ts'
-import { GENERATOR } from '../version.ts'
 import { BlobsLostError, commit } from '../write/commit.ts'
 import { takeLease } from '../write/lease.ts'
 import { DEFAULT_SETTINGS, Pipeline } from '../write/pipeline.ts'
@@ -27,25 +21,22 @@ import { copyForward } from './ageing.ts'
 import { checkDescription, checkRoot } from './check-entry.ts'
 import { Earlier } from './earlier.ts'
 import { estimateTotals } from './estimate.ts'
-import { noFilesWarning, refuseIfEmptied, refuseIfNothingRead } from './guards.ts'
-import { findMassChange, type MassChange, massChangeWarning } from './mass-change.ts'
+import { refuseIfEmptied, refuseIfNothingRead } from './guards.ts'
 import { type BackupOptions, type BackupResult, checkBackupOptions, levelOf } from './options.ts'
 import { historyOf, isSuspect, parentIn } from './parent.ts'
 import { folderOf } from './repository-folder.ts'
-import { exclusionsHash, type Selection, selectionFor } from './selection.ts'
+import { exclusionsHash, selectionFor } from './selection.ts'
+import { type Run, safeguardsFor, snapshotBody } from './snapshot-body.ts'
 import { canSkip } from './unchanged.ts'
-import { type WalkContext, Walker } from './walker.ts'
+import { walkSource } from './walker.ts'
 
 /** How often the source is walked again for data that a prune removed under the run. */
 const MOST_WALKS = 5
 
-/** One backup's fixed facts. */
-interface Run extends WalkContext {
-  info: SourceInfo
-  /** The source's snapshots, the last made first. */
-  history: Snapshot[]
-  parent: Snapshot | undefined
-  started: Date
+interface Stored {
+  result: BackupResult
+  /** The key of the snapshot's claim, if one was written. */
+  claim?: string
 }
 
 /** Stores a snapshot of a source. What cannot be read is reported in `errors`, and the rest is saved. */
@@ -65,22 +56,14 @@ export async function backup(repository: OpenRepository, options: BackupOptions)
     const history = historyOf(repo, info)
     const parent = parentIn(history)
     const force = options.force || (await isSuspect(repo, parent))
-    const { result, claim } = await withProgress(options, 'backup', (progress) => {
-      const tree = new TreeReader(repo, 'all')
-      return storeSource({
-        session,
-        pipeline,
-        tree,
-        progress,
-        options: { ...options, force },
-        info,
-        started,
-        history,
-        parent,
-      })
-    })
-    if (lease)
-      await settleAll([tidy(repo, [...(claim ? [claim] : []), lease.own, ...lease.earlier]), saveCatalogs(repo)])
+    const tree = new TreeReader(repo, 'all')
+    const run = { session, pipeline, tree, options: { ...options, force }, info, started, history, parent }
+    const { result, claim } = await withProgress(options, 'backup', (progress) => storeSource({ ...run, progress }))
+
+    if (lease) {
+      const markers = [claim, lease.own, ...lease.earlier].filter((key) => key !== undefined)
+      await settleAll([tidy(repo, markers), saveCatalogs(repo)])
+    }
     await pipeline.close()
     return result
   } catch (error) {
@@ -100,7 +83,7 @@ async function saveCatalogs(repo: Repository): Promise<void> {
   })
 }
 
-async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: string }> {
+async function storeSource(run: Run): Promise<Stored> {
   const { pipeline, tree, progress, options, parent, started } = run
   const { repo } = pipeline
   const source = await options.source.read({
@@ -128,7 +111,8 @@ async function storeSource(run: Run): Promise<{ result: BackupResult; claim?: st
           'Data that this backup had counted on is damaged, pruned or lost by the store, so it is read again.',
         )
         for (const writer of Object.values(pipeline.writers)) writer.dependencies.clear()
-        progress.files = progress.bytes = 0
+        progress.files = 0
+        progress.bytes = 0
       }
     }
   } finally {
@@ -146,115 +130,53 @@ async function closeSource(source: SourceTree, repo: Repository): Promise<void> 
   }
 }
 
-interface Walk {
-  walker: Walker
-  root: Filemeta
-  selection: Selection
-}
-
-async function walk(run: Run, source: SourceTree, earlier: Earlier): Promise<Walk> {
-  const { options, history, tree, parent, progress } = run
-  const selection = await selectionFor({ options, source, history, tree, log: run.pipeline.repo.log })
-  const found = parent && (await earlier.counterpartIn(parent).catch(asFault))
-  const counterpart = found instanceof LarderError ? undefined : found
-
-  let turn = source.rereadsAttributes ? undefined : parent?.sequence
-  for (;;) {
-    const walker = new Walker(run, source, selection, turn)
-    const root = { ...(await walker.run(counterpart)), name: '' }
-    if (!walker.isSpoilt) {
-      await selection.warnOfSurprises()
-      return { walker, root, selection }
-    }
-    progress.files = progress.bytes = 0
-    turn = undefined
-  }
-}
-
-async function walkAndCommit(run: Run, source: SourceTree): Promise<{ result: BackupResult; claim?: string }> {
-  const { pipeline, options, info, history, parent } = run
+async function walkAndCommit(run: Run, source: SourceTree): Promise<Stored> {
+  const { pipeline, tree, options, info, history, parent } = run
   checkRoot(source.root)
-  const earlier = new Earlier(run.tree, history, source.rootPath)
-  const { walker, root, selection } = await walk(run, source, earlier)
-  const { gaps } = walker.recorder
+  const earlier = new Earlier(tree, history, source.rootPath)
+  const selection = await selectionFor({ options, source, history, tree, log: pipeline.repo.log })
+  const counterpart = parent && (await earlier.counterpartIn(parent).catch(asFault))
+
+  const walk = await walkSource(run, {
+    source,
+    selection,
+    parent: counterpart instanceof LarderError ? undefined : counterpart,
+    parentSequence: source.rereadsAttributes ? undefined : parent?.sequence,
+  })
+  await selection.warnOfSurprises()
+
+  const { root } = walk
+  const gaps = walk.gaps.list
   refuseIfNothingRead(info, root, gaps)
-  if (!options.allowEmpty) await refuseIfEmptied(info, walker.empty, gaps, earlier)
+  if (!options.allowEmpty) await refuseIfEmptied(info, walk.emptyFolders, gaps, earlier)
 
   const listedGaps = putGaps(pipeline, gaps)
-  await copyForward(pipeline, run.tree)
+  await copyForward(pipeline, tree)
   await pipeline.flush()
 
-  const fillers = await earlier.fillersOf(gaps, walker.filesAt)
-  const tree = options.dryRun ? undefined : run.tree
-  const intact = walker.tally.filesIntact
-  const change = await findMassChange({ history, earlier, tree, root, gaps, fillers, parent, intact })
-  const body: SnapshotBody = {
-    ...snapshotFields(run),
-    ...safeguardFields(run, root, change),
+  const body = snapshotBody(run, {
+    ...(await safeguardsFor(run, walk, earlier)),
     root,
     rootPath: source.rootPath,
     gaps: listedGaps,
     gapCount: gaps.length,
-    fillers: fillers.length > 0 ? fillers : undefined,
     state: { ...source.state?.(gaps.length > 0), ...selection.state() },
-  }
-  const maySkip = options.skipUnchanged === true && options.time === undefined && !walker.changed
+  })
+  const maySkip = options.skipUnchanged === true && options.time === undefined && !walk.hasChanged
+  const skipped = maySkip && parent !== undefined && (await canSkip(pipeline, parent, body, history))
+  const made = options.dryRun || skipped ? undefined : await commit(pipeline, body)
+
   const result: BackupResult = {
-    snapshot: null,
-    skipped: maySkip && parent !== undefined && (await canSkip(pipeline, parent, body, history)),
+    snapshot: made?.stored.id ?? null,
+    skipped,
     parent: parent?.id ?? null,
     root: hexOf(root.tree!),
-    ...walker.tally.counts,
+    ...walk.tally.counts,
     bytesTotal: root.size,
     bytesAddedRaw: pipeline.added.raw,
-    bytesAddedStored: pipeline.added.stored,
+    bytesAddedStored: pipeline.added.stored + (made?.stored.size ?? 0),
     errors: gaps.map(({ path, message }) => ({ path, message })),
-    errorsInEarlier: fillers.length > 0,
+    errorsInEarlier: body.fillers !== undefined,
   }
-  if (options.dryRun || result.skipped) return { result }
-
-  const { stored, claim } = await commit(pipeline, body)
-  const added = { bytesAddedRaw: pipeline.added.raw, bytesAddedStored: pipeline.added.stored + stored.size }
-  return { result: { ...result, ...added, snapshot: stored.id }, claim }
-}
-
-/** Warns of what retention will have reason to doubt, and gives what it must know of that. */
-function safeguardFields(
-  run: Run,
-  root: Filemeta,
-  change: MassChange | undefined,
-): Pick<SnapshotBody, 'massChange' | 'holds'> {
-  const { session, options, info, history } = run
-  const { log } = run.pipeline.repo
-  if (root.files === 0 && !options.allowEmpty) log.warn(noFilesWarning(info))
-
-  // A source that churns every night would otherwise hold every snapshot.
-  const isRepeated = change?.before === history[0] && change?.before.massChange
-  const news = isRepeated ? undefined : change
-  if (news) log.warn(massChangeWarning(news, options.dryRun ?? false))
-
-  const holds = holdsToRecord(history, news?.before, session.clock.now())
-  return { massChange: change && true, holds: holds.length > 0 ? holds : undefined }
-}
-
-function snapshotFields(run: Run): Omit<SnapshotBody, 'root' | 'gaps' | 'gapCount' | 'state'> {
-  const { session, pipeline, options, info, history, parent, started } = run
-  return {
-    time: options.time ?? started,
-    started,
-    finished: session.clock.now(),
-    sequence: (history[0]?.sequence ?? 0) + 1,
-    source: info,
-    parent: parent?.id,
-    tags: [...new Set(options.tags)],
-    label: options.label || undefined,
-    meta: { ...options.meta },
-    exclusions: exclusionsHash(session.keys, options),
-    generator: GENERATOR,
-    added: { ...pipeline.added },
-    requires: [],
-    nonce: session.primitives.random(16),
-    skipsUnchanged: options.skipUnchanged || undefined,
-    vouch: session.keys.full ? { records: true, chosenTime: options.time !== undefined } : undefined,
-  }
+  return { result, claim: made?.claim }
 }

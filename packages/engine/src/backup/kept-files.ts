@@ -19,24 +19,25 @@ import {
   utf8,
 } from '@larder/core'
 import type { FilesStamp, SourceEntry } from '@larder/sources'
-import type { Pipeline } from '../write/pipeline.ts'
 import { totalsOf } from '../write/rewrite.ts'
+import type { WalkContext } from './walk-context.ts'
 
 /** In digits of base64. */
 const FINGERPRINT_LENGTH = 22
 /** A settled folder is compared in full once in this many snapshots, so that a record written wrong heals. */
-const ROUND = 16
+const FULL_COMPARISON_EVERY = 16
 
 /** A folder's files whose records stay as they are in the parent snapshot. */
 export interface KeptFiles {
   count: number
   bytes: number
-  /** The entries that must still be visited, and the parent's records of all but the kept files. */
-  entries: SourceEntry[]
-  olds: Filemeta[]
+  /** The entries that must still be visited. */
+  otherEntries: SourceEntry[]
+  /** The parent's records of all but the kept files, sorted by name. */
+  otherRecords: Filemeta[]
   /** The nodes of the parent's HAMT. */
   nodes: Set<Link>
-  /** Their records, for when something beside them has changed. `undefined` if they do not decode. */
+  /** The kept files' records, for when something beside them has changed. `undefined` if they do not decode. */
   records(): Filemeta[] | undefined
 }
 
@@ -57,51 +58,62 @@ export function isAsListed(file: SourceEntry, meta: Filemeta | undefined): boole
 
 /** `undefined` on the least doubt, and if a chunk is no longer stored: the files are then compared one by one. */
 export async function keepFiles(
-  { pipeline, tree }: { pipeline: Pipeline; tree: TreeReader },
-  turn: number,
+  { pipeline, tree }: WalkContext,
+  parentSequence: number,
   old: Filemeta,
-  stamp: FilesStamp | undefined,
+  stamp: FilesStamp,
   listed: readonly SourceEntry[],
 ): Promise<KeptFiles | undefined> {
-  if (!stamp?.isSettled || old.fingerprint !== folderFingerprint(stamp, old.tree!)) return undefined
-  if ((turn + old.files!) % ROUND === 0) return undefined
-  const nodes = new Set([old.tree!])
-  const leaves = await readLeaves(tree, nodes).catch(asFault)
-  if (leaves instanceof LarderError) return undefined
+  if (!stamp.isSettled || old.fingerprint !== folderFingerprint(stamp, old.tree!)) return undefined
+  // The count of files spreads the full comparisons over the snapshots.
+  if ((parentSequence + old.files!) % FULL_COMPARISON_EVERY === 0) return undefined
+
+  const hamt = await readHamt(tree, old.tree!).catch(asFault)
+  if (hamt instanceof LarderError) return undefined
+  const { nodes, leaves } = hamt
   const isStored = (link: Link): boolean => pipeline.writers.data.has(link)
   if (!leaves.every((leaf) => everyChunkLink(leaf, isStored))) return undefined
 
-  const olds = decodeAll(leaves, otherRecords)?.sort(byName)
-  if (!olds) return undefined
-  const visited = new Set(olds.map(({ name }) => name))
-  const entries: SourceEntry[] = []
+  const others = decodeAll(leaves, otherRecords)?.sort(byName)
+  if (!others) return undefined
+  const otherNames = new Set(others.map(({ name }) => name))
+  const otherEntries: SourceEntry[] = []
   let bytes = 0
   for (const entry of listed) {
-    if (entry.type !== 'file' || visited.has(entry.name)) entries.push(entry)
+    if (entry.type !== 'file' || otherNames.has(entry.name)) otherEntries.push(entry)
     else bytes += entry.size!
   }
-  const count = listed.length - entries.length
-  const others = totalsOf(olds)
-  if (others.files + count !== old.files || others.size + bytes !== old.size) return undefined
-  const records = (): Filemeta[] | undefined => decodeAll(leaves, allRecords)?.filter(({ name }) => !visited.has(name))
-  return { count, bytes, entries, olds, nodes, records }
+
+  const count = listed.length - otherEntries.length
+  const totals = totalsOf(others)
+  if (totals.files + count !== old.files || totals.size + bytes !== old.size) return undefined
+
+  const records = (): Filemeta[] | undefined =>
+    decodeAll(leaves, allRecords)?.filter(({ name }) => !otherNames.has(name))
+  return { count, bytes, otherEntries, otherRecords: others, nodes, records }
 }
 
-/** Adds every node beneath the one in `nodes`. */
-async function readLeaves(tree: TreeReader, nodes: Set<Link>): Promise<string[]> {
+/** The links of a HAMT's nodes, and the text of its leaves. */
+async function readHamt(tree: TreeReader, root: Link): Promise<{ nodes: Set<Link>; leaves: string[] }> {
+  const nodes = new Set<Link>()
   const leaves: string[] = []
+
+  // Depth first, which is the order in which they are stored.
   const read = async (link: Link): Promise<void> => {
+    nodes.add(link)
     const bytes = await tree.blobs.read(link, 'node')
     const text = fromUtf8(bytes) ?? ''
-    if (isLeafText(text)) return void leaves.push(text)
+    if (isLeafText(text)) {
+      leaves.push(text)
+      return
+    }
     const node = decodeNode(bytes)
-    // Depth first, which is the order in which they are stored.
     for (const child of 'slots' in node ? node.slots : []) {
-      if (child && !nodes.has(child) && nodes.add(child)) await read(child)
+      if (child && !nodes.has(child)) await read(child)
     }
   }
-  for (const root of [...nodes]) await read(root)
-  return leaves
+  await read(root)
+  return { nodes, leaves }
 }
 
 function decodeAll(leaves: string[], decode: (leaf: string) => Filemeta[]): Filemeta[] | undefined {

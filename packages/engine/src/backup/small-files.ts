@@ -30,13 +30,15 @@ export class SmallFiles {
 
   constructor(private readonly pipeline: Pipeline) {}
 
-  /** Returns true when it has sent a batch off, after which the caller waits for room. */
-  add(file: LocalFile, done: Done): boolean {
+  /** Whether it is time to `send` the batch. */
+  get isFull(): boolean {
+    return this.files.length >= BATCH_FILES || this.bytes >= FRAME_TARGET
+  }
+
+  add(file: LocalFile, done: Done): void {
+    this.files.push(file)
     this.callbacks.push(done)
     this.bytes += file.stat.size
-    if (this.files.push(file) < BATCH_FILES && this.bytes < FRAME_TARGET) return false
-    this.send()
-    return true
   }
 
   send(): void {
@@ -61,7 +63,8 @@ export class SmallFiles {
       const fresh: Fresh[] = []
       let offset = HEADROOM
       for (const [index, { stat }] of files.entries()) {
-        const [state, length] = [output.states[index], stat.size]
+        const state = output.states[index]
+        const length = stat.size
         const link = state === HASHED ? chunkLink(output.ids, index * ID_LENGTH) : null
         if (link && !writers.data.has(link, output.ids, index * ID_LENGTH)) {
           writers.data.expect(link)

@@ -11,8 +11,14 @@ const FIELDS = {
 /** Counts how a backup differs from its parent. */
 export class Tally {
   readonly counts: Counts = {
-    ...{ filesNew: 0, filesChanged: 0, filesUnmodified: 0, filesRemoved: 0 },
-    ...{ dirsNew: 0, dirsChanged: 0, dirsUnmodified: 0, dirsRemoved: 0 },
+    filesNew: 0,
+    filesChanged: 0,
+    filesUnmodified: 0,
+    filesRemoved: 0,
+    dirsNew: 0,
+    dirsChanged: 0,
+    dirsUnmodified: 0,
+    dirsRemoved: 0,
   }
 
   /** The parent's files that are still there with the same content, whatever became of their attributes. */
@@ -23,8 +29,10 @@ export class Tally {
     this.filesIntact += files
   }
 
-  count(meta: Filemeta, status: Status): void {
-    this.counts[FIELDS[meta.type === 'dir' ? 'dirs' : 'files'][status]]++
+  count(record: Filemeta, status: Status, isIntact: boolean): void {
+    const kind = record.type === 'dir' ? 'dirs' : 'files'
+    this.counts[FIELDS[kind][status]]++
+    if (isIntact && kind === 'files') this.filesIntact++
   }
 
   /** A folder's totals say what went with it, so nothing beneath it is read. */

@@ -15,7 +15,7 @@ import { type LocalSourceOptions, localSource, type Source } from '@larder/sourc
 import { type BackupOptions, checkBackupOptions, type PathError } from '../backup/options.ts'
 import { folderOf } from '../backup/repository-folder.ts'
 import { exclusionsHash, selectionFor } from '../backup/selection.ts'
-import { Walker } from '../backup/walker.ts'
+import { walkSource } from '../backup/walker.ts'
 import { chooseSnapshot, type SnapshotChoice } from '../browse.ts'
 import { type OperationOptions, withProgress } from '../environment.ts'
 import { begin, type OpenRepository } from '../open.ts'
@@ -54,7 +54,11 @@ export async function* diffLive(repository: OpenRepository, options: LiveDiffOpt
   const kept = new Map<Link, Uint8Array>()
   const tree = new KeptReader(repo, kept)
   const files = await source.read({
-    ...{ log, signal, exclusions, now: session.clock.now(), force: options.force ?? false },
+    log,
+    signal,
+    exclusions,
+    now: session.clock.now(),
+    force: options.force ?? false,
     parent: { snapshot, tree },
     last: { snapshot, tree },
     repositoryPath: folderOf(store),
@@ -64,10 +68,10 @@ export async function* diffLive(repository: OpenRepository, options: LiveDiffOpt
   const { root, gaps } = await withProgress(options, 'diff', async (progress) => {
     Object.assign(progress, { totalFiles: snapshot.root.files, totalBytes: snapshot.root.size })
     const selection = await selectionFor({ options: walkOptions, source: files, history: [snapshot], tree, log })
-    const walker = new Walker({ session, pipeline, tree, progress, options: walkOptions }, files, selection)
-    const root = await walker.run({ meta: snapshot.root, path: '' })
+    const context = { session, pipeline, tree, progress, options: walkOptions }
+    const walk = await walkSource(context, { source: files, selection, parent: { meta: snapshot.root, path: '' } })
     await selection.warnOfSurprises()
-    return { root, gaps: walker.recorder.gaps }
+    return { root: walk.root, gaps: walk.gaps.list }
   }).finally(() => pipeline.close())
 
   const { onError = ({ path, message }) => log.warn(`${path || '.'}: ${message}`) } = options

@@ -1,0 +1,22 @@
+import { type Filemeta, type Gap, LarderError } from '@larder/core'
+import { reasonOf } from '@larder/sources'
+
+/** What a walk could not save, or not faithfully. */
+export class Gaps {
+  readonly list: Gap[] = []
+  /** For each gap's path, how many files were saved there all the same. */
+  readonly filesSaved = new Map<string, number>()
+
+  /** A `LarderError` is no fault of one entry, so it is thrown again, and ends the backup. */
+  add(path: string, error: unknown, sourceId?: string): void {
+    if (error instanceof LarderError) throw error
+    const gap: Gap = { path, message: reasonOf(error) }
+    if (sourceId !== undefined) gap.sourceId = sourceId
+    this.list.push(gap)
+    if (!this.filesSaved.has(path)) this.filesSaved.set(path, 0)
+  }
+
+  noteSaved(path: string, record: Filemeta): void {
+    if (this.list.length > 0 && this.filesSaved.has(path)) this.filesSaved.set(path, record.files ?? 1)
+  }
+}

@@ -1,0 +1,109 @@
+import { type Content, type Filemeta, LarderError, MiB, sameSubstance } from '@larder/core'
+import { asReader, type SourceEntry } from '@larder/sources'
+import type { Gaps } from './gaps.ts'
+import { type Recorder, withContent } from './recorder.ts'
+import { storeStream } from './stream.ts'
+import type { WalkContext } from './walk-context.ts'
+
+const MOST_READINGS = 3
+const MOST_READINGS_OF_HUGE_FILE = 2
+const HUGE_FILE = 1024 * MiB
+
+/** One reading of a file, from its start to its end or to a failure. */
+interface Reading {
+  /** `undefined` if it failed. */
+  record?: Filemeta
+  failure?: unknown
+  /** The open file was not as it had been listed. */
+  isTorn: boolean
+  /** What it added to the progress. */
+  bytes: number
+}
+
+/** Reads a file of any size, and again if it changed meanwhile, so that what is saved is a state that it really had. */
+export class SteadyReader {
+  constructor(
+    private readonly context: WalkContext,
+    private readonly recorder: Recorder,
+    private readonly gaps: Gaps,
+  ) {}
+
+  /** `undefined` if the file vanished or left a gap. */
+  async read(listed: SourceEntry, path: string, old: Filemeta | undefined): Promise<Filemeta | undefined> {
+    const mostReadings = (listed.size ?? 0) > HUGE_FILE ? MOST_READINGS_OF_HUGE_FILE : MOST_READINGS
+    let entry = listed
+
+    for (let count = 1; ; count++) {
+      const reading = await this.readOnce(entry, path, old)
+      const { record, failure } = reading
+
+      let now: SourceEntry | undefined
+      try {
+        now = entry.refresh ? await entry.refresh() : entry
+      } catch (error) {
+        return this.giveUp(entry, path, error)
+      }
+
+      if (now === undefined) return this.afterVanishing(entry, path, reading)
+      if (now === entry) return record ?? this.giveUp(entry, path, failure)
+
+      const isLast = count === mostReadings
+      if (isLast && !record) return this.giveUp(entry, path, failure)
+      if (now.type === 'dir') return this.giveUp(entry, path, 'it became a folder during the backup')
+      if (now.type !== 'file') return this.recorder.describe(now, path)
+      if (isLast) return this.flag(entry, path, record!, 'it kept changing while it was read')
+
+      this.context.progress.bytes -= reading.bytes
+      entry = now
+    }
+  }
+
+  private async readOnce(entry: SourceEntry, path: string, old: Filemeta | undefined): Promise<Reading> {
+    const { pipeline, session, progress } = this.context
+    let bytes = 0
+    const onBytes = (count: number): void => {
+      bytes += count
+      progress.bytes += count
+    }
+
+    try {
+      if (!entry.open) throw new Error('the source cannot open it')
+      const reader = asReader(await entry.open())
+      let stored: { content: Content; isTorn: boolean }
+      try {
+        const options = { sizes: session.config.chunker, expectedSize: entry.size, onBytes }
+        stored = { content: await storeStream(pipeline, reader, options), isTorn: reader.hasChanged?.() ?? false }
+      } finally {
+        await reader.close()
+      }
+
+      const record = withContent(this.recorder.describe(entry, path), stored.content)
+      if (entry.undated && old && sameSubstance(old, record)) record.mtime = old.mtime
+      return { record, isTorn: stored.isTorn, bytes }
+    } catch (failure) {
+      // If it is the run that failed, the file is not to blame.
+      pipeline.tasks.check()
+      if (failure instanceof LarderError) throw failure
+      return { failure, isTorn: false, bytes }
+    }
+  }
+
+  /** The file's name is gone, so it cannot be read again. */
+  private afterVanishing(entry: SourceEntry, path: string, { record, isTorn }: Reading): Filemeta | undefined {
+    if (record && isTorn) return this.flag(entry, path, record, 'it changed while it was read, and was then moved')
+    if (!record && entry.named === 'itself') return this.giveUp(entry, path, 'it went away during the backup')
+    return record
+  }
+
+  private giveUp(entry: SourceEntry, path: string, why: unknown): undefined {
+    this.gaps.add(path, why, entry.sourceId)
+    return undefined
+  }
+
+  private flag(entry: SourceEntry, path: string, record: Filemeta, why: string): Filemeta {
+    this.gaps.add(path, `${why}, so what was saved may mix old and new`, entry.sourceId)
+    record.problem = 'changed'
+    record.fingerprint = undefined
+    return record
+  }
+}
