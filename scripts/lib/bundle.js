@@ -8,7 +8,7 @@ import { root, runtimePackages } from './project.js'
 export const entries = {
   cli: 'packages/cli/src/main.ts',
   index: 'packages/engine/src/library.ts',
-  worker: 'packages/engine/src/jobs/worker.ts',
+  worker: 'packages/engine/src/workers/worker.ts',
 }
 
 export const nodeOptions = {

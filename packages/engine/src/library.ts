@@ -46,24 +46,14 @@ export {
   type UnreadableEntry,
 } from '@larder/sources'
 export { MemoryStore, openStore, type S3Options, type StoreOptions } from '@larder/stores'
-export { type ArchiveOptions, type ArchiveResult, restoreArchive } from './archive/archive.ts'
-export type { ArchiveReader } from './archive/output.ts'
-export { backup } from './backup/backup.ts'
-export type { BackupEvent, BackupOptions, BackupResult, Compression, PathError } from './backup/options.ts'
-export {
-  type EntryInfo,
-  type ListEntriesOptions,
-  type ListSnapshotsOptions,
-  listSnapshots,
-  type ReadFileOptions,
-  type SnapshotInfo,
-  type SnapshotList,
-} from './browse.ts'
-export { type CheckError, type CheckOptions, type CheckResult, check } from './check/check.ts'
-export { type CopyOptions, type CopyResult, copy } from './copy/copy.ts'
-export { type EditOptions, type EditResult, edit } from './edit/edit.ts'
-export type { OperationOptions, Progress } from './environment.ts'
-export { forget } from './forget/forget.ts'
+export type { Pattern } from './exclusions/patterns.ts'
+export { backup } from './operations/backup/backup.ts'
+export { diffLive, type LiveDiffOptions } from './operations/backup/live-diff.ts'
+export type { BackupEvent, BackupOptions, BackupResult, Compression, PathError } from './operations/backup/options.ts'
+export { type CheckError, type CheckOptions, type CheckResult, check } from './operations/check/check.ts'
+export { type CopyOptions, type CopyResult, copy } from './operations/copy/copy.ts'
+export { type EditOptions, type EditResult, edit } from './operations/edit/edit.ts'
+export { forget } from './operations/forget/forget.ts'
 export type {
   ForgetEntry,
   ForgetGroup,
@@ -73,27 +63,49 @@ export type {
   GroupKey,
   KeepReason,
   RetentionPolicy,
-} from './forget/options.ts'
-export type { Change, DiffOptions } from './history/diff.ts'
-export { diffLive, type LiveDiffOptions } from './history/live.ts'
-export type { FindOptions, HistoryOptions, Match, Version } from './history/search.ts'
-export { type SnapshotStats, type StatsOptions, type StatsResult, stats } from './history/stats.ts'
-export { diff, find, history, listEntries, readFile } from './iterators.ts'
-export { type AddKeyOptions, type AddKeyResult, addKey, type NewPassword } from './keys/add.ts'
+} from './operations/forget/options.ts'
+export {
+  type EntryInfo,
+  type ListEntriesOptions,
+  type ListSnapshotsOptions,
+  listSnapshots,
+  type ReadFileOptions,
+  type SnapshotInfo,
+  type SnapshotList,
+} from './operations/history/browse.ts'
+export type { Change, DiffOptions } from './operations/history/diff.ts'
+export { diff, find, history, listEntries, readFile } from './operations/history/iterators.ts'
+export type { FindOptions, HistoryOptions, Match, Version } from './operations/history/search.ts'
+export { type SnapshotStats, type StatsOptions, type StatsResult, stats } from './operations/history/stats.ts'
+export { type AddKeyOptions, type AddKeyResult, addKey, type NewPassword } from './operations/keys/add.ts'
 export {
   type ChangePasswordOptions,
   type ChangePasswordResult,
   changePassword,
   type RemoveKeyOptions,
   removeKey,
-} from './keys/change.ts'
-export type { CredentialOptions } from './keys/credential.ts'
-export { type KeyInfo, listKeys } from './keys/list.ts'
-export { type InitOptions, initRepository, type OpenOptions, type OpenRepository, openRepository } from './open.ts'
-export type { Pattern } from './patterns.ts'
-export type { PruneOptions, PruneResult } from './prune/options.ts'
-export { prune } from './prune/prune.ts'
-export { type RepairOptions, type RepairResult, repair } from './repair/repair.ts'
-export type { Displaced, RestoreError, RestoreEvent, RestoreOptions, RestoreResult } from './restore/options.ts'
-export { restore } from './restore/restore.ts'
-export type { SnapshotFailure } from './write/rewrite.ts'
+} from './operations/keys/change.ts'
+export { type KeyInfo, listKeys } from './operations/keys/list.ts'
+export type { PruneOptions, PruneResult } from './operations/prune/options.ts'
+export { prune } from './operations/prune/prune.ts'
+export { type RepairOptions, type RepairResult, repair } from './operations/repair/repair.ts'
+export { type ArchiveOptions, type ArchiveResult, restoreArchive } from './operations/restore/archive/archive.ts'
+export type { ArchiveReader } from './operations/restore/archive/output.ts'
+export type {
+  Displaced,
+  RestoreError,
+  RestoreEvent,
+  RestoreOptions,
+  RestoreResult,
+} from './operations/restore/options.ts'
+export { restore } from './operations/restore/restore.ts'
+export type { SnapshotFailure } from './protocol/rewrite.ts'
+export type { CredentialOptions } from './session/credential.ts'
+export type { OperationOptions, Progress } from './session/environment.ts'
+export {
+  type InitOptions,
+  initRepository,
+  type OpenOptions,
+  type OpenRepository,
+  openRepository,
+} from './session/open.ts'

@@ -1,6 +1,6 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { planAgeing } from '../src/backup/ageing.ts'
+import { planAgeing } from '../src/operations/backup/ageing.ts'
 import { assertRestores, backupTree, quickRepo, WatchedStore } from './support.ts'
 
 /** The reads of an unchanged backup after each `every` backups that change one file, each in another folder. */

@@ -1,7 +1,7 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { failure, NO_DELETE, READ_ONLY, withB2 } from '../../stores/test/b2-server.ts'
-import { openRepository } from '../src/open.ts'
+import { openRepository } from '../src/session/open.ts'
 import { assertRestores, backupTree, collectingLog, keysOf, noise, quickRepo, rejects } from './support.ts'
 
 const treeOf = (night) => ({

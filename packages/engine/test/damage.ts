@@ -2,7 +2,7 @@
 import { CONFIG_KEY, encodeConfig } from '@larder/core'
 import { MemoryStore } from '@larder/stores'
 import { openRepository } from '../src/library.ts'
-import { begin } from '../src/open.ts'
+import { begin } from '../src/session/open.ts'
 import { backupTree, collectingLog, inspect, keysOf, noise, quickRepo, WatchedStore } from './support.ts'
 
 /** What the two backups hold. `other` lies in a data pack of its own. */

@@ -2,7 +2,7 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { backup, check, copy, edit, forget, prune } from '../src/library.ts'
-import { begin } from '../src/open.ts'
+import { begin } from '../src/session/open.ts'
 import { flip } from './damage.ts'
 import {
   assertRestores,

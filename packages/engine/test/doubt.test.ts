@@ -4,7 +4,7 @@ import { MemoryStore } from '@larder/stores'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { addKey, backup, copy, edit, forget, openRepository } from '../src/library.ts'
-import { begin, handleFor } from '../src/open.ts'
+import { begin, handleFor } from '../src/session/open.ts'
 import {
   collectingLog,
   dir,

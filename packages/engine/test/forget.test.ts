@@ -1,9 +1,9 @@
 import { Keys, LarderError, writeMarker } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { planRetention } from '../src/forget/plan.ts'
 import { backup, forget, listSnapshots } from '../src/library.ts'
-import { begin, handleFor } from '../src/open.ts'
+import { planRetention } from '../src/operations/forget/plan.ts'
+import { begin, handleFor } from '../src/session/open.ts'
 import { collectingLog, deleteAll, inspect, keysOf, memorySource, quickRepo, WatchedStore } from './support.ts'
 
 const snapshot = (id, fields = {}) =>

@@ -5,7 +5,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { LocalEntry } from '../../sources/src/local/entry.ts'
 import { backup, check, edit, localSource } from '../src/library.ts'
-import { BlobWriter } from '../src/write/blob-writer.ts'
+import { BlobWriter } from '../src/pipeline/blob-writer.ts'
 import {
   allEntries,
   assertSameTrees,

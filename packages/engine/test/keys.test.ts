@@ -4,7 +4,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { addKey, changePassword, initRepository, listKeys, openRepository, removeKey } from '../src/library.ts'
 import { nativePrimitives } from '../src/native/primitives.ts'
-import { begin } from '../src/open.ts'
+import { begin } from '../src/session/open.ts'
 import { backupTree, keysOf, rejects, WatchedStore } from './support.ts'
 
 /** Argon2 is tested elsewhere, and would take most of the time here. */

@@ -3,9 +3,9 @@ import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { Lookahead } from '../src/backup/lookahead.ts'
-import { ROOT_SCOPE, Selection } from '../src/backup/selection.ts'
 import { SourceRules } from '../src/exclusions/in-source.ts'
+import { Lookahead } from '../src/operations/backup/lookahead.ts'
+import { ROOT_SCOPE, Selection } from '../src/operations/backup/selection.ts'
 
 setFlagsFromString('--expose-gc')
 const collect = runInNewContext('gc')

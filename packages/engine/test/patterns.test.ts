@@ -2,8 +2,8 @@ import { spawnSync } from 'node:child_process'
 import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { compileRules, isMatched } from '../src/exclusions/patterns.ts'
 import { backup, localSource } from '../src/library.ts'
-import { compileRules, isMatched } from '../src/patterns.ts'
 import { allEntries, quickRepo, tempDir, writeTree } from './support.ts'
 
 const NAMES = [

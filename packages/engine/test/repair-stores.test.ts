@@ -3,7 +3,7 @@ import { ArchivedError, CONFIG_KEY, collect, DEFAULT_CHUNK_SIZES, decodeConfig, 
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { addKey, changePassword, check, repair } from '../src/library.ts'
-import { begin } from '../src/open.ts'
+import { begin } from '../src/session/open.ts'
 import { cut, flip, SECOND, victim, watching } from './damage.ts'
 import { assertRestores, backupTree, clockAhead, deleteAll, keysOf, rejects } from './support.ts'
 

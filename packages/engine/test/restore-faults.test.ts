@@ -5,12 +5,12 @@ import { errorCode, localSource, whyIllegal } from '@larder/sources'
 import { LocalStore, MemoryStore } from '@larder/stores'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { chooseSnapshot } from '../src/browse.ts'
 import { backup, restore, restoreArchive } from '../src/library.ts'
-import { begin } from '../src/open.ts'
-import { aliases } from '../src/restore/aliases.ts'
-import { commit } from '../src/write/commit.ts'
-import { Pipeline } from '../src/write/pipeline.ts'
+import { chooseSnapshot } from '../src/operations/history/browse.ts'
+import { aliases } from '../src/operations/restore/aliases.ts'
+import { Pipeline } from '../src/pipeline/pipeline.ts'
+import { commit } from '../src/protocol/commit.ts'
+import { begin } from '../src/session/open.ts'
 import {
   backupTree,
   collectingLog,

@@ -6,8 +6,8 @@ import { join } from 'node:path'
 import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { PERIODS } from '../src/forget/calendar.ts'
-import { planRetention } from '../src/forget/plan.ts'
+import { PERIODS } from '../src/operations/forget/calendar.ts'
+import { planRetention } from '../src/operations/forget/plan.ts'
 import { seeded, tempDir } from './support.ts'
 
 const hasRestic = spawnSync('restic', ['version']).status === 0

@@ -11,7 +11,7 @@ import { makeSpecial, osPath, setMtime, writeXattr } from '@larder/sources'
 import { MemoryStore } from '@larder/stores'
 import * as assert from 'uvu/assert'
 import { backup, initRepository, listEntries, readFile, restore } from '../src/library.ts'
-import { begin } from '../src/open.ts'
+import { begin } from '../src/session/open.ts'
 
 export { noise, rejects, seeded } from '../../core/test/support.ts'
 

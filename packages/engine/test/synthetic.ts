@@ -4,7 +4,7 @@ import { mkdirSync, truncateSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { encodeFooter, Footer, MiB, SEAL_OVERHEAD } from '@larder/core'
 import { backup, localSource, openRepository, openStore } from '../src/library.ts'
-import { begin } from '../src/open.ts'
+import { begin } from '../src/session/open.ts'
 
 const open = async (folder, password) => openRepository({ store: await openStore(folder), password, threads: 0 })
 

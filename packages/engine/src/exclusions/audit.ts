@@ -1,8 +1,8 @@
 /** Watches a walk for signs that a pattern does not do what its writer meant. */
 import { posix } from 'node:path'
 import { isCleanText, joinPath, splitPath } from '@larder/core'
-import { isAnchored } from '../patterns.ts'
 import { descend, isBlanket, literal, literalStart } from './globs.ts'
+import { isAnchored } from './patterns.ts'
 import type { Location, Place } from './place.ts'
 import { type ExclusionRule, Subject } from './rule.ts'
 import { unsetVariable } from './spellings.ts'

@@ -1,6 +1,6 @@
 /** Rewriting patterns as text. None of these has a leading `!`. */
 import { splitPath } from '@larder/core'
-import { isLiteral, isUsable, matcher } from '../patterns.ts'
+import { isLiteral, isUsable, matcher } from './patterns.ts'
 
 const SPECIAL = /[\\*?[\]]/g
 

@@ -1,8 +1,8 @@
 import { posix, resolve } from 'node:path'
 import { rootPathOf, type Snapshot, type TreeReader } from '@larder/core'
-import type { Pattern } from '../patterns.ts'
 import { EarlierRoots } from './earlier-roots.ts'
 import { realPathOf } from './links.ts'
+import type { Pattern } from './patterns.ts'
 import { RuleList } from './rule-list.ts'
 
 export interface SnapshotUse {

@@ -1,7 +1,7 @@
 /** The ways to read a pattern, besides as a path from the root. Each comes out as a pattern from the root. */
 import { splitPath } from '@larder/core'
-import { isAnchored, isLiteral, isUsable, type Variables } from '../patterns.ts'
 import { descend, hasAccents, isBlanket, literal, literalStart } from './globs.ts'
+import { isAnchored, isLiteral, isUsable, type Variables } from './patterns.ts'
 import type { Location } from './place.ts'
 import { expansions, inAnyHome, respellings } from './spellings.ts'
 import { isSystemPath } from './system-paths.ts'

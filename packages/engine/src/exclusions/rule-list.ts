@@ -1,10 +1,10 @@
 /** A list of patterns at work on one tree. */
 import { homedir } from 'node:os'
 import { pathAfterMove } from '@larder/core'
-import { compileRules, isAnchored, type Pattern, type Variables } from '../patterns.ts'
 import { Audit } from './audit.ts'
 import { isBlanket, literalStart } from './globs.ts'
 import { realPathOf, throughLinks } from './links.ts'
+import { compileRules, isAnchored, type Pattern, type Variables } from './patterns.ts'
 import type { Location, Place } from './place.ts'
 import { absolutePaths, nearReadings, plainReadings, readAbsolute, readFrom, readFromAbove } from './readings.ts'
 import { ExclusionRule, Subject } from './rule.ts'

@@ -1,6 +1,7 @@
 /** One pattern with all its readings, and what it has met in a walk. */
-import { isUsable, type Matcher, matcher, type Rule } from '../patterns.ts'
+
 import { composed } from './globs.ts'
+import { isUsable, type Matcher, matcher, type Rule } from './patterns.ts'
 import type { Written } from './readings.ts'
 
 /** An entry of the tree, with its path in each form that patterns are compared with. */

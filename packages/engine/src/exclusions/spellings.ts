@@ -1,8 +1,8 @@
 /** What people write in exclude lists, besides the syntax of `.gitignore`. */
 import { posix } from 'node:path'
 import { braceExpand } from 'minimatch'
-import type { Variables } from '../patterns.ts'
 import { literal } from './globs.ts'
+import type { Variables } from './patterns.ts'
 
 /** Without braces it must be a whole name, since `$RECYCLE.BIN` and `*$py.class` are not variables. */
 const VARIABLE = /(?<!\\)\$\{(\w+)\}|(?<=^|\/)\$([A-Za-z_]\w*)(?=\/|$)/g

@@ -1,5 +1,5 @@
 import type { Primitives } from '@larder/core'
-import { spareAddressSpace } from '../limits.ts'
+import { spareAddressSpace } from './limits.ts'
 
 export const argon2id: Primitives['argon2id'] = async (password, salt, { memory, passes, lanes }) => {
   // The addon's allocator reserves 1 GiB if it can, and never gives it back. Under a limit, the work needs that room.

@@ -1,7 +1,7 @@
 /** ChaCha20-Poly1305 through `node:crypto`. */
 import { createCipheriv, createDecipheriv } from 'node:crypto'
 import { KiB, type Primitives, TAG_LENGTH } from '@larder/core'
-import { copyBytes } from '../jobs/buffers.ts'
+import { copyBytes } from './buffers.ts'
 
 export type Cipher = Pick<Primitives, 'encrypt' | 'decrypt'>
 

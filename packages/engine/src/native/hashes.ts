@@ -1,7 +1,7 @@
 /** SHA-256 and its HMAC. Most inputs are short, and Node's objects and buffers then cost more than the hashing. */
 import { createHmac, hash } from 'node:crypto'
 import { KiB } from '@larder/core'
-import { copyBytes } from '../jobs/buffers.ts'
+import { copyBytes } from './buffers.ts'
 
 const BLOCK = 64
 const DIGEST = 32

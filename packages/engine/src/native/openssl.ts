@@ -4,7 +4,7 @@
  */
 import { equalBytes, KiB, TAG_LENGTH, utf8 } from '@larder/core'
 import { bind } from '@larder/sources'
-import { copyBytes } from '../jobs/buffers.ts'
+import { copyBytes } from './buffers.ts'
 import { type Cipher, NONCE, nodeCipher } from './cipher.ts'
 
 const SIGNATURES = {

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { collect, concat, LarderError, MiB, objectKey, readFile, TreeReader } from '@larder/core'
 import { check, prune, repair } from '../../src/library.ts'
-import { handleFor } from '../../src/open.ts'
+import { handleFor } from '../../src/session/open.ts'
 import { inspect } from '../support.ts'
 import { MUTATIONS } from './mutations.ts'
 import { OPERATIONS } from './operations.ts'

@@ -1,0 +1,121 @@
+import { LarderError, MiB } from '@larder/core'
+import type { Source } from '@larder/sources'
+import { compileRules, type Pattern } from '../../exclusions/patterns.ts'
+import { DEFAULT_SETTINGS } from '../../pipeline/pipeline.ts'
+import type { OperationOptions } from '../../session/environment.ts'
+
+/** `auto` is zstd level 3, and `max` is 19. Whatever does not shrink is stored as it is. */
+export type Compression = 'auto' | 'off' | 'max' | number
+
+export interface BackupOptions extends OperationOptions {
+  source: Source
+  tags?: readonly string[]
+  label?: string
+  meta?: Readonly<Record<string, string>>
+  /** The time that the snapshot stands for. By default, now. */
+  time?: Date
+  /** Replaces the source's own account, which for local files is the host's name. */
+  account?: string
+  /** Makes this source's history that of a named job, which stays one when its paths change. */
+  job?: string
+  /** In the syntax of `.gitignore`, relative to the snapshot's root. They outrank `.larderignore` files. */
+  exclude?: readonly Pattern[]
+  /** Leaves out what is in local folders that have a `CACHEDIR.TAG`. */
+  excludeCaches?: boolean
+  /** In bytes. */
+  excludeLargerThan?: number
+  /** Writes no snapshot if it would hold and say just what the newest one does. */
+  skipUnchanged?: boolean
+  compression?: Compression
+  /** In bytes, from 1 to 128 MiB. By default 16 MiB. */
+  packSize?: number
+  /** Reads every file, even if it seems unchanged. */
+  force?: boolean
+  /** Opens each sealed frame again before it is uploaded. */
+  verify?: boolean
+  /** Accepts that a folder has lost all its files, that a disk is gone, or that a stream gives no bytes. */
+  allowEmpty?: boolean
+  /** Reads and counts, and writes nothing. */
+  dryRun?: boolean
+  /** Told of each entry that is new, changed or left out. The path of a folder that is kept empty ends in `/`. */
+  onEntry?(event: BackupEvent): void
+}
+
+export interface BackupEvent {
+  path: string
+  status: 'new' | 'changed' | 'excluded'
+  /** Why it is left out. */
+  reason?: string
+}
+
+export interface PathError {
+  path: string
+  message: string
+}
+
+/** "Files" are all entries that are not folders. The root is not counted. */
+export interface Counts {
+  filesNew: number
+  filesChanged: number
+  filesUnmodified: number
+  filesRemoved: number
+  dirsNew: number
+  dirsChanged: number
+  dirsUnmodified: number
+  dirsRemoved: number
+}
+
+export interface BackupResult extends Counts {
+  /** `null` if none was written. */
+  snapshot: string | null
+  /** Nothing had changed, and `skipUnchanged` was set. */
+  skipped: boolean
+  parent: string | null
+  root: string
+  /** The size of all files in the snapshot. */
+  bytesTotal: number
+  /** New chunks and metadata, before compression. */
+  bytesAddedRaw: number
+  /** The new packs and the snapshot, as stored. */
+  bytesAddedStored: number
+  /** What could not be read. The snapshot holds the rest. */
+  errors: PathError[]
+  /** Whether an earlier snapshot has any of what could not be read. */
+  errorsInEarlier: boolean
+}
+
+/** The zstd level, or 0 for none. */
+export function levelOf(compression: Compression = 'auto'): number {
+  if (compression === 'auto') return DEFAULT_SETTINGS.level
+  if (compression === 'off') return 0
+  if (compression === 'max') return 19
+  if (Number.isInteger(compression) && compression >= 1 && compression <= 19) return compression
+  throw new LarderError('USAGE', `Compression must be auto, off, max or a level from 1 to 19, not "${compression}".`)
+}
+
+/** Refuses bad options. Callers that create a repository first can call this before they do. */
+export function checkBackupOptions({
+  compression,
+  packSize,
+  time,
+  tags = [],
+  meta = {},
+  account,
+  exclude = [],
+  excludeLargerThan = 0,
+}: Omit<BackupOptions, 'source'>): void {
+  const refuse = (message: string): never => {
+    throw new LarderError('USAGE', message)
+  }
+  levelOf(compression)
+  compileRules(exclude)
+  if (!(excludeLargerThan >= 0)) refuse('The size above which files are left out must be a number of bytes.')
+  if (packSize !== undefined && !(Number.isInteger(packSize) && packSize >= MiB && packSize <= 128 * MiB)) {
+    refuse('The pack size must be from 1 MiB to 128 MiB.')
+  }
+  if (time && !(time.getUTCFullYear() >= 0 && time.getUTCFullYear() <= 9999))
+    refuse('The time must be a date in the years 0 to 9999.')
+  if (tags.includes('')) refuse('A tag cannot be empty.')
+  if (Object.hasOwn(meta, '')) refuse('A key-value needs a key, as in ticket=123.')
+  if (account === '') refuse('The account cannot be empty.')
+}

@@ -1,0 +1,163 @@
+import {
+  decodeText,
+  fromUtf8,
+  joinPath,
+  type Keys,
+  type Log,
+  MiB,
+  type Snapshot,
+  type TreeReader,
+  toHex,
+  utf8,
+} from '@larder/core'
+import { asReader, reasonOf, type SourceEntry, type SourceTree, type UnreadableEntry } from '@larder/sources'
+import { type IgnoreFile, SourceRules } from '../../exclusions/in-source.ts'
+import { type Pattern, patternsIn } from '../../exclusions/patterns.ts'
+import type { BackupOptions } from './options.ts'
+
+export type Listed = SourceEntry | UnreadableEntry
+
+/** What holds within one folder. */
+export interface Scope {
+  /** The rules of the ignore files from here up to the root, innermost first. */
+  files: readonly IgnoreFile[]
+  /** The folder is left out for this reason, and is entered only to reach a path that the user named. */
+  leftOut?: string
+}
+
+export const ROOT_SCOPE: Scope = { files: [] }
+
+const IGNORE_FILE = '.larderignore'
+const LARGEST_IGNORE_FILE = 1 * MiB
+const CACHE_TAG = 'CACHEDIR.TAG'
+const CACHE_SIGNATURE = 'Signature: 8a477f597d28d172789f06886806bc55'
+
+/** Stands for the options that leave things out, so that a source can tell when they have changed. */
+export function exclusionsHash(
+  keys: Keys,
+  { exclude = [], excludeCaches = false, excludeLargerThan }: BackupOptions,
+): string | undefined {
+  if (exclude.length === 0 && !excludeCaches && excludeLargerThan === undefined) return undefined
+  const patterns = exclude.map((given) => (typeof given === 'string' ? given : given.pattern))
+  return toHex(keys.mac('exclusions', utf8(JSON.stringify([patterns, excludeCaches, excludeLargerThan ?? null]))))
+}
+
+export interface SelectionRequest {
+  options: BackupOptions
+  source: SourceTree
+  /** The source's snapshots, the last made first. */
+  history: readonly Snapshot[]
+  tree: TreeReader
+  log: Log
+}
+
+export async function selectionFor({ options, source, history, tree, log }: SelectionRequest): Promise<Selection> {
+  const rules = await SourceRules.of(options.exclude ?? [], source.rootPath, { history, tree })
+  return new Selection(options, rules, log)
+}
+
+/** Decides what goes into a backup. Nothing that the user named as a source is ever left out. */
+export class Selection {
+  constructor(
+    private readonly options: Pick<BackupOptions, 'excludeCaches' | 'excludeLargerThan' | 'onEntry'>,
+    private readonly rules: SourceRules,
+    private readonly log?: Log,
+  ) {}
+
+  /** Once the walk is over: warns of rules that may not have done what their writer meant. */
+  async warnOfSurprises(): Promise<void> {
+    for (const warning of await this.rules.surprises()) this.log?.warn(warning)
+  }
+
+  /** What the snapshot must hand on, for the patterns to mean the same in the next backup. */
+  state(): Record<string, string> {
+    return this.rules.state()
+  }
+
+  /** The folder's entries that go in, and the scope of each folder among them. */
+  async list(
+    folder: SourceEntry,
+    path: string,
+    outer: Scope,
+  ): Promise<{ entries: Listed[]; scopeOf(entry: SourceEntry): Scope }> {
+    const leftOut = outer.leftOut ?? folder.leftOut
+    if (leftOut !== undefined && !folder.named) {
+      this.options.onEntry?.({ path: `${path}/`, status: 'excluded', reason: leftOut })
+      return { entries: [], scopeOf: () => outer }
+    }
+    if (!folder.list) throw new Error('the source cannot list it')
+    const listed = await folder.list()
+    if (folder.named === 'itself') this.rules.enterNamed(path)
+    const find = (name: string) =>
+      listed.find((entry): entry is SourceEntry => entry.name === name && 'type' in entry && entry.type === 'file')
+
+    let { files } = outer
+    const faults: UnreadableEntry[] = []
+    // Only on this machine: a source with a change feed could not tell that such a file had changed the rules.
+    const ignoreFile = find(IGNORE_FILE)
+    if (ignoreFile?.local) {
+      try {
+        const patterns = await readPatterns(ignoreFile, joinPath(path, IGNORE_FILE))
+        files = [await this.rules.ignoreFile(path, patterns), ...files]
+      } catch (error) {
+        faults.push({
+          name: '',
+          error: `its ${IGNORE_FILE} could not be used, so nothing was left out for it: ${reasonOf(error)}`,
+        })
+      }
+    }
+    const tag = this.options.excludeCaches && folder.named !== 'itself' && path !== '' ? find(CACHE_TAG) : undefined
+    const isCache = tag?.local !== undefined && (await isCacheTag(tag))
+
+    const scope = { files }
+    const reasons = new Map<Listed, string>()
+    const entries = listed.filter((entry) => {
+      if (entry.named === 'itself' || (entry.name === '' && leftOut === undefined)) return true
+      const reason =
+        leftOut ?? (isCache && entry !== tag ? `its folder has a ${CACHE_TAG}` : this.reasonAgainst(entry, path, scope))
+      if (reason === undefined) return true
+      if (entry.named) reasons.set(entry, reason)
+      else if (entry.name !== '')
+        this.options.onEntry?.({ path: joinPath(path, entry.name), status: 'excluded', reason })
+      return entry.named !== undefined
+    })
+    return {
+      entries: entries.concat(faults),
+      scopeOf: (entry) => (reasons.has(entry) ? { files, leftOut: reasons.get(entry) } : scope),
+    }
+  }
+
+  private reasonAgainst(entry: Listed, folder: string, { files }: Scope): string | undefined {
+    // What could not even be looked at may well be a folder.
+    const isFolder = 'error' in entry || entry.type === 'dir'
+    const pattern = this.rules.patternAgainst(folder, entry.name, isFolder, files)
+    if (pattern !== undefined) return `it matches ${pattern}`
+
+    const { excludeLargerThan: limit } = this.options
+    const isLarge = limit !== undefined && 'type' in entry && entry.type === 'file' && (entry.size ?? 0) > limit
+    return isLarge ? `it is larger than ${limit} bytes` : undefined
+  }
+}
+
+async function readPatterns(file: SourceEntry, path: string): Promise<Pattern[]> {
+  if (file.size! > LARGEST_IGNORE_FILE) throw new Error(`it is larger than ${LARGEST_IGNORE_FILE / MiB} MiB`)
+  return patternsIn(decodeText(await readStart(file, file.size!), path), path)
+}
+
+async function isCacheTag(file: SourceEntry): Promise<boolean> {
+  // If it cannot be read, the backup of the file itself will say so.
+  const start = await readStart(file, CACHE_SIGNATURE.length).catch(() => new Uint8Array(0))
+  return fromUtf8(start) === CACHE_SIGNATURE
+}
+
+async function readStart(file: SourceEntry, most: number): Promise<Uint8Array> {
+  const reader = asReader(await file.open!())
+  const bytes = new Uint8Array(most)
+  let length = 0
+  try {
+    for (let count = 1; count > 0 && length < most; length += count) count = await reader.read(bytes.subarray(length))
+  } finally {
+    await reader.close()
+  }
+  return bytes.subarray(0, length)
+}

@@ -1,0 +1,93 @@
+import { type ChunkSizes, type Content, ContentBuilder, chunkLink, ID_LENGTH, MiB } from '@larder/core'
+import type { FileReader } from '@larder/sources'
+import { copyBytes, HEADROOM } from '../../native/buffers.ts'
+import { LARGE_BLOB } from '../../pipeline/blob-writer.ts'
+import type { Pipeline } from '../../pipeline/pipeline.ts'
+import { HASHED, type Hashed } from '../../workers/read-files.ts'
+import { InOrder } from '../../workers/tasks.ts'
+
+/** Twice the largest chunk, so that a full buffer always gives at least half of itself in chunks. */
+const SEGMENT = 8 * MiB
+
+export interface StreamOptions {
+  sizes: ChunkSizes
+  expectedSize: number | undefined
+  onBytes(count: number): void
+}
+
+/**
+ * Stores what a reader gives, a segment at a time. Only reading and cutting must go in order; hashing and sealing
+ * of earlier segments run beside them, so that one large file keeps every thread busy.
+ */
+export async function storeStream(pipeline: Pipeline, reader: FileReader, options: StreamOptions): Promise<Content> {
+  const { pool, buffers, tasks, writers } = pipeline
+  const builder = new ContentBuilder((bytes) => writers.tree.put('content', bytes))
+  const order = new InOrder()
+  const wanted = Math.min(SEGMENT, (options.expectedSize ?? 0) + 1)
+  // Each size of buffer has a pool of its own, so a large file takes one of two that are in use anyway.
+  let buffer = buffers.take(wanted <= LARGE_BLOB ? wanted : wanted <= 2 * MiB ? 2 * MiB : SEGMENT)
+  let end = HEADROOM
+  for (;;) {
+    await tasks.room()
+    let count = 1
+    while (end < buffer.length && count > 0) {
+      count = await reader.read(buffer.subarray(end))
+      end += count
+      options.onBytes(count)
+      tasks.check()
+    }
+    const final = count === 0
+    let lengths: number[] = []
+    if (final && end - HEADROOM <= options.sizes.min) lengths = end > HEADROOM ? [end - HEADROOM] : []
+    else if (final || buffer.length >= SEGMENT) {
+      const input = { start: HEADROOM, end, final }
+      const cutting = pool.run('cut', buffer, input, { bytes: end, urgent: true })
+      // As a task, its failure ends the backup, and is not taken for an unreadable file.
+      tasks.add(0, cutting)
+      ;({ buffer, output: lengths } = await cutting)
+    }
+
+    const bytes = lengths.reduce((sum, length) => sum + length, 0)
+    const hole = final ? (reader.skipHole?.() ?? 0) : 0
+    const next = final && hole === 0 ? undefined : buffers.take(SEGMENT)
+    if (next) copyBytes(buffer.subarray(HEADROOM + bytes, end), next, HEADROOM)
+    end -= bytes
+    options.onBytes(hole)
+
+    const stored = order.next(pool.run('hashChunks', buffer, lengths, { bytes }), (hashed) => {
+      storeChunks(pipeline, builder, hashed.buffer, lengths, hashed.output)
+      builder.add({ link: null, length: hole })
+    })
+    // By the buffer and not its contents, or many short runs between holes would each hold one.
+    tasks.add(Math.max(bytes, next ? SEGMENT / 2 : 0), stored)
+    if (!next) return stored.then(() => builder.finish())
+    buffer = next
+  }
+}
+
+function storeChunks(
+  pipeline: Pipeline,
+  builder: ContentBuilder,
+  buffer: Uint8Array,
+  lengths: number[],
+  { ids, states }: Hashed,
+): void {
+  const { data } = pipeline.writers
+  const frames = []
+  let offset = HEADROOM
+  for (const [i, length] of lengths.entries()) {
+    const id = ids.slice(i * ID_LENGTH, (i + 1) * ID_LENGTH)
+    const link = states[i] === HASHED ? chunkLink(id) : null
+    builder.add({ link, length })
+    if (link && !data.has(link, id)) {
+      if (length < LARGE_BLOB) data.add(id, buffer.subarray(offset, offset + length), { link })
+      else {
+        data.expect(link)
+        frames.push({ offset, ids: id, lengths: [length] })
+      }
+    }
+    offset += length
+  }
+  if (frames.length > 0) data.seal(buffer, frames)
+  else pipeline.buffers.give(buffer)
+}

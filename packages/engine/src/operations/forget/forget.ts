@@ -1,0 +1,163 @@
+import {
+  asFault,
+  CLOCK_SLACK_MS,
+  deleteObjects,
+  exists,
+  fetchSnapshot,
+  hasCode,
+  mapLimit,
+  matchesFilter,
+  objectKey,
+  REQUEST_WIDTH,
+  type Repository,
+  readMarkers,
+  resolveSnapshotId,
+  selectSnapshot,
+  throwIfAborted,
+} from '@larder/core'
+import { tidy } from '../../protocol/markers.ts'
+import { readStoreClock } from '../../protocol/read-leases.ts'
+import { findDoubts } from '../../safeguards/doubts.ts'
+import { holdsIn, isInForce } from '../../safeguards/holds.ts'
+import { begin, type OpenRepository } from '../../session/open.ts'
+import { localZone } from './calendar.ts'
+import {
+  checkForgetOptions,
+  DEFAULT_GROUP_BY,
+  type ForgetGroup,
+  type ForgetOptions,
+  type ForgetResult,
+} from './options.ts'
+import { planRemoval, planRetention, type Retention } from './plan.ts'
+import { changingAccountWarnings, planWarnings } from './warnings.ts'
+
+/** Removes snapshots, by name or by a policy. Their data stays until a prune. */
+export async function forget(repository: OpenRepository, options: ForgetOptions): Promise<ForgetResult> {
+  checkForgetOptions(options)
+  const { snapshots = [], policy = {}, filter = {}, groupBy = DEFAULT_GROUP_BY, timezone = localZone() } = options
+  const { session, repo } = begin(repository, options)
+  repo.keys.requireFull('forget snapshots')
+  const index = await repo.loadSnapshots()
+  await addUnlisted(repo)
+  const now = session.clock.now()
+
+  let groups: ForgetGroup[]
+  if (snapshots.length > 0) {
+    const idOf = (name: string): string =>
+      name === 'latest'
+        ? selectSnapshot(index, name, { filter, now, log: repo.log }).id
+        : resolveSnapshotId(index, name)
+    if (snapshots.includes('latest')) index.refuseIfInDoubt(nothingRemoved)
+    const ids = new Set(snapshots.map(idOf))
+    const unreadable = [...ids].filter((id) => index.faults.has(id))
+    const named = index.all.filter(({ id }) => ids.has(id))
+    groups = planRemoval(named, unreadable, groupBy)
+  } else {
+    index.refuseIfInDoubt(nothingRemoved)
+    groups = await planByPolicy(repo, { policy, groupBy, timezone, now }, options)
+  }
+  return { groups, timezone, refused: options.dryRun ? [] : await remove(repo, groups) }
+}
+
+async function planByPolicy(repo: Repository, retention: Retention, options: ForgetOptions): Promise<ForgetGroup[]> {
+  const { filter = {}, ignoreHolds, dryRun = false } = options
+  const held = ignoreHolds ? undefined : await findHeld(repo, retention.now, dryRun)
+  for (;;) {
+    const { all } = repo.snapshots
+    const matches = all.filter((snapshot) => matchesFilter(snapshot, filter))
+    const doubts = findDoubts(all, retention.now)
+    const groups = planRetention(matches, { ...retention, doubts, held })
+
+    const gone = await goneAmongKept(repo, groups)
+    for (const id of gone) repo.snapshots.remove(id)
+    if (gone.length > 0) continue
+
+    for (const warning of [...planWarnings(groups, doubts), ...changingAccountWarnings(all, filter)])
+      repo.log.warn(warning)
+    return groups
+  }
+}
+
+/**
+ * A listing can go on showing a snapshot that was just forgotten, and a catalog has its copy. It would fill a slot,
+ * and the last real snapshot would be removed for it.
+ */
+async function goneAmongKept(repo: Repository, groups: readonly ForgetGroup[]): Promise<string[]> {
+  const kept = groups.filter(({ remove }) => remove.length > 0).flatMap(({ keep }) => keep.map(({ id }) => id))
+  const present = await mapLimit(kept, REQUEST_WIDTH, (id) =>
+    exists(repo.store, objectKey('snapshot', id)).catch(asFault),
+  )
+  return kept.filter((_, at) => present[at] === false)
+}
+
+/** A prune tells a short listing by the catalog, so the compacted one must keep every snapshot that still exists. */
+async function addUnlisted(repo: Repository): Promise<void> {
+  const index = repo.snapshots
+  const unlisted = [...index.catalogs.known].filter(([id]) => !index.records().has(id))
+  await mapLimit(unlisted, REQUEST_WIDTH, async ([id, copy]) => {
+    if (await fetchSnapshot(repo, id).catch(asFault)) index.add(copy)
+  })
+}
+
+function nothingRemoved(id: string): string {
+  return `Snapshot ${id} could not be read, so nothing was removed. Try again later, or give it up with "larder forget ${id}".`
+}
+
+/** A hold ends by the earlier of the two clocks, so that one run with a clock that is far ahead does not end it. */
+async function findHeld(repo: Repository, clock: Date, dryRun: boolean): Promise<Set<string>> {
+  const holds = holdsIn(repo.snapshots.all)
+  const stored = new Date(repo.snapshots.all.reduce((latest, one) => Math.max(latest, Number(one.stored ?? 0)), 0))
+  let now = clock
+  // A dry run writes nothing, so it cannot ask. It shows what would go if this machine's clock is right.
+  if (!dryRun && holds.some((hold) => isInForce(hold, stored) && !isInForce(hold, clock))) {
+    const byStore = Math.max(+stored, await askStoreTime(repo))
+    if (+clock > byStore + CLOCK_SLACK_MS) now = new Date(byStore)
+  }
+  return new Set(holds.filter((hold) => isInForce(hold, now)).map(({ snapshot }) => snapshot))
+}
+
+/** 0 if the store takes no write from this key. */
+async function askStoreTime(repo: Repository): Promise<number> {
+  try {
+    return +(await readStoreClock(repo))
+  } catch (error) {
+    if (!hasCode(error, 'DENIED')) throw error
+    return 0
+  }
+}
+
+/** Oldest first, so that a run which is cut short has taken what was worth least. */
+async function remove(repo: Repository, groups: readonly ForgetGroup[]): Promise<ForgetResult['refused']> {
+  const doomed = groups
+    .flatMap((group) => group.remove)
+    .reverse()
+    .sort((a, b) => Number(a.created) - Number(b.created))
+  const removed = new Set<string>()
+  const refused: ForgetResult['refused'] = []
+  for (let at = 0; at < doomed.length; at += REQUEST_WIDTH) {
+    throwIfAborted(repo.signal)
+    const batch = new Map(doomed.slice(at, at + REQUEST_WIDTH).map(({ id }) => [objectKey('snapshot', id), id]))
+    for (const { key, reason } of await deleteObjects(repo.store, [...batch.keys()])) {
+      refused.push({ id: batch.get(key)!, reason })
+      batch.delete(key)
+    }
+    for (const id of batch.values()) removed.add(id)
+  }
+  for (const id of removed) repo.snapshots.remove(id)
+  if (removed.size > 0) await dropClaims(repo, removed)
+  // Even if nothing was removed, since an earlier run may have been cut short before this step.
+  await repo.saveCatalogs({ compact: true })
+  return refused
+}
+
+/** A key that may not delete leaves its claims behind, and each would hold its snapshot's data for a week. */
+async function dropClaims(repo: Repository, removed: ReadonlySet<string>): Promise<void> {
+  try {
+    const claims = await readMarkers(repo, 'claim', (_, error) => repo.log.debug(error.message))
+    const spent = claims.filter(({ marker }) => removed.has(marker.snapshot)).map(({ key }) => key)
+    await tidy(repo, spent)
+  } catch (error) {
+    if (!hasCode(error, 'DENIED', 'STORE_FAILED', 'NEWER_FORMAT')) throw error
+    repo.log.debug(`Claims may stay: ${error.message}`)
+  }
+}

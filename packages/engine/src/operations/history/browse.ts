@@ -1,0 +1,183 @@
+/** The operations that only read: listing snapshots and entries, and reading one file. */
+import {
+  asFault,
+  type EntryType,
+  hexOf,
+  joinPath,
+  LarderError,
+  type Log,
+  later,
+  matchesFilter,
+  type PackKind,
+  type Repository,
+  readFile as readContent,
+  type Snapshot,
+  type SnapshotFilter,
+  type SnapshotIndex,
+  type SourceInfo,
+  selectSnapshot,
+  shortId,
+  type TreeEntry,
+  TreeReader,
+  timeToDate,
+  unknownFeatures,
+} from '@larder/core'
+import type { OperationOptions } from '../../session/environment.ts'
+import { begin, type OpenRepository, type Session } from '../../session/open.ts'
+
+export interface SnapshotInfo {
+  id: string
+  created: Date
+  source: SourceInfo
+  tags: string[]
+  label: string | null
+  meta: Record<string, string>
+  parent: string | null
+  root: string
+  /** Entries that are not folders. */
+  files: number
+  dirs: number
+  bytes: number
+  /** What the backup added to the repository. */
+  bytesAddedStored: number
+  /** How many entries could not be read. A snapshot with none is complete. */
+  errors: number
+}
+
+export interface EntryInfo {
+  /** Relative to the snapshot's root. A byte that is not UTF-8 appears as the lone surrogate U+DC00 plus the byte. */
+  path: string
+  type: EntryType
+  /** For a folder, the total of the files beneath it. */
+  size: number
+  mtime: Date
+  mode?: number
+  uid?: number
+  gid?: number
+  user?: string
+  group?: string
+  target?: string
+}
+
+export interface SnapshotChoice {
+  /** `latest` (the default), an id, a unique prefix of one, or `snapshot/<id>`. */
+  snapshot?: string
+  /** Narrows `latest`. */
+  filter?: SnapshotFilter
+}
+
+export interface ListSnapshotsOptions extends OperationOptions {
+  filter?: SnapshotFilter
+}
+
+export interface ListEntriesOptions extends OperationOptions, SnapshotChoice {
+  /** Literal, and relative to the snapshot's root, which is the default. */
+  path?: string
+  recursive?: boolean
+}
+
+export interface ReadFileOptions extends OperationOptions, SnapshotChoice {
+  /** Literal, and relative to the snapshot's root. */
+  path: string
+}
+
+export interface SnapshotList {
+  /** Newest first. */
+  snapshots: SnapshotInfo[]
+  /** The ids of snapshots that are listed in the store and cannot be read. */
+  unreadable: string[]
+}
+
+export function snapshotInfo(snapshot: Snapshot): SnapshotInfo {
+  const { id, time, source, tags, label, meta, parent, root } = snapshot
+  return {
+    ...{ id, created: time, source, tags, label: label ?? null, meta, parent: parent ?? null },
+    ...{ root: hexOf(root.tree!), files: root.files!, dirs: root.dirs!, bytes: root.size },
+    bytesAddedStored: snapshot.added.stored,
+    errors: snapshot.gapCount,
+  }
+}
+
+export function entryInfo({ path, meta }: TreeEntry): EntryInfo {
+  const { type, size, mode, uid, gid, user, group, target } = meta
+  return { path, type, size, mtime: timeToDate(meta.mtime), mode, uid, gid, user, group, target }
+}
+
+/** Finds the snapshot, and loads the pack indexes that reading it will need at the same time. */
+export async function chooseSnapshot(
+  { session, repo }: { session: Session; repo: Repository },
+  { snapshot = 'latest', filter }: SnapshotChoice,
+  ...kinds: PackKind[]
+): Promise<Snapshot> {
+  const index = await loadForReading(repo, kinds)
+  const chosen = selectSnapshot(index, snapshot, { filter, now: session.clock.now(), log: repo.log })
+  warnOfUnknownFeatures(chosen, repo.log)
+  return chosen
+}
+
+export async function loadForReading(repo: Repository, kinds: PackKind[]): Promise<SnapshotIndex> {
+  const packs = later(repo.loadPacks(...kinds))
+  const index = await repo.loadSnapshots()
+  await packs
+  return index
+}
+
+export function warnOfUnknownFeatures(snapshot: Snapshot, log: Log): void {
+  if (unknownFeatures(snapshot).length === 0) return
+  log.warn(
+    `Snapshot ${shortId(snapshot.id)} uses features that this Larder lacks, so not all of it may be read: upgrade Larder.`,
+  )
+}
+
+export async function listSnapshots(
+  repository: OpenRepository,
+  options: ListSnapshotsOptions = {},
+): Promise<SnapshotList> {
+  const index = await begin(repository, options).repo.loadSnapshots()
+  const matches = index.all.filter((snapshot) => matchesFilter(snapshot, options.filter ?? {}))
+  return { snapshots: matches.map(snapshotInfo), unreadable: [...index.faults.keys()] }
+}
+
+/**
+ * A folder's entries in byte order, each folder before what it holds; or the one entry, if `path` is no folder.
+ * A folder that is damaged is passed over, and the error is thrown at the end.
+ */
+export async function* listEntries(
+  repository: OpenRepository,
+  options: ListEntriesOptions = {},
+): AsyncGenerator<EntryInfo> {
+  const run = begin(repository, options)
+  const { root } = await chooseSnapshot(run, options, 'tree')
+  const tree = new TreeReader(run.repo, options.recursive && !options.path ? 'all' : 'some')
+  const top = await tree.entry(root, options.path ?? '')
+  if (!top.meta.tree) return yield entryInfo(top)
+
+  let fault: LarderError | undefined
+  const onFault = (path: string, error: unknown): void => {
+    const { code, message } = asFault(error)
+    fault ??= new LarderError(code, `Not all of "${path || '.'}" could be listed. ${message} Run "larder check".`)
+  }
+  if (options.recursive) for await (const entry of tree.walk(top, { onFault })) yield entryInfo(entry)
+  else {
+    const entries = await tree.list(top.meta, (error) => onFault(top.path, error))
+    for (const meta of entries) yield entryInfo({ path: joinPath(top.path, meta.name), meta })
+  }
+  if (fault) throw fault
+}
+
+/** A file's bytes, each verified before it is yielded. */
+export async function* readFile(repository: OpenRepository, options: ReadFileOptions): AsyncGenerator<Uint8Array> {
+  const run = begin(repository, options)
+  run.repo.keys.requireFull('read the contents of files')
+  const { root } = await chooseSnapshot(run, options, 'tree', 'data')
+  const tree = new TreeReader(run.repo, 'one')
+  const { path, meta } = await tree.entry(root, options.path)
+  if (meta.type !== 'file') {
+    const what = meta.type === 'dir' ? 'a folder' : meta.target ? `a link to ${meta.target}` : 'a special file'
+    throw new LarderError(
+      'NOT_FOUND',
+      `"${path || '.'}" is ${what}, not a regular file. "larder restore" can restore it.`,
+    )
+  }
+  yield* readContent(run.repo, tree, meta)
+}

@@ -1,0 +1,112 @@
+/** Looking through all snapshots: for a pattern, or for the versions of one path. */
+import {
+  LarderError,
+  matchesFilter,
+  type Snapshot,
+  type SnapshotFilter,
+  type SourceInfo,
+  settleAll,
+  splitPath,
+  type TreeEntry,
+  TreeFinder,
+  TreeReader,
+  throwIfAborted,
+  versionsOf,
+} from '@larder/core'
+import { compileRules } from '../../exclusions/patterns.ts'
+import type { OperationOptions } from '../../session/environment.ts'
+import { begin, type OpenRepository } from '../../session/open.ts'
+import { type EntryInfo, entryInfo } from './browse.ts'
+import { Faults } from './faults.ts'
+
+export interface FindOptions extends OperationOptions {
+  /** In the syntax of `.gitignore`: a name at any depth, or with a `/` a path from the root. */
+  pattern: string
+  ignoreCase?: boolean
+  filter?: SnapshotFilter
+}
+
+export interface HistoryOptions extends OperationOptions {
+  /** Literal, and relative to a snapshot's root. It is followed across a move of its source's root. */
+  path: string
+  filter?: SnapshotFilter
+}
+
+export interface Match extends EntryInfo {
+  /** The id of a snapshot that holds the entry. */
+  snapshot: string
+  /** That snapshot's time. */
+  created: Date
+}
+
+export interface Version extends Match {
+  source: SourceInfo
+  /** The time of the oldest snapshot that holds this version. `snapshot` is the newest. */
+  firstSeen: Date
+  /** How many snapshots hold it. */
+  snapshots: number
+  /** `changed` while it was read, or partly `lost` since. */
+  problem?: string
+}
+
+const NO_SNAPSHOT = 'There is no snapshot to look in; "larder snapshots" lists them.'
+
+/** Every match in every snapshot, newest snapshot first. Damage is passed over, and thrown at the end. */
+export async function* find(repository: OpenRepository, options: FindOptions): AsyncGenerator<Match> {
+  // macOS stores an accent apart from its letter, and keyboards send the two as one.
+  const compose = /[^ -~]/.test(options.pattern)
+  const fold = (text: string): string => {
+    const cased = options.ignoreCase ? text.toLowerCase() : text
+    return compose ? cased.normalize('NFC') : cased
+  }
+  // With one pattern there is nothing to negate.
+  const rule = compileRules([fold(options.pattern).replace(/^!/, '\\!')])[0]!
+  const { repo, snapshots, faults } = await load(repository, options)
+  if (snapshots.length === 0) repo.log.warn(NO_SNAPSHOT)
+  let current: Snapshot
+  const finder = new TreeFinder(new TreeReader(repo, 'all'), {
+    matches: ({ path, meta }) => rule.matches(fold(path), fold(meta.name), meta.type === 'dir'),
+    anywhere: !options.pattern.slice(0, -1).includes('/'),
+    onFault: (path, error) => faults.noteIn(current, path, error),
+  })
+  for (current of snapshots) {
+    throwIfAborted(repo.signal)
+    for (const entry of await finder.find(current.root)) yield matchInfo(current, entry)
+  }
+  faults.check()
+}
+
+/** A path's distinct contents, source by source and newest first. Damage is passed over, and thrown at the end. */
+export async function* history(repository: OpenRepository, options: HistoryOptions): AsyncGenerator<Version> {
+  const path = splitPath(options.path).join('/')
+  const { repo, snapshots, faults } = await load(repository, options)
+  const versions = await versionsOf(new TreeReader(repo), snapshots, path, (snapshot, error) =>
+    faults.noteIn(snapshot, path, error),
+  )
+  for (const { snapshot, path: found, meta, heldBy } of versions) {
+    yield {
+      ...matchInfo(snapshot, { path: found || '.', meta }),
+      ...{ source: snapshot.source, firstSeen: heldBy.at(-1)!.time, snapshots: heldBy.length, problem: meta.problem },
+    }
+  }
+  faults.check()
+  if (versions.length > 0) return
+  throw new LarderError(
+    'NOT_FOUND',
+    snapshots.length === 0
+      ? NO_SNAPSHOT
+      : `No snapshot has "${options.path}". Paths are relative to a snapshot's root; "larder find" searches by name.`,
+  )
+}
+
+async function load(repository: OpenRepository, options: OperationOptions & { filter?: SnapshotFilter }) {
+  const { repo } = begin(repository, options)
+  const [index] = await settleAll([repo.loadSnapshots(), repo.loadPacks('tree')])
+  const faults = new Faults()
+  faults.noteUnreadable(index)
+  return { repo, faults, snapshots: index.all.filter((snapshot) => matchesFilter(snapshot, options.filter ?? {})) }
+}
+
+function matchInfo({ id, time }: Snapshot, entry: TreeEntry): Match {
+  return { snapshot: id, created: time, ...entryInfo(entry) }
+}

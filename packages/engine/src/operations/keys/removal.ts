@@ -1,0 +1,59 @@
+/**
+ * Removing a slot without ever removing the last. Each run writes its intent first and reads the others' second, so of
+ * two that race, at least one sees the other. A crash leaves at worst an intent, which only makes later runs careful.
+ */
+import { collect, isGenuineSlot, LarderError, objectKey, type Repository, shortId, toHex } from '@larder/core'
+import { tidy } from '../../protocol/markers.ts'
+import type { Clock } from '../../session/environment.ts'
+import { loadSlots } from './list.ts'
+
+const FOLDER = 'removal/'
+const MOST_LISTINGS = 12
+
+const intentPrefix = (id: string): string => `${FOLDER}${id}-`
+
+export async function removeSlot(repo: Repository, clock: Clock, id: string): Promise<void> {
+  await requireSurvivor(repo, id, [])
+  const own = intentPrefix(id) + toHex(repo.keys.primitives.random(16))
+  await repo.store.put(own, new Uint8Array())
+  let intents: string[]
+  try {
+    // Intents before slots, since another run deletes its slot before its intent.
+    intents = await intentsWith(repo, clock, own)
+    await requireSurvivor(repo, id, intents)
+  } catch (error) {
+    await tidy(repo, [own])
+    throw error
+  }
+  // If this fails it may yet take effect, so the intent stays.
+  await repo.store.delete(objectKey('keys', id))
+  const finished = intents.filter((key) => key.startsWith(intentPrefix(id)))
+  await tidy(repo, finished)
+}
+
+/** Not every store promises that a listing shows a finished write at once. */
+async function intentsWith({ store }: Repository, clock: Clock, own: string): Promise<string[]> {
+  for (let attempt = 0; attempt < MOST_LISTINGS; attempt++) {
+    const intents = (await collect(store.list(FOLDER))).map(({ key }) => key)
+    if (intents.includes(own)) return intents
+    // Another removal of the same slot may have cleared it.
+    if (await store.get(own)) await clock.sleep(Math.min(10_000, 100 * 2 ** attempt))
+    else await store.put(own, new Uint8Array())
+  }
+  throw new LarderError('STORE_FAILED', `The store's listing does not show what was just written under ${FOLDER}.`)
+}
+
+async function requireSurvivor(repo: Repository, id: string, intents: readonly string[]): Promise<void> {
+  const others = (await loadSlots(repo)).slots.filter(
+    (slot) =>
+      slot.id !== id && slot.access === 'full' && slot.lock.type !== 'unknown' && isGenuineSlot(repo.keys, slot),
+  )
+  if (others.some((slot) => !intents.some((key) => key.startsWith(intentPrefix(slot.id))))) return
+  const [other] = others
+  throw new LarderError(
+    'REFUSED',
+    other
+      ? `Key ${shortId(id)} stays, because a removal of the other full key, ${shortId(other.id)}, is under way or was cut short. Try again, or add a full key first.`
+      : `Key ${shortId(id)} stays, because nothing could be restored without the last full key. Add another first.`,
+  )
+}

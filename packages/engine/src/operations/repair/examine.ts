@@ -1,0 +1,91 @@
+/** The first half of a repair, which reads everything and writes nothing. */
+import { LarderError, PACK_KINDS, type Repository } from '@larder/core'
+import { storedOf } from '../../protocol/retire.ts'
+import type { Progress } from '../../session/environment.ts'
+import type { Session } from '../../session/open.ts'
+import { countArchived, withoutArchived } from '../check/archived.ts'
+import {
+  corrected,
+  correctionsOf,
+  inspectMarkers,
+  inspectPacks,
+  inspectSnapshots,
+  type Snapshots,
+} from '../check/inspect.ts'
+import type { StoredPack, Verdict } from '../check/verify-pack.ts'
+import { loadSlots } from '../keys/list.ts'
+
+/** Archived objects are only counted, and are among none of the faults. */
+export interface Findings {
+  /** The repository as the packs' own footers describe it. */
+  repo: Repository
+  snapshots: Snapshots
+  /** By id. */
+  slotFaults: Map<string, LarderError>
+  isOwnSlotSound: boolean
+  /** By key. */
+  markerFaults: Map<string, LarderError>
+  verdicts: Map<string, Verdict>
+  archived: { packs: number; others: number }
+}
+
+/** `packs` has the starts of the ids of those to read in full. By default all are. */
+export async function examine(
+  session: Session,
+  repo: Repository,
+  packs: readonly string[] | undefined,
+  progress: Progress,
+): Promise<Findings> {
+  const index = await repo.loadSnapshots()
+  const snapshots = await inspectSnapshots(repo, [...index.records().keys(), ...index.faults.keys()])
+  const slots = await loadSlots(repo)
+  const markerFaults = await inspectMarkers(repo)
+  await repo.listPacks(PACK_KINDS)
+
+  const isChosen = packChoice(repo, packs)
+  if (session.configIsLost) refuseStrangersKey(repo, snapshots)
+  const choose = (all: StoredPack[]) => ({ look: all, read: new Set(all.filter(isChosen)) })
+  const { verdicts, archived } = await inspectPacks(session, repo, { choose }, progress)
+
+  return {
+    repo: await withOwnFooters(repo, verdicts),
+    snapshots: { ...snapshots, faults: withoutArchived(snapshots.faults) },
+    slotFaults: withoutArchived(slots.faults),
+    isOwnSlotSound: slots.slots.some(({ id }) => id === session.slot.id),
+    markerFaults: withoutArchived(markerFaults),
+    verdicts,
+    archived: { packs: archived.length, others: countArchived(snapshots.faults, slots.faults, markerFaults) },
+  }
+}
+
+function packChoice(repo: Repository, packs: readonly string[] | undefined): (pack: StoredPack) => boolean {
+  const prefixes = packs?.map((prefix) => prefix.toLowerCase())
+  const stored = PACK_KINDS.flatMap((kind) => storedOf(repo, kind))
+
+  for (const prefix of prefixes ?? []) {
+    if (prefix !== '' && stored.some(({ id }) => id.startsWith(prefix))) continue
+    throw new LarderError('NOT_FOUND', `No pack's id starts with "${prefix}". "larder check" names the damaged ones.`)
+  }
+  return ({ id }) => prefixes?.some((prefix) => id.startsWith(prefix)) ?? true
+}
+
+/** Without a config to compare with, a key slot from some other repository would make everything here look damaged. */
+function refuseStrangersKey({ packs }: Repository, { readable, faults }: Snapshots): void {
+  const opened = readable.length + packs.tree.packs.length + packs.data.packs.length
+  const failed = faults.size + packs.tree.opaque.size + packs.data.opaque.size
+  if (opened > 0 || failed === 0) return
+
+  throw new LarderError(
+    'WRONG_PASSWORD',
+    "This key opens none of the repository's data, so its slot belongs to another. Nothing was changed.",
+  )
+}
+
+async function withOwnFooters(old: Repository, verdicts: ReadonlyMap<string, Verdict>): Promise<Repository> {
+  const corrections = correctionsOf(old, verdicts)
+  if (corrections.length === 0) return old
+
+  const repo = corrected(old, corrections)
+  await Promise.all([repo.loadSnapshots(), repo.listPacks(PACK_KINDS)])
+  return repo
+}

@@ -1,0 +1,152 @@
+import {
+  asFault,
+  BlobReader,
+  chunkLink,
+  concat,
+  damaged,
+  frameSealer,
+  joinFrames,
+  KiB,
+  LarderError,
+  type Link,
+  MiB,
+  type PlannedRange,
+  ReadPlanner,
+  type Repository,
+  readCosts,
+} from '@larder/core'
+import { Buffers } from '../../native/buffers.ts'
+import type { Pool } from '../../workers/pool.ts'
+import { InOrder, Tasks } from '../../workers/tasks.ts'
+import { type WriteFailure, writeChunk } from '../../workers/write-files.ts'
+import type { OutputFile } from './output-file.ts'
+
+interface Want {
+  file: OutputFile
+  position: number
+}
+
+/** A long read goes to the workers in pieces: whole, its thousands of files would swell their heaps and load them unevenly. */
+const PIECE = { gap: 32 * KiB, longest: 2 * MiB }
+
+/** Gathers the chunks that files need, and then fetches, opens and writes them in the order in which they are stored. */
+export class ChunkWriter {
+  readonly tasks: Tasks
+  private readonly pieces: Tasks
+  private readonly turns = new InOrder()
+  private readonly planner = new ReadPlanner<Want>()
+  private readonly buffers = new Buffers()
+  private readonly fallback: BlobReader
+  private readonly unplanned: [Link, Want, number][] = []
+
+  constructor(
+    private readonly repo: Repository,
+    private readonly pool: Pool,
+  ) {
+    this.fallback = new BlobReader(repo, 'data')
+    const jobs = 2 * Math.max(1, pool.threads) + 1
+    const ranges = repo.store.remote ? 4 : jobs
+    this.pieces = new Tasks(jobs, repo.signal)
+    this.tasks = new Tasks(ranges * Math.min(16 * MiB, readCosts(repo.store).longest), repo.signal)
+  }
+
+  want(link: Link, length: number, file: OutputFile, position: number): void {
+    file.expect()
+    const [copy] = this.repo.packs.data.locate(link)
+    if (copy?.pack.footer.blobLength(copy.blob) === length) this.planner.add(copy, { file, position })
+    else this.unplanned.push([link, { file, position }, length])
+  }
+
+  /** Resolves once all that is wanted has been started, with the promises of its end. */
+  async start(): Promise<Promise<void>[]> {
+    const started: Promise<void>[] = []
+    const run = (weight: number, task: Promise<void>): void => {
+      this.tasks.add(weight, task)
+      started.push(task)
+    }
+    const costs = readCosts(this.repo.store)
+    for (const range of this.planner.ranges(costs)) {
+      await this.tasks.room()
+      run(Math.max(range.length, 2 * MiB), this.writeRange(range))
+    }
+    for (const [link, want, length] of this.unplanned.splice(0)) await this.writeFromAnyCopy(link, want, length)
+    return started
+  }
+
+  private async writeRange(range: PlannedRange<Want>): Promise<void> {
+    const { pack, offset, length, frames } = range
+    const into = this.buffers.take(length)
+    const fetched = await this.repo.store.get(pack.key, { offset, length, into }).catch(asFault)
+    const bytes = fetched instanceof Uint8Array ? fetched : into.subarray(0, 0)
+    if (frames.length === 1 || length <= PIECE.longest) {
+      if (bytes.buffer !== into.buffer) into.set(bytes)
+      return this.writeFrames(range, into, bytes.length)
+    }
+    const started: Promise<void>[] = []
+    // One range after the other, so that the next is fetched while there is still work.
+    const handOut = this.turns.next(Promise.resolve(), async () => {
+      for (const piece of joinFrames(pack, frames, PIECE)) {
+        await this.pieces.room()
+        const part = bytes.subarray(piece.offset - offset, piece.offset - offset + piece.length)
+        const buffer = this.buffers.take(piece.length)
+        buffer.set(part)
+        started.push(this.writeFrames(piece, buffer, part.length))
+        this.pieces.add(1, started.at(-1)!)
+      }
+      this.buffers.give(into)
+    })
+    await handOut.finally(() => Promise.allSettled(started))
+    await Promise.all(started)
+  }
+
+  /** Takes `into` over. It starts with the range's bytes, of which only `arrived` may have come. */
+  private async writeFrames(
+    { pack, offset, frames }: PlannedRange<Want>,
+    into: Uint8Array,
+    arrived: number,
+  ): Promise<void> {
+    const blobs = frames.flatMap((frame) => frame.blobs)
+    const input = {
+      packId: pack.id,
+      key: frameSealer(this.repo.keys, pack.footer).key,
+      kind: 'data' as const,
+      ids: concat(blobs.map(({ blob }) => pack.footer.blobId(blob))),
+      frames: frames.map((frame) => ({
+        offset: frame.offset - offset,
+        end: Math.min(arrived, frame.offset - offset + frame.sealedLength),
+        sealedLength: frame.sealedLength,
+        rawLength: frame.rawLength,
+        blobs: frame.blobs.map((blob) => ({
+          offset: blob.offset,
+          length: blob.length,
+          writes: blob.wants.map(({ file, position }) => file.writeAt(position)),
+        })),
+      })),
+    }
+    const work = blobs.reduce((sum, blob) => sum + blob.wants.length * (blob.length + 16 * KiB), 0)
+    const { buffer, output } = await this.pool.run('writeChunks', into, input, { bytes: work })
+    this.buffers.give(buffer)
+
+    const wants = blobs.flatMap((blob) => blob.wants)
+    for (const [number, what] of output.shortfalls) wants[number]!.file.shortfall(what)
+    let number = 0
+    for (const blob of blobs) {
+      for (const want of blob.wants) {
+        const failure = output.failures.get(number++)
+        if (failure === 'bad-copy')
+          await this.writeFromAnyCopy(chunkLink(pack.footer.blobId(blob.blob)), want, blob.length)
+        else want.file.chunkDone(blob.length, failure)
+      }
+    }
+  }
+
+  /** The slow way, for a chunk whose first copy is bad or gone. */
+  private async writeFromAnyCopy(link: Link, { file, position }: Want, length: number): Promise<void> {
+    const bytes = await this.fallback.read(link, 'chunk').catch(asFault)
+    let failure: LarderError | WriteFailure | undefined
+    if (bytes instanceof LarderError) failure = bytes
+    else if (bytes.length !== length) failure = damaged('a file', 'a part has the wrong length')
+    else failure = writeChunk(file.writeAt(position), bytes, (what) => file.shortfall(what))
+    file.chunkDone(length, failure)
+  }
+}

@@ -1,0 +1,55 @@
+import type { EntryType, SourceInfo } from '@larder/core'
+import type { OperationOptions } from '../../session/environment.ts'
+import type { PathError } from '../backup/options.ts'
+import type { SnapshotChoice } from '../history/browse.ts'
+import type { PickOptions } from './picker.ts'
+
+export interface RestoreOptions extends OperationOptions, SnapshotChoice, PickOptions {
+  /** A folder that is empty or does not exist, unless `overwrite` is set. If it was backed up, `latest` is its own. */
+  target: string
+  /** Skips what is already right, replaces files that differ, and moves aside what is in the way. See `displaced`. */
+  overwrite?: boolean
+  /** Reports what would be written, and writes nothing. */
+  dryRun?: boolean
+  /** Told of each entry that is written. */
+  onEntry?(event: RestoreEvent): void
+  /** Sets owners by number, and not by name where this machine knows the name. */
+  numericOwner?: boolean
+}
+
+export interface RestoreEvent {
+  path: string
+  type: EntryType
+  size: number
+}
+
+export interface RestoreError extends PathError {
+  /** Whether the repository is at fault, and not the target. */
+  damage: boolean
+}
+
+/** Something that stood in an entry's place, and was no other version of that file or folder. */
+export interface Displaced {
+  path: string
+  /** For people, such as `a folder` or `a link to /mnt/data`. */
+  was: string
+  /** Where it is now, or `null` if it held nothing and was replaced. */
+  movedTo: string | null
+}
+
+export interface RestoreResult {
+  snapshot: string
+  /** When the snapshot was made, and of what. */
+  created: Date
+  source: SourceInfo
+  /** Entries that are not folders. */
+  filesWritten: number
+  dirsWritten: number
+  bytesWritten: number
+  /** With `overwrite`, those that were already right. */
+  filesSkipped: number
+  /** With `overwrite`, what was in the way. */
+  displaced: Displaced[]
+  /** What could not be restored. No such file is left under its name. */
+  errors: RestoreError[]
+}

@@ -1,0 +1,130 @@
+import {
+  asFault,
+  checkTreeDepth,
+  compareNames,
+  type Filemeta,
+  joinPath,
+  LarderError,
+  type Log,
+  noSuchPath,
+  splitPath,
+  type TreeEntry,
+  type TreeReader,
+} from '@larder/core'
+import type { Pattern } from '../../exclusions/patterns.ts'
+import type { RuleList } from '../../exclusions/rule-list.ts'
+
+export interface PickOptions {
+  /** Only these files and folders, each under its full path. By default everything. */
+  paths?: readonly string[]
+  /** In the syntax of `.gitignore`, relative to the snapshot's root. */
+  exclude?: readonly Pattern[]
+}
+
+export interface Picked extends TreeEntry {
+  /** Set on a folder that is merely on the way to a chosen path: these of its entries lead there. */
+  only?: Map<string, Picked>
+}
+
+/** The part of a snapshot that a user has asked for. Nothing outside it is read. */
+export class Picker {
+  /** At most: exclusions are not subtracted. */
+  readonly totals = { totalFiles: 0, totalBytes: 0 }
+
+  private constructor(
+    private readonly tree: TreeReader,
+    public root: Picked,
+    private readonly rules: RuleList,
+  ) {}
+
+  /** Refuses a choice that matches nothing, before anything is written. */
+  static async of(tree: TreeReader, root: Filemeta, { paths = [] }: PickOptions, rules: RuleList): Promise<Picker> {
+    const routes = paths.map(splitPath).sort((a, b) => a.length - b.length)
+    const picker = new Picker(tree, { path: '', meta: root, only: routes[0]?.length ? new Map() : undefined }, rules)
+    if (!picker.root.only) picker.count(root)
+    for (const names of routes) await picker.add(names)
+    if (!rules.isEmpty && root.files! > 0 && !(await picker.hasAnyFile())) {
+      throw new LarderError('NOT_FOUND', 'The exclusions leave no file to restore, so nothing was written.')
+    }
+    return picker
+  }
+
+  /** Makes a folder the root. All that is chosen must lie in it. Paths stay relative to the snapshot's root. */
+  enter(names: readonly string[]): void {
+    for (const name of names) this.root = this.root.only!.get(name)!
+  }
+
+  /** A folder's chosen entries, in byte order. See `HamtReader.list` for `onFault`. */
+  async list(folder: Picked, onFault?: (error: unknown) => void): Promise<Picked[]> {
+    if (folder.only) return [...folder.only.values()].sort((a, b) => compareNames(a.meta.name, b.meta.name))
+    const entries = (await this.tree.list(folder.meta, onFault)).map((meta) => ({
+      path: joinPath(folder.path, meta.name),
+      meta,
+    }))
+    return this.rules.isEmpty ? entries : entries.filter((entry) => !this.excludes(entry))
+  }
+
+  /** All that is chosen, each folder before its entries. */
+  async *walk(onFault?: (path: string, error: unknown) => void): AsyncGenerator<Picked> {
+    const open = async (folder: Picked): Promise<Picked[]> =>
+      (await this.list(folder, onFault && ((error) => onFault(folder.path, error)))).reverse()
+    const stack = [await open(this.root)]
+    while (stack.length > 0) {
+      const entry = stack.at(-1)!.pop()
+      if (!entry) stack.pop()
+      else yield entry
+      if (entry?.meta.tree) checkTreeDepth(stack.push(await open(entry)) - 1)
+    }
+  }
+
+  /** Once the walk is over: warns of patterns that may not have done what their writer meant. */
+  async warnOfSurprises(log: Log): Promise<void> {
+    for (const warning of await this.rules.surprises()) log.warn(warning)
+  }
+
+  /** The same ahead of the walk, at the cost of one more. Damage is left for the real walk to report. */
+  async foretellSurprises(log: Log): Promise<void> {
+    if (this.rules.isEmpty) return
+    try {
+      for await (const _ of this.walk((_path, error) => asFault(error)));
+    } catch (error) {
+      asFault(error)
+    }
+    await this.warnOfSurprises(log)
+  }
+
+  private async add(names: readonly string[]): Promise<void> {
+    let [at, isCovered] = [this.root, !this.root.only]
+    for (const [i, name] of names.entries()) {
+      const path = joinPath(at.path, name)
+      const meta = at.only?.get(name)?.meta ?? (await this.tree.lookup(at.meta, name))
+      if (!meta) throw noSuchPath(names.join('/'))
+      const isLast = i === names.length - 1
+      const next: Picked = at.only?.get(name) ?? { path, meta, only: isLast || isCovered ? undefined : new Map() }
+      if (this.excludes(next))
+        throw new LarderError('NOT_FOUND', `"${path}" is asked for and also excluded, so nothing was written.`)
+      if (isLast && at.only && !at.only.has(name)) this.count(meta)
+      at.only?.set(name, next)
+      at = next
+      isCovered ||= !next.only
+    }
+  }
+
+  private count(meta: Filemeta): void {
+    this.totals.totalFiles += meta.files ?? 1
+    this.totals.totalBytes += meta.size
+  }
+
+  private excludes({ path, meta }: TreeEntry): boolean {
+    return this.rules.excludes(path, meta.type === 'dir')
+  }
+
+  private async hasAnyFile(): Promise<boolean> {
+    let isUnsure = this.totals.totalFiles === 0
+    const onFault = (): void => {
+      isUnsure = true
+    }
+    for await (const { meta } of this.walk(onFault)) if (!meta.tree) return true
+    return isUnsure
+  }
+}

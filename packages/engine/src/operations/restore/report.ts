@@ -1,0 +1,120 @@
+import { compareNames, isLocalFault, LarderError, type Log, type Snapshot, type TreeEntry } from '@larder/core'
+import { errorCode, hasNativeCalls, reasonOf } from '@larder/sources'
+import type { Progress } from '../../session/environment.ts'
+import { isFatal, type Shortfall } from './metadata.ts'
+import type { Obstacle } from './obstacle.ts'
+import type { Displaced, RestoreError, RestoreOptions, RestoreResult } from './options.ts'
+import { CutShort } from './replace.ts'
+
+const SHORTFALLS: Record<Shortfall, string> = {
+  owner: 'the owner or group',
+  mode: 'the mode',
+  xattrs: 'extended attributes',
+  mtime: 'the time',
+  link: 'the hard link',
+}
+
+/** What a restore has done, and what it could not. */
+export class Report {
+  private readonly displacements: Displaced[] = []
+  private readonly errors: RestoreError[] = []
+  private readonly counts = { filesWritten: 0, dirsWritten: 0, bytesWritten: 0, filesSkipped: 0 }
+  private readonly shortfalls = new Map<Shortfall, { count: number; example: string }>()
+
+  constructor(
+    readonly progress: Progress,
+    private readonly log: Log,
+    private readonly options: Pick<RestoreOptions, 'onEntry' | 'dryRun'>,
+  ) {}
+
+  resultFor({ id, time, source }: Snapshot): RestoreResult {
+    const byPath = (a: { path: string }, b: { path: string }): number => compareNames(a.path, b.path)
+    return {
+      snapshot: id,
+      created: time,
+      source,
+      ...this.counts,
+      displaced: this.displacements.toSorted(byPath),
+      errors: this.errors.toSorted(byPath),
+    }
+  }
+
+  wrote({ path, meta: { type } }: TreeEntry, size: number): void {
+    this.counts[type === 'dir' ? 'dirsWritten' : 'filesWritten']++
+    this.counts.bytesWritten += size
+    if (type !== 'dir') this.progress.files++
+    this.options.onEntry?.({ path, type, size })
+  }
+
+  skipped(size: number): void {
+    this.counts.filesSkipped++
+    this.progress.files++
+    this.progress.bytes += size
+  }
+
+  flagged({ path, meta }: TreeEntry): void {
+    const why = meta.problem === 'lost' ? 'has zeros where data was lost' : 'was changing while it was backed up'
+    this.log.warn(`"${path}" ${why}.`)
+  }
+
+  /** Warns at once, so that a restore that stops later has still said where the user's files went. */
+  displaced({ path, meta }: TreeEntry, { was, aside }: Obstacle): void {
+    const movedTo = aside === undefined ? null : path.slice(0, -meta.name.length) + aside
+    this.displacements.push({ path, was, movedTo })
+
+    const fate = movedTo === null ? 'replaced' : `moved to "${movedTo}"`
+    this.log.warn(`In the place of "${path}" stood ${was}, which ${this.options.dryRun ? 'would be' : 'was'} ${fate}.`)
+  }
+
+  /** For a hard link to an entry that has failed. */
+  failedLike(path: string, other: string): void {
+    this.errors.push({ ...this.errors.findLast((error) => error.path === other)!, path })
+  }
+
+  /** Notes a failure of one entry. Throws for one that the next entry would meet too. */
+  failed(path: string, error: unknown): void {
+    if (error instanceof CutShort) this.refused(path, error.message)
+    else if (isLocalFault(error)) this.errors.push({ path, message: error.message, damage: error.code === 'DAMAGED' })
+    else if (error instanceof LarderError || errorCode(error) === undefined) throw error
+    else this.refused(path, reasonOf(error), isFatal(error))
+  }
+
+  /** The target would not take an entry. */
+  refused(path: string, reason: string, fatal = false): void {
+    if (fatal) {
+      throw new LarderError(
+        'TARGET_FAILED',
+        `The restore stopped at "${path || '.'}": ${reason}. No partial file was left. Make room and resume with --overwrite, or choose another target.`,
+      )
+    }
+    const message = reason.includes('EEXIST') ? 'its name collides with another on this file system' : reason
+    this.errors.push({ path, message, damage: false })
+  }
+
+  shortfall(path: string, what: Shortfall): void {
+    const known = this.shortfalls.get(what)
+    if (known) known.count++
+    else this.shortfalls.set(what, { count: 1, example: path || '.' })
+  }
+
+  /** One line, however many entries it concerns. */
+  summarize(): void {
+    const { log } = this
+    // The line about koffi says it.
+    const lacksKoffi = !hasNativeCalls() && process.platform !== 'win32'
+    if (lacksKoffi) this.shortfalls.delete('xattrs')
+    const parts = Array.from(this.shortfalls, ([what, { count, example }]) =>
+      count === 1
+        ? `${SHORTFALLS[what]} of "${example}"`
+        : `${SHORTFALLS[what]} of ${count} entries (such as "${example}")`,
+    )
+    const remedy = process.getuid?.() ? ' Restoring as root sets more.' : ''
+    if (parts.length > 0) log.warn(`Could not set ${parts.join(', ')}.${remedy}`)
+    if (lacksKoffi) {
+      log.warn(
+        'The optional package koffi is missing, so times are set to the microsecond only, and extended attributes, ' +
+          'ACLs, FIFOs and device nodes are not restored. Install Larder with its optional packages to get them.',
+      )
+    }
+  }
+}

@@ -1,0 +1,154 @@
+import { resolve } from 'node:path'
+import {
+  LarderError,
+  matchesFilter,
+  type PackKind,
+  type Repository,
+  type Snapshot,
+  selectSnapshot,
+  shortId,
+  TreeReader,
+} from '@larder/core'
+import { doubtOfNewFolder } from '@larder/stores'
+import { rulesInSnapshot } from '../../exclusions/in-snapshot.ts'
+import { withProgress } from '../../session/environment.ts'
+import { begin, type OpenRepository, type Session } from '../../session/open.ts'
+import { Pool } from '../../workers/pool.ts'
+import { chooseSnapshot, loadForReading, type SnapshotChoice, warnOfUnknownFeatures } from '../history/browse.ts'
+import { Existing } from './existing.ts'
+import { type Doubt, type Fit, fitOf } from './fit.ts'
+import { warnOfMissing } from './gaps.ts'
+import { Guard } from './guard.ts'
+import { latestOfTarget } from './latest.ts'
+import type { RestoreOptions, RestoreResult } from './options.ts'
+import { Origins } from './origins.ts'
+import { alsoFromFolder } from './patterns-within.ts'
+import { Picker, type PickOptions } from './picker.ts'
+import { Place } from './place.ts'
+import { firstReplaced, type PreviewRun, preview } from './preview.ts'
+import { Report } from './report.ts'
+import { Restorer } from './restorer.ts'
+import { checkTarget, keepsOwnMetadata, makeTarget } from './target.ts'
+
+/** Restores a snapshot into a folder. What is damaged or cannot be written is reported in `errors`; the rest is restored. */
+export async function restore(repository: OpenRepository, options: RestoreOptions): Promise<RestoreResult> {
+  const { session, repo } = begin(repository, options)
+  const { overwrite = false, numericOwner = false, dryRun = false } = options
+  const { log } = repo
+  repo.keys.requireFull('read the contents of files')
+  const isEmpty = checkTarget(options.target, overwrite)
+  const guard = new Guard(repo.store)
+  if (!isEmpty) guard.refuseInsideRepository(options.target)
+
+  const oddName = doubtOfNewFolder(options.target)
+  if (oddName) log.warn(`The target ${oddName}`)
+
+  const place = new Place(options.target)
+  const { snapshot, fit } = await chooseFor({ place, isEmpty }, { session, repo }, options)
+  const { tree, picker } = await pickEntries(repo, snapshot, options, fit.within)
+  if (fit.within.length > 0) {
+    log.warn(
+      `${options.target} is "${picker.root.path}" in snapshot ${shortId(snapshot.id)}, so only that folder is restored. For all of the snapshot, add --path . or choose another target.`,
+    )
+  }
+
+  // A pattern may be all that shields a file in the target, so a miss is told before anything is replaced.
+  if (!isEmpty) await picker.foretellSurprises(log)
+
+  return withProgress(options, 'restore', async (progress) => {
+    const report = new Report(Object.assign(progress, picker.totals), log, options)
+    const pool = new Pool(repo.keys, session.config.chunker, session.threads)
+    const run = { tree, picker, guard, report, numericOwner, existing: new Existing(tree, pool, repo.signal) }
+    try {
+      if (fit.doubt) await raise(fit.doubt, { run, place, options, repo })
+      const keepsOwn = !isEmpty && (await keepsOwnMetadata(options.target, { root: picker.root, fit, tree, log }))
+
+      if (dryRun) await preview(run, isEmpty ? undefined : place.real)
+      else {
+        const target = makeTarget(options.target, picker.root, { isEmpty, keepsOwn })
+        await new Restorer({ ...run, repo, pool, snapshot: snapshot.id, target, isForeign: fit.isForeign }).restore()
+        report.summarize()
+      }
+    } finally {
+      await pool.close()
+    }
+    if (isEmpty) await picker.warnOfSurprises(log)
+    return report.resultFor(snapshot)
+  })
+}
+
+/** `latest` is the newest snapshot of the target itself, if it was ever backed up. */
+async function chooseFor(
+  { place, isEmpty }: { place: Place; isEmpty: boolean },
+  { session, repo }: { session: Session; repo: Repository },
+  options: RestoreOptions,
+): Promise<{ snapshot: Snapshot; fit: Fit }> {
+  const { target, snapshot: reference = 'latest', filter = {}, paths = [] } = options
+  const index = await loadForReading(repo, kindsFor(options))
+  const origins = new Origins(place, index.all, new TreeReader(repo, 'one'))
+  const matches = index.all.filter((snapshot) => matchesFilter(snapshot, filter))
+  const isLatest = reference === 'latest'
+
+  const search = { origins, matches, isEmpty, now: session.clock.now(), log: repo.log }
+  const own = isLatest ? await latestOfTarget(search) : undefined
+  const snapshot = own ?? selectSnapshot(index, reference, { filter, now: search.now, log: repo.log })
+  warnOfUnknownFeatures(snapshot, repo.log)
+
+  const request = { target, isEmpty, isLatest, filter, paths, matches, hasUnreadable: index.faults.size > 0 }
+  return { snapshot, fit: await fitOf(snapshot, origins, request) }
+}
+
+/** Warns of a doubt, or refuses before anything is written if acting on a guess would replace one of the user's files. */
+async function raise(
+  { message, consent }: Doubt,
+  { run, place, options, repo }: { run: PreviewRun; place: Place; options: RestoreOptions; repo: Repository },
+): Promise<void> {
+  const isPart = Boolean(options.paths?.length)
+  const replaced = consent || isPart ? await firstReplaced(run, run.picker.root, place.real) : undefined
+  if (consent && replaced !== undefined) {
+    throw new LarderError(
+      'REFUSED',
+      `Nothing was restored, since "${replaced}" would be replaced. ${message} ${consent}`,
+    )
+  }
+  // Fetching a file into some other folder is an ordinary thing to do.
+  if (!isPart || replaced !== undefined) repo.log.warn(message)
+}
+
+export function kindsFor({ dryRun }: Pick<RestoreOptions, 'dryRun'>): PackKind[] {
+  return dryRun ? ['tree'] : ['tree', 'data']
+}
+
+/** The first step of a restore to an archive, which has no source of its own. */
+export async function chooseEntries(
+  run: { session: Session; repo: Repository },
+  options: SnapshotChoice & PickOptions,
+  kinds: PackKind[],
+): Promise<{ snapshot: Snapshot; tree: TreeReader; picker: Picker }> {
+  const snapshot = await chooseSnapshot(run, options, ...kinds)
+  return { snapshot, ...(await pickEntries(run.repo, snapshot, options)) }
+}
+
+/** `within` is the folder of the snapshot that stands for its root. */
+async function pickEntries(
+  repo: Repository,
+  snapshot: Snapshot,
+  options: PickOptions & { target?: string },
+  within: readonly string[] = [],
+): Promise<{ tree: TreeReader; picker: Picker }> {
+  const given = options.paths ?? []
+  const paths = given.length === 0 && within.length > 0 ? [within.join('/')] : given
+  const tree = new TreeReader(repo, paths.length > 0 ? 'some' : 'all')
+  // First, since it may be why a path is not found.
+  await warnOfMissing(tree, snapshot, paths, repo.log)
+  const target = within.length === 0 ? options.target : undefined
+  const rules = await rulesInSnapshot(alsoFromFolder(options.exclude ?? [], within), snapshot, tree, { target })
+  if (within.length > 0 && options.target !== undefined) {
+    const folder = within.join('/')
+    rules.enterNamed(folder, { folder, path: resolve(options.target) })
+  }
+
+  const picker = await Picker.of(tree, snapshot.root, { paths }, rules)
+  picker.enter(within)
+  return { tree, picker }
+}

@@ -1,0 +1,251 @@
+import { setImmediate } from 'node:timers/promises'
+import {
+  checkTreeDepth,
+  type Filemeta,
+  type Repository,
+  readFile,
+  sameSubstance,
+  type TreeReader,
+  type Xattr,
+} from '@larder/core'
+import { type Anchor, anchorIfDeep, whyIllegal } from '@larder/sources'
+import type { Pool } from '../../workers/pool.ts'
+import { InOrder } from '../../workers/tasks.ts'
+import { writeChunk } from '../../workers/write-files.ts'
+import { ChunkWriter } from './chunk-writer.ts'
+import { Entries, type Item } from './entries.ts'
+import type { Existing } from './existing.ts'
+import type { Guard } from './guard.ts'
+import { type Metadata, metadataOf } from './metadata.ts'
+import { type OutputContext, OutputFile } from './output-file.ts'
+import type { Picker } from './picker.ts'
+import { collision, removeQuietly } from './replace.ts'
+import type { Report } from './report.ts'
+import { hasOtherUses, type Target } from './target.ts'
+
+export interface RestoreRun {
+  repo: Repository
+  tree: TreeReader
+  picker: Picker
+  pool: Pool
+  existing: Existing
+  guard: Guard
+  report: Report
+  snapshot: string
+  target: Target
+  /** The target is some other folder than the one that was saved, and so may the folders in it be. */
+  isForeign: boolean
+  numericOwner: boolean
+}
+
+/**
+ * How many chunks are planned at once, at 2 KB of memory each. A remote store wants few, long reads, and so a wider
+ * view; but its first window is narrow too, since the workers idle until that is planned.
+ */
+const WINDOW = { local: 8192, remote: 32768 }
+const ENTRIES_PER_TURN = 256
+const ANCHORS_PER_WINDOW = 128
+
+/**
+ * Writes a snapshot into a folder. The walk makes folders and links, and notes the chunks that files need; a window
+ * at a time, those are read in the order in which they are stored. A folder gets its own metadata after its contents.
+ */
+export class Restorer {
+  private readonly chunks: ChunkWriter
+  private readonly entries: Entries
+  private readonly output: OutputContext
+  private readonly windows = new InOrder()
+  /** To do once the current window's files are written. */
+  private afterWindow: (() => void)[] = []
+  /** To do at the very end, since a later hard link may have to reach into these folders. */
+  private readonly atEnd: (() => void)[] = []
+  private readonly hardLinks = new Map<string, Item & { file?: OutputFile }>()
+  private readonly anchors = new Set<Anchor>()
+  private window = WINDOW.local
+  private filled = 0
+  private entriesSeen = 0
+
+  constructor(private readonly run: RestoreRun) {
+    const { repo, pool, report, snapshot } = run
+    this.chunks = new ChunkWriter(repo, pool)
+    this.entries = new Entries(report, repo.keys.primitives, snapshot)
+    this.output = { report, entries: this.entries, unfinished: new Set(), postponed: [] }
+  }
+
+  async restore(): Promise<void> {
+    const { picker, target, pool } = this.run
+    const { tasks } = this.chunks
+    try {
+      const metadata = await this.spilledMetadata(picker.root.meta, '')
+      await this.fillFolder(
+        { ...picker.root, destination: target.path, metadata, standing: undefined },
+        0,
+        target.isEmpty,
+      )
+      await this.endWindow()
+      await tasks.drain()
+      for (const step of this.atEnd) step()
+    } finally {
+      // Writes under way end first: a thread that is stopped could leave a partial file under its real name.
+      await tasks.settle()
+      await pool.close()
+      for (const temporary of this.output.unfinished) removeQuietly(temporary)
+      for (const anchor of this.anchors) anchor.close()
+    }
+  }
+
+  private async fillFolder(folder: Item, depth: number, isEmpty: boolean): Promise<void> {
+    checkTreeDepth(depth)
+    const { report, picker, target, existing } = this.run
+    const anchor = anchorIfDeep(folder.destination)
+    if (anchor) this.anchors.add(anchor)
+    const base = anchor?.path ?? folder.destination
+    const keepsOwn = !isEmpty && depth > 0 && (await this.keepsOwnMetadata(folder, base))
+    const linksBefore = this.hardLinks.size
+    const picked = await picker.list(folder, (error) => report.failed(folder.path, error))
+    const standings = isEmpty
+      ? []
+      : await existing.survey(
+          base,
+          picked.map(({ meta }) => meta),
+        )
+    for (const [i, { path, meta, only }] of picked.entries()) {
+      const metadata =
+        typeof meta.xattrs === 'string' ? await this.spilledMetadata(meta, path) : this.metadata(meta, meta.xattrs)
+      const item = { path, meta, only, destination: `${base}/${meta.name}`, metadata, standing: standings[i] }
+      // A killed restore may have been about to rename it into place.
+      if (!isEmpty && !item.standing) this.entries.temporaryFor(item)
+      try {
+        const wait = this.make(item, depth)
+        if (wait) await wait
+      } catch (error) {
+        report.failed(path, error)
+      }
+      if (this.isFull()) await this.endWindow()
+      if (++this.entriesSeen % ENTRIES_PER_TURN === 0) await setImmediate().then(() => this.chunks.tasks.check())
+    }
+
+    const finish = this.step(folder, () => {
+      if (depth > 0 || target.takesMetadata) this.entries.finishFolder(folder, keepsOwn)
+      anchor?.close()
+      if (anchor) this.anchors.delete(anchor)
+    })
+    const mayBeNeeded = this.hardLinks.size > linksBefore
+    ;(mayBeNeeded ? this.atEnd : this.afterWindow).push(finish)
+    if (anchor) this.filled += WINDOW.remote / ANCHORS_PER_WINDOW
+  }
+
+  private async keepsOwnMetadata({ meta }: Item, path: string): Promise<boolean> {
+    const { isForeign, guard, tree } = this.run
+    return (isForeign || guard.isMountedOver(path, meta)) && hasOtherUses(path, meta, tree)
+  }
+
+  private make(item: Item, depth: number): Promise<void> | undefined {
+    const { meta, path, standing } = item
+    const { report, guard } = this.run
+    const refusal = whyIllegal(meta.name) ?? (standing && guard.whyUntouchable(item.destination, standing, meta))
+    if (refusal) return void report.refused(path, refusal)
+    if (standing?.collides) throw collision()
+    if (meta.type === 'dir') {
+      const isNew = this.entries.makeFolder(item)
+      if (isNew) report.wrote(item, 0)
+      return this.fillFolder(item, depth + 1, isNew)
+    }
+
+    const first = meta.hardlink === undefined ? undefined : this.hardLinks.get(meta.hardlink)
+    // Two names of one file can differ, if it changed between their reads.
+    if (first && sameSubstance(first.meta, meta)) {
+      const link = (): void =>
+        first.file?.state === 'failed' ? report.failedLike(path, first.path) : this.entries.link(first, item)
+      return void this.afterWindow.push(this.step(item, link))
+    }
+    if (meta.problem !== undefined) report.flagged(item)
+    const isKept = this.entries.keep(item)
+    if (!isKept && meta.type !== 'file') this.entries.makeOther(item)
+    const file = !isKept && meta.type === 'file' ? new OutputFile(this.output, item) : undefined
+    if (meta.hardlink !== undefined && !first) this.hardLinks.set(meta.hardlink, { ...item, file })
+    return file && this.wantContent(file, item)
+  }
+
+  private wantContent(file: OutputFile, item: Item): Promise<void> | undefined {
+    const { content, size } = item.meta
+    const only = content!.depth === 0 && content!.parts.length === 1 ? content!.parts[0]!.link : null
+    if (!only && size > 0) return this.wantParts(file, item)
+    if (item.standing) file.stage()
+    if (!only)
+      return void file.chunkDone(
+        0,
+        writeChunk(file.writeAt(0), new Uint8Array(0), (what) => file.shortfall(what)),
+      )
+    this.chunks.want(only, size, file, 0)
+    file.allWanted()
+  }
+
+  private async wantParts(file: OutputFile, item: Item): Promise<void> {
+    try {
+      file.stageForParts()
+      for await (const { link, length, offset } of this.run.tree.parts(item.meta.content!)) {
+        if (file.state === 'postponed') break
+        if (link) this.chunks.want(link, length, file, offset)
+        else file.advance(length)
+        if (offset > 0 && this.isFull()) await this.endWindow()
+      }
+    } catch (error) {
+      file.fail(error)
+    }
+    file.allWanted()
+  }
+
+  /** Work for later, whose failure concerns one entry. */
+  private step({ path }: Item, work: () => void): () => void {
+    return () => {
+      try {
+        work()
+      } catch (error) {
+        this.run.report.failed(path, error)
+      }
+    }
+  }
+
+  private isFull(): boolean {
+    return ++this.filled >= this.window
+  }
+
+  private async endWindow(): Promise<void> {
+    const steps = this.afterWindow
+    this.afterWindow = []
+    this.filled = 0
+    if (this.run.repo.store.remote) this.window = WINDOW.remote
+    const writes = Promise.all(await this.chunks.start())
+    const finished = this.windows.next(writes, async () => {
+      // Before the steps, which may link to these files or close their folders.
+      for (const file of this.output.postponed.splice(0)) await file.writeInOrder(this.contentOf(file.item))
+      for (const step of steps) step()
+    })
+    this.chunks.tasks.add(0, finished)
+  }
+
+  private async *contentOf({ meta }: Item): AsyncGenerator<Uint8Array> {
+    for await (const bytes of readFile(this.run.repo, this.run.tree, meta)) {
+      this.chunks.tasks.check()
+      yield bytes
+    }
+  }
+
+  private async spilledMetadata(meta: Filemeta, path: string): Promise<Metadata> {
+    try {
+      return this.metadata(meta, meta.xattrs === undefined ? undefined : await this.run.tree.xattrs(meta))
+    } catch (error) {
+      this.run.report.failed(path, error)
+      // Those that the target has may be the only copy.
+      return { ...this.metadata(meta, undefined), xattrs: undefined }
+    }
+  }
+
+  private metadata(meta: Filemeta, xattrs: Xattr[] | undefined): Metadata {
+    return metadataOf(meta, xattrs, {
+      numericOwner: this.run.numericOwner,
+      mayHaveXattrs: this.run.target.mayAddXattrs,
+    })
+  }
+}

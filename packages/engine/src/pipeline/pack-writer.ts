@@ -1,0 +1,82 @@
+import { createHash } from 'node:crypto'
+import {
+  encodeFooter,
+  Footer,
+  type FrameContents,
+  ID_LENGTH,
+  MiB,
+  type Pack,
+  type PackKind,
+  packKey,
+  sealTail,
+} from '@larder/core'
+import { bytesToPageEdge } from '@larder/sources'
+import { copyBytes } from '../native/buffers.ts'
+import type { Pipeline } from './pipeline.ts'
+
+/** Gathers sealed frames into packs of one kind, and uploads each when it is full. */
+export class PackWriter {
+  private buffer: Uint8Array | undefined
+  /** Fed on this thread as frames arrive, so that a pack never goes to a worker. */
+  private hash = createHash('sha256')
+  private length = 0
+  private footerLength = 0
+  private frames: FrameContents[] = []
+
+  constructor(
+    private readonly pipeline: Pipeline,
+    private readonly kind: PackKind,
+    private readonly onStored: (pack: Pack) => void,
+  ) {}
+
+  /** Waits while too many packs are on their way. Calls must not overlap. */
+  async append(sealed: Uint8Array, frame: FrameContents): Promise<void> {
+    this.write(sealed)
+    this.frames.push(frame)
+    this.footerLength += frame.lengths.length * (ID_LENGTH + 4)
+    // Tiny blobs could otherwise make a footer larger than readers accept.
+    const full = this.length + this.footerLength >= this.pipeline.settings.packSize || this.footerLength >= 8 * MiB
+    if (full) await this.close()
+  }
+
+  async close(): Promise<void> {
+    if (this.frames.length === 0) return
+    const { repo, dataKey, settings, uploads } = this.pipeline
+    const header = { kind: this.kind, generation: repo.packs[this.kind].generation + 1, ephemeral: dataKey.ephemeral }
+    const footer = new Footer(encodeFooter(header, this.frames), 'a new pack')
+    this.write(sealTail(repo.keys, footer.bytes, this.length, this.length + footer.bytes.length < settings.packSize))
+    const { buffer, length } = this
+    const id = this.hash.digest('hex')
+    this.hash = createHash('sha256')
+    this.buffer = undefined
+    this.frames = []
+    this.length = this.footerLength = 0
+    uploads.add(1, this.upload(id, buffer!, length, footer))
+    await uploads.room()
+  }
+
+  private write(bytes: Uint8Array): void {
+    const { storeBuffers, settings } = this.pipeline
+    if (!this.buffer || this.length + bytes.length > this.buffer.length) {
+      // A pack ends with the frame that takes it past the target.
+      const taken = storeBuffers.take(Math.max(settings.packSize + 5 * MiB, this.length + bytes.length))
+      // From a page's edge, a disk can take the pack straight from here.
+      const larger = taken.subarray(bytesToPageEdge(taken))
+      if (this.buffer) larger.set(this.buffer.subarray(0, this.length))
+      this.buffer = larger
+    }
+    copyBytes(bytes, this.buffer, this.length)
+    this.hash.update(bytes)
+    this.length += bytes.length
+  }
+
+  private async upload(id: string, buffer: Uint8Array, size: number, footer: Footer): Promise<void> {
+    const { repo, storeBuffers, settings, added, clock, unlisted } = this.pipeline
+    if (!settings.dryRun) await repo.store.put(packKey(this.kind, id), buffer.subarray(0, size))
+    storeBuffers.give(new Uint8Array(buffer.buffer))
+    added.stored += size
+    const pack = repo.packs[this.kind].add(id, footer, size, { size, modified: clock.now() })
+    if (!settings.dryRun) unlisted.add(pack)
+    this.onStored(pack)
+  }
+}

@@ -1,0 +1,135 @@
+/** Storing the parts of a snapshot, and making a new snapshot from an old one. */
+import {
+  asFault,
+  buildHamt,
+  byName,
+  compareNames,
+  type Filemeta,
+  type Gap,
+  hasCode,
+  LarderError,
+  type Link,
+  lineOf,
+  nameHash,
+  objectKey,
+  type Repository,
+  type Snapshot,
+  type SnapshotBody,
+  shortId,
+  spillGaps,
+} from '@larder/core'
+import type { Pipeline } from '../pipeline/pipeline.ts'
+import { mayBeBackdated } from '../safeguards/doubts.ts'
+import { BlobsLostError, commit, requireAll } from './commit.ts'
+import { tidy } from './markers.ts'
+
+/** A folder's totals, from its entries. */
+export function totalsOf(entries: readonly Filemeta[]): { size: number; files: number; dirs: number } {
+  const totals = { size: 0, files: 0, dirs: 0 }
+  for (const entry of entries) {
+    totals.size += entry.size
+    totals.files += entry.files ?? 1
+    if (entry.type === 'dir') totals.dirs += 1 + entry.dirs!
+  }
+  return totals
+}
+
+/** Stores the HAMT of entries that are sorted by name. */
+export function putFolder({ repo, writers }: Pipeline, entries: Filemeta[]): Link {
+  return buildHamt(entries, nameHash(repo.keys.primitives), (bytes) => writers.tree.put('node', bytes))
+}
+
+export function withEntries(pipeline: Pipeline, folder: Filemeta, entries: Filemeta[]): Filemeta {
+  return { ...folder, ...totalsOf(entries), tree: putFolder(pipeline, entries.sort(byName)) }
+}
+
+/** Sorts the list, and gives it as a snapshot holds it. */
+export function putGaps({ writers }: Pipeline, gaps: Gap[]): Gap[] | Link {
+  const spilled = spillGaps(gaps.sort((a, b) => compareNames(a.path, b.path)))
+  return spilled ? writers.tree.put('attachment', spilled) : gaps
+}
+
+/** Commits a snapshot that descends from `old`, which may be another repository's. It keeps the time. */
+export async function commitDerived(
+  pipeline: Pipeline,
+  old: Snapshot,
+  changes: Partial<SnapshotBody>,
+): Promise<Snapshot> {
+  const { repo } = pipeline
+  const body = {
+    ...old,
+    ...changes,
+    original: lineOf(old),
+    vouch: derivedVouch(old),
+    nonce: repo.keys.primitives.random(16),
+  }
+  await pipeline.flush()
+  for (const writer of Object.values(pipeline.writers)) writer.dependencies.clear()
+  await requireAll(pipeline, body)
+  const { stored, claim } = await commit(pipeline, body)
+  await tidy(repo, [claim])
+  return stored.snapshot
+}
+
+/** The new object reaches the store long after its date, so it must say if the old one's timestamp bore that out. */
+function derivedVouch(old: Snapshot): Snapshot['vouch'] {
+  if (old.vouch || old.stored === undefined || mayBeBackdated(old)) return old.vouch
+  return { records: false, chosenTime: false }
+}
+
+/** Commits a changed copy of a snapshot, with the same time, and then deletes the old one. Resolves with the new id. */
+export async function replaceSnapshot(
+  pipeline: Pipeline,
+  old: Snapshot,
+  changes: Partial<SnapshotBody>,
+): Promise<string> {
+  const { repo } = pipeline
+  // A change token vouches for the tree that it was taken with, so the source must look at everything again.
+  const isSameTree = (changes.root ?? old.root).tree === old.root.tree
+  const state = isSameTree || old.source.type === 'local' ? old.state : {}
+  const { id } = await commitDerived(pipeline, old, { ...changes, state })
+  await repo.store.delete(objectKey('snapshot', old.id)).catch((error) => {
+    if (!hasCode(error, 'DENIED', 'STORE_FAILED')) throw error
+    const [from, to] = [shortId(old.id), shortId(id)]
+    throw new LarderError(
+      error.code,
+      `${error.message} Snapshot ${from} and its replacement ${to} may now both exist: "larder forget ${from}" removes the old one.`,
+      { cause: error },
+    )
+  })
+  repo.snapshots.remove(old.id)
+  return id
+}
+
+const MOST_ATTEMPTS = 5
+
+/** Until its claim is written, a prune may take what a run has stored. `reset` forgets what that was. */
+export async function againIfPruned(attempt: () => Promise<void>, reset: () => void): Promise<void> {
+  for (let attempts = 1; ; attempts++) {
+    try {
+      return await attempt()
+    } catch (error) {
+      if (!(error instanceof BlobsLostError) || attempts === MOST_ATTEMPTS) throw error
+      reset()
+    }
+  }
+}
+
+/** Why one snapshot was passed over. `damage` is false if nothing is proved damaged, as when a read failed. */
+export interface SnapshotFailure {
+  snapshot: string
+  problem: string
+  damage: boolean
+}
+
+/** A snapshot that was forgotten meanwhile has every right to lack its data. */
+export async function noteFailure(
+  repo: Repository,
+  failures: SnapshotFailure[],
+  id: string,
+  fault: LarderError,
+): Promise<void> {
+  if (await repo.store.get(objectKey('snapshot', id), { offset: 0, length: 1 }).catch(asFault))
+    failures.push({ snapshot: id, problem: fault.message, damage: fault.code === 'DAMAGED' })
+  else repo.log.warn(`Snapshot ${shortId(id)} was removed during the run, and is passed over.`)
+}

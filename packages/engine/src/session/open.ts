@@ -1,0 +1,147 @@
+import {
+  CONFIG_KEY,
+  type Config,
+  DEFAULT_ARGON2_COST,
+  DEFAULT_CHUNK_SIZES,
+  encodeConfig,
+  encodeSlot,
+  generateSecrets,
+  Keys,
+  LarderError,
+  type ObjectStore,
+  OPEN_SLOT_KEY,
+  objectKey,
+  passwordKey,
+  putListed,
+  Repository,
+  refuseForeign,
+  type Slot,
+  type SlotLock,
+  throwIfAborted,
+  unlock,
+} from '@larder/core'
+import { type CredentialOptions, credentialOf } from './credential.ts'
+import { type Environment, type EnvironmentOptions, environmentOf, type OperationOptions } from './environment.ts'
+import { unpinned } from './unpinned.ts'
+
+export interface OpenOptions extends EnvironmentOptions, CredentialOptions {
+  signal?: AbortSignal
+  store: ObjectStore
+  /** Called if no credential is given and the repository has no open slot. */
+  askPassword?(): Promise<string>
+  /** Refuses any other repository. At least the first 16 digits. */
+  repositoryId?: string
+  /** For `repair` alone: opens the repository even if its config is missing or damaged. */
+  repairing?: boolean
+}
+
+export interface InitOptions extends EnvironmentOptions {
+  signal?: AbortSignal
+  store: ObjectStore
+  /** `null` makes a repository that anyone with access to the store can open. A function is called once the place is known to be empty. */
+  password: string | null | (() => Promise<string>)
+}
+
+/** An unlocked repository. It holds the keys and nothing that can go stale: each operation starts cold. */
+export interface OpenRepository {
+  readonly id: string
+  readonly store: ObjectStore
+}
+
+/** What an `OpenRepository` stands for. It is kept apart so that logging the handle shows no secret. */
+export interface Session extends Environment {
+  store: ObjectStore
+  keys: Keys
+  slot: Slot
+  config: Config
+  /** `config` holds the defaults, and only repair may go on. */
+  configIsLost?: boolean
+}
+
+const sessions = new WeakMap<OpenRepository, Session>()
+
+export function handleFor(session: Session): OpenRepository {
+  const handle = { id: session.keys.repositoryId, store: session.store }
+  sessions.set(handle, session)
+  return handle
+}
+
+function abortable(store: ObjectStore, signal: AbortSignal | undefined): ObjectStore {
+  throwIfAborted(signal)
+  return (signal && store.withSignal?.(signal)) ?? store
+}
+
+/** The start of every operation. */
+export function begin(handle: OpenRepository, { signal }: OperationOptions): { session: Session; repo: Repository } {
+  const session = sessions.get(handle)
+  if (!session) throw new LarderError('USAGE', 'Pass the result of openRepository or initRepository.')
+  return { session, repo: new Repository({ ...session, store: abortable(session.store, signal), signal }) }
+}
+
+export async function openRepository(options: OpenOptions): Promise<OpenRepository> {
+  const { askPassword } = options
+  const environment = environmentOf(options)
+  const repositoryId = options.repositoryId?.toLowerCase()
+  if (repositoryId !== undefined && !/^[0-9a-f]{16,64}$/.test(repositoryId)) {
+    throw new LarderError('USAGE', 'A repository id is 64 hex digits, of which at least the first 16 must be given.')
+  }
+  const credential = await credentialOf(options)
+  const { keys, slot, config } = await unlock({
+    ...environment,
+    store: abortable(options.store, options.signal),
+    credential,
+    askPassword,
+    repositoryId,
+    withoutConfig: options.repairing,
+  })
+  const store = slot.lock.type === 'age' && repositoryId === undefined ? unpinned(options.store) : options.store
+  const defaults = { id: keys.repositoryId, created: slot.created, chunker: DEFAULT_CHUNK_SIZES }
+  return handleFor({ ...environment, store, keys, slot, config: config ?? defaults, configIsLost: !config })
+}
+
+/** Creates a repository in a place that holds nothing. */
+export async function initRepository(options: InitOptions): Promise<OpenRepository> {
+  const store = abortable(options.store, options.signal)
+  const environment = environmentOf(options)
+  const { primitives, clock } = environment
+  await refuseUnlessEmpty(store)
+  const password = typeof options.password === 'function' ? await options.password() : options.password
+  if (password !== null && (typeof password !== 'string' || password === '')) {
+    throw new LarderError(
+      'USAGE',
+      'The password is missing or empty. Give one, or null for a repository that has none.',
+    )
+  }
+
+  const keys = new Keys(primitives, generateSecrets(primitives))
+  const created = clock.now()
+  const lock = { type: 'password', salt: primitives.random(16), cost: DEFAULT_ARGON2_COST } satisfies SlotLock
+  const slot =
+    password === null
+      ? encodeSlot(keys, { access: 'full', created, lock: { type: 'open' } }, OPEN_SLOT_KEY)
+      : encodeSlot(keys, { access: 'full', created, lock }, await passwordKey(primitives, password, lock))
+  const config = { id: keys.repositoryId, created, chunker: DEFAULT_CHUNK_SIZES }
+
+  throwIfAborted(options.signal)
+  // Of two runs that race to this point, at least one sees the other's slot, so `config` is never written twice.
+  const slotKey = objectKey('keys', slot.id)
+  const context = { store, clock, signal: options.signal }
+  await putListed(context, slotKey, slot.bytes)
+  for await (const { key } of store.list('keys/')) {
+    if (key === slotKey) continue
+    await store.delete(slotKey)
+    throw new LarderError('NOT_EMPTY', `Another run is creating a repository at ${store.location}. Try again.`)
+  }
+  await putListed(context, CONFIG_KEY, encodeConfig(config, keys))
+  return handleFor({ ...environment, store: options.store, keys, slot, config })
+}
+
+async function refuseUnlessEmpty(store: ObjectStore): Promise<void> {
+  for await (const { key } of store.list('')) {
+    await refuseForeign(store)
+    const why = (await store.get(CONFIG_KEY, { offset: 0, length: 1 }))
+      ? 'already holds a repository'
+      : `is not empty (it holds ${key})`
+    throw new LarderError('NOT_EMPTY', `${store.location} ${why}, so nothing was changed: choose a new or empty place.`)
+  }
+}

@@ -1,0 +1,49 @@
+import { closeSync, constants, openSync, readSync } from 'node:fs'
+import { chunkLink, type Keys, type Part } from '@larder/core'
+import { nextHole, osPath } from '@larder/sources'
+import { isZeros } from './zeros.ts'
+
+/** Some of a file's parts, and the file on disk that may hold them already. */
+export interface Comparison {
+  path: string
+  parts: (Part & { offset: number })[]
+}
+
+const FLAGS = constants.O_RDONLY | (constants.O_NONBLOCK ?? 0) | (constants.O_NOFOLLOW ?? 0)
+
+/** Hashes what is on disk at the places where the snapshot has its cuts, so nothing is downloaded to compare. */
+export function compareFiles(keys: Keys, buffer: Uint8Array, comparisons: Comparison[]): boolean[] {
+  return comparisons.map(({ path, parts }) => {
+    try {
+      const fd = openSync(osPath(path), FLAGS)
+      try {
+        return parts.every(({ link, offset, length }) => {
+          if (!link) return holdsZeros(fd, buffer, offset, offset + length)
+          return (
+            readSync(fd, buffer, 0, length, offset) === length &&
+            chunkLink(keys.id('chunk', buffer.subarray(0, length))) === link
+          )
+        })
+      } finally {
+        closeSync(fd)
+      }
+    } catch {
+      // What cannot be read is replaced.
+      return false
+    }
+  })
+}
+
+function holdsZeros(fd: number, buffer: Uint8Array, start: number, end: number): boolean {
+  for (let at = start; at < end; ) {
+    const hole = nextHole(fd, at, end)
+    if (hole?.start === at && hole.end > at) {
+      at = hole.end
+      continue
+    }
+    const count = readSync(fd, buffer, 0, Math.min(buffer.length, end - at), at)
+    if (count === 0 || !isZeros(buffer.subarray(0, count))) return false
+    at += count
+  }
+  return true
+}

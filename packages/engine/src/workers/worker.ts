@@ -1,0 +1,22 @@
+/** The entry point of a worker thread. */
+import { parentPort, workerData } from 'node:worker_threads'
+import { Keys, LarderError } from '@larder/core'
+import { transferOf } from '../native/buffers.ts'
+import { nativePrimitives } from '../native/primitives.ts'
+import type { Reply } from './pool.ts'
+import { createJobs, type JobName, type WorkerSetup } from './task-table.ts'
+
+const { secrets, sizes } = workerData as WorkerSetup
+const jobs = createJobs(new Keys(nativePrimitives(), secrets), sizes)
+const port = parentPort!
+
+port.on('message', ({ name, buffer, input }: { name: JobName; buffer: Uint8Array; input: never }) => {
+  try {
+    port.postMessage({ buffer, output: jobs[name](buffer, input) } satisfies Reply, transferOf(buffer))
+  } catch (thrown) {
+    const { message, stack } = thrown instanceof Error ? thrown : new Error(String(thrown))
+    const code = thrown instanceof LarderError ? thrown.code : undefined
+    port.postMessage({ error: { code, message, stack } } satisfies Reply)
+  }
+})
+port.postMessage('up')
