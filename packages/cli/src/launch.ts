@@ -4,7 +4,7 @@
  */
 import { stat } from 'node:fs/promises'
 import { spareAddressSpace, spareDescriptors, spareTasks } from '@larder/engine/limits'
-import { describeSurprise, SHORTAGES } from './shortage.ts'
+import { describeSurprise, SHORTAGES } from './process/shortage.ts'
 
 const MiB = 2 ** 20
 

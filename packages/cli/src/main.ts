@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs'
-import type { Io } from './io.ts'
 import { Sink } from './output/sink.ts'
-import { runAsProcess } from './process.ts'
+import type { Io } from './process/io.ts'
+import { runAsProcess } from './process/process.ts'
 
 export { commands } from './commands/index.ts'
-export type { Io } from './io.ts'
+export type { Io } from './process/io.ts'
 
 /** Runs one command line and resolves with its exit status. Without `io` it uses, and ends, this process. */
 export function main(argv: readonly string[], io?: Io): Promise<number> {
@@ -13,7 +13,7 @@ export function main(argv: readonly string[], io?: Io): Promise<number> {
 
 async function start(argv: readonly string[], io: Io): Promise<number> {
   if (argv[0] !== '--version' && argv[0] !== 'version') {
-    const { run } = await import('./run.ts')
+    const { run } = await import('./dispatch/dispatch.ts')
     return run(argv, io)
   }
   // Answered without loading oclif or the engine. The manifest lies one folder above the bundles.

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { destinationEnv } from '../src/destination.ts'
+import { destinationEnv } from '../src/repository/destination.ts'
 import { assertRefused, folder, larder, repository, unusedPath } from './harness.ts'
 
 test('edit takes a path out, changes label and tags, and says how to erase the data', async () => {

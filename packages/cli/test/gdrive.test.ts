@@ -4,7 +4,7 @@ import { Writable } from 'node:stream'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { DriveServer, ME } from '../../sources/test/drive-server.ts'
-import { tokenPath } from '../src/gdrive-token.ts'
+import { tokenPath } from '../src/sources/gdrive-token.ts'
 import { assertRefused, folder, larder, repository, unusedPath } from './harness.ts'
 
 let drive: DriveServer

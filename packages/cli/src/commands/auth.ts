@@ -1,13 +1,13 @@
 import { gdriveSignIn, parseGdriveClient } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
-import { openBrowser } from '../browser.ts'
-import { LarderCommand } from '../command.ts'
-import { networkOf, tokenFileFlag } from '../gdrive-flags.ts'
-import { loadSignIn, prepareFolder, readCredentials, saveSignIn, tokenPath } from '../gdrive-token.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { textFlag } from '../input/flags.ts'
 import { parsePort } from '../input/values.ts'
-import { EXIT, type Status, usageError } from '../status.ts'
+import { EXIT, type Status, usageError } from '../output/status.ts'
+import { openBrowser } from '../process/browser.ts'
+import { networkOf, tokenFileFlag } from '../sources/gdrive-flags.ts'
+import { loadSignIn, prepareFolder, readCredentials, saveSignIn, tokenPath } from '../sources/gdrive-token.ts'
 
 export default class Auth extends LarderCommand<typeof Auth> {
   static override summary = 'Sign in to Google Drive.'

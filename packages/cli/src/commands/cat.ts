@@ -1,9 +1,9 @@
 import { readFile } from '@larder/engine'
 import * as Args from '@oclif/core/args'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP } from '../input/flags.ts'
-import { open } from '../repository.ts'
-import { EXIT, type Status } from '../status.ts'
+import { EXIT, type Status } from '../output/status.ts'
+import { open } from '../repository/open.ts'
 
 export default class Cat extends LarderCommand<typeof Cat> {
   static override summary = 'Write one file from a snapshot to stdout.'

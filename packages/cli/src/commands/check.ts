@@ -1,11 +1,11 @@
 import { type CheckResult, check, hasCode, shortId } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { countFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../input/flags.ts'
 import { formatBytes, formatCount, plural } from '../output/format.ts'
-import { open } from '../repository.ts'
-import { EXIT, type Status, usageError } from '../status.ts'
+import { EXIT, type Status, usageError } from '../output/status.ts'
+import { open } from '../repository/open.ts'
 
 type Errors = CheckResult['errors']
 

@@ -1,7 +1,7 @@
 import * as Args from '@oclif/core/args'
-import { LarderCommand } from '../command.ts'
-import { type CommandSpec, SCRIPTS } from '../jobs/completion.ts'
-import { EXIT, type Status } from '../status.ts'
+import { LarderCommand } from '../dispatch/command.ts'
+import { type CommandSpec, SCRIPTS } from '../output/completion.ts'
+import { EXIT, type Status } from '../output/status.ts'
 import { commands } from './index.ts'
 
 export default class Completion extends LarderCommand<typeof Completion> {

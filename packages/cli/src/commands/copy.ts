@@ -1,13 +1,13 @@
 import { type CopyResult, copy, shortId } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
-import { LarderCommand } from '../command.ts'
-import { destinationFlags, destinationOf, openDestination } from '../destination.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP } from '../input/flags.ts'
 import { reportFailures } from '../output/failures.ts'
 import { formatBytes, formatCount, plural } from '../output/format.ts'
-import { open } from '../repository.ts'
-import type { Status } from '../status.ts'
+import type { Status } from '../output/status.ts'
+import { destinationFlags, destinationOf, openDestination } from '../repository/destination.ts'
+import { open } from '../repository/open.ts'
 
 export default class Copy extends LarderCommand<typeof Copy> {
   static override summary = 'Copy snapshots to another repository.'

@@ -1,13 +1,13 @@
 import { checkEditOptions, type EditOptions, edit, shortId } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { excludeFlags, readPatterns } from '../input/exclude.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP, textFlag } from '../input/flags.ts'
 import { reportFailures } from '../output/failures.ts'
 import { formatCount, plural } from '../output/format.ts'
-import { open } from '../repository.ts'
-import type { Status } from '../status.ts'
+import type { Status } from '../output/status.ts'
+import { open } from '../repository/open.ts'
 
 const MOST_PATHS_SHOWN = 20
 

@@ -1,12 +1,12 @@
 import { find, shortId } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { filterFlags, filterOf } from '../input/flags.ts'
 import { formatBytes, formatTime, plural } from '../output/format.ts'
 import { shownPath } from '../output/paths.ts'
-import { open } from '../repository.ts'
-import { EXIT, type Status } from '../status.ts'
+import { EXIT, type Status } from '../output/status.ts'
+import { open } from '../repository/open.ts'
 
 export default class Find extends LarderCommand<typeof Find> {
   static override summary = 'Search all snapshots for names or paths.'

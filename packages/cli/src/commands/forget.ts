@@ -10,12 +10,12 @@ import {
 } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { countFlag, filterFlags, filterOf, SNAPSHOT_HELP, textFlag } from '../input/flags.ts'
+import { pruneFlags, pruneOptionsOf, reportPrune } from '../output/pruning.ts'
 import { reportForget } from '../output/retention.ts'
-import { pruneFlags, pruneOptionsOf, reportPrune } from '../pruning.ts'
-import { open } from '../repository.ts'
-import { EXIT, type Status, usageError } from '../status.ts'
+import { EXIT, type Status, usageError } from '../output/status.ts'
+import { open } from '../repository/open.ts'
 
 const periodFlag = (periods: string) =>
   countFlag({ summary: `Keep a snapshot for each of the last N ${periods} that have one.` })

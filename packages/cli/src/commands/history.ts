@@ -1,12 +1,12 @@
 import { posix } from 'node:path'
 import { history, shortId, type Version } from '@larder/engine'
 import * as Args from '@oclif/core/args'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { filterFlags, filterOf } from '../input/flags.ts'
 import { formatBytes, formatCount, formatTime, plural } from '../output/format.ts'
+import { EXIT, type Status, usageError } from '../output/status.ts'
 import { type Column, table } from '../output/table.ts'
-import { open } from '../repository.ts'
-import { EXIT, type Status, usageError } from '../status.ts'
+import { open } from '../repository/open.ts'
 
 const COLUMNS: Column<Version>[] = [
   { title: 'Snapshot', cell: ({ snapshot }) => shortId(snapshot) },

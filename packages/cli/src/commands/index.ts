@@ -1,4 +1,4 @@
-import type { CommandTable } from '../command.ts'
+import type { CommandTable } from '../dispatch/command.ts'
 
 /** In the order of the help. An alias has a row here, and is named in its command's `aliases`. */
 export const commands: CommandTable = {

@@ -1,10 +1,10 @@
 import { addKey } from '@larder/engine'
 import * as Flags from '@oclif/core/flags'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
+import { EXIT, type Status, usageError } from '../output/status.ts'
+import { deliverPhrase } from '../password/phrase.ts'
 import { askYesOrNo } from '../password/prompt.ts'
-import { announce, create } from '../repository.ts'
-import { EXIT, type Status, usageError } from '../status.ts'
-import { deliverPhrase } from './key-phrase.ts'
+import { announce, create } from '../repository/open.ts'
 
 export default class Init extends LarderCommand<typeof Init> {
   static override summary = 'Create a repository.'

@@ -10,16 +10,16 @@ import {
 } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { isStdin } from '../input/files.ts'
 import { textFlag } from '../input/flags.ts'
 import { formatTime } from '../output/format.ts'
+import { EXIT, type Status, usageError } from '../output/status.ts'
 import { type Column, table } from '../output/table.ts'
 import { passwordFromFile } from '../password/given.ts'
+import { deliverPhrase } from '../password/phrase.ts'
 import { askNewPassword, askYesOrNo } from '../password/prompt.ts'
-import { open } from '../repository.ts'
-import { EXIT, type Status, usageError } from '../status.ts'
-import { deliverPhrase } from './key-phrase.ts'
+import { open } from '../repository/open.ts'
 
 const FLAGS_OF = {
   list: [],

@@ -1,11 +1,11 @@
 import { type EntryInfo, listEntries } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP } from '../input/flags.ts'
 import { longLine, treeNamer } from '../output/entries.ts'
-import { open } from '../repository.ts'
-import { EXIT, type Status } from '../status.ts'
+import { EXIT, type Status } from '../output/status.ts'
+import { open } from '../repository/open.ts'
 
 export default class Ls extends LarderCommand<typeof Ls> {
   static override summary = 'List the files and folders in a snapshot.'

@@ -1,9 +1,9 @@
 import { prune } from '@larder/engine'
 import * as Flags from '@oclif/core/flags'
-import { LarderCommand } from '../command.ts'
-import { pruneFlags, pruneOptionsOf, reportPrune } from '../pruning.ts'
-import { open } from '../repository.ts'
-import type { Status } from '../status.ts'
+import { LarderCommand } from '../dispatch/command.ts'
+import { pruneFlags, pruneOptionsOf, reportPrune } from '../output/pruning.ts'
+import type { Status } from '../output/status.ts'
+import { open } from '../repository/open.ts'
 
 export default class Prune extends LarderCommand<typeof Prune> {
   static override summary = 'Delete the data that no snapshot needs.'

@@ -1,10 +1,10 @@
 import { type RepairResult, repair, shortId } from '@larder/engine'
 import * as Flags from '@oclif/core/flags'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { textFlag } from '../input/flags.ts'
 import { formatCount, plural } from '../output/format.ts'
-import { openToRepair } from '../repository.ts'
-import { EXIT, type Status } from '../status.ts'
+import { EXIT, type Status } from '../output/status.ts'
+import { openToRepair } from '../repository/open.ts'
 
 const MOST_PATHS_SHOWN = 20
 

@@ -3,9 +3,9 @@ import { LarderError, nameToBytes } from '@larder/engine'
 import { isRescuePage, rescuePage } from '@larder/web/rescue'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { formatBytes, reasonOf } from '../output/format.ts'
-import { EXIT, type Status } from '../status.ts'
+import { EXIT, type Status } from '../output/status.ts'
 
 const MOST_PAGE_BYTES = 2 ** 20
 

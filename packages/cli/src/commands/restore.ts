@@ -9,13 +9,13 @@ import {
 } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { excludeFlags, readPatterns } from '../input/exclude.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP, textFlag } from '../input/flags.ts'
 import { formatBytes, formatDuration, formatTime, plural } from '../output/format.ts'
-import { open } from '../repository.ts'
-import { EXIT, type Status, usageError } from '../status.ts'
-import { errorLines, renameLines } from './restore-warnings.ts'
+import { errorLines, renameLines } from '../output/restore-warnings.ts'
+import { EXIT, type Status, usageError } from '../output/status.ts'
+import { open } from '../repository/open.ts'
 
 const DESTINATIONS = ['target', 'zip', 'tar'] as const
 

@@ -1,8 +1,8 @@
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
-import { type CommonFlags, LarderCommand } from '../command.ts'
+import { type CommonFlags, LarderCommand } from '../dispatch/command.ts'
 import { commonFlags, textFlag } from '../input/flags.ts'
-import { EXIT, type Status, usageError } from '../status.ts'
+import { EXIT, type Status, usageError } from '../output/status.ts'
 
 export default class Run extends LarderCommand<typeof Run> {
   static override summary = 'Run saved jobs: backup, forget, prune and check.'

@@ -2,11 +2,11 @@ import { once } from 'node:events'
 import { begin, NATIVE_CODEC, throwIfAborted } from '@larder/engine'
 import { serve } from '@larder/web/server'
 import * as Flags from '@oclif/core/flags'
-import { openBrowser } from '../browser.ts'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { parsePort } from '../input/values.ts'
-import { open } from '../repository.ts'
-import { EXIT, type Status } from '../status.ts'
+import { EXIT, type Status } from '../output/status.ts'
+import { openBrowser } from '../process/browser.ts'
+import { open } from '../repository/open.ts'
 
 const portFlag = Flags.custom<number>({ helpValue: 'PORT', parse: async (input) => parsePort(input) })
 

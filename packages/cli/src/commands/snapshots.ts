@@ -1,12 +1,12 @@
 import { listSnapshots, type SnapshotInfo, shortId } from '@larder/engine'
 import * as Flags from '@oclif/core/flags'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { filterFlags, filterOf } from '../input/flags.ts'
-import { parseAge, staleGroups } from '../jobs/freshness.ts'
 import { formatBytes, formatCount, formatTime, plural } from '../output/format.ts'
+import { parseAge, staleGroups } from '../output/freshness.ts'
+import { EXIT, type Status } from '../output/status.ts'
 import { type Column, table } from '../output/table.ts'
-import { open } from '../repository.ts'
-import { EXIT, type Status } from '../status.ts'
+import { open } from '../repository/open.ts'
 
 export default class Snapshots extends LarderCommand<typeof Snapshots> {
   static override summary = 'List snapshots, newest first.'

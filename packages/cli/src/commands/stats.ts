@@ -1,12 +1,12 @@
 import { type SnapshotStats, type StatsResult, shortId, stats } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
-import { LarderCommand } from '../command.ts'
+import { LarderCommand } from '../dispatch/command.ts'
 import { countFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../input/flags.ts'
 import { formatBytes, formatCount, formatTime, plural } from '../output/format.ts'
+import { EXIT, type Status, usageError } from '../output/status.ts'
 import { type Column, table } from '../output/table.ts'
-import { open } from '../repository.ts'
-import { EXIT, type Status, usageError } from '../status.ts'
+import { open } from '../repository/open.ts'
 
 const COLUMNS: Column<SnapshotStats>[] = [
   { title: 'ID', cell: ({ id }) => shortId(id) },

@@ -1,5 +1,5 @@
 import { type Pattern, patternsIn } from '@larder/engine'
-import type { Io } from '../io.ts'
+import type { Io } from '../process/io.ts'
 import { readTextFile } from './files.ts'
 import { textFlag } from './flags.ts'
 

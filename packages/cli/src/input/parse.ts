@@ -3,8 +3,8 @@ import { parseArgs, stripVTControlCharacters } from 'node:util'
 import { LarderError, messageOf } from '@larder/engine'
 import type { Interfaces } from '@oclif/core'
 import { parse } from '@oclif/core/parser'
-import type { CommandClass, CommandTable, CommonFlags, Invocation } from '../command.ts'
-import { usageError } from '../status.ts'
+import type { CommandClass, CommandTable, CommonFlags, Invocation } from '../dispatch/command.ts'
+import { usageError } from '../output/status.ts'
 import { commonFlags } from './flags.ts'
 
 type FlagTable = Interfaces.FlagInput

@@ -1,8 +1,8 @@
 /** The lists of paths that `--files-from` names. */
 import { lstatSync, statSync } from 'node:fs'
 import { decodeText, type LocalSourceOptions, nameFromBytes, splitLines } from '@larder/engine'
-import type { Io } from '../io.ts'
-import { usageError } from '../status.ts'
+import { usageError } from '../output/status.ts'
+import type { Io } from '../process/io.ts'
 import { isStdin, readFileBytes } from './files.ts'
 import { systemPath } from './names.ts'
 

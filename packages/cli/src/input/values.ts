@@ -1,6 +1,6 @@
 /** Parsers for the values of flags. A refusal completes the sentence that starts with the flag's name. */
 import type { Compression } from '@larder/engine'
-import { usageError } from '../status.ts'
+import { usageError } from '../output/status.ts'
 
 const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(?:i?b)?|b)?$/i
 const TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:(Z)|([+-]\d\d)(?::?(\d\d))?)?)?$/i

@@ -2,7 +2,7 @@
 import { resolve } from 'node:path'
 import { splitLines } from '@larder/engine'
 import { readTextFile } from '../input/files.ts'
-import type { Io } from '../io.ts'
+import type { Io } from '../process/io.ts'
 import { errorAt } from './toml.ts'
 
 type Env = Io['env']

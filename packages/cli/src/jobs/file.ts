@@ -4,11 +4,11 @@ import { userInfo } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
 import { hasCode, messageOf, whyNotFolder } from '@larder/engine'
 import type { Interfaces } from '@oclif/core'
-import { isDrivePath } from '../gdrive.ts'
-import { tokenPath } from '../gdrive-token.ts'
 import { readTextFile } from '../input/files.ts'
-import type { Io } from '../io.ts'
-import { usageError } from '../status.ts'
+import { usageError } from '../output/status.ts'
+import type { Io } from '../process/io.ts'
+import { isDrivePath } from '../sources/gdrive.ts'
+import { tokenPath } from '../sources/gdrive-token.ts'
 import {
   type JobSettings,
   jobKeys,

@@ -1,7 +1,7 @@
 /** The order of a job's steps, and what a failure means for the rest. */
 import { LarderError, printable, shownLocation, throwIfAborted } from '@larder/engine'
-import { GRACE_MS } from '../interruption.ts'
-import { EXIT, reasonForStop, reportFailure, type Status, statusOf } from '../status.ts'
+import { EXIT, reasonForStop, reportFailure, type Status, statusOf } from '../output/status.ts'
+import { GRACE_MS } from '../process/interruption.ts'
 import type { Job } from './file.ts'
 import { type Hook, runHook } from './hooks.ts'
 import { type Results, type RunContext, Steps } from './steps.ts'

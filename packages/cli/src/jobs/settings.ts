@@ -6,10 +6,10 @@ import type { AST } from 'toml-eslint-parser'
 import Backup from '../commands/backup.ts'
 import Check from '../commands/check.ts'
 import Forget from '../commands/forget.ts'
-import { driveFlags } from '../gdrive-flags.ts'
 import { commonFlags, textFlag } from '../input/flags.ts'
-import { pruneFlags } from '../pruning.ts'
-import { usageError } from '../status.ts'
+import { pruneFlags } from '../output/pruning.ts'
+import { usageError } from '../output/status.ts'
+import { driveFlags } from '../sources/gdrive-flags.ts'
 import type { Entry } from './toml.ts'
 
 type Flag = Interfaces.FlagInput[string]

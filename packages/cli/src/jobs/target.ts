@@ -1,8 +1,8 @@
 import type { OpenRepository } from '@larder/engine'
-import type { CommonFlags, Context } from '../command.ts'
+import type { CommonFlags, Context } from '../dispatch/command.ts'
 import { givenPassword } from '../password/given.ts'
-import { open } from '../repository.ts'
-import { Stores } from '../stores.ts'
+import { open } from '../repository/open.ts'
+import { Stores } from '../repository/stores.ts'
 import { withEnvFile, withoutPassword } from './environment.ts'
 import type { RepositorySettings } from './settings.ts'
 

@@ -1,7 +1,7 @@
 /** From the text of a TOML file to its tables, each key with its line. No message here repeats a value. */
 import { isCleanText, type LarderError, splitLines } from '@larder/engine'
 import { type AST, ParseError, parseTOML } from 'toml-eslint-parser'
-import { usageError } from '../status.ts'
+import { usageError } from '../output/status.ts'
 
 export interface Entry {
   line: number

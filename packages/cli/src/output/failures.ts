@@ -1,6 +1,6 @@
 import { type CopyResult, shortId } from '@larder/engine'
-import { EXIT, type Status } from '../status.ts'
 import type { Output } from './output.ts'
+import { EXIT, type Status } from './status.ts'
 
 /** Names the snapshots that `edit` or `copy` had to pass over, and gives the command's status. */
 export function reportFailures(out: Output, errors: CopyResult['errors'], done: 'edited' | 'copied'): Status {

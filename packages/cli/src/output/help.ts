@@ -1,6 +1,6 @@
 import type { Command, Config } from '@oclif/core'
 import { CommandHelp, HelpFormatter } from '@oclif/core/help'
-import type { CommandTable } from '../command.ts'
+import type { CommandTable } from '../dispatch/command.ts'
 import type { FoundCommand } from '../input/parse.ts'
 
 const EXAMPLES = [

@@ -1,6 +1,6 @@
 import { stripVTControlCharacters } from 'node:util'
 import { LarderError, type Log, type Progress, printable, throwIfAborted } from '@larder/engine'
-import type { Io, OutputStream } from '../io.ts'
+import type { Io, OutputStream } from '../process/io.ts'
 import { jsonText, reasonOf } from './format.ts'
 import { ProgressLine } from './progress.ts'
 import { Sink } from './sink.ts'

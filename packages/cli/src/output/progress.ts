@@ -1,5 +1,5 @@
 import type { Progress } from '@larder/engine'
-import type { OutputStream } from '../io.ts'
+import type { OutputStream } from '../process/io.ts'
 import { formatBytes, formatCount, formatDuration } from './format.ts'
 
 const ERASE_TO_END = '\x1b[K'

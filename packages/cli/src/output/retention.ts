@@ -1,8 +1,8 @@
 /** What `forget` keeps and removes, as text. */
 import { Calendar, describeGroup, type ForgetEntry, type ForgetResult, shortId } from '@larder/engine'
-import { EXIT, type Status } from '../status.ts'
 import { formatCount, plural } from './format.ts'
 import type { Output, OutputMode } from './output.ts'
+import { EXIT, type Status } from './status.ts'
 import { type Column, table } from './table.ts'
 
 type Row = ForgetEntry & { reasons?: string[] }

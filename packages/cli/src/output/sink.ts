@@ -1,4 +1,4 @@
-import type { OutputStream } from '../io.ts'
+import type { OutputStream } from '../process/io.ts'
 
 /** A stream that is written with back-pressure, and whose failure is remembered instead of thrown. */
 export class Sink {

@@ -1,7 +1,7 @@
 import type { CredentialOptions } from '@larder/engine'
-import type { Context } from '../command.ts'
+import type { Context } from '../dispatch/command.ts'
 import { readTextFile } from '../input/files.ts'
-import { usageError } from '../status.ts'
+import { usageError } from '../output/status.ts'
 import { givenPassword } from './given.ts'
 
 const LIMIT = 64 * 1024

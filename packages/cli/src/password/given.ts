@@ -2,11 +2,11 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { decodeText, isCleanText, splitLines } from '@larder/engine'
-import type { Context } from '../command.ts'
+import type { Context } from '../dispatch/command.ts'
 import { readBounded, readTextFile } from '../input/files.ts'
-import type { Io } from '../io.ts'
 import { reasonOf } from '../output/format.ts'
-import { usageError } from '../status.ts'
+import { usageError } from '../output/status.ts'
+import type { Io } from '../process/io.ts'
 
 const LIMIT = 64 * 1024
 

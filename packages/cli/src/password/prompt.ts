@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline'
 import { LarderError } from '@larder/engine'
-import type { Io } from '../io.ts'
-import { usageError } from '../status.ts'
+import { usageError } from '../output/status.ts'
+import type { Io } from '../process/io.ts'
 
 export function askPassword(io: Io): Promise<string> {
   return withHiddenInput(io, (ask) => ask('Password: '))

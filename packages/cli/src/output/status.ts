@@ -1,7 +1,7 @@
 import { type ErrorCode, LarderError } from '@larder/engine'
-import { Fatal } from './interruption.ts'
-import type { Output } from './output/output.ts'
-import { describeSurprise, shortageBehind } from './shortage.ts'
+import { Fatal } from '../process/interruption.ts'
+import { describeSurprise, shortageBehind } from '../process/shortage.ts'
+import type { Output } from './output.ts'
 
 export const EXIT = {
   done: 0,

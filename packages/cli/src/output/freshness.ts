@@ -1,7 +1,7 @@
 /** Whether backups have stopped. */
 import { describeGroup, isFromFuture, type SnapshotInfo, sourceKey } from '@larder/engine'
-import { formatDuration, formatTime } from '../output/format.ts'
-import { usageError } from '../status.ts'
+import { formatDuration, formatTime } from './format.ts'
+import { usageError } from './status.ts'
 
 const MINUTES = { min: 1, h: 60, d: 24 * 60, w: 7 * 24 * 60 }
 

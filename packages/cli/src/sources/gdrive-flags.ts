@@ -1,11 +1,11 @@
 /** The flags for Google Drive, and the plain values that they stand for. */
 import type { Interfaces } from '@oclif/core'
 import * as Flags from '@oclif/core/flags'
-import type { CommonFlags } from './command.ts'
+import type { CommonFlags } from '../dispatch/command.ts'
+import { inGroup, textFlag } from '../input/flags.ts'
+import type { KeyValue } from '../input/values.ts'
+import { usageError } from '../output/status.ts'
 import type { DriveChoice, NetworkChoice } from './gdrive.ts'
-import { inGroup, textFlag } from './input/flags.ts'
-import type { KeyValue } from './input/values.ts'
-import { usageError } from './status.ts'
 
 export const tokenFileFlag = () =>
   textFlag({

@@ -1,7 +1,7 @@
 import { isCleanText, type ObjectStore, openStore } from '@larder/engine'
-import type { Context } from './command.ts'
-import { formatBytes, plural } from './output/format.ts'
-import { usageError } from './status.ts'
+import type { Context } from '../dispatch/command.ts'
+import { formatBytes, plural } from '../output/format.ts'
+import { usageError } from '../output/status.ts'
 
 /** Opens the stores that one command uses, with its network flags, and closes them after it. */
 export class Stores {

@@ -1,5 +1,5 @@
 import { LarderError, type OpenRepository, removeKey, shortId } from '@larder/engine'
-import type { Context } from '../command.ts'
+import type { Context } from '../dispatch/command.ts'
 
 /**
  * The phrase is the result, so even `--quiet` prints it. Saved as it is printed, it suits `--recovery-file`.

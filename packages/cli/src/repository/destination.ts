@@ -2,11 +2,11 @@
 import { LarderError, type OpenRepository, shownLocation } from '@larder/engine'
 import type { Interfaces } from '@oclif/core'
 import * as Flags from '@oclif/core/flags'
-import type { CommonFlags, Context } from './command.ts'
-import { inGroup, textFlag } from './input/flags.ts'
-import type { Io } from './io.ts'
-import { open, openOrCreate } from './repository.ts'
-import { usageError } from './status.ts'
+import type { CommonFlags, Context } from '../dispatch/command.ts'
+import { inGroup, textFlag } from '../input/flags.ts'
+import { usageError } from '../output/status.ts'
+import type { Io } from '../process/io.ts'
+import { open, openOrCreate } from './open.ts'
 import { Stores } from './stores.ts'
 
 export const destinationFlags = inGroup('destination', {

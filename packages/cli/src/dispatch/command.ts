@@ -1,11 +1,11 @@
 import type { OperationOptions } from '@larder/engine'
 import type { Config, Interfaces } from '@oclif/core'
 import { Command } from '@oclif/core/command'
-import { commonFlags } from './input/flags.ts'
-import type { Io } from './io.ts'
-import type { Output } from './output/output.ts'
-import type { Status } from './status.ts'
-import type { Stores } from './stores.ts'
+import { commonFlags } from '../input/flags.ts'
+import type { Output } from '../output/output.ts'
+import type { Status } from '../output/status.ts'
+import type { Io } from '../process/io.ts'
+import type { Stores } from '../repository/stores.ts'
 
 export type CommonFlags = Interfaces.InferredFlags<typeof commonFlags>
 

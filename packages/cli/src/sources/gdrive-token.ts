@@ -3,11 +3,11 @@ import { randomBytes } from 'node:crypto'
 import { access, constants, mkdir, open, realpath, rename, rm, stat } from 'node:fs/promises'
 import { dirname, isAbsolute, join } from 'node:path'
 import { formatGdriveUser, type GdriveUser, LarderError, parseGdriveUser } from '@larder/engine'
-import { readTextFile } from './input/files.ts'
-import { systemPath } from './input/names.ts'
-import type { Io } from './io.ts'
-import { reasonOf } from './output/format.ts'
-import { usageError } from './status.ts'
+import { readTextFile } from '../input/files.ts'
+import { systemPath } from '../input/names.ts'
+import { reasonOf } from '../output/format.ts'
+import { usageError } from '../output/status.ts'
+import type { Io } from '../process/io.ts'
 
 const LIMIT = 64 * 1024
 

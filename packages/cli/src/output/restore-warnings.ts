@@ -1,6 +1,6 @@
 import type { ArchiveResult, RestoreResult } from '@larder/engine'
-import { countsByReason, entryLines, firstLines } from '../output/entry-errors.ts'
-import { plural } from '../output/format.ts'
+import { countsByReason, entryLines, firstLines } from './entry-errors.ts'
+import { plural } from './format.ts'
 
 /** A few entries, or all if `verbose`, and then a count by reason. */
 export function errorLines(errors: RestoreResult['errors'], verbose: boolean): string[] {

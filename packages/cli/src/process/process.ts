@@ -1,7 +1,7 @@
 /** The real process: its arguments, streams, signals and exit code. */
 import { createWriteStream, readFileSync } from 'node:fs'
 import { homedir } from 'node:os'
-import { statDescriptor } from './input/descriptor.ts'
+import { statDescriptor } from '../input/descriptor.ts'
 import { exitWhenFree, Interruption } from './interruption.ts'
 import type { Io, OutputStream } from './io.ts'
 
@@ -75,7 +75,7 @@ function standardOutput(): OutputStream {
 /** Node turns bytes that are not UTF-8 into U+FFFD. Linux still has the originals. */
 async function originals(file: 'cmdline' | 'environ', decoded: readonly string[]): Promise<readonly string[]> {
   if (process.platform !== 'linux' || !decoded.some((text) => text.includes('\ufffd'))) return decoded
-  const { nameFromBytes } = await import('./input/names.ts')
+  const { nameFromBytes } = await import('../input/names.ts')
   let raw: Buffer[]
   try {
     const items = readFileSync(`/proc/self/${file}`, 'latin1').split('\0').slice(0, -1)

@@ -9,11 +9,11 @@ import {
   type OpenRepository,
   openRepository,
 } from '@larder/engine'
-import type { Context } from './command.ts'
-import { givenCredential } from './password/credential.ts'
-import { givenPassword } from './password/given.ts'
-import { askNewPassword, askPassword } from './password/prompt.ts'
-import { usageError } from './status.ts'
+import type { Context } from '../dispatch/command.ts'
+import { usageError } from '../output/status.ts'
+import { givenCredential } from '../password/credential.ts'
+import { givenPassword } from '../password/given.ts'
+import { askNewPassword, askPassword } from '../password/prompt.ts'
 
 type Place = Partial<Environment> & { store: ObjectStore; signal: AbortSignal; repairing?: boolean }
 

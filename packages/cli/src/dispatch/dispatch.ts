@@ -1,13 +1,13 @@
 import '@oclif/core/command'
 import { Config } from '@oclif/core/config'
-import { commands } from './commands/index.ts'
-import { findCommand, parseInput } from './input/parse.ts'
-import type { Io } from './io.ts'
-import { commandHelp, rootHelp } from './output/help.ts'
-import { Output } from './output/output.ts'
-import { EXIT, reportFailure } from './status.ts'
-import { Stores } from './stores.ts'
-import { tuneRuntime } from './tuning.ts'
+import { commands } from '../commands/index.ts'
+import { findCommand, parseInput } from '../input/parse.ts'
+import { commandHelp, rootHelp } from '../output/help.ts'
+import { Output } from '../output/output.ts'
+import { EXIT, reportFailure } from '../output/status.ts'
+import type { Io } from '../process/io.ts'
+import { tuneRuntime } from '../process/tuning.ts'
+import { Stores } from '../repository/stores.ts'
 
 /** Runs a command to the end of its output. Every failure ends here. */
 export async function run(argv: readonly string[], io: Io): Promise<number> {

@@ -2,13 +2,13 @@
 import { commandSource, localSource, type Source, streamSource } from '@larder/engine'
 import type { Interfaces } from '@oclif/core'
 import * as Flags from '@oclif/core/flags'
-import type { CommonFlags, Context } from './command.ts'
+import type { CommonFlags, Context } from '../dispatch/command.ts'
+import { isStdin } from '../input/files.ts'
+import { textFlag } from '../input/flags.ts'
+import { readPathList } from '../input/path-list.ts'
+import { usageError } from '../output/status.ts'
 import { driveSource, isDrivePath } from './gdrive.ts'
 import { driveFlags, driveOf, networkOf } from './gdrive-flags.ts'
-import { isStdin } from './input/files.ts'
-import { textFlag } from './input/flags.ts'
-import { readPathList } from './input/path-list.ts'
-import { usageError } from './status.ts'
 
 export const sourceFlags = {
   'files-from': textFlag({

@@ -2,10 +2,10 @@
 import type { PruneOptions, PruneResult } from '@larder/engine'
 import type { Interfaces } from '@oclif/core'
 import * as Flags from '@oclif/core/flags'
-import Backup from './commands/backup.ts'
-import { parseMaxUnused, parseSize } from './input/values.ts'
-import { formatBytes, plural } from './output/format.ts'
-import type { Output } from './output/output.ts'
+import Backup from '../commands/backup.ts'
+import { parseMaxUnused, parseSize } from '../input/values.ts'
+import { formatBytes, plural } from './format.ts'
+import type { Output } from './output.ts'
 import { EXIT, type Status } from './status.ts'
 
 const MOST_REFUSALS_SHOWN = 10

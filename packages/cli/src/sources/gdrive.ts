@@ -7,9 +7,9 @@ import {
   parseGdriveServiceAccount,
   type Source,
 } from '@larder/engine'
+import { usageError } from '../output/status.ts'
+import type { Io } from '../process/io.ts'
 import { isOpenToOthers, loadSignIn, readCredentials, saveSignIn, tokenPath } from './gdrive-token.ts'
-import type { Io } from './io.ts'
-import { usageError } from './status.ts'
 
 export interface DriveChoice {
   folderId?: string
