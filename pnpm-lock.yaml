@@ -94,6 +94,9 @@ importers:
       '@larder/core':
         specifier: workspace:*
         version: link:../core
+      '@larder/os':
+        specifier: workspace:*
+        version: link:../os
       '@larder/sources':
         specifier: workspace:*
         version: link:../sources
@@ -116,6 +119,12 @@ importers:
         specifier: ^7.0.6
         version: 7.0.6
 
+  packages/os:
+    dependencies:
+      '@larder/core':
+        specifier: workspace:*
+        version: link:../core
+
   packages/sources:
     dependencies:
       '@larder/core':
@@ -124,6 +133,9 @@ importers:
       '@larder/net':
         specifier: workspace:*
         version: link:../net
+      '@larder/os':
+        specifier: workspace:*
+        version: link:../os
 
   packages/stores:
     dependencies:

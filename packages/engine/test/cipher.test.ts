@@ -1,6 +1,6 @@
 import { KiB, TAG_LENGTH } from '@larder/core'
 import { portablePrimitives as portable } from '@larder/core/portable'
-import { hasNativeCalls } from '@larder/sources'
+import { hasNativeCalls } from '@larder/os'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { noise } from '../../core/test/support.ts'

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { readMarkers, TreeReader } from '@larder/core'
-import { readXattrs } from '@larder/sources'
+import { readXattrs } from '@larder/os'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { check, listKeys, listSnapshots, openRepository, openStore } from '../src/library.ts'

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto'
 import * as fs from 'node:fs'
 import { nameFromBytes } from '@larder/core'
-import { anchorIfDeep, makeSpecial, osPath, readXattrs, setMtime, writeXattr } from '@larder/sources'
+import { anchorIfDeep, makeSpecial, osPath, readXattrs, setMtime, writeXattr } from '@larder/os'
 import fc from 'fast-check'
 import { anyName } from '../../core/test/support.ts'
 import { noise } from './support.ts'

@@ -1,6 +1,6 @@
 import * as fs from 'node:fs'
 import { setTimeout } from 'node:timers/promises'
-import { hasNativeCalls, writeXattr } from '@larder/sources'
+import { hasNativeCalls, writeXattr } from '@larder/os'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { LocalEntry } from '../../sources/src/local/entry.ts'

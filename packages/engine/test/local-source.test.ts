@@ -1,7 +1,7 @@
 import * as fs from 'node:fs'
 import { setTimeout } from 'node:timers/promises'
 import { KiB, MiB } from '@larder/core'
-import { hasNativeCalls, makeSpecial, writeXattr } from '@larder/sources'
+import { hasNativeCalls, makeSpecial, writeXattr } from '@larder/os'
 import { LocalStore } from '@larder/stores'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'

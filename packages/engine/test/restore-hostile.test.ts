@@ -1,5 +1,6 @@
 import * as fs from 'node:fs'
-import { hasNativeCalls, localSource } from '@larder/sources'
+import { hasNativeCalls } from '@larder/os'
+import { localSource } from '@larder/sources'
 import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'

@@ -1,7 +1,7 @@
 import { linkSync, readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { gzipSync } from 'node:zlib'
 import { KiB, MiB, TreeReader } from '@larder/core'
-import { readXattrs } from '@larder/sources'
+import { readXattrs } from '@larder/os'
 import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'

@@ -3,7 +3,7 @@ import * as fs from 'node:fs'
 import { MiB } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { parseMountTable } from '../../sources/src/os/mounts.ts'
+import { parseMountTable } from '../../os/src/mounts.ts'
 import { backup, localSource } from '../src/library.ts'
 import {
   allEntries,

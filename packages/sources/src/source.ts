@@ -1,6 +1,6 @@
 import type { Attributes, Filemeta, Log, Snapshot, SourceInfo, TreeReader, Xattr } from '@larder/core'
+import type { Stat } from '@larder/os'
 import type { ScanFolders } from './local/scan.ts'
-import type { Stat } from './os/stat.ts'
 
 /**
  * Something to back up. A `LarderError` from any method fails the backup. Any other error from an entry's `list` or

@@ -2,7 +2,7 @@
 import { lstat } from 'node:fs/promises'
 import { posix } from 'node:path'
 import { joinPath, pathAfterMove, rootPathOf, type Snapshot, type TreeReader } from '@larder/core'
-import { osPath } from '@larder/sources'
+import { osPath } from '@larder/os'
 import { EarlierRoots } from './earlier-roots.ts'
 import { realLocation, realPathOf } from './links.ts'
 import { isAnchored, type Pattern } from './patterns.ts'

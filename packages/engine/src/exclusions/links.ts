@@ -2,7 +2,7 @@
 import { realpathSync } from 'node:fs'
 import { posix } from 'node:path'
 import { nameFromBytes, splitPath } from '@larder/core'
-import { osPath } from '@larder/sources'
+import { osPath } from '@larder/os'
 import { literal, literalStart } from './globs.ts'
 import type { Location } from './place.ts'
 

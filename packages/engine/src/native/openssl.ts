@@ -3,7 +3,7 @@
  * is three times as fast: `node:crypto` allocates, clears and copies a buffer for every step.
  */
 import { equalBytes, KiB, TAG_LENGTH, utf8 } from '@larder/core'
-import { bind } from '@larder/sources'
+import { bind } from '@larder/os'
 import { copyBytes } from './buffers.ts'
 import { type Cipher, NONCE, nodeCipher } from './cipher.ts'
 

@@ -10,7 +10,7 @@ import {
   packKey,
   sealTail,
 } from '@larder/core'
-import { bytesToPageEdge } from '@larder/sources'
+import { bytesToPageEdge } from '@larder/os'
 import { copyBytes } from '../native/buffers.ts'
 import type { Pipeline } from './pipeline.ts'
 

@@ -1,6 +1,6 @@
 import { closeSync, constants, openSync, readSync } from 'node:fs'
 import { chunkLink, type Keys, type Part } from '@larder/core'
-import { nextHole, osPath } from '@larder/sources'
+import { nextHole, osPath } from '@larder/os'
 import { isZeros } from './zeros.ts'
 
 /** Some of a file's parts, and the file on disk that may hold them already. */

@@ -1,5 +1,6 @@
 import { ID_LENGTH, type Keys, viewOf, type Xattr } from '@larder/core'
-import { readIfAsListed, STAT_LENGTH, Stat } from '@larder/sources'
+import { STAT_LENGTH, Stat } from '@larder/os'
+import { readIfAsListed } from '@larder/sources'
 import { HEADROOM } from '../native/buffers.ts'
 import { isZeros } from './zeros.ts'
 

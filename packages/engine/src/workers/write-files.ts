@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, ftruncateSync, openSync, writeSync } from 'node:fs'
 import { type Keys, KiB } from '@larder/core'
-import { osPath, reasonOf } from '@larder/sources'
+import { osPath, reasonOf } from '@larder/os'
 import { applyMetadata, isFatal, type Metadata, type Shortfall } from '../operations/restore/metadata.ts'
 import { mayBeUnsupported, removeQuietly } from '../operations/restore/replace.ts'
 import { forEachBlob, type SealedFrames } from './open-frames.ts'

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs'
 import { join, relative, sep } from 'node:path'
 import { asFault, type Filemeta, type Log, rootPathOf } from '@larder/core'
-import { osPath } from '../os/paths.ts'
+import { osPath } from '@larder/os'
 import type { ReadContext } from '../source.ts'
 import { isWithin, type Naming } from './named.ts'
 

@@ -1,8 +1,16 @@
 import { readlinkSync } from 'node:fs'
 import { type EntryType, type Filemeta, nameFromBytes, viewOf, type Xattr } from '@larder/core'
-import { groupName, readXattrs, userName } from '../os/calls.ts'
-import { type Anchor, anchorIfDeep, osPath } from '../os/paths.ts'
-import { STAT_LENGTH, Stat, statPath } from '../os/stat.ts'
+import {
+  type Anchor,
+  anchorIfDeep,
+  groupName,
+  osPath,
+  readXattrs,
+  STAT_LENGTH,
+  Stat,
+  statPath,
+  userName,
+} from '@larder/os'
 import type { FileReader, FilesStamp, LocalFile, SourceEntry, UnreadableEntry } from '../source.ts'
 import type { NamedPath } from './named.ts'
 import type { Presence, WatchedFolder } from './presence.ts'

@@ -1,5 +1,5 @@
 /** Which of the disks that the last backup found files on must be there now. */
-import type { Mounts } from '../os/mounts.ts'
+import type { Mounts } from '@larder/os'
 import type { ReadContext } from '../source.ts'
 import { isWithin, type NamedPath } from './named.ts'
 import { decodeState } from './state.ts'

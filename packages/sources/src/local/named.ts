@@ -2,7 +2,7 @@
 import { type BigIntStats, lstatSync, realpathSync, statSync } from 'node:fs'
 import { dirname, isAbsolute, join, parse, relative, resolve, sep } from 'node:path'
 import { canonicalName, compareNames, LarderError, nameFromBytes } from '@larder/core'
-import { osPath, reasonOf } from '../os/paths.ts'
+import { osPath, reasonOf } from '@larder/os'
 
 /** A named path, or a folder on the way to one. */
 export interface NamedPath {

@@ -5,9 +5,7 @@
 import { readdirSync } from 'node:fs'
 import { basename, dirname, join, sep } from 'node:path'
 import { nameFromBytes } from '@larder/core'
-import { Mounts } from '../os/mounts.ts'
-import { osPath } from '../os/paths.ts'
-import { type Stat, statPath } from '../os/stat.ts'
+import { Mounts, osPath, type Stat, statPath } from '@larder/os'
 import type { LocalFile, SourceEntry, UnreadableEntry } from '../source.ts'
 import { isWithin, tryStat } from './named.ts'
 

@@ -1,9 +1,7 @@
 import { close, closeSync, constants, openSync, read, readSync } from 'node:fs'
 import { promisify } from 'node:util'
 import { KiB, type Xattr } from '@larder/core'
-import { nextHole, readXattrs } from '../os/calls.ts'
-import { errorCode, osPath } from '../os/paths.ts'
-import { statOpenFile } from '../os/stat.ts'
+import { errorCode, nextHole, osPath, readXattrs, statOpenFile } from '@larder/os'
 import type { FileReader, LocalFile } from '../source.ts'
 
 /** If a FIFO or a link has taken the file's place, opening must neither block nor follow. */

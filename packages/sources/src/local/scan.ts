@@ -1,7 +1,6 @@
 import { closeSync, constants, openSync, readdirSync } from 'node:fs'
 import { later, nameFromBytes } from '@larder/core'
-import { errorCode, osPath, reasonOf } from '../os/paths.ts'
-import { STAT_LENGTH, statRecord } from '../os/stat.ts'
+import { errorCode, osPath, reasonOf, STAT_LENGTH, statRecord } from '@larder/os'
 
 export interface ScanFailure {
   code: string | undefined

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto'
-import { osPath } from '../os/paths.ts'
+import { osPath } from '@larder/os'
 import type { FilesStamp, SourceEntry } from '../source.ts'
 
 /** Changes whenever the same file would get another record, so that no older stamp matches. */

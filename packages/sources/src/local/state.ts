@@ -1,7 +1,7 @@
 /** What a backup of local files leaves in its snapshot for the next one. */
 import { hash } from 'node:crypto'
 import { join } from 'node:path'
-import { osPath } from '../os/paths.ts'
+import { osPath } from '@larder/os'
 import type { NamedPath } from './named.ts'
 
 export interface LocalState {

@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process'
 import { isCleanText, LarderError } from '@larder/core'
-import { errorCode, reasonOf } from '../os/paths.ts'
+import { errorCode, reasonOf } from '@larder/os'
 import type { Source } from '../source.ts'
 import { shieldedFromHangUp } from './hang-up.ts'
 import { failure, flowSource } from './source.ts'

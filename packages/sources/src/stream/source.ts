@@ -1,7 +1,7 @@
 import { hostname } from 'node:os'
 import { Readable } from 'node:stream'
 import { canonicalName, isValidName, LarderError, LIMITS } from '@larder/core'
-import { reasonOf } from '../os/paths.ts'
+import { reasonOf } from '@larder/os'
 import type { Source, SourceEntry } from '../source.ts'
 
 /** Bytes that can be had once. */

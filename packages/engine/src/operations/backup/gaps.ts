@@ -1,5 +1,5 @@
 import { type Filemeta, type Gap, LarderError } from '@larder/core'
-import { reasonOf } from '@larder/sources'
+import { reasonOf } from '@larder/os'
 
 /** What a walk could not save, or not faithfully. */
 export class Gaps {

@@ -9,7 +9,8 @@ import {
   spillXattrs,
   type Xattr,
 } from '@larder/core'
-import { reasonOf, type SourceEntry, type SourceTree } from '@larder/sources'
+import { reasonOf } from '@larder/os'
+import { type SourceEntry, type SourceTree } from '@larder/sources'
 import { isValidXattr } from './check-entry.ts'
 import type { Gaps } from './gaps.ts'
 import type { WalkContext } from './walk-context.ts'

@@ -10,7 +10,8 @@ import {
   toHex,
   utf8,
 } from '@larder/core'
-import { asReader, reasonOf, type SourceEntry, type SourceTree, type UnreadableEntry } from '@larder/sources'
+import { reasonOf } from '@larder/os'
+import { asReader, type SourceEntry, type SourceTree, type UnreadableEntry } from '@larder/sources'
 import { type IgnoreFile, SourceRules } from '../../exclusions/in-source.ts'
 import { type Pattern, patternsIn } from '../../exclusions/patterns.ts'
 import type { BackupOptions } from './options.ts'

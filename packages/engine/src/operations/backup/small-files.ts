@@ -1,5 +1,6 @@
 import { type Content, chunkLink, EMPTY_CONTENT, ID_LENGTH, KiB, type Link, viewOf, type Xattr } from '@larder/core'
-import { type LocalFile, STAT_LENGTH } from '@larder/sources'
+import { STAT_LENGTH } from '@larder/os'
+import { type LocalFile } from '@larder/sources'
 import { HEADROOM } from '../../native/buffers.ts'
 import { FRAME_TARGET, LARGE_BLOB } from '../../pipeline/blob-writer.ts'
 import type { Pipeline } from '../../pipeline/pipeline.ts'

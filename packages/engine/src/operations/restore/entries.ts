@@ -1,6 +1,6 @@
 import { constants, copyFileSync, lstatSync, mkdirSync, rmdirSync, symlinkSync, unlinkSync } from 'node:fs'
 import { nameToBytes, type Primitives, toHex } from '@larder/core'
-import { errorCode, hardLink, makeSpecial, osPath } from '@larder/sources'
+import { errorCode, hardLink, makeSpecial, osPath } from '@larder/os'
 import type { Standing } from './existing.ts'
 import { Keeper } from './keeper.ts'
 import { applyMetadata, chmodIfAble, isFatal, type Metadata } from './metadata.ts'

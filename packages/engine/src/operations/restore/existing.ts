@@ -1,6 +1,6 @@
 import { type BigIntStats, lstatSync, readdirSync, readlinkSync } from 'node:fs'
 import { asFault, type Filemeta, LIMITS, MiB, nameFromBytes, type TreeReader } from '@larder/core'
-import { osPath, splitDevice, whyIllegal } from '@larder/sources'
+import { osPath, splitDevice, whyIllegal } from '@larder/os'
 import { Buffers } from '../../native/buffers.ts'
 import type { Comparison } from '../../workers/compare-files.ts'
 import type { Pool } from '../../workers/pool.ts'

@@ -1,6 +1,6 @@
 import { type BigIntStats, lstatSync, statSync } from 'node:fs'
 import { type Filemeta, LarderError, type ObjectStore } from '@larder/core'
-import { Mounts, osPath } from '@larder/sources'
+import { Mounts, osPath } from '@larder/os'
 import { folderOf } from '../../session/repository-folder.ts'
 import type { Standing } from './existing.ts'
 import { foldersUpFrom, realPath } from './place.ts'

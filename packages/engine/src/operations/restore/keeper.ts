@@ -1,5 +1,5 @@
 import { equalBytes } from '@larder/core'
-import { readXattrs } from '@larder/sources'
+import { readXattrs } from '@larder/os'
 import type { Item } from './entries.ts'
 import type { Standing } from './existing.ts'
 import { isLeftover } from './metadata.ts'

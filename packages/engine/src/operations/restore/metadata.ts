@@ -1,6 +1,6 @@
 import { chmodSync, fchmodSync, fchownSync, lchownSync, lstatSync } from 'node:fs'
 import type { Filemeta, Xattr } from '@larder/core'
-import { errorCode, groupId, osPath, readXattrs, removeXattr, setMtime, userId, writeXattr } from '@larder/sources'
+import { errorCode, groupId, osPath, readXattrs, removeXattr, setMtime, userId, writeXattr } from '@larder/os'
 
 /** What to set on a restored entry, with owners as this machine numbers them. */
 export interface Metadata {

@@ -1,7 +1,7 @@
 /** What becomes of an entry that is not simply an older version of the one that takes its place. */
 import { type BigIntStats, lstatSync, readdirSync, readlinkSync } from 'node:fs'
 import { type Filemeta, nameFromBytes, nameToBytes } from '@larder/core'
-import { osPath } from '@larder/sources'
+import { osPath } from '@larder/os'
 
 export interface Obstacle {
   /** For people, such as `a folder`. */

@@ -1,7 +1,7 @@
 import { closeSync, openSync } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { LarderError } from '@larder/core'
-import { osPath } from '@larder/sources'
+import { osPath } from '@larder/os'
 import { presize, type Write, type WriteFailure } from '../../workers/write-files.ts'
 import type { Entries, Item } from './entries.ts'
 import { applyMetadata, type Shortfall } from './metadata.ts'

@@ -1,7 +1,7 @@
 import { realpathSync, statSync } from 'node:fs'
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path'
 import { nameFromBytes } from '@larder/core'
-import { osPath } from '@larder/sources'
+import { osPath } from '@larder/os'
 
 /** Where a target is, by whatever path, link or bind mount it is reached, and how it lies to other folders. */
 export class Place {

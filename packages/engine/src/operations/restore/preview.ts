@@ -1,5 +1,5 @@
 import { asFault, checkTreeDepth, LarderError, sameSubstance, type TreeReader } from '@larder/core'
-import { anchorIfDeep, whyIllegal } from '@larder/sources'
+import { anchorIfDeep, whyIllegal } from '@larder/os'
 import type { Item } from './entries.ts'
 import type { Existing, Standing } from './existing.ts'
 import type { Guard } from './guard.ts'

@@ -13,7 +13,7 @@ import {
   writeFileSync,
 } from 'node:fs'
 import { MiB, nameFromBytes } from '@larder/core'
-import { errorCode, osPath, reasonOf } from '@larder/sources'
+import { errorCode, osPath, reasonOf } from '@larder/os'
 import { chmodIfAble, isFatal } from './metadata.ts'
 
 const OVERWRITE = constants.O_WRONLY | constants.O_TRUNC | (constants.O_NOFOLLOW ?? 0)

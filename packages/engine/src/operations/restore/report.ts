@@ -1,5 +1,5 @@
 import { compareNames, isLocalFault, LarderError, type Log, type Snapshot, type TreeEntry } from '@larder/core'
-import { errorCode, hasNativeCalls, reasonOf } from '@larder/sources'
+import { errorCode, hasNativeCalls, reasonOf } from '@larder/os'
 import type { Progress } from '../../session/environment.ts'
 import { isFatal, type Shortfall } from './metadata.ts'
 import type { Obstacle } from './obstacle.ts'

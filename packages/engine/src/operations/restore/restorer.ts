@@ -8,7 +8,7 @@ import {
   type TreeReader,
   type Xattr,
 } from '@larder/core'
-import { type Anchor, anchorIfDeep, whyIllegal } from '@larder/sources'
+import { type Anchor, anchorIfDeep, whyIllegal } from '@larder/os'
 import type { Pool } from '../../workers/pool.ts'
 import { InOrder } from '../../workers/tasks.ts'
 import { writeChunk } from '../../workers/write-files.ts'

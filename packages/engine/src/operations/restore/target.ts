@@ -1,6 +1,6 @@
 import { mkdirSync, readdirSync, statSync } from 'node:fs'
 import { asFault, type Filemeta, LarderError, type Log, nameFromBytes, type TreeReader } from '@larder/core'
-import { errorCode, osPath, readXattrs, reasonOf } from '@larder/sources'
+import { errorCode, osPath, readXattrs, reasonOf } from '@larder/os'
 import type { Fit } from './fit.ts'
 import { chmodIfAble } from './metadata.ts'
 import type { Picked } from './picker.ts'

@@ -5,7 +5,7 @@ import { open } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
 import { LarderError, throwIfAborted } from '@larder/core'
-import { errorCode, osPath, reasonOf } from '@larder/sources'
+import { errorCode, osPath, reasonOf } from '@larder/os'
 import { CutShort, moveIntoPlace, removeQuietly } from '../replace.ts'
 
 /** Bytes, or the demand to drop the last so many, which are the start of a damaged file. */

@@ -1,0 +1,7 @@
+/** All that differs between operating systems, and the calls into the C library. */
+export * from './calls.ts'
+export * from './libc.ts'
+export * from './mounts.ts'
+export * from './paths.ts'
+export * from './privileges.ts'
+export * from './stat.ts'
