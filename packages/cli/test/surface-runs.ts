@@ -3,7 +3,7 @@ import { rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Writable } from 'node:stream'
 import * as assert from 'uvu/assert'
-import { DriveServer } from '../../sources/test/drive-server.ts'
+import { DriveServer } from '../../sources/test/gdrive/drive-server.ts'
 import { serving } from '../../web/test/support.ts'
 import { folder, repository, unusedPath } from './harness.ts'
 
