@@ -30,7 +30,7 @@ export interface Pack {
 export type BlobCopy = Copy<Pack>
 
 /** A listed pack whose footer neither it nor a catalog can give. */
-export interface OpaquePack extends Listed {
+export interface UnidentifiedPack extends Listed {
   fault: LarderError
 }
 
@@ -96,7 +96,7 @@ function statedTailLength(end: Uint8Array, pack: { id: string; size: number }): 
 /** Which blob is where, for the packs of one kind: the listing, reconciled with the catalogs. */
 export class PackIndex {
   readonly catalogs: Catalogs<{ size: number; footer: Footer }>
-  readonly opaque = new Map<string, OpaquePack>()
+  readonly unidentified = new Map<string, UnidentifiedPack>()
   /** The highest generation of any pack. */
   generation = 0
   private readonly table = new BlobTable<Pack>()
@@ -142,9 +142,9 @@ export class PackIndex {
       pack.stored = stored
       pack.retired = this.retired.has(pack.id)
     }
-    for (const id of this.opaque.keys()) if (!listed.has(id)) this.opaque.delete(id)
+    for (const id of this.unidentified.keys()) if (!listed.has(id)) this.unidentified.delete(id)
 
-    const fresh = listing.filter(({ id }) => !this.byId.has(id) && !this.opaque.has(id))
+    const fresh = listing.filter(({ id }) => !this.byId.has(id) && !this.unidentified.has(id))
     const unknown = fresh.filter(({ id }) => !this.catalogs.known.has(id)).length
     this.context.log.debug(`${this.kind} packs: ${listing.length} listed, ${unknown} in no catalog`)
     const found = await mapLimit(fresh, REQUEST_WIDTH, (object) => this.identify(object))
@@ -153,7 +153,7 @@ export class PackIndex {
       if (pack && !this.byId.has(object.id)) this.add(object.id, pack.footer, pack.size, object)
     }
 
-    const archived = fresh.filter(({ id }) => isArchived(this.opaque.get(id)?.fault)).length
+    const archived = fresh.filter(({ id }) => isArchived(this.unidentified.get(id)?.fault)).length
     if (archived > 0) {
       this.context.log.warn(
         `No catalog lists ${archived} of the archived ${this.kind} packs, so nothing in those can be found until they are thawed.`,
@@ -176,7 +176,7 @@ export class PackIndex {
   remove(id: string): void {
     const pack = this.byId.get(id)
     if (pack) pack.stored = undefined
-    this.opaque.delete(id)
+    this.unidentified.delete(id)
   }
 
   /** The first pack that `accept` takes among those that hold the blob whose id is at `ids[at]`. */
@@ -193,7 +193,7 @@ export class PackIndex {
 
   /** The failed read, if any, that may hide a copy of any blob. While there is one, no blob is proved lost. */
   doubt(): LarderError | undefined {
-    const opaque = [...this.opaque.values()]
+    const opaque = [...this.unidentified.values()]
     const unread = opaque.find(({ fault }) => fault.code === 'UNREADABLE')
     if (unread) return unread.fault
 
@@ -220,7 +220,7 @@ export class PackIndex {
       return footer && { size: object.size, footer }
     } catch (error) {
       if (!isLocalFault(error)) throw error
-      this.opaque.set(object.id, { ...object, fault: error })
+      this.unidentified.set(object.id, { ...object, fault: error })
       if (!isArchived(error)) this.context.log.warn(`${error.message} Run "larder check" to see what that affects.`)
       return undefined
     }

@@ -100,7 +100,8 @@ export class Repository implements Context {
       // One that could not be read may be all that can save a damaged object, so it must not be replaced.
       (index) =>
         this.catalogLoads.has(index) &&
-        (index.catalogs.unread.size === 0 || (index instanceof PackIndex ? index.opaque : index.faults).size === 0),
+        (index.catalogs.unread.size === 0 ||
+          (index instanceof PackIndex ? index.unidentified : index.faults).size === 0),
     )
     const written = await settleAll(
       indexes.map((index) => {

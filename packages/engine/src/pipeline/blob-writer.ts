@@ -32,8 +32,6 @@ const scratchId = new Uint8Array(ID_LENGTH)
 
 /** Stores blobs of one kind of pack, each once, and notes which packs the run has come to depend on. */
 export class BlobWriter {
-  /** Every pack that holds something that this run counts on, its own included. */
-  readonly dependencies = new Set<Pack>()
   /** For metadata, which of other runs' blobs those are. */
   readonly reused = new Map<Pack, Set<number>>()
   private readonly index: PackIndex
@@ -53,7 +51,7 @@ export class BlobWriter {
     this.reuseCheck = new ReuseCheck(pipeline.repo)
     this.packs = new PackWriter(pipeline, kind, (pack) => {
       this.own.add(pack)
-      this.dependencies.add(pack)
+      this.pipeline.dependencies.add(pack)
       const { bytes, idsAt, blobCount } = pack.footer
       for (let blob = 0; blob < blobCount; blob++) this.pending.delete(this.linkOf(bytes, idsAt + blob * ID_LENGTH))
     })
@@ -64,13 +62,13 @@ export class BlobWriter {
     return this.own.size > 0 || this.pending.size > 0
   }
 
-  /** Whether the blob is in a dependable pack or on its way to one. If so, the run now depends on it. */
-  has(link: Link, ids: Uint8Array = idOf(link, scratchId), at = 0): boolean {
+  /** Makes the run depend on the blob's stored copy. False if it is in no dependable pack, and not on its way to one. */
+  countOn(link: Link, ids: Uint8Array = idOf(link, scratchId), at = 0): boolean {
     if (this.pending.size > 0 && this.pending.has(link)) return true
 
     if (this.kind === 'data') {
       const pack = this.index.find(ids, at, isDependable)
-      if (pack) this.dependencies.add(pack)
+      if (pack) this.pipeline.dependencies.add(pack)
       return pack !== undefined
     }
 
@@ -177,7 +175,7 @@ export class BlobWriter {
     if (!copy || !isDependable(copy.pack)) return undefined
 
     const { pack, blob } = copy
-    this.dependencies.add(pack)
+    this.pipeline.dependencies.add(pack)
     if (!this.own.has(pack)) this.reused.set(pack, (this.reused.get(pack) ?? new Set<number>()).add(blob))
     return copy
   }

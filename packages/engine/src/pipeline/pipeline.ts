@@ -5,6 +5,7 @@ import type { Session } from '../session/open.ts'
 import { Pool } from '../workers/pool.ts'
 import { Tasks } from '../workers/tasks.ts'
 import { BlobWriter } from './blob-writer.ts'
+import { Dependencies } from './dependencies.ts'
 
 export interface WriteSettings {
   /** A zstd level, or 0. */
@@ -32,6 +33,7 @@ export class Pipeline {
   readonly uploads: Tasks
   readonly dataKey: DataKey
   readonly writers: Record<PackKind, BlobWriter>
+  readonly dependencies = new Dependencies()
   readonly added = { raw: 0, stored: 0 }
   /** This run's packs that no listing has shown yet. Other runs cannot find them, and the store may have dropped them. */
   readonly unlisted = new Set<Pack>()

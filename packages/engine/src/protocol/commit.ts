@@ -9,7 +9,6 @@ import {
   exists,
   hasCode,
   idOf,
-  isDependable,
   type Keys,
   LarderError,
   type Link,
@@ -154,12 +153,10 @@ function refuseUnlessReadable(keys: Keys, { id, body }: SealedSnapshot): void {
  * were not yet in listings, it would pass over them and delete the chunks that they link. So those packs come first.
  */
 async function secure(pipeline: Pipeline, roots: Roots): Promise<void> {
-  const writers = Object.values(pipeline.writers)
   for (let views = 0; views < MOST_VIEWS; views++) {
     await pipeline.confirmPacks(['tree'])
     await pipeline.takeView()
-    if (writers.every((writer) => [...writer.dependencies].every(isDependable))) return
-    for (const writer of writers) writer.dependencies.clear()
+    if (pipeline.dependencies.areDependable()) return
     await requireAll(pipeline, roots)
   }
   throw new LarderError(
@@ -180,14 +177,15 @@ export async function requireAll(pipeline: Pipeline, roots: Roots): Promise<void
   const wanted: [Link, BlobKind][] = []
   const writerFor = (kind: BlobKind) => writers[kind === 'chunk' ? 'data' : 'tree']
   let lost = false
+  pipeline.dependencies.startOver()
   const rescue = async (): Promise<void> => {
     for (const [link, kind] of wanted.splice(0)) {
-      if (writerFor(kind).has(link)) continue
+      if (writerFor(kind).countOn(link)) continue
       const reader = kind === 'chunk' ? chunks : tree.blobs
       // A backup-only key cannot open other runs' chunks.
       const bytes = await reader.read(link, kind).catch((error) => (hasCode(error, 'DENIED') ? error : asFault(error)))
       if (bytes instanceof LarderError) lost = true
-      else if (!writerFor(kind).has(link)) writerFor(kind).add(idOf(link), bytes)
+      else if (!writerFor(kind).countOn(link)) writerFor(kind).add(idOf(link), bytes)
       await tasks.room()
     }
   }
@@ -196,7 +194,7 @@ export async function requireAll(pipeline: Pipeline, roots: Roots): Promise<void
     visit(link, kind) {
       if (seen.has(link)) return false
       if (kind !== 'chunk') seen.add(link)
-      if (!writerFor(kind).has(link)) wanted.push([link, kind])
+      if (!writerFor(kind).countOn(link)) wanted.push([link, kind])
       return true
     },
     onFault(error) {
@@ -207,5 +205,9 @@ export async function requireAll(pipeline: Pipeline, roots: Roots): Promise<void
   })
   await rescue()
   await pipeline.flush()
-  if (lost) throw new BlobsLostError()
+  if (!lost) return
+
+  // The caller gives up, or stores a whole tree anew.
+  pipeline.dependencies.startOver()
+  throw new BlobsLostError()
 }

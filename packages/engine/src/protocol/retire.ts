@@ -72,7 +72,7 @@ export async function dropCatalogs(repo: Repository): Promise<void> {
       if (stored!.size !== size) return false
       return !((await fetchFooter(repo, { kind, id, size }).catch(asFault)) instanceof LarderError)
     })
-    if (isSound.every(Boolean) && (index.opaque.size === 0 || index.catalogs.unread.size === 0))
+    if (isSound.every(Boolean) && (index.unidentified.size === 0 || index.catalogs.unread.size === 0))
       await index.catalogs.drop()
   }
 }
@@ -166,5 +166,5 @@ async function listPackIds(repo: Repository): Promise<Set<string>> {
 export function storedOf(repo: Repository, kind: PackKind): (Listed & { kind: PackKind })[] {
   const { packs, opaque } = repo.packs[kind]
   const known = packs.map(({ id, key, stored }) => ({ id, key, size: stored!.size, modified: stored!.modified }))
-  return [...known, ...opaque.values()].map((object) => ({ ...object, kind }))
+  return [...known, ...unidentified.values()].map((object) => ({ ...object, kind }))
 }

@@ -64,7 +64,6 @@ export async function commitDerived(
     nonce: repo.keys.primitives.random(16),
   }
   await pipeline.flush()
-  for (const writer of Object.values(pipeline.writers)) writer.dependencies.clear()
   await requireAll(pipeline, body)
   const { stored, claim } = await commit(pipeline, body)
   await tidy(repo, [claim])

@@ -92,7 +92,7 @@ export function commonFolder(paths: readonly string[]): string {
 }
 
 /** Why naming this saves nothing of what it holds, if that is so. */
-export function whyHollow(stats: BigIntStats): string | undefined {
+export function whyNoData(stats: BigIntStats): string | undefined {
   if (stats.isFile() || stats.isDirectory()) return undefined
   const kind = stats.isFIFO() ? 'a pipe' : stats.isSocket() ? 'a socket' : 'a device'
   return `it is ${kind}, whose data is not saved unless it is piped to --stdin NAME`
@@ -108,11 +108,11 @@ function reachFrom(folder: NamedPath, name: string, path: string, last: boolean)
   const stats = tryStat(path)
   if (!stats || stats.isDirectory()) return node
   if (!last) return { ...node, real: inPlace, error: 'a path beneath it was named, but it is not a folder' }
-  const hollow = whyHollow(stats)
-  if (hollow === undefined) return node
+  const noData = whyNoData(stats)
+  if (noData === undefined) return node
   // A pipe such as /dev/stdin has no place in any folder.
-  if (node.real === undefined || stats.isSocket()) return { ...node, real: undefined, error: hollow }
-  return { ...node, error: `only its name and attributes were saved: ${hollow}` }
+  if (node.real === undefined || stats.isSocket()) return { ...node, real: undefined, error: noData }
+  return { ...node, error: `only its name and attributes were saved: ${noData}` }
 }
 
 function reach(path: string): NamedPath {

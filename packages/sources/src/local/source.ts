@@ -14,7 +14,7 @@ import {
   normalizePaths,
   planRoot,
   realPath,
-  whyHollow,
+  whyNoData,
 } from './named.ts'
 import { Presence } from './presence.ts'
 import { batched, scanFolders } from './scan.ts'
@@ -75,9 +75,9 @@ function refuseIfAllMissing(paths: readonly string[]): void {
   let why = ''
   for (const path of paths) {
     try {
-      const hollow = whyHollow(statSync(osPath(path), { bigint: true }))
-      if (hollow === undefined) return
-      why ||= `${path} cannot be backed up: ${hollow}`
+      const noData = whyNoData(statSync(osPath(path), { bigint: true }))
+      if (noData === undefined) return
+      why ||= `${path} cannot be backed up: ${noData}`
     } catch (error) {
       why ||= `${path} cannot be read: ${reasonOf(error)}`
     }

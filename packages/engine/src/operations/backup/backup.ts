@@ -110,7 +110,6 @@ async function storeSource(run: Run): Promise<Stored> {
         repo.log.warn(
           'Data that this backup had counted on is damaged, pruned or lost by the store, so it is read again.',
         )
-        for (const writer of Object.values(pipeline.writers)) writer.dependencies.clear()
         progress.files = 0
         progress.bytes = 0
       }

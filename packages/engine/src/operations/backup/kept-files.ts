@@ -71,7 +71,7 @@ export async function keepFiles(
   const hamt = await readHamt(tree, old.tree!).catch(asFault)
   if (hamt instanceof LarderError) return undefined
   const { nodes, leaves } = hamt
-  const isStored = (link: Link): boolean => pipeline.writers.data.has(link)
+  const isStored = (link: Link): boolean => pipeline.writers.data.countOn(link)
   if (!leaves.every((leaf) => everyChunkLink(leaf, isStored))) return undefined
 
   const others = decodeAll(leaves, otherRecords)?.sort(byName)

@@ -10,7 +10,7 @@ import {
   type Xattr,
 } from '@larder/core'
 import { reasonOf } from '@larder/os'
-import { type SourceEntry, type SourceTree } from '@larder/sources'
+import type { SourceEntry, SourceTree } from '@larder/sources'
 import { isValidXattr } from './check-entry.ts'
 import type { Gaps } from './gaps.ts'
 import type { WalkContext } from './walk-context.ts'
@@ -65,7 +65,7 @@ export class Recorder {
   /** Changing an attribute changes the fingerprint, so this saves a system call for each unchanged file. */
   private hasSameXattrs(entry: SourceEntry, { fingerprint, xattrs }: Filemeta): boolean {
     if (this.source.rereadsAttributes || fingerprint === undefined || fingerprint !== entry.fingerprint) return false
-    return typeof xattrs !== 'string' || this.context.pipeline.writers.tree.has(xattrs)
+    return typeof xattrs !== 'string' || this.context.pipeline.writers.tree.countOn(xattrs)
   }
 
   private storeXattrs(xattrs: Xattr[]): Filemeta['xattrs'] {
@@ -78,10 +78,10 @@ export class Recorder {
 
   private async isStored({ depth, parts }: Content): Promise<boolean> {
     const { pipeline, tree } = this.context
-    if (depth === 0) return parts.every(({ link }) => link === null || pipeline.writers.data.has(link))
+    if (depth === 0) return parts.every(({ link }) => link === null || pipeline.writers.data.countOn(link))
 
     for (const part of parts) {
-      if (!pipeline.writers.tree.has(part.link!)) return false
+      if (!pipeline.writers.tree.countOn(part.link!)) return false
       const inner = await tree.content(part, depth).catch(asFault)
       if (inner instanceof LarderError || !(await this.isStored(inner))) return false
     }

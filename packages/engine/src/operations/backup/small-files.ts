@@ -1,6 +1,6 @@
 import { type Content, chunkLink, EMPTY_CONTENT, ID_LENGTH, KiB, type Link, viewOf, type Xattr } from '@larder/core'
 import { STAT_LENGTH } from '@larder/os'
-import { type LocalFile } from '@larder/sources'
+import type { LocalFile } from '@larder/sources'
 import { HEADROOM } from '../../native/buffers.ts'
 import { FRAME_TARGET, LARGE_BLOB } from '../../pipeline/blob-writer.ts'
 import type { Pipeline } from '../../pipeline/pipeline.ts'
@@ -67,7 +67,7 @@ export class SmallFiles {
         const state = output.states[index]
         const length = stat.size
         const link = state === HASHED ? chunkLink(output.ids, index * ID_LENGTH) : null
-        if (link && !writers.data.has(link, output.ids, index * ID_LENGTH)) {
+        if (link && !writers.data.countOn(link, output.ids, index * ID_LENGTH)) {
           writers.data.expect(link)
           fresh.push({ index, offset, length, link })
         }

@@ -79,7 +79,7 @@ function storeChunks(
     const id = ids.slice(i * ID_LENGTH, (i + 1) * ID_LENGTH)
     const link = states[i] === HASHED ? chunkLink(id) : null
     builder.add({ link, length })
-    if (link && !data.has(link, id)) {
+    if (link && !data.countOn(link, id)) {
       if (length < LARGE_BLOB) data.add(id, buffer.subarray(offset, offset + length), { link })
       else {
         data.expect(link)

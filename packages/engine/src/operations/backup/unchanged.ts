@@ -2,7 +2,6 @@ import { isDeepStrictEqual } from 'node:util'
 import {
   asFault,
   exists,
-  isDependable,
   isFromFuture,
   newestFirst,
   objectKey,
@@ -16,7 +15,7 @@ import { isAheadOfStore } from '../../safeguards/doubts.ts'
 
 /** Given that no entry has changed: whether to write no snapshot. */
 export async function canSkip(
-  { repo, writers }: Pipeline,
+  { repo, writers, dependencies }: Pipeline,
   parent: Snapshot,
   body: SnapshotBody,
   history: readonly Snapshot[],
@@ -24,7 +23,7 @@ export async function canSkip(
   // The run has stored again what the parent had lost, and only a commit makes sure that it arrived.
   const hasHealed = writers.data.hasWritten || (writers.tree.hasWritten && body.root.tree === parent.root.tree)
   // Likewise, only a commit stores again the metadata that this run saw fail.
-  const needsHealing = ![...writers.tree.dependencies].every(isDependable)
+  const needsHealing = !dependencies.areDependable()
   if (hasHealed || needsHealing || !canStandIn(parent, body, history)) return false
   // A listing can go on showing a snapshot that was just forgotten.
   return (await exists(repo.store, objectKey('snapshot', parent.id)).catch(asFault)) === true

@@ -223,7 +223,7 @@ class Walker {
   /** The parent's node for a folder in which nothing differs, if all of it is still stored. */
   private reuseNode({ record, before }: Folder, records: Filemeta[]): Link | undefined {
     const writer = this.context.pipeline.writers.tree
-    if (before.tree === undefined || ![...before.nodes].every((node) => writer.has(node))) return undefined
+    if (before.tree === undefined || ![...before.nodes].every((node) => writer.countOn(node))) return undefined
 
     const { size, files, dirs } = totalsOf(records)
     record.size = size + (before.kept?.bytes ?? 0)

@@ -100,14 +100,14 @@ export class Transfer {
 
   private stored(link: Link): Link | undefined {
     const there = this.chunks.get(link)
-    return there && this.pipeline.writers.data.has(there) ? there : undefined
+    return there && this.pipeline.writers.data.countOn(there) ? there : undefined
   }
 
   private add(link: Link, bytes: Uint8Array): Link {
     const { repo, writers } = this.pipeline
     const id = repo.keys.id('chunk', bytes)
     const there = chunkLink(id)
-    if (!writers.data.has(there, id)) writers.data.add(id, bytes, { link: there })
+    if (!writers.data.countOn(there, id)) writers.data.add(id, bytes, { link: there })
     this.chunks.set(link, there)
     this.progress.bytes += bytes.length
     return there

@@ -90,7 +90,7 @@ export class Findings {
     if (owners.size === 0) return
 
     // An archived pack that is in no catalog may hold anything.
-    if ([...repo.packs.data.opaque.values()].some(({ fault }) => isArchived(fault))) return
+    if ([...repo.packs.data.unidentified.values()].some(({ fault }) => isArchived(fault))) return
 
     for (const id of owners) {
       if (!isId(id) || !(await exists(repo.store, objectKey('snapshot', id)))) continue

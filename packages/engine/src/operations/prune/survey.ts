@@ -142,7 +142,7 @@ export class Survey {
   private async isAbsent(link: Link): Promise<boolean> {
     const index = this.repo.packs.tree
     // A backup knows what its own pack holds, even if the stored footer is damaged.
-    if ([...index.opaque.values()].some(({ id, size }) => size > 0 && !this.repo.retired.has(id))) return false
+    if ([...index.unidentified.values()].some(({ id, size }) => size > 0 && !this.repo.retired.has(id))) return false
 
     for (const { pack } of index.locate(link)) {
       if (await exists(this.repo.store, pack.key)) return false

@@ -72,7 +72,7 @@ function packChoice(repo: Repository, packs: readonly string[] | undefined): (pa
 /** Without a config to compare with, a key slot from some other repository would make everything here look damaged. */
 function refuseStrangersKey({ packs }: Repository, { readable, faults }: Snapshots): void {
   const opened = readable.length + packs.tree.packs.length + packs.data.packs.length
-  const failed = faults.size + packs.tree.opaque.size + packs.data.opaque.size
+  const failed = faults.size + packs.tree.unidentified.size + packs.data.unidentified.size
   if (opened > 0 || failed === 0) return
 
   throw new LarderError(

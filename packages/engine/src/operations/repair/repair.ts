@@ -244,8 +244,8 @@ class Repair {
     const { packs, snapshots } = this.repo
     const indexes = [
       { index: snapshots, unknown: snapshots.faults },
-      { index: packs.tree, unknown: packs.tree.opaque },
-      { index: packs.data, unknown: packs.data.opaque },
+      { index: packs.tree, unknown: packs.tree.unidentified },
+      { index: packs.data, unknown: packs.data.unidentified },
     ]
 
     for (const { index, unknown } of indexes) {
