@@ -49,7 +49,7 @@ export { MemoryStore, openStore, type S3Options, type StoreOptions } from '@lard
 export type { Pattern } from './exclusions/patterns.ts'
 export { backup } from './operations/backup/backup.ts'
 export { diffLive, type LiveDiffOptions } from './operations/backup/live-diff.ts'
-export type { BackupEvent, BackupOptions, BackupResult, Compression, PathError } from './operations/backup/options.ts'
+export type { BackupEvent, BackupOptions, BackupResult, PathError } from './operations/backup/options.ts'
 export { type CheckError, type CheckOptions, type CheckResult, check } from './operations/check/check.ts'
 export { type CopyOptions, type CopyResult, copy } from './operations/copy/copy.ts'
 export { type EditOptions, type EditResult, edit } from './operations/edit/edit.ts'
@@ -99,6 +99,7 @@ export type {
   RestoreResult,
 } from './operations/restore/options.ts'
 export { restore } from './operations/restore/restore.ts'
+export type { Compression } from './pipeline/settings.ts'
 export type { SnapshotFailure } from './protocol/rewrite.ts'
 export type { CredentialOptions } from './session/credential.ts'
 export type { OperationOptions, Progress } from './session/environment.ts'

@@ -20,7 +20,7 @@ import { copyBytes, HEADROOM } from '../native/buffers.ts'
 import type { PlainFrame } from '../workers/seal-frames.ts'
 import { InOrder } from '../workers/tasks.ts'
 import { PackWriter } from './pack-writer.ts'
-import type { Pipeline } from './pipeline.ts'
+import type { WriteResources } from './resources.ts'
 import { ReuseCheck } from './reuse-check.ts'
 
 /** A blob of this size is a frame alone. Smaller ones compress far better together. */
@@ -44,14 +44,14 @@ export class BlobWriter {
   private frame: { buffer: Uint8Array; end: number; level: number; ids: Uint8Array[]; lengths: number[] } | undefined
 
   constructor(
-    private readonly pipeline: Pipeline,
+    private readonly resources: WriteResources,
     private readonly kind: PackKind,
   ) {
-    this.index = pipeline.repo.packs[kind]
-    this.reuseCheck = new ReuseCheck(pipeline.repo)
-    this.packs = new PackWriter(pipeline, kind, (pack) => {
+    this.index = resources.repo.packs[kind]
+    this.reuseCheck = new ReuseCheck(resources.repo)
+    this.packs = new PackWriter(resources, kind, (pack) => {
       this.own.add(pack)
-      this.pipeline.dependencies.add(pack)
+      this.resources.dependencies.add(pack)
       const { bytes, idsAt, blobCount } = pack.footer
       for (let blob = 0; blob < blobCount; blob++) this.pending.delete(this.linkOf(bytes, idsAt + blob * ID_LENGTH))
     })
@@ -68,7 +68,7 @@ export class BlobWriter {
 
     if (this.kind === 'data') {
       const pack = this.index.find(ids, at, isDependable)
-      if (pack) this.pipeline.dependencies.add(pack)
+      if (pack) this.resources.dependencies.add(pack)
       return pack !== undefined
     }
 
@@ -89,13 +89,13 @@ export class BlobWriter {
         `The metadata of one entry, or of 256 in one folder, passes ${LIMITS.blob / MiB} MiB.`,
       )
     }
-    const id = this.pipeline.repo.keys.id(kind, bytes)
+    const id = this.resources.repo.keys.id(kind, bytes)
     const link = jsonLink(id)
     if (this.pending.has(link)) return link
 
     const copy = this.countOnNewest(id)
     if (!copy) this.add(id, bytes, { link })
-    else if (this.isUnread(copy)) this.pipeline.tasks.add(bytes.length, this.addUnlessSound(copy, id, bytes))
+    else if (this.isUnread(copy)) this.resources.tasks.add(bytes.length, this.addUnlessSound(copy, id, bytes))
     return link
   }
 
@@ -103,18 +103,18 @@ export class BlobWriter {
   add(
     id: Uint8Array,
     bytes: Uint8Array,
-    { link = this.linkOf(id, 0), level = this.pipeline.settings.level } = {},
+    { link = this.linkOf(id, 0), level = this.resources.settings.level } = {},
   ): void {
     this.pending.add(link)
     if (bytes.length >= LARGE_BLOB) {
-      const buffer = this.pipeline.buffers.take(bytes.length)
+      const buffer = this.resources.buffers.take(bytes.length)
       copyBytes(bytes, buffer, HEADROOM)
       this.seal(buffer, [{ offset: HEADROOM, ids: id, lengths: [bytes.length] }], level)
       return
     }
     if (this.frame?.level !== level) this.closeFrame()
     this.frame ??= {
-      buffer: this.pipeline.buffers.take(FRAME_TARGET + LARGE_BLOB),
+      buffer: this.resources.buffers.take(FRAME_TARGET + LARGE_BLOB),
       end: HEADROOM,
       level,
       ids: [],
@@ -124,7 +124,8 @@ export class BlobWriter {
     copyBytes(bytes, frame.buffer, frame.end)
     frame.end += bytes.length
     frame.ids.push(id)
-    if (frame.lengths.push(bytes.length) === FRAME_BLOBS || frame.end >= HEADROOM + FRAME_TARGET) this.closeFrame()
+    frame.lengths.push(bytes.length)
+    if (frame.lengths.length === FRAME_BLOBS || frame.end >= HEADROOM + FRAME_TARGET) this.closeFrame()
   }
 
   /** Promises that `seal` will be given this blob, so that it counts as stored from now on. */
@@ -133,9 +134,9 @@ export class BlobWriter {
   }
 
   /** Seals frames where they lie, and takes the buffer over. */
-  seal(filled: Uint8Array, frames: PlainFrame[], wanted = this.pipeline.settings.level): void {
-    const { repo, pool, buffers, tasks, dataKey, settings, added } = this.pipeline
-    const level = this.pipeline.usableLevel(wanted)
+  seal(filled: Uint8Array, frames: PlainFrame[], wanted = this.resources.settings.level): void {
+    const { repo, pool, buffers, tasks, dataKey, settings, added } = this.resources
+    const level = this.resources.usableLevel(wanted)
     const bytes = frames.flatMap((frame) => frame.lengths).reduce((sum, length) => sum + length, 0)
     added.raw += bytes
     const { key } = this.kind === 'data' ? dataKey.sealer : repo.keys.sealer('tree')
@@ -154,9 +155,9 @@ export class BlobWriter {
 
   /** Sends off all that is held back, and reads the metadata that was counted on unread. `Pipeline.flush` waits for it. */
   finish(): void {
-    this.pipeline.tasks.add(0, this.reuseCheck.verifyDeferred())
+    this.resources.tasks.add(0, this.reuseCheck.verifyDeferred())
     this.closeFrame()
-    this.pipeline.tasks.add(
+    this.resources.tasks.add(
       0,
       this.order.next(Promise.resolve(), () => this.packs.close()),
     )
@@ -175,7 +176,7 @@ export class BlobWriter {
     if (!copy || !isDependable(copy.pack)) return undefined
 
     const { pack, blob } = copy
-    this.pipeline.dependencies.add(pack)
+    this.resources.dependencies.add(pack)
     if (!this.own.has(pack)) this.reused.set(pack, (this.reused.get(pack) ?? new Set<number>()).add(blob))
     return copy
   }

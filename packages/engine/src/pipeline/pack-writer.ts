@@ -12,7 +12,7 @@ import {
 } from '@larder/core'
 import { bytesToPageEdge } from '@larder/os'
 import { copyBytes } from '../native/buffers.ts'
-import type { Pipeline } from './pipeline.ts'
+import type { WriteResources } from './resources.ts'
 
 /** Gathers sealed frames into packs of one kind, and uploads each when it is full. */
 export class PackWriter {
@@ -24,7 +24,7 @@ export class PackWriter {
   private frames: FrameContents[] = []
 
   constructor(
-    private readonly pipeline: Pipeline,
+    private readonly resources: WriteResources,
     private readonly kind: PackKind,
     private readonly onStored: (pack: Pack) => void,
   ) {}
@@ -35,13 +35,13 @@ export class PackWriter {
     this.frames.push(frame)
     this.footerLength += frame.lengths.length * (ID_LENGTH + 4)
     // Tiny blobs could otherwise make a footer larger than readers accept.
-    const full = this.length + this.footerLength >= this.pipeline.settings.packSize || this.footerLength >= 8 * MiB
+    const full = this.length + this.footerLength >= this.resources.settings.packSize || this.footerLength >= 8 * MiB
     if (full) await this.close()
   }
 
   async close(): Promise<void> {
     if (this.frames.length === 0) return
-    const { repo, dataKey, settings, uploads } = this.pipeline
+    const { repo, dataKey, settings, uploads } = this.resources
     const header = { kind: this.kind, generation: repo.packs[this.kind].generation + 1, ephemeral: dataKey.ephemeral }
     const footer = new Footer(encodeFooter(header, this.frames), 'a new pack')
     this.write(sealTail(repo.keys, footer.bytes, this.length, this.length + footer.bytes.length < settings.packSize))
@@ -50,13 +50,15 @@ export class PackWriter {
     this.hash = createHash('sha256')
     this.buffer = undefined
     this.frames = []
-    this.length = this.footerLength = 0
+    this.length = 0
+    this.footerLength = 0
+
     uploads.add(1, this.upload(id, buffer!, length, footer))
     await uploads.room()
   }
 
   private write(bytes: Uint8Array): void {
-    const { storeBuffers, settings } = this.pipeline
+    const { storeBuffers, settings } = this.resources
     if (!this.buffer || this.length + bytes.length > this.buffer.length) {
       // A pack ends with the frame that takes it past the target.
       const taken = storeBuffers.take(Math.max(settings.packSize + 5 * MiB, this.length + bytes.length))
@@ -71,7 +73,7 @@ export class PackWriter {
   }
 
   private async upload(id: string, buffer: Uint8Array, size: number, footer: Footer): Promise<void> {
-    const { repo, storeBuffers, settings, added, clock, unlisted } = this.pipeline
+    const { repo, storeBuffers, settings, added, clock, unlisted } = this.resources
     if (!settings.dryRun) await repo.store.put(packKey(this.kind, id), buffer.subarray(0, size))
     storeBuffers.give(new Uint8Array(buffer.buffer))
     added.stored += size

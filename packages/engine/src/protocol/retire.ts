@@ -164,7 +164,7 @@ async function listPackIds(repo: Repository): Promise<Set<string>> {
 
 /** Every listed pack, as listed, whether or not its footer is known. */
 export function storedOf(repo: Repository, kind: PackKind): (Listed & { kind: PackKind })[] {
-  const { packs, opaque } = repo.packs[kind]
+  const { packs, unidentified } = repo.packs[kind]
   const known = packs.map(({ id, key, stored }) => ({ id, key, size: stored!.size, modified: stored!.modified }))
   return [...known, ...unidentified.values()].map((object) => ({ ...object, kind }))
 }

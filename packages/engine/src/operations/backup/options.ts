@@ -1,11 +1,8 @@
-import { LarderError, MiB } from '@larder/core'
+import { LarderError } from '@larder/core'
 import type { Source } from '@larder/sources'
 import { compileRules, type Pattern } from '../../exclusions/patterns.ts'
-import { DEFAULT_SETTINGS } from '../../pipeline/pipeline.ts'
+import { type Compression, checkPackSize, levelOf } from '../../pipeline/settings.ts'
 import type { OperationOptions } from '../../session/environment.ts'
-
-/** `auto` is zstd level 3, and `max` is 19. Whatever does not shrink is stored as it is. */
-export type Compression = 'auto' | 'off' | 'max' | number
 
 export interface BackupOptions extends OperationOptions {
   source: Source
@@ -84,15 +81,6 @@ export interface BackupResult extends Counts {
   errorsInEarlier: boolean
 }
 
-/** The zstd level, or 0 for none. */
-export function levelOf(compression: Compression = 'auto'): number {
-  if (compression === 'auto') return DEFAULT_SETTINGS.level
-  if (compression === 'off') return 0
-  if (compression === 'max') return 19
-  if (Number.isInteger(compression) && compression >= 1 && compression <= 19) return compression
-  throw new LarderError('USAGE', `Compression must be auto, off, max or a level from 1 to 19, not "${compression}".`)
-}
-
 /** Refuses bad options. Callers that create a repository first can call this before they do. */
 export function checkBackupOptions({
   compression,
@@ -110,9 +98,7 @@ export function checkBackupOptions({
   levelOf(compression)
   compileRules(exclude)
   if (!(excludeLargerThan >= 0)) refuse('The size above which files are left out must be a number of bytes.')
-  if (packSize !== undefined && !(Number.isInteger(packSize) && packSize >= MiB && packSize <= 128 * MiB)) {
-    refuse('The pack size must be from 1 MiB to 128 MiB.')
-  }
+  checkPackSize(packSize)
   if (time && !(time.getUTCFullYear() >= 0 && time.getUTCFullYear() <= 9999))
     refuse('The time must be a date in the years 0 to 9999.')
   if (tags.includes('')) refuse('A tag cannot be empty.')

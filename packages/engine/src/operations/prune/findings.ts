@@ -45,11 +45,11 @@ export class Findings {
   async noteListed(): Promise<void> {
     const { repo } = this
     for (const kind of PACK_KINDS) {
-      const { packs, opaque } = repo.packs[kind]
+      const { packs, unidentified } = repo.packs[kind]
       const cut = packs.filter((pack) => !pack.retired && pack.stored?.size !== pack.size)
       for (const { id } of cut) this.damage.add(`Pack ${shortId(id)} is not of the size that it was written with.`)
       for (const { id, fault, retired } of packs) if (fault?.code === 'DAMAGED' && !retired) this.noteFault(id, fault)
-      for (const { id, fault } of opaque.values()) if (!repo.retired.has(id)) this.noteFault(id, fault)
+      for (const { id, fault } of unidentified.values()) if (!repo.retired.has(id)) this.noteFault(id, fault)
     }
     await this.noteMissingChunks()
   }

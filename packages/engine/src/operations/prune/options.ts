@@ -1,5 +1,5 @@
 import { LarderError, type Refusal } from '@larder/core'
-import { DEFAULT_SETTINGS } from '../../pipeline/pipeline.ts'
+import { DEFAULT_SETTINGS } from '../../pipeline/settings.ts'
 import type { OperationOptions } from '../../session/environment.ts'
 import { checkBackupOptions } from '../backup/options.ts'
 import type { PrunePolicy } from './plan.ts'

@@ -144,7 +144,7 @@ class Repair {
     for (const [id, { fault, isAbsent }] of this.findings.verdicts) if (fault && !isAbsent) faults.set(id, fault)
 
     const { chosen, kept } = planPacks(faults, (id) => {
-      const index = Object.values(repo.packs).find(({ opaque }) => opaque.get(id)?.size)
+      const index = Object.values(repo.packs).find(({ unidentified }) => unidentified.get(id)?.size)
       const [key] = index?.catalogs.unread ?? []
       return key
     })
