@@ -14,12 +14,13 @@ import {
   unknownFeatures,
   viewOf,
 } from '@larder/core'
-import { Marks } from '../../protocol/marks.ts'
+import { Assessor } from '../../pipeline/assess.ts'
+import type { StoredPack, Verdict } from '../../pipeline/verify-pack.ts'
+import { Marks } from '../../protocol/marking.ts'
 import { type OperationOptions, type Progress, withProgress } from '../../session/environment.ts'
 import { begin, type OpenRepository, type Session } from '../../session/open.ts'
 import { loadSlots } from '../keys/list.ts'
 import { archivedLine, countArchived, withoutArchived } from './archived.ts'
-import { Assessor } from './assess.ts'
 import {
   type Correction,
   corrected,
@@ -29,7 +30,6 @@ import {
   inspectSnapshots,
   type PackChoice,
 } from './inspect.ts'
-import type { StoredPack, Verdict } from './verify-pack.ts'
 
 export interface CheckOptions extends OperationOptions {
   /** Checks only these, and the packs that they need. By default, everything. */

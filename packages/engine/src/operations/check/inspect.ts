@@ -14,12 +14,12 @@ import {
   readMarkers,
   type Snapshot,
 } from '@larder/core'
-import { storedOf } from '../../protocol/retire.ts'
+import { PackVerifier, type StoredPack, type Verdict } from '../../pipeline/verify-pack.ts'
+import { storedOf } from '../../protocol/retirement.ts'
 import type { Progress } from '../../session/environment.ts'
 import type { Session } from '../../session/open.ts'
 import { Pool } from '../../workers/pool.ts'
 import { Tasks } from '../../workers/tasks.ts'
-import { PackVerifier, type StoredPack, type Verdict } from './verify-pack.ts'
 
 const MARKER_KINDS: readonly MarkerKind[] = ['lease', 'claim', 'retire']
 const MOST_LISTINGS = 4

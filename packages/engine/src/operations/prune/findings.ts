@@ -15,7 +15,7 @@ import {
   type Repository,
   shortId,
 } from '@larder/core'
-import type { Marks } from '../../protocol/marks.ts'
+import type { Marks } from '../../protocol/marking.ts'
 import type { Usage } from './usage.ts'
 
 export class Findings {

@@ -11,16 +11,16 @@ import {
   type StoredMarker,
 } from '@larder/core'
 import { Pipeline } from '../../pipeline/pipeline.ts'
-import { type Evacuation, Evacuator } from '../../protocol/evacuate.ts'
+import { type Evacuation, Evacuator } from '../../protocol/evacuation.ts'
+import { isExpired, readLeases, readStoreClock } from '../../protocol/leases.ts'
 import { tidy } from '../../protocol/markers.ts'
-import { isExpired, readLeases, readStoreClock } from '../../protocol/read-leases.ts'
-import { dropCatalogs, finishRetirement, type Marker, retire, storedOf } from '../../protocol/retire.ts'
+import { dropCatalogs, finishRetirement, type Marker, retire, storedOf } from '../../protocol/retirement.ts'
+import { Survey } from '../../protocol/survey.ts'
 import { type Progress, withProgress } from '../../session/environment.ts'
 import { begin, type OpenRepository, type Session } from '../../session/open.ts'
 import { Findings } from './findings.ts'
 import { type PruneOptions, type PruneResult, policyOf } from './options.ts'
 import { type PrunePlan, type PrunePolicy, planPrune } from './plan.ts'
-import { Survey } from './survey.ts'
 import { measureUsage, type Usage } from './usage.ts'
 
 /** Repacking frees space after each batch of at most this much, so it never needs much more room than that. */

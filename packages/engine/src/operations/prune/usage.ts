@@ -1,5 +1,5 @@
 import { byPreference, ID_LENGTH, isDependable, type Pack, type PackIndex, type StoredObject } from '@larder/core'
-import type { Marks } from '../../protocol/marks.ts'
+import type { Marks } from '../../protocol/marking.ts'
 import type { PackUsage } from './plan.ts'
 
 export interface Usage extends PackUsage {

@@ -1,6 +1,7 @@
 /** The first half of a repair, which reads everything and writes nothing. */
 import { LarderError, PACK_KINDS, type Repository } from '@larder/core'
-import { storedOf } from '../../protocol/retire.ts'
+import type { StoredPack, Verdict } from '../../pipeline/verify-pack.ts'
+import { storedOf } from '../../protocol/retirement.ts'
 import type { Progress } from '../../session/environment.ts'
 import type { Session } from '../../session/open.ts'
 import { countArchived, withoutArchived } from '../check/archived.ts'
@@ -12,7 +13,6 @@ import {
   inspectSnapshots,
   type Snapshots,
 } from '../check/inspect.ts'
-import type { StoredPack, Verdict } from '../check/verify-pack.ts'
 import { loadSlots } from '../keys/list.ts'
 
 /** Archived objects are only counted, and are among none of the faults. */

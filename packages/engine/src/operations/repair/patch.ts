@@ -11,9 +11,9 @@ import {
   splitPath,
   type TreeReader,
 } from '@larder/core'
+import type { Assessor, Hit } from '../../pipeline/assess.ts'
 import type { Pipeline } from '../../pipeline/pipeline.ts'
 import { putGaps, withEntries } from '../../protocol/rewrite.ts'
-import type { Assessor, Hit } from '../check/assess.ts'
 
 const SUFFIX = '.damaged'
 

@@ -1,6 +1,6 @@
 /** What a repair may delete or rewrite. No I/O: a dry run reports these plans, and a real run executes them. */
 import { type LarderError, objectKey, packName, shortId } from '@larder/core'
-import type { Hit } from '../check/assess.ts'
+import type { Hit } from '../../pipeline/assess.ts'
 
 type Faults = ReadonlyMap<string, LarderError>
 

@@ -19,7 +19,7 @@ import {
   unknownFeatures,
 } from '@larder/core'
 import { Pipeline } from '../../pipeline/pipeline.ts'
-import { everyBlob, finishRetirement, retire } from '../../protocol/retire.ts'
+import { everyBlob, finishRetirement, retire } from '../../protocol/retirement.ts'
 import { replaceSnapshot } from '../../protocol/rewrite.ts'
 import { type OperationOptions, withProgress } from '../../session/environment.ts'
 import { begin, type OpenRepository, type Session } from '../../session/open.ts'

@@ -4,7 +4,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { withB2 } from '../../../../stores/test/b2/b2-server.ts'
 import { prune } from '../../../src/library.ts'
-import { Marks } from '../../../src/protocol/marks.ts'
+import { Marks } from '../../../src/protocol/marking.ts'
 import { assertRestores, backupTree, deleteAll, inspect, keysOf, quickRepo, rejects } from '../../support.ts'
 import { files, NO_WASTE, only, SMALL_PACKS, setUp, sizeOf } from './prune-support.ts'
 

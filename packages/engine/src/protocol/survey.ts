@@ -19,7 +19,7 @@ import {
   shortId,
   TreeReader,
 } from '@larder/core'
-import { Marks } from '../../protocol/marks.ts'
+import { Marks } from './marking.ts'
 
 export interface SurveyOptions {
   /** Whether the run that wrote a claim is taken for dead. */

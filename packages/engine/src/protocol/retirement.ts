@@ -21,7 +21,7 @@ import {
   type Retirement,
 } from '@larder/core'
 import type { Pipeline } from '../pipeline/pipeline.ts'
-import { type Evacuation, Evacuator } from './evacuate.ts'
+import { type Evacuation, Evacuator } from './evacuation.ts'
 import { publish, tidy } from './markers.ts'
 
 export interface Marker {

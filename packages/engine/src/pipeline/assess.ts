@@ -1,0 +1,119 @@
+import {
+  asFault,
+  type Content,
+  type Filemeta,
+  isArchived,
+  joinPath,
+  LarderError,
+  type Link,
+  type Repository,
+  type Roots,
+  type TreeReader,
+} from '@larder/core'
+import type { Verdict } from './verify-pack.ts'
+
+/** A path that cannot be restored whole. */
+export interface Hit {
+  path: string
+  problem: string
+  /** False if a read failed, which proves nothing. */
+  damage: boolean
+  /** What it needs is in an archive, so it was not checked. */
+  archived: boolean
+}
+
+const NO_HITS: readonly Hit[] = []
+
+/** Finds which paths of snapshots are hit by missing and damaged blobs. A shared subtree is visited once. */
+export class Assessor {
+  private readonly nodes = new Map<Link, readonly Hit[]>()
+  private readonly contents = new Map<Link, LarderError | undefined>()
+
+  constructor(
+    private readonly repo: Repository,
+    private readonly tree: TreeReader,
+    /** By pack id, for the packs that are at fault. */
+    private readonly verdicts: ReadonlyMap<string, Verdict>,
+  ) {}
+
+  async hits(roots: Pick<Roots, 'root' | 'gaps'>): Promise<Hit[]> {
+    const hits = await this.entries([roots.root])
+    const gaps = await this.tree.gaps(roots).catch(asFault)
+    return gaps instanceof LarderError ? [...hits, hitOf('', 'its list of unreadable files is lost', gaps)] : hits
+  }
+
+  /** Why no copy of the chunk is good, if none is. */
+  async chunkFault(link: Link): Promise<LarderError | undefined> {
+    // A prune may have moved it while the packs were being listed.
+    while (!this.hasGoodCopy(link)) {
+      if (await this.repo.relist(false)) continue
+      const faults = this.repo.packs.data.locate(link).map(({ pack }) => this.verdicts.get(pack.id)!.fault!)
+      return (
+        faults.find(({ code }) => code === 'UNREADABLE') ??
+        this.repo.packs.data.doubt() ??
+        faults[0] ??
+        new LarderError('DAMAGED', 'A chunk is missing.')
+      )
+    }
+    return undefined
+  }
+
+  private hasGoodCopy(link: Link): boolean {
+    return this.repo.packs.data.locate(link).some(({ pack, blob }) => {
+      const bad = this.verdicts.get(pack.id)?.badBlobs
+      return bad !== 'all' && !bad?.has(blob)
+    })
+  }
+
+  private async entries(metas: readonly Filemeta[]): Promise<Hit[]> {
+    const hits: Hit[] = []
+    for (const meta of metas) {
+      const { name, tree, content, xattrs } = meta
+      for (const hit of tree ? await this.node(tree) : NO_HITS) {
+        hits.push({ ...hit, path: hit.path === '' ? name : joinPath(name, hit.path) })
+      }
+      const isSound =
+        !content || (content.depth === 0 && content.parts.every(({ link }) => !link || this.hasGoodCopy(link)))
+      const lost = isSound ? undefined : await this.content(content)
+      if (lost) hits.push(hitOf(name, 'its contents cannot be read', lost))
+      const attributes = typeof xattrs === 'string' ? await this.tree.xattrs(meta).catch(asFault) : undefined
+      if (attributes instanceof LarderError)
+        hits.push(hitOf(name, 'its extended attributes cannot be read', attributes))
+    }
+    return hits
+  }
+
+  private async node(link: Link): Promise<readonly Hit[]> {
+    const known = this.nodes.get(link)
+    if (known) return known
+    const node = await this.tree.node(link).catch(asFault)
+    let hits: Hit[] = []
+    if (node instanceof LarderError) hits = [hitOf('', 'the folder cannot be listed in full', node)]
+    else if ('entries' in node) hits = await this.entries(node.entries)
+    else for (const child of node.slots) for (const hit of child ? await this.node(child) : NO_HITS) hits.push(hit)
+    this.nodes.set(link, hits.length > 0 ? hits : NO_HITS)
+    return hits
+  }
+
+  private async content({ depth, parts }: Content): Promise<LarderError | undefined> {
+    for (const part of parts) {
+      const { link } = part
+      if (link && depth > 0 && !this.contents.has(link)) {
+        const inner = await this.tree.content(part, depth).catch(asFault)
+        this.contents.set(link, inner instanceof LarderError ? inner : await this.content(inner))
+      }
+      const fault = link && (depth > 0 ? this.contents.get(link) : await this.chunkFault(link))
+      if (fault) return fault
+    }
+    return undefined
+  }
+}
+
+function hitOf(path: string, effect: string, cause: LarderError): Hit {
+  return {
+    path,
+    problem: `${effect[0]!.toUpperCase()}${effect.slice(1)}. ${cause.message}`,
+    damage: cause.code === 'DAMAGED',
+    archived: isArchived(cause),
+  }
+}

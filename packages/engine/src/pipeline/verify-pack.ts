@@ -1,0 +1,162 @@
+import {
+  absentPack,
+  asFault,
+  damaged,
+  equalBytes,
+  type Footer,
+  fetchFooter,
+  hasCode,
+  LarderError,
+  LIMITS,
+  type Listed,
+  openTail,
+  type Pack,
+  type PackKind,
+  packName,
+  partOfObject,
+  ReadPlanner,
+  type Repository,
+  readAgain,
+  toHex,
+} from '@larder/core'
+import { Buffers } from '../native/buffers.ts'
+import type { Pool } from '../workers/pool.ts'
+import { BulkReader } from './bulk-reader.ts'
+
+export type StoredPack = Listed & { kind: PackKind }
+
+export interface Verdict {
+  /** DAMAGED if the pack's bytes arrived and are wrong, UNREADABLE if they did not arrive. */
+  fault?: LarderError
+  /** By their places in the pack's own footer, or in a catalog's copy if that is lost. */
+  badBlobs: Set<number> | 'all'
+  /** The pack's own footer, if that is sound and the index has another, or none. */
+  correction?: StoredPack & { footer: Footer }
+  /** It was listed, and is not there. That is a fault only of the snapshots that have no other copy of what it held. */
+  isAbsent?: boolean
+}
+
+interface WholePack {
+  bytes: Uint8Array
+  /** To give back when `bytes` have been used. */
+  buffer: Uint8Array
+  /** Set if the bytes do not match the pack's name. */
+  mismatch?: LarderError
+}
+
+const ONE_RANGE = { gap: LIMITS.pack, longest: LIMITS.pack }
+
+/** Judges single packs. */
+export class PackVerifier {
+  private readonly buffers = new Buffers()
+  private readonly reader: BulkReader
+
+  constructor(
+    private readonly repo: Repository,
+    private readonly pool: Pool,
+  ) {
+    this.reader = new BulkReader(repo, pool, this.buffers)
+  }
+
+  /** Its size and its footer. */
+  async structure(object: StoredPack): Promise<Verdict> {
+    const footer = await fetchFooter(this.repo, object).catch(asFault)
+    if (!footer) return absent(object)
+
+    const verdict = this.judge(object, footer)
+    const known = this.repo.packs[object.kind].get(object.id)
+    if (verdict.fault?.code === 'DAMAGED' && known) verdict.badBlobs = beyond(known.footer, object.size)
+    return verdict
+  }
+
+  /** Every byte: its name, its footer and each blob. */
+  async contents(object: StoredPack): Promise<Verdict> {
+    if (object.size === 0 || object.size > LIMITS.pack) return this.structure(object)
+
+    const { repo } = this
+    const fetched = await this.fetchWhole(object).catch(asFault)
+    if (!fetched) return absent(object)
+    if (fetched instanceof LarderError) return { fault: fetched, badBlobs: 'all' }
+    const { bytes, buffer, mismatch } = fetched
+
+    let footer: Footer | LarderError
+    try {
+      footer = openTail(repo.keys, bytes, object)
+    } catch (error) {
+      footer = asFault(error)
+    }
+    const verdict = this.judge(object, footer)
+    const known = repo.packs[object.kind].get(object.id)
+    const pack = footer instanceof LarderError ? known : { ...object, footer, stored: object, retired: false }
+    const bad = pack ? await this.badBlobs(pack, bytes) : new Set<number>()
+    this.buffers.give(buffer)
+    if (bad.size > 0) verdict.fault ??= damaged(packName(object.id), 'a frame fails verification')
+    verdict.fault ??= mismatch
+    return { ...verdict, badBlobs: bad }
+  }
+
+  /** The bytes as they are stored: either they match the pack's name, or two reads agree on them. */
+  private async fetchWhole({ id, key, size }: StoredPack): Promise<WholePack | undefined> {
+    const { repo } = this
+    const into = this.buffers.take(size)
+    const fetched = await repo.store.get(key, { offset: 0, length: size, into })
+    if (!fetched) return undefined
+
+    const { length } = fetched
+    if (fetched.buffer !== into.buffer) into.set(fetched)
+    const { buffer, output: hash } = await this.pool.run('sha256', into, length, { bytes: length })
+    let bytes = buffer.subarray(0, length)
+    if (hash === id) return { bytes, buffer }
+
+    const reading = partOfObject(repo, key, { offset: 0, length: size }, (again) => {
+      bytes = again
+      if (toHex(repo.keys.primitives.sha256(again)) === id) return again
+      throw damaged(packName(id), 'its bytes do not match its name')
+    })
+    try {
+      return (await readAgain(repo, reading)) && { bytes, buffer }
+    } catch (error) {
+      if (!hasCode(error, 'DAMAGED')) throw error
+      return { bytes, buffer, mismatch: error }
+    }
+  }
+
+  private judge(object: StoredPack, own: Footer | LarderError): Verdict {
+    const { id, kind, size } = object
+    const known = this.repo.packs[kind].get(id)
+    if (!(own instanceof LarderError)) {
+      const differs = !(known?.size === size && equalBytes(own.bytes, known.footer.bytes))
+      return { badBlobs: new Set(), correction: differs ? { ...object, footer: own } : undefined }
+    }
+    const cut = own.code === 'DAMAGED' && known && known.size !== size
+    const fault = cut ? damaged(packName(id), `it has ${size} bytes, and was written with ${known.size}`) : own
+    return { fault, badBlobs: new Set() }
+  }
+
+  private async badBlobs(pack: Pack, bytes: Uint8Array): Promise<Set<number>> {
+    const planner = new ReadPlanner<undefined>()
+    for (let blob = 0; blob < pack.footer.blobCount; blob++) planner.add({ pack, blob }, undefined)
+    const bad = new Set<number>()
+    for (const range of planner.ranges(ONE_RANGE)) {
+      await this.reader.open(range, bytes, {
+        keep: false,
+        take: (outcome, { blob }) => outcome instanceof LarderError && bad.add(blob),
+      })
+    }
+    return bad
+  }
+}
+
+function absent({ key }: StoredPack): Verdict {
+  return { fault: absentPack(key), badBlobs: 'all', isAbsent: true }
+}
+
+/** The blobs of frames that do not end within `size` bytes. */
+function beyond(footer: Footer, size: number): Set<number> {
+  const blobs = new Set<number>()
+  for (let i = 0; i < footer.frameCount; i++) {
+    const { offset, sealedLength, firstBlob, endBlob } = footer.frame(i)
+    if (offset + sealedLength > size) for (let blob = firstBlob; blob < endBlob; blob++) blobs.add(blob)
+  }
+  return blobs
+}
