@@ -54,6 +54,11 @@ function tick(time: bigint): bigint {
   return time % SECOND === 0n ? BigInt(LONGEST_TICK_SECONDS) * SECOND : SECOND / 25n
 }
 
+/** Device numbers can change at a reboot, so the root's own is left out. */
+function hardlinkGroup({ device, inode }: Stat, rootDevice: number): string {
+  return device === rootDevice ? `${inode}` : `${device}:${inode}`
+}
+
 function isGone({ code }: ScanFailure): boolean {
   return code === 'ENOENT' || code === 'ENOTDIR'
 }
@@ -98,13 +103,7 @@ export class LocalEntry implements SourceEntry {
     this.size = stat.size
     this.target = type === 'symlink' ? nameFromBytes(readlinkSync(osPath(path), 'buffer')) : undefined
     this.device = type === 'chardev' || type === 'blockdev' ? stat.special : undefined
-    // Device numbers can change at a reboot, so the root's own is left out.
-    const linked = type !== 'dir' && stat.links > 1
-    this.hardlink = linked
-      ? stat.device === scan.device
-        ? `${stat.inode}`
-        : `${stat.device}:${stat.inode}`
-      : undefined
+    this.hardlink = type !== 'dir' && stat.links > 1 ? hardlinkGroup(stat, scan.device) : undefined
     this.sparse = (type === 'file' && stat.blocks * 512 + 4096 <= this.size) || undefined
     this.named = route && (route.named ? 'itself' : 'beneath')
     this.local = { path, stat }

@@ -57,7 +57,8 @@ export function normalizePaths(given: readonly string[]): string[] {
     for (let at = path; dirname(at) !== at; at = dirname(at)) if (paths.has(dirname(at))) outer = dirname(at)
     if (outer === undefined) return path
     // Within a named folder a link is saved as a link, so what is reached through it needs a place of its own.
-    const [real, realOuter] = [tryReal(path), tryReal(outer)]
+    const real = tryReal(path)
+    const realOuter = tryReal(outer)
     if (real === undefined || realOuter === undefined) return path
     return isWithin(real, realOuter) ? join(outer, relative(realOuter, real)) : real
   })
@@ -69,7 +70,8 @@ export function planRoot(paths: readonly string[]): Naming {
   const top = commonFolder(paths)
   const root = reach(top)
   for (const path of paths) {
-    let [node, at] = [root, top]
+    let node = root
+    let at = top
     for (const name of path === top ? [] : relative(top, path).split(sep)) {
       at = join(at, name)
       const child = node.children.get(name) ?? reachFrom(node, name, at, at === path)
@@ -77,7 +79,8 @@ export function planRoot(paths: readonly string[]): Naming {
       node.children.set(name, child)
       node = child
     }
-    node.named = node.covered = true
+    node.named = true
+    node.covered = true
   }
   return { route: root, rootPath: top }
 }
@@ -94,7 +97,9 @@ export function commonFolder(paths: readonly string[]): string {
 /** Why naming this saves nothing of what it holds, if that is so. */
 export function whyNoData(stats: BigIntStats): string | undefined {
   if (stats.isFile() || stats.isDirectory()) return undefined
-  const kind = stats.isFIFO() ? 'a pipe' : stats.isSocket() ? 'a socket' : 'a device'
+  let kind = 'a device'
+  if (stats.isFIFO()) kind = 'a pipe'
+  if (stats.isSocket()) kind = 'a socket'
   return `it is ${kind}, whose data is not saved unless it is piped to --stdin NAME`
 }
 

@@ -75,7 +75,8 @@ export function batched(scan: ScanFolders): (path: string) => Promise<ScannedFol
       next = { paths, results }
       last = later(results)
     }
-    const index = next.paths.push(path) - 1
+    const index = next.paths.length
+    next.paths.push(path)
     return next.results.then((results) => results[index]!)
   }
 }

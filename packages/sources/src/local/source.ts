@@ -125,15 +125,7 @@ function readTree(
     ignoreInode,
     oneFileSystem,
     fingerprintSuffix: hasNativeCalls() ? '' : ':bare',
-    parentRead:
-      force || !parent
-        ? undefined
-        : {
-            from: BigInt(+parent.snapshot.started) * MILLISECOND,
-            to: BigInt(+parent.snapshot.finished) * MILLISECOND,
-          },
-    settledBefore:
-      force || !parent ? Number.NEGATIVE_INFINITY : Math.floor(+parent.snapshot.started / 1000) - LONGEST_TICK_SECONDS,
+    ...readingTimes(force ? undefined : parent?.snapshot),
   }
   const root = new LocalEntry(scan, '', route.real, stat, undefined, route)
   // A mere common parent was not backed up, and must not lend its attributes to a restore's target.
@@ -143,6 +135,15 @@ function readTree(
     rereadsAttributes: parent !== undefined && decodeState(parent.snapshot.state).privileges === undefined,
     // A gap may hide a disk, so that one is expected until a complete backup has had its say.
     state: (hasGaps) => encodeState({ ...state, mounts: [...presence.found, ...(hasGaps ? expected : unreached)] }),
+  }
+}
+
+/** Without a parent to trust, no file counts as unchanged. */
+function readingTimes(parent: Snapshot | undefined): Pick<Scan, 'parentRead' | 'settledBefore'> {
+  if (!parent) return { parentRead: undefined, settledBefore: Number.NEGATIVE_INFINITY }
+  return {
+    parentRead: { from: BigInt(+parent.started) * MILLISECOND, to: BigInt(+parent.finished) * MILLISECOND },
+    settledBefore: Math.floor(+parent.started / 1000) - LONGEST_TICK_SECONDS,
   }
 }
 

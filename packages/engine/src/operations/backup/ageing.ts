@@ -23,8 +23,10 @@ export function planAgeing<T extends PackUse>(packs: readonly T[]): T[] {
   const chosen = packs.filter(({ live, total }) => total - live > 4 * SMALL && live * 4 < total)
   const rest = packs.filter((pack) => !chosen.includes(pack) && pack.live < LARGE).sort((a, b) => a.live - b.live)
   if (rest.length <= FEW_PACKS) return chosen
+
   // Up to the largest that is not much larger than all smaller ones together, so a byte is copied but few times.
-  let [count, below] = [0, 0]
+  let count = 0
+  let below = 0
   for (const [i, { live }] of rest.entries()) {
     if (live <= Math.max(SMALL, RATIO * below)) count = i + 1
     below += live

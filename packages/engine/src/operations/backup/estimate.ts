@@ -15,7 +15,9 @@ export async function estimateTotals(
 ): Promise<void> {
   const rules = await SourceRules.of(options.exclude ?? [], source.rootPath)
   const selection = new Selection({ ...options, onEntry: undefined }, rules)
-  let [files, bytes] = [0, 0]
+  let files = 0
+  let bytes = 0
+
   const count = async (folder: SourceEntry, path: string, scope: Scope): Promise<void> => {
     await setImmediate()
     // The backup itself reports what cannot be read.

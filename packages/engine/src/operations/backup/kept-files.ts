@@ -2,6 +2,9 @@
  * Most folders of most backups have no changed file, and decoding and comparing each record would be most of the work.
  * So a folder's fingerprint says: these files, as listed, gave the records in this HAMT. Since it covers the link, it
  * stops matching when anything else, such as an edit or a repair, rewrites the folder.
+ *
+ * This takes a second parser, and a second walk if a kept record later fails to decode. It earns that: without it, an
+ * unchanged backup of the Linux tree takes over a third longer.
  */
 import { hash } from 'node:crypto'
 import {

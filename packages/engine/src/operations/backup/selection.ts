@@ -156,7 +156,11 @@ async function readStart(file: SourceEntry, most: number): Promise<Uint8Array> {
   const bytes = new Uint8Array(most)
   let length = 0
   try {
-    for (let count = 1; count > 0 && length < most; length += count) count = await reader.read(bytes.subarray(length))
+    while (length < most) {
+      const count = await reader.read(bytes.subarray(length))
+      if (count === 0) break
+      length += count
+    }
   } finally {
     await reader.close()
   }

@@ -23,10 +23,9 @@ export async function storeStream(pipeline: Pipeline, reader: FileReader, option
   const { pool, buffers, tasks, writers } = pipeline
   const builder = new ContentBuilder((bytes) => writers.tree.put('content', bytes))
   const order = new InOrder()
-  const wanted = Math.min(SEGMENT, (options.expectedSize ?? 0) + 1)
-  // Each size of buffer has a pool of its own, so a large file takes one of two that are in use anyway.
-  let buffer = buffers.take(wanted <= LARGE_BLOB ? wanted : wanted <= 2 * MiB ? 2 * MiB : SEGMENT)
+  let buffer = buffers.take(firstBufferSize(options.expectedSize ?? 0))
   let end = HEADROOM
+
   for (;;) {
     await tasks.room()
     let count = 1
@@ -36,6 +35,7 @@ export async function storeStream(pipeline: Pipeline, reader: FileReader, option
       options.onBytes(count)
       tasks.check()
     }
+
     const final = count === 0
     let lengths: number[] = []
     if (final && end - HEADROOM <= options.sizes.min) lengths = end > HEADROOM ? [end - HEADROOM] : []
@@ -44,7 +44,9 @@ export async function storeStream(pipeline: Pipeline, reader: FileReader, option
       const cutting = pool.run('cut', buffer, input, { bytes: end, urgent: true })
       // As a task, its failure ends the backup, and is not taken for an unreadable file.
       tasks.add(0, cutting)
-      ;({ buffer, output: lengths } = await cutting)
+      const cut = await cutting
+      buffer = cut.buffer
+      lengths = cut.output
     }
 
     const bytes = lengths.reduce((sum, length) => sum + length, 0)
@@ -63,6 +65,12 @@ export async function storeStream(pipeline: Pipeline, reader: FileReader, option
     if (!next) return stored.then(() => builder.finish())
     buffer = next
   }
+}
+
+/** One byte more than the file shows its end. Each size of buffer has a pool, so a large file takes one of two in use anyway. */
+function firstBufferSize(fileSize: number): number {
+  if (fileSize < LARGE_BLOB) return fileSize + 1
+  return fileSize < 2 * MiB ? 2 * MiB : SEGMENT
 }
 
 function storeChunks(

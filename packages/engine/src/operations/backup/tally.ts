@@ -8,6 +8,11 @@ const FIELDS = {
   dirs: { new: 'dirsNew', changed: 'dirsChanged', unmodified: 'dirsUnmodified' },
 } as const
 
+export function statusOf(old: Filemeta | undefined, isSame: boolean): Status {
+  if (old === undefined) return 'new'
+  return isSame ? 'unmodified' : 'changed'
+}
+
 /** Counts how a backup differs from its parent. */
 export class Tally {
   readonly counts: Counts = {

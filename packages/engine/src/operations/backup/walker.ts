@@ -15,7 +15,7 @@ import { folderFingerprint, isAsListed } from './kept-files.ts'
 import { type OldFolder, OldFolders, pairByName } from './old-folders.ts'
 import { Recorder } from './recorder.ts'
 import { ROOT_SCOPE, type Scope, type Selection } from './selection.ts'
-import { Tally } from './tally.ts'
+import { statusOf, Tally } from './tally.ts'
 import type { WalkContext } from './walk-context.ts'
 
 export interface WalkRequest {
@@ -190,7 +190,7 @@ class Walker {
 
     const isIntact = old !== undefined && sameSubstance(old, record)
     const isSame = isIntact && !hasChangedBeneath && sameMetadata(old, record)
-    const status = isSame ? 'unmodified' : old ? 'changed' : 'new'
+    const status = statusOf(old, isSame)
     this.tally.count(record, status, isIntact)
     this.gaps.noteSaved(path, record)
     if (record.type !== 'dir') this.context.progress.files++
