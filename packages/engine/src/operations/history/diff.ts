@@ -13,7 +13,7 @@ import {
 import type { OperationOptions } from '../../session/environment.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import { chooseSnapshot } from './browse.ts'
-import { Faults } from './faults.ts'
+import { Faults } from '../../session/faults.ts'
 
 export interface Change {
   /** Added, deleted or modified. */

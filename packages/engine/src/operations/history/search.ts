@@ -17,7 +17,7 @@ import { compileRules } from '../../exclusions/patterns.ts'
 import type { OperationOptions } from '../../session/environment.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import { type EntryInfo, entryInfo } from './browse.ts'
-import { Faults } from './faults.ts'
+import { Faults } from '../../session/faults.ts'
 
 export interface FindOptions extends OperationOptions {
   /** In the syntax of `.gitignore`: a name at any depth, or with a `/` a path from the root. */

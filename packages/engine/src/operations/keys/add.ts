@@ -23,7 +23,7 @@ import {
 import type { OperationOptions } from '../../session/environment.ts'
 import { begin, type OpenRepository, type Session } from '../../session/open.ts'
 import { describeSlot, type KeyInfo, loadSlots } from './list.ts'
-import { removeSlot } from './removal.ts'
+import { removeSlot } from '../../protocol/remove-slot.ts'
 
 /** A function is called only once the change is known to be allowed. */
 export type NewPassword = string | (() => Promise<string>)

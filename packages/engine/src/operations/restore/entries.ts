@@ -3,10 +3,10 @@ import { nameToBytes, type Primitives, toHex } from '@larder/core'
 import { errorCode, hardLink, makeSpecial, osPath } from '@larder/os'
 import type { Standing } from './existing.ts'
 import { Keeper } from './keeper.ts'
-import { applyMetadata, chmodIfAble, isFatal, type Metadata } from './metadata.ts'
+import { applyMetadata, chmodIfAble, isFatal, type Metadata } from '../../workers/metadata.ts'
 import type { Obstacle } from './obstacle.ts'
 import type { Picked } from './picker.ts'
-import { CutShort, copyPlainly, mayBeUnsupported, moveAside, moveIntoPlace, removeQuietly } from './replace.ts'
+import { CutShort, copyPlainly, mayBeUnsupported, moveAside, moveIntoPlace, removeQuietly } from '../../workers/replace.ts'
 import type { Report } from './report.ts'
 
 /** An entry of the snapshot, and where it goes. */

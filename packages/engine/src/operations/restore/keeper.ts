@@ -2,7 +2,7 @@ import { equalBytes } from '@larder/core'
 import { readXattrs } from '@larder/os'
 import type { Item } from './entries.ts'
 import type { Standing } from './existing.ts'
-import { isLeftover } from './metadata.ts'
+import { isLeftover } from '../../workers/metadata.ts'
 
 /** Decides what may stay of all that stands in the target and is no folder. */
 export class Keeper {

@@ -4,8 +4,8 @@ import { LarderError } from '@larder/core'
 import { osPath } from '@larder/os'
 import { presize, type Write, type WriteFailure } from '../../workers/write-files.ts'
 import type { Entries, Item } from './entries.ts'
-import { applyMetadata, type Shortfall } from './metadata.ts'
-import { CutShort, removeQuietly } from './replace.ts'
+import { applyMetadata, type Shortfall } from '../../workers/metadata.ts'
+import { CutShort, removeQuietly } from '../../workers/replace.ts'
 import type { Report } from './report.ts'
 
 /** What all the files of one restore share. */

@@ -4,9 +4,9 @@ import type { Item } from './entries.ts'
 import type { Existing, Standing } from './existing.ts'
 import type { Guard } from './guard.ts'
 import { Keeper } from './keeper.ts'
-import { metadataOf } from './metadata.ts'
+import { metadataOf } from '../../workers/metadata.ts'
 import type { Picked, Picker } from './picker.ts'
-import { collision } from './replace.ts'
+import { collision } from '../../workers/replace.ts'
 import type { Report } from './report.ts'
 
 export interface PreviewRun {

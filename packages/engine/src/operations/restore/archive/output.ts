@@ -6,7 +6,7 @@ import { dirname } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
 import { LarderError, throwIfAborted } from '@larder/core'
 import { errorCode, osPath, reasonOf } from '@larder/os'
-import { CutShort, moveIntoPlace, removeQuietly } from '../replace.ts'
+import { CutShort, moveIntoPlace, removeQuietly } from '../../../workers/replace.ts'
 
 /** Bytes, or the demand to drop the last so many, which are the start of a damaged file. */
 export type Piece = Uint8Array | { takeBack: number; path: string }
