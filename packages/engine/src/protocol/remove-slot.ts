@@ -3,9 +3,9 @@
  * two that race, at least one sees the other. A crash leaves at worst an intent, which only makes later runs careful.
  */
 import { collect, isGenuineSlot, LarderError, objectKey, type Repository, shortId, toHex } from '@larder/core'
-import { tidy } from './markers.ts'
 import type { Clock } from '../session/environment.ts'
-import { loadSlots } from '../operations/keys/list.ts'
+import { loadSlots } from '../session/slots.ts'
+import { tidy } from './markers.ts'
 
 const FOLDER = 'removal/'
 const MOST_LISTINGS = 12

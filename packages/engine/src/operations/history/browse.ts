@@ -1,29 +1,24 @@
 /** The operations that only read: listing snapshots and entries, and reading one file. */
+
 import {
   asFault,
   type EntryType,
   hexOf,
   joinPath,
   LarderError,
-  type Log,
-  later,
   matchesFilter,
-  type PackKind,
-  type Repository,
   readFile as readContent,
   type Snapshot,
   type SnapshotFilter,
-  type SnapshotIndex,
   type SourceInfo,
-  selectSnapshot,
-  shortId,
   type TreeEntry,
   TreeReader,
   timeToDate,
-  unknownFeatures,
 } from '@larder/core'
+import { chooseSnapshot } from '../../session/choose-snapshot.ts'
 import type { OperationOptions } from '../../session/environment.ts'
-import { begin, type OpenRepository, type Session } from '../../session/open.ts'
+import { begin, type OpenRepository } from '../../session/open.ts'
+import type { SnapshotChoice } from '../../session/options.ts'
 
 export interface SnapshotInfo {
   id: string
@@ -57,13 +52,6 @@ export interface EntryInfo {
   user?: string
   group?: string
   target?: string
-}
-
-export interface SnapshotChoice {
-  /** `latest` (the default), an id, a unique prefix of one, or `snapshot/<id>`. */
-  snapshot?: string
-  /** Narrows `latest`. */
-  filter?: SnapshotFilter
 }
 
 export interface ListSnapshotsOptions extends OperationOptions {
@@ -101,32 +89,6 @@ export function snapshotInfo(snapshot: Snapshot): SnapshotInfo {
 export function entryInfo({ path, meta }: TreeEntry): EntryInfo {
   const { type, size, mode, uid, gid, user, group, target } = meta
   return { path, type, size, mtime: timeToDate(meta.mtime), mode, uid, gid, user, group, target }
-}
-
-/** Finds the snapshot, and loads the pack indexes that reading it will need at the same time. */
-export async function chooseSnapshot(
-  { session, repo }: { session: Session; repo: Repository },
-  { snapshot = 'latest', filter }: SnapshotChoice,
-  ...kinds: PackKind[]
-): Promise<Snapshot> {
-  const index = await loadForReading(repo, kinds)
-  const chosen = selectSnapshot(index, snapshot, { filter, now: session.clock.now(), log: repo.log })
-  warnOfUnknownFeatures(chosen, repo.log)
-  return chosen
-}
-
-export async function loadForReading(repo: Repository, kinds: PackKind[]): Promise<SnapshotIndex> {
-  const packs = later(repo.loadPacks(...kinds))
-  const index = await repo.loadSnapshots()
-  await packs
-  return index
-}
-
-export function warnOfUnknownFeatures(snapshot: Snapshot, log: Log): void {
-  if (unknownFeatures(snapshot).length === 0) return
-  log.warn(
-    `Snapshot ${shortId(snapshot.id)} uses features that this Larder lacks, so not all of it may be read: upgrade Larder.`,
-  )
 }
 
 export async function listSnapshots(
@@ -181,3 +143,6 @@ export async function* readFile(repository: OpenRepository, options: ReadFileOpt
   }
   yield* readContent(run.repo, tree, meta)
 }
+
+export type { SnapshotChoice }
+export { chooseSnapshot }

@@ -1,5 +1,6 @@
 /** The library's operations that yield as they go. They report what they have yielded, and stop between items. */
 import { throwIfAborted } from '@larder/core'
+import type { Change } from '../../session/changes.ts'
 import type { OperationOptions, Progress } from '../../session/environment.ts'
 import type { OpenRepository } from '../../session/open.ts'
 import * as browse from './browse.ts'
@@ -23,7 +24,7 @@ export function readFile(repository: OpenRepository, options: browse.ReadFileOpt
 }
 
 /** The changes from one snapshot to another, in the order of `listEntries`. Damage is passed over, and thrown at the end. */
-export function diff(repository: OpenRepository, options: changes.DiffOptions): AsyncGenerator<changes.Change> {
+export function diff(repository: OpenRepository, options: changes.DiffOptions): AsyncGenerator<Change> {
   return reporting(options, 'diff', changes.diff(repository, options))
 }
 

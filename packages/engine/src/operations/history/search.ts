@@ -15,9 +15,9 @@ import {
 } from '@larder/core'
 import { compileRules } from '../../exclusions/patterns.ts'
 import type { OperationOptions } from '../../session/environment.ts'
+import { Faults } from '../../session/faults.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import { type EntryInfo, entryInfo } from './browse.ts'
-import { Faults } from '../../session/faults.ts'
 
 export interface FindOptions extends OperationOptions {
   /** In the syntax of `.gitignore`: a name at any depth, or with a `/` a path from the root. */

@@ -20,10 +20,11 @@ import {
   type SlotLock,
   shortId,
 } from '@larder/core'
+import { removeSlot } from '../../protocol/remove-slot.ts'
 import type { OperationOptions } from '../../session/environment.ts'
 import { begin, type OpenRepository, type Session } from '../../session/open.ts'
-import { describeSlot, type KeyInfo, loadSlots } from './list.ts'
-import { removeSlot } from '../../protocol/remove-slot.ts'
+import { loadSlots } from '../../session/slots.ts'
+import { describeSlot, type KeyInfo } from './list.ts'
 
 /** A function is called only once the change is known to be allowed. */
 export type NewPassword = string | (() => Promise<string>)

@@ -1,9 +1,9 @@
 import { LarderError, shortId } from '@larder/core'
+import { removeSlot } from '../../protocol/remove-slot.ts'
 import type { OperationOptions } from '../../session/environment.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import { addSlot, type NewPassword, warnIfOpen } from './add.ts'
 import { describeSlot, describeSlots, findKey, type KeyInfo } from './list.ts'
-import { removeSlot } from '../../protocol/remove-slot.ts'
 
 export interface RemoveKeyOptions extends OperationOptions {
   /** An id, or a unique prefix of one. */

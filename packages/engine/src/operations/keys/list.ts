@@ -1,6 +1,7 @@
-import { isGenuineSlot, type Keys, LarderError, listFolder, type Repository, readSlots, type Slot } from '@larder/core'
+import { isGenuineSlot, type Keys, LarderError, type Repository, type Slot } from '@larder/core'
 import type { OperationOptions } from '../../session/environment.ts'
 import { begin, type OpenRepository, type Session } from '../../session/open.ts'
+import { loadSlots } from '../../session/slots.ts'
 
 export interface KeyInfo {
   id: string
@@ -21,10 +22,6 @@ export interface KeyInfo {
 export async function listKeys(repository: OpenRepository, options: OperationOptions = {}): Promise<KeyInfo[]> {
   const { session, repo } = begin(repository, options)
   return describeSlots(session, repo)
-}
-
-export async function loadSlots({ store, keys, log }: Repository): ReturnType<typeof readSlots> {
-  return readSlots({ store, log, primitives: keys.primitives }, await listFolder(store, 'keys'))
 }
 
 export async function describeSlots(session: Session, repo: Repository): Promise<KeyInfo[]> {
@@ -59,3 +56,5 @@ export function findKey(all: readonly KeyInfo[], prefix: string): KeyInfo {
   if (other) throw new LarderError('AMBIGUOUS', `Several keys' ids start with ${wanted}: give more digits.`)
   return key
 }
+
+export { loadSlots }

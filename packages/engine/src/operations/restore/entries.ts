@@ -1,20 +1,19 @@
 import { constants, copyFileSync, lstatSync, mkdirSync, rmdirSync, symlinkSync, unlinkSync } from 'node:fs'
 import { nameToBytes, type Primitives, toHex } from '@larder/core'
 import { errorCode, hardLink, makeSpecial, osPath } from '@larder/os'
-import type { Standing } from './existing.ts'
+import { applyMetadata, chmodIfAble, isFatal } from '../../workers/metadata.ts'
+import {
+  CutShort,
+  copyPlainly,
+  mayBeUnsupported,
+  moveAside,
+  moveIntoPlace,
+  removeQuietly,
+} from '../../workers/replace.ts'
+import type { Item } from './item.ts'
 import { Keeper } from './keeper.ts'
-import { applyMetadata, chmodIfAble, isFatal, type Metadata } from '../../workers/metadata.ts'
 import type { Obstacle } from './obstacle.ts'
-import type { Picked } from './picker.ts'
-import { CutShort, copyPlainly, mayBeUnsupported, moveAside, moveIntoPlace, removeQuietly } from '../../workers/replace.ts'
 import type { Report } from './report.ts'
-
-/** An entry of the snapshot, and where it goes. */
-export interface Item extends Picked {
-  destination: string
-  metadata: Metadata
-  standing: Standing | undefined
-}
 
 /** Makes all that needs no download: folders, links, special files and metadata. */
 export class Entries {

@@ -1,8 +1,8 @@
 import { equalBytes } from '@larder/core'
 import { readXattrs } from '@larder/os'
-import type { Item } from './entries.ts'
-import type { Standing } from './existing.ts'
 import { isLeftover } from '../../workers/metadata.ts'
+import type { Standing } from './existing.ts'
+import type { Item } from './item.ts'
 
 /** Decides what may stay of all that stands in the target and is no folder. */
 export class Keeper {

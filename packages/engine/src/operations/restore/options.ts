@@ -1,7 +1,6 @@
 import type { EntryType, SourceInfo } from '@larder/core'
 import type { OperationOptions } from '../../session/environment.ts'
-import type { PathError } from '../backup/options.ts'
-import type { SnapshotChoice } from '../history/browse.ts'
+import type { PathError, SnapshotChoice } from '../../session/options.ts'
 import type { PickOptions } from './picker.ts'
 
 export interface RestoreOptions extends OperationOptions, SnapshotChoice, PickOptions {

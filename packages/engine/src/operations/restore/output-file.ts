@@ -2,10 +2,11 @@ import { closeSync, openSync } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { LarderError } from '@larder/core'
 import { osPath } from '@larder/os'
-import { presize, type Write, type WriteFailure } from '../../workers/write-files.ts'
-import type { Entries, Item } from './entries.ts'
 import { applyMetadata, type Shortfall } from '../../workers/metadata.ts'
 import { CutShort, removeQuietly } from '../../workers/replace.ts'
+import { presize, type Write, type WriteFailure } from '../../workers/write-files.ts'
+import type { Entries } from './entries.ts'
+import type { Item } from './item.ts'
 import type { Report } from './report.ts'
 
 /** What all the files of one restore share. */

@@ -1,12 +1,12 @@
 import { asFault, checkTreeDepth, LarderError, sameSubstance, type TreeReader } from '@larder/core'
 import { anchorIfDeep, whyIllegal } from '@larder/os'
-import type { Item } from './entries.ts'
+import { metadataOf } from '../../workers/metadata.ts'
+import { collision } from '../../workers/replace.ts'
 import type { Existing, Standing } from './existing.ts'
 import type { Guard } from './guard.ts'
+import type { Item } from './item.ts'
 import { Keeper } from './keeper.ts'
-import { metadataOf } from '../../workers/metadata.ts'
 import type { Picked, Picker } from './picker.ts'
-import { collision } from '../../workers/replace.ts'
 import type { Report } from './report.ts'
 
 export interface PreviewRun {

@@ -2,9 +2,9 @@ import { compareNames, isLocalFault, LarderError, type Log, type Snapshot, type 
 import { errorCode, hasNativeCalls, reasonOf } from '@larder/os'
 import type { Progress } from '../../session/environment.ts'
 import { isFatal, type Shortfall } from '../../workers/metadata.ts'
+import { CutShort } from '../../workers/replace.ts'
 import type { Obstacle } from './obstacle.ts'
 import type { Displaced, RestoreError, RestoreOptions, RestoreResult } from './options.ts'
-import { CutShort } from '../../workers/replace.ts'
 
 const SHORTFALLS: Record<Shortfall, string> = {
   owner: 'the owner or group',

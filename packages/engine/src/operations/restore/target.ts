@@ -1,8 +1,8 @@
 import { mkdirSync, readdirSync, statSync } from 'node:fs'
 import { asFault, type Filemeta, LarderError, type Log, nameFromBytes, type TreeReader } from '@larder/core'
 import { errorCode, osPath, readXattrs, reasonOf } from '@larder/os'
-import type { Fit } from './fit.ts'
 import { chmodIfAble } from '../../workers/metadata.ts'
+import type { Fit } from './fit.ts'
 import type { Picked } from './picker.ts'
 import { realPath } from './place.ts'
 

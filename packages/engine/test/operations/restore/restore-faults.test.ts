@@ -7,10 +7,10 @@ import { LocalStore, MemoryStore } from '@larder/stores'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { backup, restore, restoreArchive } from '../../../src/library.ts'
-import { chooseSnapshot } from '../../../src/operations/history/browse.ts'
 import { aliases } from '../../../src/operations/restore/aliases.ts'
 import { Pipeline } from '../../../src/pipeline/pipeline.ts'
 import { commit } from '../../../src/protocol/commit.ts'
+import { chooseSnapshot } from '../../../src/session/choose-snapshot.ts'
 import { begin } from '../../../src/session/open.ts'
 import {
   backupTree,

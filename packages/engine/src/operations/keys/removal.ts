@@ -1,0 +1,1 @@
+export * from '../../protocol/remove-slot.ts'
