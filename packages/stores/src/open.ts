@@ -4,36 +4,10 @@ import { CONFIG_KEY, LarderError, type Log, type ObjectStore, SILENT } from '@la
 import { LocalStore } from './local.ts'
 import { isForeignDrive, shownLocation, upToVariable, whyNotFolder } from './location.ts'
 import { doubtOfNewFolder } from './new-folder.ts'
+import type { StoreOptions } from './options.ts'
 
 const SUPPORTED = 'A repository is the path of a folder, s3://bucket/prefix or b2://bucket/prefix.'
 const ESCAPE = 'If you mean a folder of that very name, write ./ in front of it.'
-
-export interface S3Options {
-  /** By default `AWS_ENDPOINT_URL_S3` or `AWS_ENDPOINT_URL`, else AWS itself. */
-  endpoint?: string
-  region?: string
-  /** For data packs alone, so that metadata stays cheap to read. */
-  storageClass?: string
-  /** Addresses the bucket in the host name even at a custom endpoint. */
-  virtualHosted?: boolean
-}
-
-/** All but `log` concern remote stores alone. */
-export interface StoreOptions {
-  log?: Log
-  /** Where credentials and proxies are looked up. By default the process's environment. */
-  env?: Readonly<Record<string, string | undefined>>
-  /** The most requests at once. By default 8. */
-  connections?: number
-  /** Bytes a second. */
-  limitUpload?: number
-  limitDownload?: number
-  /** How long a request may stand still before it is tried again. By default 30 seconds. */
-  idleMs?: number
-  /** How long a request may keep failing. By default 6 minutes. */
-  retryForMs?: number
-  s3?: S3Options
-}
 
 /**
  * The store at a path, `s3://bucket/prefix` or `b2://bucket/prefix`. No request is made until it is used. A path that

@@ -1,5 +1,3 @@
-import type { Source } from '../source.ts'
-
 /** Gives access tokens for the scope `drive.readonly`. Both methods throw a `LarderError` if the sign-in is dead. */
 export interface GdriveAuth {
   accessToken(): Promise<string>
@@ -34,18 +32,4 @@ export interface GdriveSourceOptions {
   env?: Record<string, string | undefined>
   /** @internal Waits between attempts. */
   sleep?(milliseconds: number): Promise<void>
-}
-
-/** Google Drive, read straight from its API. After the first backup it reads only Drive's list of changes. */
-export function gdriveSource(options: GdriveSourceOptions): Source {
-  let opened: Source
-  return {
-    async describe(context) {
-      // Loaded here, so that other backups do not pay for it.
-      const { DriveSource } = await import('./source.ts')
-      opened = new DriveSource(options)
-      return opened.describe(context)
-    },
-    read: (context) => opened.read(context),
-  }
 }

@@ -1,6 +1,6 @@
 import { LarderError, type ObjectStore } from '@larder/core'
 import { Http, networkSettings, Retrier, type RetryOptions } from '@larder/net'
-import type { StoreOptions } from '../open.ts'
+import type { StoreOptions } from '../options.ts'
 import type { AdapterContext } from './adapter.ts'
 import { RemoteStore } from './store.ts'
 

@@ -1,6 +1,6 @@
 import { GetObjectCommand, ListObjectsV2Command, PutObjectCommand, type StorageClass } from '@aws-sdk/client-s3'
 import { type ByteRange, equalBytes, LarderError, type StoredObject } from '@larder/core'
-import type { S3Options } from '../open.ts'
+import type { S3Options } from '../options.ts'
 import type { Adapter, AdapterContext, ListPage } from '../remote/adapter.ts'
 import { kindOf } from '../remote/kinds.ts'
 import { trusting } from './authorities.ts'

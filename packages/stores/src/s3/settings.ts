@@ -1,6 +1,6 @@
 import type { SecureContext } from 'node:tls'
 import { LarderError } from '@larder/core'
-import type { S3Options } from '../open.ts'
+import type { S3Options } from '../options.ts'
 import type { AdapterContext } from '../remote/adapter.ts'
 import { type Profile, readProfile } from './profile.ts'
 
