@@ -82,9 +82,15 @@ importers:
       '@scure/bip39':
         specifier: ^2.4.0
         version: 2.4.0
+      crc-32:
+        specifier: ^1.2.2
+        version: 1.2.2
       fzstd:
         specifier: ^0.1.1
         version: 0.1.1
+      lru-cache:
+        specifier: ^11.6.2
+        version: 11.6.2
       multiformats:
         specifier: ^14.0.8
         version: 14.0.8
@@ -103,6 +109,9 @@ importers:
       '@larder/stores':
         specifier: workspace:*
         version: link:../stores
+      '@noble/hashes':
+        specifier: ^2.5.1
+        version: 2.5.1
       age-encryption:
         specifier: ^0.3.1
         version: 0.3.1
@@ -908,6 +917,11 @@ packages:
   color-name@1.1.4:
     resolution: {integrity: sha512-dOy+3AuW3a2wNbZHIuMZpTcgjGuLU/uBL/ubcZF9OXbDo8ff4O8yVp5Bf0efS8uEoYo5q4Fx7dY9OgQGXgAsQA==}
 
+  crc-32@1.2.2:
+    resolution: {integrity: sha512-ROmzCKrTnOwybPcJApAA6WBWij23HVfGVNKqqrZpuyZOHqK2CwHSvpGuyt/UNNvaIjEd8X5IFGp4Mh+Ie1IHJQ==}
+    engines: {node: '>=0.8'}
+    hasBin: true
+
   data-uri-to-buffer@4.0.1:
     resolution: {integrity: sha512-0R9ikRb668HB7QDxT1vkpuUBtqc53YyAwMwGeUFKRojY/NWKvdZ+9UYtRfGmhqNbRkTSVpMbmyhXipFFv2cb/A==}
     engines: {node: '>= 12'}
@@ -1087,6 +1101,10 @@ packages:
   lilconfig@3.1.5:
     resolution: {integrity: sha512-aRAOI9Ia43ygL4o1EOmC/sc/0OFxrm7qcQngiIyWaqVnSnz932ybJ07zyCcgMNGSDP8Yxaf88Xj1zHEXmvQ4SA==}
     engines: {node: '>=14'}
+
+  lru-cache@11.6.2:
+    resolution: {integrity: sha512-dc+TJW5SVJQK/tHLKO5WjtqdXQi0VJkBrBHAqC14pcPGlVO1XT5XXv7YhXJfJD+vz6ZLtALz4DHgoj7CfSkLBw==}
+    engines: {node: 20 || >=22}
 
   mimic-response@3.1.0:
     resolution: {integrity: sha512-z0yWI+4FDrrweS8Zmt4Ej5HdJmky15+L2e6Wgn3+iK5fWzb6T3fhNFq2+MeTRb064c6Wr4N/wv0DzQTjNzHNGQ==}
@@ -1894,6 +1912,8 @@ snapshots:
 
   color-name@1.1.4: {}
 
+  crc-32@1.2.2: {}
+
   data-uri-to-buffer@4.0.1: {}
 
   debug@4.4.3(supports-color@8.1.1):
@@ -2100,6 +2120,8 @@ snapshots:
     optional: true
 
   lilconfig@3.1.5: {}
+
+  lru-cache@11.6.2: {}
 
   mimic-response@3.1.0:
     optional: true
