@@ -1,19 +1,10 @@
 /** Runs the command line in this process, on files in a folder that is removed when the tests end. */
 import { createHash } from 'node:crypto'
-import {
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  realpathSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs'
-import { tmpdir } from 'node:os'
+import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { Readable, Writable } from 'node:stream'
 import * as assert from 'uvu/assert'
+import { tempDir } from '../../../test/support/temp-dir.ts'
 import { type Io, main } from '../src/main.ts'
 
 export interface Result {
@@ -21,9 +12,6 @@ export interface Result {
   stdout: string
   stderr: string
 }
-
-const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'larder-cli-')))
-process.on('exit', () => rmSync(scratch, { recursive: true, force: true }))
 
 /** A stream that keeps what it is given. Pass `{ isTTY: true, columns }` for a terminal. */
 export function capture(terminal = {}) {
@@ -38,9 +26,11 @@ export function capture(terminal = {}) {
 }
 
 export async function larder(argv: string[], io: Partial<Io> = {}) {
-  const [stdout, stderr] = [capture(), capture()]
+  const stdout = capture()
+  const stderr = capture()
   const defaults = { env: {}, stdin: Readable.from([]), signal: new AbortController().signal, engine: { threads: 0 } }
   const status = await main(argv, { ...defaults, stdout, stderr, ...io })
+
   const text = stdout.bytes().toString()
   return {
     status,
@@ -54,7 +44,7 @@ export async function larder(argv: string[], io: Partial<Io> = {}) {
 
 /** A new folder with these files, by relative path. */
 export function folder(files: Record<string, string | Uint8Array> = {}): string {
-  const root = mkdtempSync(join(scratch, 'f-'))
+  const root = tempDir()
   for (const [path, content] of Object.entries(files)) {
     mkdirSync(dirname(join(root, path)), { recursive: true })
     writeFileSync(join(root, path), content)
