@@ -49,7 +49,7 @@ export { MemoryStore, openStore, type S3Options, type StoreOptions } from '@lard
 export type { Pattern } from './exclusions/patterns.ts'
 export { backup } from './operations/backup/backup.ts'
 export { diffLive, type LiveDiffOptions } from './operations/backup/live-diff.ts'
-export type { BackupEvent, BackupOptions, BackupResult, PathError } from './operations/backup/options.ts'
+export type { BackupEvent, BackupOptions, BackupResult } from './operations/backup/options.ts'
 export { type CheckError, type CheckOptions, type CheckResult, check } from './operations/check/check.ts'
 export { type CopyOptions, type CopyResult, copy } from './operations/copy/copy.ts'
 export { type EditOptions, type EditResult, edit } from './operations/edit/edit.ts'
@@ -73,7 +73,7 @@ export {
   type SnapshotInfo,
   type SnapshotList,
 } from './operations/history/browse.ts'
-export type { Change, DiffOptions } from './operations/history/diff.ts'
+export type { DiffOptions } from './operations/history/diff.ts'
 export { diff, find, history, listEntries, readFile } from './operations/history/iterators.ts'
 export type { FindOptions, HistoryOptions, Match, Version } from './operations/history/search.ts'
 export { type SnapshotStats, type StatsOptions, type StatsResult, stats } from './operations/history/stats.ts'
@@ -101,6 +101,7 @@ export type {
 export { restore } from './operations/restore/restore.ts'
 export type { Compression } from './pipeline/settings.ts'
 export type { SnapshotFailure } from './protocol/rewrite.ts'
+export type { Change } from './session/changes.ts'
 export type { CredentialOptions } from './session/credential.ts'
 export type { OperationOptions, Progress } from './session/environment.ts'
 export {
@@ -110,3 +111,4 @@ export {
   type OpenRepository,
   openRepository,
 } from './session/open.ts'
+export type { PathError } from './session/options.ts'

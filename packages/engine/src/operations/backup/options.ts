@@ -3,6 +3,7 @@ import type { Source } from '@larder/sources'
 import { compileRules, type Pattern } from '../../exclusions/patterns.ts'
 import { type Compression, checkPackSize, levelOf } from '../../pipeline/settings.ts'
 import type { OperationOptions } from '../../session/environment.ts'
+import type { PathError } from '../../session/options.ts'
 
 export interface BackupOptions extends OperationOptions {
   source: Source
@@ -43,11 +44,6 @@ export interface BackupEvent {
   status: 'new' | 'changed' | 'excluded'
   /** Why it is left out. */
   reason?: string
-}
-
-export interface PathError {
-  path: string
-  message: string
 }
 
 /** "Files" are all entries that are not folders. The root is not counted. */
