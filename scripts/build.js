@@ -1,16 +1,12 @@
 // Usage: node scripts/build.js [OUTPUT_ROOT]
 // Builds dist/ in the checkout, or a runnable copy of the package in OUTPUT_ROOT. Keep that under .tmp/, where
-// the copy finds the checkout's node_modules.
-import { join, resolve } from 'node:path'
-import { bundlePackage } from './lib/bundle.js'
+// the copy finds the checkout's node_modules. In a fresh clone, it installs the dependencies first.
+import { resolve } from 'node:path'
 import { root } from './lib/project.js'
-import { writeTypes } from './lib/types.js'
+import { ensureInstalled } from './lib/workspace.js'
 
-const outRoot = resolve(process.argv[2] ?? root)
-try {
-  await bundlePackage(outRoot)
-  writeTypes(join(outRoot, 'dist'))
-} catch (error) {
-  console.error(error.message)
-  process.exitCode = 1
-}
+ensureInstalled()
+
+// Imported only now, because it needs the dependencies.
+const { buildPackage } = await import('./lib/build.js')
+await buildPackage(resolve(process.argv[2] ?? root))

@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, realpathSync, unlinkSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { manifest, root } from './lib/project.js'
-import { installWorkspace, workspaceIsInstalled } from './lib/workspace.js'
+import { ensureInstalled } from './lib/workspace.js'
 
 /**
  * For `npm install -g git+…`, npm runs a second npm in its temporary clone. That one inherits `-g`, so it replaces the
@@ -21,7 +21,11 @@ function undoLinkToClone() {
 }
 
 undoLinkToClone()
+
 const underPnpm = process.env.npm_config_user_agent?.startsWith('pnpm/')
 // Bundling needs no native addon, so none is compiled for it.
-if (!underPnpm && !workspaceIsInstalled()) installWorkspace('--ignore-scripts')
-await import('./build.js')
+if (!underPnpm) ensureInstalled('--ignore-scripts')
+
+// Imported only now, because it needs the dependencies.
+const { buildPackage } = await import('./lib/build.js')
+await buildPackage(root)

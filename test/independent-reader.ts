@@ -1,5 +1,5 @@
-// A reader of format 1, written from docs/format.md alone. It must never import Larder's code: its worth is that it
-// shows the page to be enough.
+// A reader of format 1, written from docs/internals/format.md alone. It must never import Larder's code: its worth is
+// that it shows the page to be enough.
 import {
   createDecipheriv,
   createHash,

@@ -1,45 +1,71 @@
-// How Larder, as last built, grows. Usage: scripts/bench-growth [start|files|folder|snapshots|find|blobs]…
+// How the time and memory of Larder, as last built, grow with the source and the repository.
+/** @import { Measurement } from './measure.js' */
 import { randomBytes } from 'node:crypto'
-import { appendFileSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
-import { build } from 'esbuild'
-import { nodeOptions } from '../lib/bundle.js'
-import { root } from '../lib/project.js'
+import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { loadModule } from '../lib/load.js'
+import { temporaryFolder } from '../lib/scratch.js'
 import { assertSameTree, capture, measure, storedBytes, warm } from './measure.js'
-import { tools } from './tools.js'
+import { larder, tools } from './tools.js'
 
-const work = mkdtempSync(join(tmpdir(), 'larder-growth-'))
+/**
+ * @typedef {object} Synthetic
+ * @property {(repo: string, password: string, source: string, count: number, change: (n: number) => void) => Promise<void>} addSnapshots
+ * @property {(repo: string, password: string, count: number, size: number) => Promise<void>} addBlobs
+ */
+
+/** @param {number} bytes */
 const megabytes = (bytes) => `${(bytes / 1e6).toFixed(0)} MB`
-const show = (what, { seconds, peakBytes }) =>
-  console.log(`| ${what} | ${seconds.toFixed(2)} s | ${megabytes(peakBytes)} |`)
-const fastest = (times, run) => Array.from({ length: times }, run).sort((a, b) => a.seconds - b.seconds)[0]
 
-/** A new repository, and a tree of files of up to 1 KB, half as much compressed. */
+/**
+ * @param {string} what
+ * @param {Measurement} measurement
+ */
+function show(what, { seconds, peakBytes }) {
+  console.log(`| ${what} | ${seconds.toFixed(2)} s | ${megabytes(peakBytes)} |`)
+}
+
+/**
+ * @param {number} times
+ * @param {() => Measurement} run
+ */
+function fastest(times, run) {
+  return Array.from({ length: times }, run).sort((a, b) => a.seconds - b.seconds)[0]
+}
+
+/**
+ * A new repository, and a tree of files of up to 1 KB, half as much compressed.
+ * @param {number} files
+ * @param {number} perFolder
+ */
 function setUp(files, perFolder) {
-  const folder = mkdtempSync(join(work, 'case-'))
+  const folder = temporaryFolder('growth')
   const [source, repo, target] = ['source', 'repo', 'target'].map((name) => join(folder, name))
+  /** @param {number} n */
   const pathOf = (n) =>
     join(source, `${Math.floor(n / perFolder / 100)}`, `${Math.floor(n / perFolder)}`, `file-${n}.txt`)
   for (let n = 0; n < files; n++) {
-    if (n % perFolder === 0) mkdirSync(join(pathOf(n), '..'), { recursive: true })
+    if (n % perFolder === 0) mkdirSync(dirname(pathOf(n)), { recursive: true })
     writeFileSync(pathOf(n), randomBytes(16 + (n % 500)).toString('hex'))
   }
+
   const tool = tools.larder({ repo, target })
+  /** @param {string[]} command */
   const run = (command) => measure(command, { cwd: source, env: tool.env })
   run(tool.init)
-  const larder = tool.version.slice(0, -1)
-  return { source, repo, target, pathOf, tool, run, larder }
+  return { source, repo, target, pathOf, tool, run }
 }
 
-/** The engine's own modules, for making repositories that would take too long to make by the command. */
-async function loadSynthetic() {
-  const outfile = join(root, '.tmp', 'synthetic.js')
-  await build({ ...nodeOptions, entryPoints: ['packages/engine/test/synthetic.ts'], outfile })
-  return import(outfile)
+/**
+ * The engine's own modules, for making repositories that would take too long to make by the command.
+ * @returns {Promise<Synthetic>}
+ */
+function loadSynthetic() {
+  return loadModule('packages/engine/test/synthetic.ts')
 }
 
-const cases = {
+/** @type {Record<string, () => void | Promise<void>>} */
+export const cases = {
   start() {
     show(
       '`node -e 0`',
@@ -47,13 +73,15 @@ const cases = {
     )
     show(
       '`larder --version`',
-      fastest(20, () => measure(tools.larder({}).version)),
+      fastest(20, () => measure([...larder, '--version'])),
     )
   },
+
   files() {
     for (const files of [100_000, 1_000_000]) {
       const { source, repo, target, tool, run: runAsIs } = setUp(files, 100)
       // Making a million files takes long enough for the first of them to leave the page cache.
+      /** @param {string[]} command */
       const run = (command) => {
         warm(repo)
         warm(source)
@@ -67,6 +95,7 @@ const cases = {
       show(`${files} files: prune of every other file`, run(tool.prune))
     }
   },
+
   folder() {
     const { repo, pathOf, tool, run } = setUp(200_000, 200_000)
     run(tool.backup)
@@ -75,10 +104,11 @@ const cases = {
     const result = run(tool.backup)
     show(`One edit in a folder of 200000 files, storing ${storedBytes(repo) - before} bytes`, result)
   },
+
   async snapshots() {
     const { addSnapshots } = await loadSynthetic()
     for (const count of [10, 1000]) {
-      const { source, repo, tool, run, larder, pathOf } = setUp(1000, 100)
+      const { source, repo, tool, run, pathOf } = setUp(1000, 100)
       await addSnapshots(repo, tool.env.LARDER_PASSWORD, source, count, (n) => appendFileSync(pathOf(n), '!'))
       show(
         `${count} snapshots: \`snapshots\``,
@@ -90,9 +120,11 @@ const cases = {
       )
     }
   },
+
   async find() {
     const { addSnapshots } = await loadSynthetic()
-    const { source, repo, tool, run, larder, pathOf } = setUp(50_000, 100)
+    const { source, repo, tool, run, pathOf } = setUp(50_000, 100)
+    /** @param {number} count */
     const add = (count) =>
       addSnapshots(repo, tool.env.LARDER_PASSWORD, source, count, (n) => appendFileSync(pathOf(n * 499), '!'))
     const search = () => fastest(5, () => run([...larder, 'find', 'file-1234?.txt']))
@@ -103,6 +135,7 @@ const cases = {
     const hundred = search()
     show(`\`find\` in 100 nearly equal snapshots: ${(hundred.seconds / one.seconds).toFixed(1)} times as long`, hundred)
   },
+
   async blobs() {
     const { addBlobs } = await loadSynthetic()
     for (const [count, size] of [
@@ -122,12 +155,12 @@ const cases = {
   },
 }
 
-try {
-  const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(cases)
-  if (!chosen.every((name) => Object.hasOwn(cases, name)))
-    throw new Error(`The cases are ${Object.keys(cases).join(', ')}.`)
+/** @param {string[]} args */
+export async function growth(args) {
+  const names = Object.keys(cases)
+  const chosen = args.length > 0 ? args : names
+  if (!chosen.every((name) => names.includes(name))) throw new Error(`The cases are ${names.join(', ')}.`)
+
   console.log('| Work | Time | Peak memory |\n|---|--:|--:|')
   for (const name of chosen) await cases[name]()
-} finally {
-  rmSync(work, { recursive: true, force: true })
 }

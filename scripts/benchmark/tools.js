@@ -3,17 +3,38 @@ import { randomUUID } from 'node:crypto'
 import { join } from 'node:path'
 import { root } from '../lib/project.js'
 
-const PASSWORD = 'a password for the benchmark'
-const larder = [process.execPath, join(root, 'bin', 'run.js')]
+/** @typedef {{ repo?: string, cache?: string, target?: string }} Locations All may be left out to ask for the version. */
 
-/** A new place on the server of scripts/s3-server, as each tool spells it. Borg has no S3 support. */
+/**
+ * @typedef {object} Tool
+ * @property {Record<string, string>} env
+ * @property {string[]} version
+ * @property {string[]} init
+ * @property {string[]} backup
+ * @property {string[]} restore
+ * @property {string[]} check
+ * @property {string[]} prune
+ * @property {string[]} [cat]
+ */
+
+const PASSWORD = 'a password for the benchmark'
+export const larder = [process.execPath, join(root, 'bin', 'run.js')]
+
+/** Borg has no S3 support. */
+export const S3_TOOLS = ['larder', 'restic']
+
+/**
+ * A new place on the server of scripts/s3-server, as each tool spells it.
+ * @param {string} tool
+ */
 export function s3Location(tool, endpoint = process.env.LARDER_TEST_S3_ENDPOINT) {
   const path = `${process.env.LARDER_TEST_S3_BUCKET}/bench-${randomUUID()}`
-  return { larder: `s3://${path}`, restic: `s3:${endpoint}/${path}` }[tool]
+  return tool === 'restic' ? `s3:${endpoint}/${path}` : `s3://${path}`
 }
 
+/** @type {Record<string, (locations: Locations) => Tool>} */
 export const tools = {
-  larder: ({ repo, target }) => ({
+  larder: ({ repo = '', target = '' }) => ({
     env: { LARDER_REPO: repo, LARDER_PASSWORD: PASSWORD },
     version: [...larder, '--version'],
     init: [...larder, 'init'],
@@ -23,7 +44,7 @@ export const tools = {
     prune: [...larder, 'forget', '--keep-last', '1', '--prune'],
     cat: [...larder, 'cat', 'latest'],
   }),
-  restic: ({ repo, cache, target }) => ({
+  restic: ({ repo = '', cache = '', target = '' }) => ({
     env: { RESTIC_REPOSITORY: repo, RESTIC_PASSWORD: PASSWORD, RESTIC_CACHE_DIR: cache },
     version: ['restic', 'version'],
     init: ['restic', 'init'],
@@ -33,7 +54,7 @@ export const tools = {
     prune: ['restic', 'forget', '--keep-last', '1', '--prune'],
     cat: ['restic', 'dump', 'latest'],
   }),
-  borg: ({ repo, cache }) => {
+  borg: ({ repo = '', cache = '' }) => {
     let archives = 0
     return {
       env: { BORG_REPO: repo, BORG_PASSPHRASE: PASSWORD, BORG_BASE_DIR: cache },
@@ -43,7 +64,8 @@ export const tools = {
       prune: ['sh', '-c', 'borg prune --keep-last 1 && borg compact'],
       // Borg has no "latest", and wants a new name for each archive.
       get backup() {
-        return ['borg', 'create', '-C', 'zstd,3', `::backup-${++archives}`, '.']
+        archives++
+        return ['borg', 'create', '-C', 'zstd,3', `::backup-${archives}`, '.']
       },
       get restore() {
         return ['borg', 'extract', `::backup-${archives}`]

@@ -1,12 +1,23 @@
 // A workload prepares a source folder and lists steps, which run in order on one repository. A step returns its
 // measurements. Its floor, if it has one, is the least that any tool must do.
+/** @import { Measurement } from './measure.js' */
+/** @import { Tool } from './tools.js' */
 import { randomFillSync } from 'node:crypto'
 import { appendFileSync, existsSync, mkdirSync, statSync, truncateSync } from 'node:fs'
 import { join } from 'node:path'
 import { assertSameTree, capture, measure, READ_ALL, storedBytes, warm } from './measure.js'
 
+/** @typedef {{ source: string, repo: string, cache: string, target: string }} Place */
+/** @typedef {{ name: string, floor?: string[], run(tool: Tool, place: Place): Measurement }} Step */
+/** @typedef {{ tree?: string, randomMib: number }} SourceOptions */
+/** @typedef {{ prepare(folder: string, options: SourceOptions): string, steps: Step[], onS3?: boolean }} Workload */
+
 const LINUX_ARCHIVE = '/usr/src/linux-source-6.1.tar.xz'
 
+/**
+ * @param {Tool} tool
+ * @param {Place} place
+ */
 function backUp(tool, { source, repo }) {
   return {
     ...measure(tool.backup, { cwd: source, env: tool.env }),
@@ -16,6 +27,8 @@ function backUp(tool, { source, repo }) {
 
 const firstBackup = { name: 'first backup', floor: READ_ALL, run: backUp }
 const unchanged = { name: 'unchanged', floor: ['find', '.', '-printf', '%s\n'], run: backUp }
+
+/** @type {Step} */
 const restore = {
   name: 'restore',
   run(tool, { source, target }) {
@@ -26,7 +39,10 @@ const restore = {
   },
 }
 
+/** @type {Step} */
 const check = { name: 'check all data', run: (tool) => measure(tool.check, { env: tool.env }) }
+
+/** @type {Step} */
 const changed = {
   name: '1% changed',
   run(tool, place) {
@@ -38,7 +54,11 @@ const changed = {
     return result
   },
 }
-// Headers lie all through the tree, so nearly every pack has to be rewritten.
+
+/**
+ * Headers lie all through the tree, so nearly every pack has to be rewritten.
+ * @type {Step}
+ */
 const prune = {
   name: 'prune of all *.h',
   run(tool, { source, repo }) {
@@ -50,6 +70,10 @@ const prune = {
   },
 }
 
+/**
+ * @param {string} folder
+ * @param {SourceOptions} options
+ */
 function linuxTree(folder, { tree }) {
   if (tree && !existsSync(tree)) throw new Error(`--tree ${tree} does not exist.`)
   if (!tree && !existsSync(LINUX_ARCHIVE)) throw new Error("Install Debian's linux-source-6.1, or pass --tree.")
@@ -58,6 +82,11 @@ function linuxTree(folder, { tree }) {
   return source
 }
 
+/**
+ * @param {string} folder
+ * @param {string[]} names
+ * @param {number} mebibytes
+ */
 function randomFiles(folder, names, mebibytes) {
   const source = join(folder, 'source')
   mkdirSync(source)
@@ -68,6 +97,7 @@ function randomFiles(folder, names, mebibytes) {
   return source
 }
 
+/** @type {Record<string, Workload>} */
 export const workloads = {
   linux: { prepare: linuxTree, steps: [firstBackup, unchanged, restore, check, changed, prune] },
   random: {

@@ -4,8 +4,13 @@ import { build } from 'esbuild'
 import { licenceNotices } from './licences.js'
 import { root } from './project.js'
 
+/** @type {Map<string, Promise<string>>} */
 const built = new Map()
 
+/**
+ * @param {string} path
+ * @returns {Promise<string>}
+ */
 async function bundleForBrowsers(path) {
   const { outputFiles, metafile } = await build({
     absWorkingDir: root,
@@ -27,6 +32,7 @@ async function bundleForBrowsers(path) {
   return outputFiles[0].text + notices
 }
 
+/** @type {import('esbuild').Plugin} */
 export const browserBundles = {
   name: 'browser-bundles',
   setup({ onResolve, onLoad }) {

@@ -11,6 +11,7 @@ export const entries = {
   worker: 'packages/engine/src/workers/worker.ts',
 }
 
+/** @satisfies {import('esbuild').BuildOptions} */
 export const nodeOptions = {
   absWorkingDir: root,
   bundle: true,
@@ -28,7 +29,10 @@ export const nodeOptions = {
   logLevel: 'silent',
 }
 
-/** Writes `outRoot`/dist. Outside the checkout's own root, it adds what `node bin/run.js` needs there. */
+/**
+ * Writes `outRoot`/dist. Outside the checkout's own root, it adds what `node bin/run.js` needs there.
+ * @param {string} outRoot
+ */
 export async function bundlePackage(outRoot, { sourcemap = false } = {}) {
   const dist = join(outRoot, 'dist')
   const { outputFiles, metafile } = await build({

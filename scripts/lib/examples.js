@@ -1,11 +1,14 @@
 // Usage: node scripts/lib/examples.js PROJECT
-// Compiles the examples of docs/library.md and runs them, in a folder whose node_modules holds larder-backup.
+// Compiles the examples of docs/reference/library.md and runs them, in a folder whose node_modules holds larder-backup.
 import { execFileSync } from 'node:child_process'
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { root } from './project.js'
 
-/** What each example must print, by its heading. */
+/**
+ * What each example must print, by its heading.
+ * @type {Record<string, RegExp>}
+ */
 const EXPECTED = {
   'Back up': /^1 files, 9 bytes\nSaved 1 new files as [0-9a-f]{64}$/m,
   Restore: /^Restored 1 files, with 0 errors$/m,
@@ -28,13 +31,13 @@ const HIDDEN = {
   GdriveAuthOptions: ['sleep'],
 }
 
-const examples = readFileSync(join(root, 'docs/library.md'), 'utf8')
+const examples = readFileSync(join(root, 'docs/reference/library.md'), 'utf8')
   .split(/^## /m)
   .flatMap((section) =>
-    [...section.matchAll(/^```ts\r?\n(.*?)^```/gms)].map(([, code]) => ({ heading: section.match(/.*/)[0], code })),
+    [...section.matchAll(/^```ts\r?\n(.*?)^```/gms)].map(([, code]) => ({ heading: section.split(/\r?\n/)[0], code })),
   )
 if (examples.map(({ heading }) => heading).join() !== Object.keys(EXPECTED).join()) {
-  throw new Error('The examples in docs/library.md are not those that EXPECTED lists.')
+  throw new Error('The examples in docs/reference/library.md are not those that EXPECTED lists.')
 }
 
 const hidden = Object.entries(HIDDEN).map(

@@ -2,7 +2,10 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { readManifest, root } from './project.js'
 
-/** The licence texts of each third-party package that has code in an esbuild result. */
+/**
+ * The licence texts of each third-party package that has code in an esbuild result.
+ * @param {import('esbuild').Metafile} metafile
+ */
 export function licenceNotices(metafile) {
   const folders = Object.values(metafile.outputs)
     .flatMap((output) => Object.keys(output.inputs))
@@ -11,6 +14,7 @@ export function licenceNotices(metafile) {
   return ['Larder includes the following packages.', ...notices].join(`\n\n${'='.repeat(80)}\n`).concat('\n')
 }
 
+/** @param {string} folder */
 function notice(folder) {
   const { name, version, license = 'see below' } = readManifest(folder)
   const texts = readdirSync(folder, { withFileTypes: true })

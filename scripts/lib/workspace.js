@@ -8,12 +8,17 @@ import { manifest, root } from './project.js'
 const OUTER_NPM_SETTINGS = /^npm_config_(global|location|prefix|local_prefix|omit|dry_run|json|pack_destination)$/i
 
 /** npm alone cannot install the workspace: it knows neither pnpm-workspace.yaml nor `workspace:*`. */
-export function workspaceIsInstalled() {
+function workspaceIsInstalled() {
   return existsSync(join(root, 'node_modules', '.pnpm', 'lock.yaml'))
 }
 
-/** Installs with the pinned pnpm, or exits. Unless `flags` turn scripts off, this also builds. */
-export function installWorkspace(...flags) {
+/**
+ * In a fresh clone, installs with the pinned pnpm, or exits. Unless `flags` turn scripts off, this also builds.
+ * @param {string[]} flags
+ */
+export function ensureInstalled(...flags) {
+  if (workspaceIsInstalled()) return
+
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !OUTER_NPM_SETTINGS.test(name)))
   const install = ['install', '--frozen-lockfile', '--prod=false', '--config.confirm-modules-purge=false', ...flags]
   const { status, error } = spawnSync('npx', ['--yes', manifest.packageManager, ...install], {

@@ -1,6 +1,5 @@
 import { backup, initRepository, openStore } from '../../packages/engine/src/library.ts'
-import { HINTS_SNAPSHOTS } from '../../packages/engine/test/fixture-trees.ts'
-import { memorySource } from '../../packages/engine/test/support.ts'
+import { HINTS_SNAPSHOTS, memorySource } from './test-helpers.js'
 
 /** A history whose snapshots have the fields that retention reads: a vouch, a hold and a filler. */
 export async function writeFixture(folder: string): Promise<void> {

@@ -1,10 +1,10 @@
 // Finds or makes the installed package for scripts/test.js.
 import { execFile } from 'node:child_process'
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, symlinkSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { existsSync, mkdirSync, readdirSync, realpathSync, symlinkSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { promisify } from 'node:util'
-import { root, runtimePackages } from './project.js'
+import { root, runtimePackages } from '../lib/project.js'
+import { temporaryFolder } from '../lib/scratch.js'
 
 const run = promisify(execFile)
 
@@ -16,9 +16,7 @@ const run = promisify(execFile)
 export async function installedPackage() {
   if (process.env.LARDER_TEST_INSTALLED) return realpathSync(process.env.LARDER_TEST_INSTALLED)
 
-  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'larder-installed-')))
-  process.on('exit', () => rmSync(folder, { recursive: true, force: true }))
-
+  const folder = temporaryFolder('installed')
   await run('npm', ['pack', '--silent', '--no-update-notifier', '--pack-destination', folder], { cwd: root })
   const [tarball] = readdirSync(folder)
   await run('tar', ['-xzf', tarball], { cwd: folder })

@@ -6,10 +6,11 @@ import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
-import { root } from './project.js'
+import { root } from '../lib/project.js'
 
 const script = join(root, 'scripts', 's3-server')
 
+/** @param {number} port */
 async function isFree(port) {
   const server = createServer().listen(port, '127.0.0.1')
   try {
@@ -30,10 +31,14 @@ async function freePorts() {
   throw new Error('No port on 127.0.0.1 is free for the S3 server.')
 }
 
-/** The variables that a test needs beyond this process's own, or `undefined` if there can be no server. */
+/**
+ * The variables that a test needs beyond this process's own, or `undefined` if there can be no server.
+ * @returns {Promise<Record<string, string> | undefined>}
+ */
 export async function s3Variables() {
   if (process.env.LARDER_TEST_S3_ENDPOINT) return {}
   if (spawnSync(script, ['installed']).status !== 0) return undefined
+
   const port = await freePorts()
   const folder = mkdtempSync(join(tmpdir(), 'larder-s3-'))
   const starting = promisify(execFile)(script, ['start', folder, String(port)])
@@ -42,6 +47,7 @@ export async function s3Variables() {
     spawnSync(script, ['stop', folder], { stdio: 'inherit' })
     rmSync(folder, { recursive: true, force: true, maxRetries: 5 })
   })
+
   const { stdout } = await starting
   return Object.fromEntries([...stdout.matchAll(/^export (LARDER_TEST_\w+)=(.*)$/gm)].map((match) => match.slice(1)))
 }

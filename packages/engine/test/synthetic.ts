@@ -1,4 +1,4 @@
-/** Large repositories for scripts/bench-growth, made in less time than real ones take. */
+/** Large repositories for `scripts/bench growth`, made in less time than real ones take. */
 import { randomBytes } from 'node:crypto'
 import { mkdirSync, truncateSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
@@ -24,8 +24,10 @@ export async function addBlobs(folder, password, count, size) {
   const perFrame = MiB / size
   for (let added = 0; added < count; added += 16 * perFrame) {
     const frames = Array.from({ length: 16 }, () => ({
-      ...{ sealedLength: MiB + SEAL_OVERHEAD, level: 3 },
-      ...{ ids: randomBytes(32 * perFrame), lengths: new Array(perFrame).fill(size) },
+      sealedLength: MiB + SEAL_OVERHEAD,
+      level: 3,
+      ids: randomBytes(32 * perFrame),
+      lengths: new Array(perFrame).fill(size),
     }))
     const footer = new Footer(
       encodeFooter({ kind: 'data', generation: 1, ephemeral: randomBytes(32) }, frames),
