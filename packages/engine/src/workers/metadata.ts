@@ -26,14 +26,23 @@ export function metadataOf(
   xattrs: Xattr[] | undefined,
   { numericOwner, mayHaveXattrs }: { numericOwner: boolean; mayHaveXattrs: boolean },
 ): Metadata {
-  const { user, group, type } = meta
+  const { user, group } = meta
+  const localUid = numericOwner || user === undefined ? undefined : userId(user)
+  const localGid = numericOwner || group === undefined ? undefined : groupId(group)
+
   return {
-    uid: (numericOwner || user === undefined ? undefined : userId(user)) ?? meta.uid ?? -1,
-    gid: (numericOwner || group === undefined ? undefined : groupId(group)) ?? meta.gid ?? -1,
-    mode: type === 'symlink' ? undefined : (meta.mode ?? (type === 'dir' ? 0o755 : 0o644)),
+    uid: localUid ?? meta.uid ?? -1,
+    gid: localGid ?? meta.gid ?? -1,
+    mode: modeOf(meta),
     mtime: meta.mtime,
     xattrs: xattrs ?? (mayHaveXattrs ? [] : undefined),
   }
+}
+
+/** The mode that was saved, or the usual one where the source has none. A link has no mode. */
+export function modeOf({ type, mode }: Filemeta): number | undefined {
+  if (type === 'symlink') return undefined
+  return mode ?? (type === 'dir' ? 0o755 : 0o644)
 }
 
 /** Failures that every later file would meet too. */
@@ -53,32 +62,44 @@ export function applyMetadata(
 ): void {
   const { uid, gid, xattrs, mtime } = metadata
   let { mode } = metadata
-  const chown = (user: number, group: number): boolean =>
-    attempt(() => (fd === undefined ? lchownSync(osPath(path), user, group) : fchownSync(fd, user, group)))
-  if ((uid >= 0 || gid >= 0) && !chown(uid, gid)) {
+
+  const hasOwner = (uid < 0 && gid < 0) || setOwner(path, fd, uid, gid)
+  if (!hasOwner) {
     onShortfall('owner')
+    const hasUser = setOwner(path, fd, uid, -1)
+    const hasGroup = setOwner(path, fd, -1, gid)
+
     // These bits must not hand out the rights of whoever restores.
-    const [hasUser, hasGroup] = [chown(uid, -1), chown(-1, gid)]
-    if (mode !== undefined) mode &= ~((hasUser ? 0 : SETUID) | (hasGroup ? 0 : SETGID))
+    if (mode !== undefined && !hasUser) mode &= ~SETUID
+    if (mode !== undefined && !hasGroup) mode &= ~SETGID
   }
 
-  // Ordinary attributes need write permission, which the mode may take away; an ACL would be changed by the mode.
-  const setXattrs = (early: boolean): boolean =>
-    (xattrs ?? [])
-      .filter(({ name }) => name.startsWith('system.') !== early)
-      .map((xattr) => setXattr(path, xattr))
-      .every(Boolean)
-  const cleared = !xattrs || attempt(() => removeOtherXattrs(path, xattrs))
-  const ordinary = !xattrs || setXattrs(true)
-  const final = mode
-  if (
-    final !== undefined &&
-    !attempt(() => (fd === undefined ? chmodSync(osPath(path), final) : fchmodSync(fd, final)))
-  ) {
-    onShortfall('mode')
-  }
-  if (xattrs && !(setXattrs(false) && ordinary && cleared)) onShortfall('xattrs')
-  if (!attempt(() => setMtime(fd ?? path, mtime)) || wasClamped(path, mtime)) onShortfall('mtime')
+  // Ordinary attributes need write permission, which the mode may take away, so they come before it.
+  const isCleared = !xattrs || attempt(() => removeOtherXattrs(path, xattrs))
+  const hasOrdinary =
+    !xattrs ||
+    setXattrs(
+      path,
+      xattrs.filter((xattr) => !isSystem(xattr)),
+    )
+
+  const hasMode = mode === undefined || setMode(path, fd, mode)
+  if (!hasMode) onShortfall('mode')
+
+  // An ACL would be changed by the mode, so it comes after.
+  const hasSystem = !xattrs || setXattrs(path, xattrs.filter(isSystem))
+  if (!isCleared || !hasOrdinary || !hasSystem) onShortfall('xattrs')
+
+  const hasTime = attempt(() => setMtime(fd ?? path, mtime))
+  if (!hasTime || wasClamped(path, mtime)) onShortfall('mtime')
+}
+
+function setOwner(path: string, fd: number | undefined, uid: number, gid: number): boolean {
+  return attempt(() => (fd === undefined ? lchownSync(osPath(path), uid, gid) : fchownSync(fd, uid, gid)))
+}
+
+function setMode(path: string, fd: number | undefined, mode: number): boolean {
+  return attempt(() => (fd === undefined ? chmodSync(osPath(path), mode) : fchmodSync(fd, mode)))
 }
 
 /** A file system silently takes the nearest time that it can hold. All hold 1981 to 2037, to two seconds at worst. */
@@ -95,7 +116,9 @@ export function isLeftover(name: string, wanted: readonly Xattr[]): boolean {
 }
 
 function removeOtherXattrs(path: string, wanted: readonly Xattr[]): void {
-  for (const { name } of readXattrs(path)) if (isLeftover(name, wanted)) removeXattr(path, name)
+  for (const { name } of readXattrs(path)) {
+    if (isLeftover(name, wanted)) removeXattr(path, name)
+  }
 }
 
 export function chmodIfAble(path: string, mode: number): void {
@@ -106,16 +129,25 @@ export function chmodIfAble(path: string, mode: number): void {
   }
 }
 
-function setXattr(path: string, xattr: Xattr): boolean {
-  try {
-    writeXattr(path, xattr)
-    return true
-  } catch {
-    // Even ENOSPC is not fatal here: it is what a file system says of attributes that are too large for it.
-    return false
-  }
+function isSystem({ name }: Xattr): boolean {
+  return name.startsWith('system.')
 }
 
+/** Sets all that it can, and returns whether that was all of them. */
+function setXattrs(path: string, xattrs: readonly Xattr[]): boolean {
+  let hasAll = true
+  for (const xattr of xattrs) {
+    try {
+      writeXattr(path, xattr)
+    } catch {
+      // Even ENOSPC is not fatal here: it is what a file system says of attributes that are too large for it.
+      hasAll = false
+    }
+  }
+  return hasAll
+}
+
+/** Returns whether the call worked. A failure that would stop the restore is thrown. */
 function attempt(call: () => void): boolean {
   try {
     call()

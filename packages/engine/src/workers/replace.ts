@@ -44,9 +44,10 @@ export function moveAside(path: string, aside: string): void {
     // An overlay, as in a container, renames the files of a lower layer but not its folders.
     const stats = lstatSync(osPath(path))
     if (errorCode(error) !== 'EXDEV' || !stats.isDirectory()) throw error
+
     mkdirSync(osPath(aside), stats.mode & 0o777)
-    for (const name of readdirSync(osPath(path), 'buffer').map(nameFromBytes))
-      moveAside(`${path}/${name}`, `${aside}/${name}`)
+    const names = readdirSync(osPath(path), 'buffer').map(nameFromBytes)
+    for (const name of names) moveAside(`${path}/${name}`, `${aside}/${name}`)
     rmdirSync(osPath(path))
   }
 }
@@ -66,7 +67,10 @@ export function moveIntoPlace(temporary: string, destination: string, replace: b
   } catch (error) {
     const isRefusal = mayBeUnsupported(error) || errorCode(error) === 'EEXIST'
     if (!isRefusal || standing?.isDirectory()) throw error
-    if (standing && swap(temporary, destination)) return 'renamed'
+
+    const isSwapped = standing !== undefined && swap(temporary, destination)
+    if (isSwapped) return 'renamed'
+
     // A copy would be no link, and no special file.
     const made = lstatSync(osPath(temporary))
     if (!made.isFile() || made.nlink > 1) throw error
@@ -74,6 +78,7 @@ export function moveIntoPlace(temporary: string, destination: string, replace: b
 
   // Its own mode may not let its owner read it.
   chmodIfAble(temporary, 0o600)
+
   // Written in place, a file would change under its other names too.
   if (standing?.isFile() && standing.nlink === 1) copyOver(temporary, destination)
   else if (standing) copyInstead(temporary, destination)
@@ -153,8 +158,11 @@ function copyAndClose(from: string, output: number): void {
   try {
     input = openSync(osPath(from), 'r')
     const buffer = Buffer.allocUnsafe(MiB)
-    for (let count = readSync(input, buffer); count > 0; count = readSync(input, buffer))
+    while (true) {
+      const count = readSync(input, buffer)
+      if (count === 0) break
       writeFileSync(output, buffer.subarray(0, count))
+    }
   } finally {
     if (input !== undefined) closeSync(input)
     closeSync(output)

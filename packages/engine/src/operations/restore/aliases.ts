@@ -14,16 +14,22 @@ export function aliases<T extends Found>(found: readonly T[], list: () => string
   const groups = new Map<bigint | string, T[]>()
   for (const entry of found) {
     for (const key of [entry.inode, fold(entry.name)]) {
-      if (!groups.get(key)?.push(entry)) groups.set(key, [entry])
+      const group = groups.get(key)
+      if (group) group.push(entry)
+      else groups.set(key, [entry])
     }
   }
+
   const result = new Set<T>()
   let listed: Set<string> | undefined
   for (const group of groups.values()) {
     if (group.length === 1) continue
+
     listed ??= new Set(list())
     const unlisted = group.filter(({ name }) => !listed!.has(name))
-    for (const entry of unlisted.slice(unlisted.length === group.length ? 1 : 0)) result.add(entry)
+    // If the folder lists none of them, the first is taken for the real name.
+    if (unlisted.length === group.length) unlisted.shift()
+    for (const entry of unlisted) result.add(entry)
   }
   return result
 }

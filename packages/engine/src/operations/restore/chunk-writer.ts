@@ -33,43 +33,45 @@ const PIECE = { gap: 32 * KiB, longest: 2 * MiB }
 export class ChunkWriter {
   readonly tasks: Tasks
   private readonly pieces: Tasks
-  private readonly turns = new InOrder()
+  private readonly handOuts = new InOrder()
   private readonly planner = new ReadPlanner<Want>()
   private readonly buffers = new Buffers()
   private readonly fallback: BlobReader
-  private readonly unplanned: [Link, Want, number][] = []
+  /** Chunks that the index lacks, or lists with another length. */
+  private readonly unplanned: { link: Link; want: Want; length: number }[] = []
 
   constructor(
     private readonly repo: Repository,
     private readonly pool: Pool,
   ) {
     this.fallback = new BlobReader(repo, 'data')
-    const jobs = 2 * Math.max(1, pool.threads) + 1
-    const ranges = repo.store.remote ? 4 : jobs
-    this.pieces = new Tasks(jobs, repo.signal)
-    this.tasks = new Tasks(ranges * Math.min(16 * MiB, readCosts(repo.store).longest), repo.signal)
+
+    const piecesAtOnce = 2 * Math.max(1, pool.threads) + 1
+    const rangesAtOnce = repo.store.remote ? 4 : piecesAtOnce
+    this.pieces = new Tasks(piecesAtOnce, repo.signal)
+    this.tasks = new Tasks(rangesAtOnce * Math.min(16 * MiB, readCosts(repo.store).longest), repo.signal)
   }
 
   want(link: Link, length: number, file: OutputFile, position: number): void {
-    file.expect()
+    file.expectChunk()
+
     const [copy] = this.repo.packs.data.locate(link)
     if (copy?.pack.footer.blobLength(copy.blob) === length) this.planner.add(copy, { file, position })
-    else this.unplanned.push([link, { file, position }, length])
+    else this.unplanned.push({ link, want: { file, position }, length })
   }
 
   /** Resolves once all that is wanted has been started, with the promises of its end. */
   async start(): Promise<Promise<void>[]> {
     const started: Promise<void>[] = []
-    const run = (weight: number, task: Promise<void>): void => {
-      this.tasks.add(weight, task)
-      started.push(task)
-    }
     const costs = readCosts(this.repo.store)
     for (const range of this.planner.ranges(costs)) {
       await this.tasks.room()
-      run(Math.max(range.length, 2 * MiB), this.writeRange(range))
+      const task = this.writeRange(range)
+      this.tasks.add(Math.max(range.length, 2 * MiB), task)
+      started.push(task)
     }
-    for (const [link, want, length] of this.unplanned.splice(0)) await this.writeFromAnyCopy(link, want, length)
+
+    for (const { link, want, length } of this.unplanned.splice(0)) await this.writeFromAnyCopy(link, want, length)
     return started
   }
 
@@ -78,23 +80,29 @@ export class ChunkWriter {
     const into = this.buffers.take(length)
     const fetched = await this.repo.store.get(pack.key, { offset, length, into }).catch(asFault)
     const bytes = fetched instanceof Uint8Array ? fetched : into.subarray(0, 0)
+
     if (frames.length === 1 || length <= PIECE.longest) {
       if (bytes.buffer !== into.buffer) into.set(bytes)
       return this.writeFrames(range, into, bytes.length)
     }
+
     const started: Promise<void>[] = []
     // One range after the other, so that the next is fetched while there is still work.
-    const handOut = this.turns.next(Promise.resolve(), async () => {
+    const handOut = this.handOuts.next(Promise.resolve(), async () => {
       for (const piece of joinFrames(pack, frames, PIECE)) {
         await this.pieces.room()
         const part = bytes.subarray(piece.offset - offset, piece.offset - offset + piece.length)
         const buffer = this.buffers.take(piece.length)
         buffer.set(part)
-        started.push(this.writeFrames(piece, buffer, part.length))
-        this.pieces.add(1, started.at(-1)!)
+
+        const task = this.writeFrames(piece, buffer, part.length)
+        this.pieces.add(1, task)
+        started.push(task)
       }
       this.buffers.give(into)
     })
+
+    // Even after a failure, the pieces that were handed out must end before this range counts as over.
     await handOut.finally(() => Promise.allSettled(started))
     await Promise.all(started)
   }
@@ -123,19 +131,25 @@ export class ChunkWriter {
         })),
       })),
     }
+
     const work = blobs.reduce((sum, blob) => sum + blob.wants.length * (blob.length + 16 * KiB), 0)
     const { buffer, output } = await this.pool.run('writeChunks', into, input, { bytes: work })
     this.buffers.give(buffer)
 
     const wants = blobs.flatMap((blob) => blob.wants)
     for (const [number, what] of output.shortfalls) wants[number]!.file.shortfall(what)
+
     let number = 0
     for (const blob of blobs) {
       for (const want of blob.wants) {
-        const failure = output.failures.get(number++)
-        if (failure === 'bad-copy')
+        const failure = output.failures.get(number)
+        number++
+
+        if (failure === 'bad-copy') {
           await this.writeFromAnyCopy(chunkLink(pack.footer.blobId(blob.blob)), want, blob.length)
-        else want.file.chunkDone(blob.length, failure)
+        } else {
+          want.file.chunkDone(blob.length, failure)
+        }
       }
     }
   }
@@ -143,10 +157,12 @@ export class ChunkWriter {
   /** The slow way, for a chunk whose first copy is bad or gone. */
   private async writeFromAnyCopy(link: Link, { file, position }: Want, length: number): Promise<void> {
     const bytes = await this.fallback.read(link, 'chunk').catch(asFault)
+
     let failure: LarderError | WriteFailure | undefined
     if (bytes instanceof LarderError) failure = bytes
     else if (bytes.length !== length) failure = damaged('a file', 'a part has the wrong length')
     else failure = writeChunk(file.writeAt(position), bytes, (what) => file.shortfall(what))
+
     file.chunkDone(length, failure)
   }
 }

@@ -25,8 +25,11 @@ export class Entries {
     private readonly snapshot: string,
   ) {}
 
-  /** The same in each restore of this snapshot, so that one that resumes clears what a killed one left. */
-  temporaryFor(item: Item): string {
+  /**
+   * Removes whatever has the entry's temporary name, and returns that name. It is the same in each restore of this
+   * snapshot, so one that resumes clears what a killed one left.
+   */
+  clearTemporary(item: Item): string {
     const tag = toHex(this.primitives.sha256(nameToBytes(this.snapshot + item.meta.name)).subarray(0, 10))
     const temporary = beside(item, `.larder-${tag}.part`)
     removeQuietly(temporary)
@@ -40,6 +43,7 @@ export class Entries {
       if ((standing.stats.mode & 0o700n) !== 0o700n) chmodIfAble(destination, Number(standing.stats.mode) | 0o700)
       return false
     }
+
     if (standing?.obstacle) this.clear(item, standing.obstacle)
     mkdirSync(osPath(destination), 0o700)
     return true
@@ -74,6 +78,7 @@ export class Entries {
     const { standing, meta, destination } = item
     const verdict = this.keeper.judge(item)
     if (verdict === 'replace') return false
+
     if (verdict === 'mend') {
       if (meta.type === 'file') chmodIfAble(destination, Number(standing!.stats.mode) | 0o200)
       this.applyTo(item)
@@ -82,18 +87,21 @@ export class Entries {
     return true
   }
 
+  /** Makes `item` another name of `first`, or a copy of it where that cannot be done. */
   link(first: Item, item: Item): void {
-    const from = osPath(first.destination)
-    const [source, standing] = [lstatSync(from, { bigint: true }), item.standing?.stats]
+    const source = lstatSync(osPath(first.destination), { bigint: true })
+    const standing = item.standing?.stats
     if (source.ino === standing?.ino && source.dev === standing.dev) {
       this.report.skipped(item.meta.size)
       return
     }
+
     try {
       this.make(item, (path) => hardLink(first.destination, path, source.isSymbolicLink()))
     } catch (error) {
       // Some file systems have no hard links, or allow only so many.
       if (isFatal(error) || errorCode(error) === 'EEXIST') throw error
+
       this.report.shortfall(item.path, 'link')
       if (item.meta.type !== 'file') {
         this.makeOther(item)
@@ -102,6 +110,7 @@ export class Entries {
       this.make(item, (path) => copyFile(first.destination, path), true)
       this.applyTo(item)
     }
+
     this.report.progress.bytes += item.meta.size
     this.report.wrote(item, item.meta.size)
   }
@@ -109,8 +118,14 @@ export class Entries {
   /** A folder that was there, and is only on the way to what is restored or `keepsOwn`, stays as it was. */
   finishFolder(item: Item, keepsOwn: boolean): void {
     const stats = item.standing?.stats
-    if (!(item.only || keepsOwn) || !stats?.isDirectory()) this.applyTo(item)
-    else if ((stats.mode & 0o700n) !== 0o700n) chmodIfAble(item.destination, Number(stats.mode))
+    const takesMetadata = !item.only && !keepsOwn
+    if (takesMetadata || !stats?.isDirectory()) {
+      this.applyTo(item)
+      return
+    }
+
+    // `makeFolder` gave its owner full access, which is taken back.
+    if ((stats.mode & 0o700n) !== 0o700n) chmodIfAble(item.destination, Number(stats.mode))
   }
 
   private clear(item: Item, obstacle: Obstacle): void {
@@ -131,7 +146,7 @@ export class Entries {
       return
     }
 
-    const temporary = this.temporaryFor(item)
+    const temporary = this.clearTemporary(item)
     try {
       create(temporary)
       this.putInPlace(temporary, item)

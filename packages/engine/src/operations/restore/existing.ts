@@ -18,8 +18,8 @@ export interface Standing {
   obstacle: Obstacle | undefined
 }
 
-const JOB_BYTES = 8 * MiB
-const JOB_FILES = 256
+const BATCH_BYTES = 8 * MiB
+const BATCH_FILES = 256
 
 /** Looks at a folder that has content, before anything in it is changed. */
 export class Existing {
@@ -34,60 +34,76 @@ export class Existing {
   /** One for each entry; `undefined` where nothing stands, or nothing can be seen. */
   async survey(folder: string, metas: readonly Filemeta[]): Promise<(Standing | undefined)[]> {
     const taken = new Set(metas.map(({ name }) => name))
-    const found = metas.map((meta): Standing | undefined => {
-      if (whyIllegal(meta.name)) return undefined
-      try {
-        const path = osPath(`${folder}/${meta.name}`)
-        const stats = lstatSync(path, { bigint: true })
-        const obstacle = obstacleTo(meta, folder, stats, taken)
-        return { stats, isRight: isSameNode(path, stats, meta), collides: false, obstacle }
-      } catch {
-        return undefined
-      }
+    const found = metas.map((meta) => standingAt(folder, meta, taken))
+
+    const present = metas.flatMap(({ name }, i) => {
+      const standing = found[i]
+      return standing ? [{ name, inode: standing.stats.ino, standing }] : []
     })
-    const present = metas.flatMap(({ name }, i) => (found[i] ? [{ name, inode: found[i].stats.ino, i }] : []))
-    for (const { i } of aliases(present, () => namesIn(folder))) found[i]!.collides = true
+    for (const { standing } of aliases(present, () => namesIn(folder))) standing.collides = true
+
     await this.compare(folder, metas, found)
     return found
   }
 
+  /** Sets `isRight` on the files that hold the right bytes. The workers read them, a batch at a time. */
   private async compare(folder: string, metas: readonly Filemeta[], found: (Standing | undefined)[]): Promise<void> {
     const tasks = new Tasks(2 * Math.max(1, this.pool.threads), this.signal)
     let batch: (Comparison & { standing: Standing })[] = []
     let bytes = 0
+
     const send = (): Promise<void> => {
       const sent = batch
       const input = sent.map(({ path, parts }) => ({ path, parts }))
-      const job = this.pool
+      const task = this.pool
         .run('compareFiles', this.buffers.take(LIMITS.blob), input, { bytes })
         .then(({ buffer, output }) => {
           for (const [i, { standing }] of sent.entries()) standing.isRight &&= output[i]!
           this.buffers.give(buffer)
         })
-      tasks.add(1, job)
+      tasks.add(1, task)
+
       batch = []
       bytes = 0
       return tasks.room()
     }
+
     for (const [i, { name, content, size }] of metas.entries()) {
       const standing = found[i]
       if (!content || !standing?.stats.isFile() || Number(standing.stats.size) !== size) continue
+
+      // Until one of its parts is found to differ.
       standing.isRight = true
       try {
         for await (const part of this.tree.parts(content)) {
           if (!standing.isRight) break
+
           if (batch.at(-1)?.standing !== standing) batch.push({ path: `${folder}/${name}`, parts: [], standing })
           batch.at(-1)!.parts.push(part)
           bytes += part.length
-          if (bytes >= JOB_BYTES || batch.length >= JOB_FILES) await send()
+          if (bytes >= BATCH_BYTES || batch.length >= BATCH_FILES) await send()
         }
       } catch (error) {
         asFault(error)
         standing.isRight = false
       }
     }
+
     if (batch.length > 0) await send()
     await tasks.drain()
+  }
+}
+
+function standingAt(folder: string, meta: Filemeta, taken: Set<string>): Standing | undefined {
+  if (whyIllegal(meta.name)) return undefined
+
+  try {
+    const path = osPath(`${folder}/${meta.name}`)
+    const stats = lstatSync(path, { bigint: true })
+    const obstacle = obstacleTo(meta, folder, stats, taken)
+    return { stats, isRight: isSameNode(path, stats, meta), collides: false, obstacle }
+  } catch {
+    return undefined
   }
 }
 
@@ -95,7 +111,8 @@ export class Existing {
 function isSameNode(path: string | Buffer, stats: BigIntStats, { type, target, device }: Filemeta): boolean {
   if (type === 'symlink') return stats.isSymbolicLink() && nameFromBytes(readlinkSync(path, 'buffer')) === target
   if (type === 'fifo') return stats.isFIFO()
-  const isSameType = type === 'chardev' ? stats.isCharacterDevice() : type === 'blockdev' && stats.isBlockDevice()
+
+  const isSameType = (type === 'chardev' && stats.isCharacterDevice()) || (type === 'blockdev' && stats.isBlockDevice())
   return isSameType && splitDevice(stats.rdev).join() === device?.join()
 }
 

@@ -39,6 +39,7 @@ export async function fitOf(snapshot: Snapshot, origins: Origins, request: Reque
 
   const unrelated = { isSource: false, isForeign: false, within: [] }
   if (request.isEmpty) return unrelated
+
   const misplaced = wrongLevel(snapshot, route, origins, request) ?? (await wrongSource(snapshot, origins, request))
   if (misplaced) return { ...unrelated, isForeign: true, doubt: misplaced }
   return { ...unrelated, doubt: await guess(snapshot, origins, request) }
@@ -51,8 +52,10 @@ function startsWith(names: readonly string[], start: readonly string[]): boolean
 /** Another host saved the target's path, but this host has saved the target itself, within a larger folder. */
 async function wrongHost(snapshot: Snapshot, origins: Origins, request: Request): Promise<Doubt | undefined> {
   if (!request.isLatest || request.isEmpty || origins.isFromHere(snapshot)) return undefined
+
   const saved = await savedWithin(origins, request)
   if (!saved) return undefined
+
   return {
     message: `${describeLatest(snapshot)}. ${saved}`,
     consent: "If you do mean the other host's, name it with --account.",
@@ -73,6 +76,7 @@ function wrongLevel(
   { target, isLatest, paths }: Request,
 ): Doubt | undefined {
   if (!route && !origins.isBeneath(snapshot)) return undefined
+
   const root = rootPathOf(snapshot)
   const remedy = route
     ? `To put that folder back, give --target "${root}" --path "${route.join('/')}".`
@@ -88,7 +92,8 @@ function wrongLevel(
 async function wrongSource(snapshot: Snapshot, origins: Origins, request: Request): Promise<Doubt | undefined> {
   const sources = newestOfEachSource(origins.all).filter((other) => origins.isFromHere(other))
   const [owner] = origins.naming
-  const other = owner ?? (request.paths.length === 0 ? sources.find((other) => origins.isBeneath(other)) : undefined)
+  let other: Snapshot | undefined = owner
+  if (!other && request.paths.length === 0) other = sources.find((source) => origins.isBeneath(source))
   if (!other) return undefined
 
   const isMeant = !request.isLatest || (namesSource(request.filter) && !(await hasRival(snapshot, origins, request)))
@@ -102,6 +107,7 @@ async function wrongSource(snapshot: Snapshot, origins: Origins, request: Reques
 /** Nothing ties the target to a source, and `latest` might be of any. */
 async function guess(snapshot: Snapshot, origins: Origins, request: Request): Promise<Doubt | undefined> {
   if (!request.isLatest) return undefined
+
   const latest = describeLatest(snapshot)
   if (request.hasUnreadable && !namesSource(request.filter)) {
     return {

@@ -10,12 +10,14 @@ export async function warnOfMissing(
   log: Log,
 ): Promise<void> {
   if (snapshot.gapCount === 0) return
+
   const listed = await tree.gaps(snapshot).catch((error): Gap[] => {
     asFault(error)
     return []
   })
   const routes = paths.map(splitPath)
   const gaps = routes.length === 0 ? listed : listed.filter(({ path }) => routes.some((route) => touches(path, route)))
+
   // Those that have no name may lie anywhere.
   const unnamed = Math.max(0, snapshot.gapCount - listed.length)
   const count = gaps.length + unnamed
@@ -23,8 +25,12 @@ export async function warnOfMissing(
 
   const entries = count === 1 ? '1 entry is' : `${count} entries are`
   log.warn(`Snapshot ${shortId(snapshot.id)} is incomplete: ${entries} missing from it or not intact.`)
-  for (const [i, { path, message }] of gaps.entries())
-    log[i < MOST_NAMED ? 'warn' : 'debug'](`Its note on "${path || '.'}": ${message}`)
+
+  for (const [i, { path, message }] of gaps.entries()) {
+    const note = `Its note on "${path || '.'}": ${message}`
+    if (i < MOST_NAMED) log.warn(note)
+    else log.debug(note)
+  }
   if (gaps.length > MOST_NAMED) log.warn(`And ${gaps.length - MOST_NAMED} more; --debug lists them.`)
   if (unnamed > 0) log.warn(`The names of ${unnamed} of them are not available.`)
 }

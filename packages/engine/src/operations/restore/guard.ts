@@ -15,8 +15,10 @@ export class Guard {
   constructor(store: ObjectStore) {
     const folder = folderOf(store)
     if (folder === undefined) return
+
     this.repository = statSync(osPath(folder), { bigint: true, throwIfNoEntry: false })
     if (!this.repository) return
+
     const paths = [...foldersUpFrom(folder), ...foldersUpFrom(realPath(folder))]
     this.way = paths.map((path) => lstatSync(osPath(path), { bigint: true }))
   }
@@ -39,10 +41,13 @@ export class Guard {
   /** Why this entry must not be put in place of what stands at `path`, if it must not. */
   whyUntouchable(path: string, { stats, obstacle, isRight }: Standing, { type }: Filemeta): string | undefined {
     if (isSame(stats, this.repository)) return 'the repository itself is in its place'
+
     const stays = isRight || (type === 'dir' && stats.isDirectory())
     if (!stays && this.way.some((step) => isSame(stats, step))) return 'the way to the repository is in its place'
-    if (obstacle && !stats.isSymbolicLink() && this.mounts.hasAnyAt(path))
-      return 'another file system is mounted in its place'
+
+    const holdsMount = obstacle && !stats.isSymbolicLink() && this.mounts.hasAnyAt(path)
+    if (holdsMount) return 'another file system is mounted in its place'
+
     return undefined
   }
 }

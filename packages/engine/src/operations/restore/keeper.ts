@@ -13,22 +13,28 @@ export class Keeper {
   judge(item: Item): 'keep' | 'mend' | 'replace' {
     const { standing, meta } = item
     if (!standing?.isRight) return 'replace'
+
     const { nlink, dev, ino } = standing.stats
     const isExact = hasMetadata(item, standing)
     if (nlink === 1n) return isExact ? 'keep' : 'mend'
+
     // Its other names may lie outside the target, and must not change with it.
-    if (!isExact || meta.hardlink === undefined || this.kept.has(`${dev}:${ino}`)) return 'replace'
-    this.kept.add(`${dev}:${ino}`)
+    const inode = `${dev}:${ino}`
+    if (!isExact || meta.hardlink === undefined || this.kept.has(inode)) return 'replace'
+
+    this.kept.add(inode)
     return 'keep'
   }
 }
 
 function hasMetadata({ destination, metadata }: Item, { stats }: Standing): boolean {
   const { uid, gid, mode, mtime, xattrs } = metadata
-  const sameOwner = [uid, gid].every((id, i) => id < 0 || id === Number(i ? stats.gid : stats.uid))
-  if (!sameOwner || stats.mtimeNs !== mtime || (mode !== undefined && mode !== (Number(stats.mode) & 0o7777)))
-    return false
+  if (uid >= 0 && uid !== Number(stats.uid)) return false
+  if (gid >= 0 && gid !== Number(stats.gid)) return false
+  if (stats.mtimeNs !== mtime) return false
+  if (mode !== undefined && mode !== (Number(stats.mode) & 0o7777)) return false
   if (!xattrs) return true
+
   try {
     const has = readXattrs(destination)
     return (

@@ -28,19 +28,24 @@ export function obstacleTo(
     if (meta.type === 'dir') return undefined
     return isEmptyFolder(path) ? { was: 'an empty folder' } : movedAside('a folder')
   }
+
   if (stats.isSymbolicLink()) {
     const target = nameFromBytes(readlinkSync(osPath(path), 'buffer'))
     // Even one that leads nowhere now: its disk may be unplugged.
     if (meta.type !== 'symlink') return movedAside(`a link to ${target}`)
     return target === meta.target ? undefined : { was: `a link to ${target}` }
   }
+
   if (stats.isFile()) {
     if (meta.type === 'file') return undefined
     return stats.size === 0n ? { was: 'an empty file' } : movedAside('a file')
   }
+
   if (stats.isFIFO()) return meta.type === 'fifo' ? undefined : { was: 'a pipe' }
   if (stats.isSocket()) return { was: 'a socket' }
-  return meta.type === (stats.isBlockDevice() ? 'blockdev' : 'chardev') ? undefined : { was: 'a device' }
+
+  const deviceType = stats.isBlockDevice() ? 'blockdev' : 'chardev'
+  return meta.type === deviceType ? undefined : { was: 'a device' }
 }
 
 function isEmptyFolder(path: string): boolean {
@@ -59,6 +64,7 @@ function freeName(folder: string, name: string, taken: Set<string>): string {
   for (let number = 1; ; number++) {
     const candidate = number === 1 ? first : `${first}-${number}`
     if (taken.has(candidate) || lstatSync(osPath(`${folder}/${candidate}`), { throwIfNoEntry: false })) continue
+
     taken.add(candidate)
     return candidate
   }

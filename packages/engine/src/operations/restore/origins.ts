@@ -49,6 +49,7 @@ export class Origins {
   async routeIn(snapshot: Snapshot): Promise<string[] | undefined> {
     const root = rootPathOf(snapshot)
     if (root === undefined) return undefined
+
     const route = this.namedRoute(snapshot) ?? this.place.routeFrom(root)
     if (route === undefined || route.length === 0) return route
 
@@ -78,6 +79,7 @@ export class Origins {
       const folder = route && (await this.tree.lookup(snapshot.root, route.join('/')).catch(() => undefined))
       return folder?.tree
     }
+
     const tree = await treeIn(one)
     return tree !== undefined && tree === (await treeIn(other))
   }
@@ -85,7 +87,8 @@ export class Origins {
   /** Whether the snapshot has all these paths. One that is too damaged to tell may have them. */
   async mayHave(snapshot: Snapshot, paths: readonly string[]): Promise<boolean> {
     for (const path of paths) {
-      if ((await this.tree.lookup(snapshot.root, path).catch(asFault)) === undefined) return false
+      const found = await this.tree.lookup(snapshot.root, path).catch(asFault)
+      if (found === undefined) return false
     }
     return true
   }
@@ -99,6 +102,7 @@ export class Origins {
   private namedRoute(snapshot: Snapshot): string[] | undefined {
     const root = rootPathOf(snapshot)
     if (root === undefined) return undefined
+
     const isTarget = (path: string): boolean => this.place.routeFrom(path)?.length === 0
     const named = [root, ...snapshot.source.paths].find(isTarget)
     return named === undefined ? undefined : routeBetween(root, named)

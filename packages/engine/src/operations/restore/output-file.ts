@@ -39,7 +39,7 @@ export class OutputFile {
 
   /** From now on it is built under a temporary name. */
   stage(): string {
-    this.temporary = this.context.entries.temporaryFor(this.item)
+    this.temporary = this.context.entries.clearTemporary(this.item)
     this.context.unfinished.add(this.temporary)
     return this.temporary
   }
@@ -49,13 +49,14 @@ export class OutputFile {
     this.isInParts = true
     const fd = openSync(osPath(this.stage()), 'wx', 0o600)
     try {
-      if (!presize(fd, this.item.meta.size)) this.state = 'postponed'
+      const isSized = presize(fd, this.item.meta.size)
+      if (!isSized) this.state = 'postponed'
     } finally {
       closeSync(fd)
     }
   }
 
-  expect(): void {
+  expectChunk(): void {
     this.waiting++
   }
 
@@ -82,9 +83,9 @@ export class OutputFile {
 
   /** Counts bytes as done, each only once though the file may be written twice. */
   advance(length: number): void {
-    const fresh = Math.min(length, this.item.meta.size - this.counted)
-    this.counted += fresh
-    this.context.report.progress.bytes += fresh
+    const uncounted = Math.min(length, this.item.meta.size - this.counted)
+    this.counted += uncounted
+    this.context.report.progress.bytes += uncounted
   }
 
   fail(error: unknown): void {
@@ -95,7 +96,9 @@ export class OutputFile {
 
   /** No more chunks will be asked for. */
   allWanted(): void {
-    if (--this.waiting > 0) return
+    this.waiting--
+    if (this.waiting > 0) return
+
     if (this.state === 'postponed') this.context.postponed.push(this)
     else this.finish()
   }
@@ -104,6 +107,7 @@ export class OutputFile {
   async writeInOrder(content: AsyncIterable<Uint8Array>): Promise<void> {
     this.state = 'open'
     this.isInParts = true
+
     try {
       const file = await open(osPath(this.stage()), 'wx', 0o600)
       try {
@@ -117,6 +121,7 @@ export class OutputFile {
     } catch (error) {
       this.fail(error)
     }
+
     this.finish()
   }
 
@@ -125,15 +130,18 @@ export class OutputFile {
       this.state = 'postponed'
       return
     }
+
     this.state = 'failed'
     this.context.report.refused(this.item.path, reason, fatal)
   }
 
   private finish(): void {
     const { temporary } = this
-    if (temporary && this.state === 'open') this.putInPlace(temporary)
-    else if (temporary) removeQuietly(temporary)
-    if (temporary) this.context.unfinished.delete(temporary)
+    if (temporary) {
+      if (this.state === 'open') this.putInPlace(temporary)
+      else removeQuietly(temporary)
+      this.context.unfinished.delete(temporary)
+    }
 
     if (this.state === 'failed') return
     this.state = 'written'

@@ -40,9 +40,12 @@ export class Picker {
   /** Refuses a choice that matches nothing, before anything is written. */
   static async of(tree: TreeReader, root: Filemeta, { paths = [] }: PickOptions, rules: RuleList): Promise<Picker> {
     const routes = paths.map(splitPath).sort((a, b) => a.length - b.length)
-    const picker = new Picker(tree, { path: '', meta: root, only: routes[0]?.length ? new Map() : undefined }, rules)
-    if (!picker.root.only) picker.count(root)
+    const isWhole = routes.length === 0 || routes[0]!.length === 0
+    const picker = new Picker(tree, { path: '', meta: root, only: isWhole ? undefined : new Map() }, rules)
+
+    if (isWhole) picker.count(root)
     for (const names of routes) await picker.add(names)
+
     if (!rules.isEmpty && root.files! > 0 && !(await picker.hasAnyFile())) {
       throw new LarderError('NOT_FOUND', 'The exclusions leave no file to restore, so nothing was written.')
     }
@@ -57,23 +60,33 @@ export class Picker {
   /** A folder's chosen entries, in byte order. See `HamtReader.list` for `onFault`. */
   async list(folder: Picked, onFault?: (error: unknown) => void): Promise<Picked[]> {
     if (folder.only) return [...folder.only.values()].sort((a, b) => compareNames(a.meta.name, b.meta.name))
-    const entries = (await this.tree.list(folder.meta, onFault)).map((meta) => ({
-      path: joinPath(folder.path, meta.name),
-      meta,
-    }))
+
+    const metas = await this.tree.list(folder.meta, onFault)
+    const entries = metas.map((meta) => ({ path: joinPath(folder.path, meta.name), meta }))
     return this.rules.isEmpty ? entries : entries.filter((entry) => !this.excludes(entry))
   }
 
   /** All that is chosen, each folder before its entries. */
   async *walk(onFault?: (path: string, error: unknown) => void): AsyncGenerator<Picked> {
-    const open = async (folder: Picked): Promise<Picked[]> =>
-      (await this.list(folder, onFault && ((error) => onFault(folder.path, error)))).reverse()
-    const stack = [await open(this.root)]
+    const lastToFirst = async (folder: Picked): Promise<Picked[]> => {
+      const entries = await this.list(folder, onFault && ((error) => onFault(folder.path, error)))
+      return entries.reverse()
+    }
+
+    // For each folder that is being walked, the entries that are still to come.
+    const stack = [await lastToFirst(this.root)]
     while (stack.length > 0) {
       const entry = stack.at(-1)!.pop()
-      if (!entry) stack.pop()
-      else yield entry
-      if (entry?.meta.tree) checkTreeDepth(stack.push(await open(entry)) - 1)
+      if (!entry) {
+        stack.pop()
+        continue
+      }
+
+      yield entry
+      if (entry.meta.tree) {
+        stack.push(await lastToFirst(entry))
+        checkTreeDepth(stack.length - 1)
+      }
     }
   }
 
@@ -83,10 +96,14 @@ export class Picker {
   }
 
   /** The same ahead of the walk, at the cost of one more. Damage is left for the real walk to report. */
-  async foretellSurprises(log: Log): Promise<void> {
+  async warnOfSurprisesEarly(log: Log): Promise<void> {
     if (this.rules.isEmpty) return
+
     try {
-      for await (const _ of this.walk((_path, error) => asFault(error)));
+      // The rules note what they match, so the entries themselves are of no use here.
+      const walk = this.walk((_path, error) => asFault(error))
+      let step = await walk.next()
+      while (!step.done) step = await walk.next()
     } catch (error) {
       asFault(error)
     }
@@ -94,15 +111,21 @@ export class Picker {
   }
 
   private async add(names: readonly string[]): Promise<void> {
-    let [at, isCovered] = [this.root, !this.root.only]
+    let at = this.root
+    // A shorter path has already chosen all that lies here.
+    let isCovered = !this.root.only
+
     for (const [i, name] of names.entries()) {
       const path = joinPath(at.path, name)
       const meta = at.only?.get(name)?.meta ?? (await this.tree.lookup(at.meta, name))
       if (!meta) throw noSuchPath(names.join('/'))
+
       const isLast = i === names.length - 1
       const next: Picked = at.only?.get(name) ?? { path, meta, only: isLast || isCovered ? undefined : new Map() }
-      if (this.excludes(next))
+      if (this.excludes(next)) {
         throw new LarderError('NOT_FOUND', `"${path}" is asked for and also excluded, so nothing was written.`)
+      }
+
       if (isLast && at.only && !at.only.has(name)) this.count(meta)
       at.only?.set(name, next)
       at = next
@@ -124,7 +147,10 @@ export class Picker {
     const onFault = (): void => {
       isUnsure = true
     }
-    for await (const { meta } of this.walk(onFault)) if (!meta.tree) return true
+
+    for await (const { meta } of this.walk(onFault)) {
+      if (!meta.tree) return true
+    }
     return isUnsure
   }
 }

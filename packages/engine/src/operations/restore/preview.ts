@@ -2,7 +2,7 @@ import { asFault, checkTreeDepth, LarderError, sameSubstance, type TreeReader } 
 import { anchorIfDeep, whyIllegal } from '@larder/os'
 import { metadataOf } from '../../workers/metadata.ts'
 import { collision } from '../../workers/replace.ts'
-import type { Existing, Standing } from './existing.ts'
+import type { Existing } from './existing.ts'
 import type { Guard } from './guard.ts'
 import type { Item } from './item.ts'
 import { Keeper } from './keeper.ts'
@@ -18,65 +18,100 @@ export interface PreviewRun {
   numericOwner: boolean
 }
 
+/** An entry whose metadata has not been worked out, since a dry run seldom needs it. */
+type Placed = Omit<Item, 'metadata'>
+
 /** Reports what a restore would write. `target` is absent where nothing stands in the way. */
 export async function preview(run: PreviewRun, target: string | undefined): Promise<void> {
-  const { tree, picker, existing, guard, report, numericOwner } = run
-  const keeper = new Keeper()
-  const hardLinks = new Map<string, { item: Omit<Item, 'metadata'>; stays: boolean }>()
+  await new Preview(run).visitFolder(run.picker.root, target, 0)
+}
 
-  const wouldStay = async (item: Omit<Item, 'metadata'>): Promise<boolean> => {
-    const { meta, standing } = item
-    const first = meta.hardlink === undefined ? undefined : hardLinks.get(meta.hardlink)
-    if (first && sameSubstance(first.item.meta, meta)) {
-      const [ours, theirs] = [standing?.stats, first.item.standing?.stats]
-      return first.stays && ours?.ino === theirs?.ino && ours?.dev === theirs?.dev
-    }
-    if (meta.problem !== undefined) report.flagged(item)
-    let stays = false
-    if (standing?.isRight) {
-      const xattrs = await tree.xattrs(meta).catch(asFault)
-      const known = xattrs instanceof LarderError ? undefined : xattrs
-      const metadata = metadataOf(meta, known, { numericOwner, mayHaveXattrs: false })
-      stays = keeper.judge({ ...item, metadata }) !== 'replace'
-    }
-    if (meta.hardlink !== undefined && !first) hardLinks.set(meta.hardlink, { item, stays })
-    return stays
-  }
+class Preview {
+  private readonly keeper = new Keeper()
+  /** The first entry of each group of hard links. */
+  private readonly hardLinks = new Map<string, { item: Placed; stays: boolean }>()
 
-  const wouldWrite = (entry: Picked, standing: Standing | undefined, size: number): void => {
-    if (standing?.obstacle) report.displaced(entry, standing.obstacle)
-    report.wrote(entry, size)
-  }
+  constructor(private readonly run: PreviewRun) {}
 
-  const visit = async (folder: Picked, place: string | undefined, depth: number): Promise<void> => {
+  /** `place` is absent for a folder that would be new. */
+  async visitFolder(folder: Picked, place: string | undefined, depth: number): Promise<void> {
     checkTreeDepth(depth)
+    const { picker, existing, report } = this.run
     const anchor = place === undefined ? undefined : anchorIfDeep(place)
     const base = anchor?.path ?? place
+
     try {
       const entries = await picker.list(folder, (error) => report.failed(folder.path, error))
       const metas = entries.map(({ meta }) => meta)
       const standings = base === undefined ? [] : await existing.survey(base, metas)
+
       for (const [i, entry] of entries.entries()) {
-        const { type, name, size } = entry.meta
-        const standing = standings[i]
-        const destination = `${base}/${name}`
-        const refusal = whyIllegal(name) ?? (standing && guard.whyUntouchable(destination, standing, entry.meta))
-        if (refusal) report.refused(entry.path, refusal)
-        else if (standing?.collides) report.failed(entry.path, collision())
-        else if (type === 'dir') {
-          const stays = standing?.stats.isDirectory()
-          if (!stays) wouldWrite(entry, standing, 0)
-          await visit(entry, stays ? destination : undefined, depth + 1).catch((error) =>
-            report.failed(entry.path, error),
-          )
-        } else if (await wouldStay({ ...entry, destination, standing })) report.skipped(size)
-        else wouldWrite(entry, standing, size)
+        await this.visit({ ...entry, destination: `${base}/${entry.meta.name}`, standing: standings[i] }, depth)
       }
     } finally {
       anchor?.close()
     }
   }
-  await visit(picker.root, target, 0)
+
+  private async visit(item: Placed, depth: number): Promise<void> {
+    const { guard, report } = this.run
+    const { path, meta, destination, standing } = item
+
+    const refusal = whyIllegal(meta.name) ?? (standing && guard.whyUntouchable(destination, standing, meta))
+    if (refusal) {
+      report.refused(path, refusal)
+      return
+    }
+    if (standing?.collides) {
+      report.failed(path, collision())
+      return
+    }
+
+    if (meta.type === 'dir') {
+      const stays = standing?.stats.isDirectory()
+      if (!stays) this.wouldWrite(item, 0)
+      await this.visitFolder(item, stays ? destination : undefined, depth + 1).catch((error) =>
+        report.failed(path, error),
+      )
+      return
+    }
+
+    const stays = await this.judge(item)
+    if (stays) report.skipped(meta.size)
+    else this.wouldWrite(item, meta.size)
+  }
+
+  /** Returns whether what stands there would stay, and notes that for the entry's other names. */
+  private async judge(item: Placed): Promise<boolean> {
+    const { tree, report, numericOwner } = this.run
+    const { meta, standing } = item
+
+    const first = meta.hardlink === undefined ? undefined : this.hardLinks.get(meta.hardlink)
+    if (first && sameSubstance(first.item.meta, meta)) {
+      const ours = standing?.stats
+      const theirs = first.item.standing?.stats
+      return first.stays && ours?.ino === theirs?.ino && ours?.dev === theirs?.dev
+    }
+
+    if (meta.problem !== undefined) report.flagged(item)
+
+    let stays = false
+    if (standing?.isRight) {
+      const xattrs = await tree.xattrs(meta).catch(asFault)
+      const known = xattrs instanceof LarderError ? undefined : xattrs
+      const metadata = metadataOf(meta, known, { numericOwner, mayHaveXattrs: false })
+      stays = this.keeper.judge({ ...item, metadata }) !== 'replace'
+    }
+
+    if (meta.hardlink !== undefined && !first) this.hardLinks.set(meta.hardlink, { item, stays })
+    return stays
+  }
+
+  private wouldWrite(item: Placed, size: number): void {
+    const { report } = this.run
+    if (item.standing?.obstacle) report.displaced(item, item.standing.obstacle)
+    report.wrote(item, size)
+  }
 }
 
 /** The first entry that would take the place of something else, if `folder` were restored into `place`. */

@@ -40,9 +40,14 @@ export class Report {
   }
 
   wrote({ path, meta: { type } }: TreeEntry, size: number): void {
-    this.counts[type === 'dir' ? 'dirsWritten' : 'filesWritten']++
+    if (type === 'dir') {
+      this.counts.dirsWritten++
+    } else {
+      this.counts.filesWritten++
+      this.progress.files++
+    }
     this.counts.bytesWritten += size
-    if (type !== 'dir') this.progress.files++
+
     this.options.onEntry?.({ path, type, size })
   }
 
@@ -87,6 +92,7 @@ export class Report {
         `The restore stopped at "${path || '.'}": ${reason}. No partial file was left. Make room and resume with --overwrite, or choose another target.`,
       )
     }
+
     const message = reason.includes('EEXIST') ? 'its name collides with another on this file system' : reason
     this.errors.push({ path, message, damage: false })
   }
@@ -103,6 +109,7 @@ export class Report {
     // The line about koffi says it.
     const lacksKoffi = !hasNativeCalls() && process.platform !== 'win32'
     if (lacksKoffi) this.shortfalls.delete('xattrs')
+
     const parts = Array.from(this.shortfalls, ([what, { count, example }]) =>
       count === 1
         ? `${SHORTFALLS[what]} of "${example}"`
@@ -110,6 +117,7 @@ export class Report {
     )
     const remedy = process.getuid?.() ? ' Restoring as root sets more.' : ''
     if (parts.length > 0) log.warn(`Could not set ${parts.join(', ')}.${remedy}`)
+
     if (lacksKoffi) {
       log.warn(
         'The optional package koffi is missing, so times are set to the microsecond only, and extended attributes, ' +

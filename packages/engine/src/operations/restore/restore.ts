@@ -37,6 +37,7 @@ export async function restore(repository: OpenRepository, options: RestoreOption
   const { overwrite = false, numericOwner = false, dryRun = false } = options
   const { log } = repo
   repo.keys.requireFull('read the contents of files')
+
   const isEmpty = checkTarget(options.target, overwrite)
   const guard = new Guard(repo.store)
   if (!isEmpty) guard.refuseInsideRepository(options.target)
@@ -54,18 +55,21 @@ export async function restore(repository: OpenRepository, options: RestoreOption
   }
 
   // A pattern may be all that shields a file in the target, so a miss is told before anything is replaced.
-  if (!isEmpty) await picker.foretellSurprises(log)
+  if (!isEmpty) await picker.warnOfSurprisesEarly(log)
 
   return withProgress(options, 'restore', async (progress) => {
-    const report = new Report(Object.assign(progress, picker.totals), log, options)
+    Object.assign(progress, picker.totals)
+    const report = new Report(progress, log, options)
     const pool = new Pool(repo.keys, session.config.chunker, session.threads)
     const run = { tree, picker, guard, report, numericOwner, existing: new Existing(tree, pool, repo.signal) }
+
     try {
-      if (fit.doubt) await raise(fit.doubt, { run, place, options, repo })
+      if (fit.doubt) await warnOrRefuse(fit.doubt, { run, place, options, repo })
       const keepsOwn = !isEmpty && (await keepsOwnMetadata(options.target, { root: picker.root, fit, tree, log }))
 
-      if (dryRun) await preview(run, isEmpty ? undefined : place.real)
-      else {
+      if (dryRun) {
+        await preview(run, isEmpty ? undefined : place.real)
+      } else {
         const target = makeTarget(options.target, picker.root, { isEmpty, keepsOwn })
         await new Restorer({ ...run, repo, pool, snapshot: snapshot.id, target, isForeign: fit.isForeign }).restore()
         report.summarize()
@@ -73,6 +77,7 @@ export async function restore(repository: OpenRepository, options: RestoreOption
     } finally {
       await pool.close()
     }
+
     if (isEmpty) await picker.warnOfSurprises(log)
     return report.resultFor(snapshot)
   })
@@ -100,7 +105,7 @@ async function chooseFor(
 }
 
 /** Warns of a doubt, or refuses before anything is written if acting on a guess would replace one of the user's files. */
-async function raise(
+async function warnOrRefuse(
   { message, consent }: Doubt,
   { run, place, options, repo }: { run: PreviewRun; place: Place; options: RestoreOptions; repo: Repository },
 ): Promise<void> {
@@ -112,6 +117,7 @@ async function raise(
       `Nothing was restored, since "${replaced}" would be replaced. ${message} ${consent}`,
     )
   }
+
   // Fetching a file into some other folder is an ordinary thing to do.
   if (!isPart || replaced !== undefined) repo.log.warn(message)
 }
@@ -140,8 +146,10 @@ async function pickEntries(
   const given = options.paths ?? []
   const paths = given.length === 0 && within.length > 0 ? [within.join('/')] : given
   const tree = new TreeReader(repo, paths.length > 0 ? 'some' : 'all')
+
   // First, since it may be why a path is not found.
   await warnOfMissing(tree, snapshot, paths, repo.log)
+
   const target = within.length === 0 ? options.target : undefined
   const rules = await rulesInSnapshot(alsoFromFolder(options.exclude ?? [], within), snapshot, tree, { target })
   if (within.length > 0 && options.target !== undefined) {

@@ -39,12 +39,19 @@ export interface RestoreRun {
   numericOwner: boolean
 }
 
+/** The first entry of a group of hard links, and its file if that has to be written. */
+interface FirstName extends Item {
+  file?: OutputFile
+}
+
 /**
  * How many chunks are planned at once, at 2 KB of memory each. A remote store wants few, long reads, and so a wider
  * view; but its first window is narrow too, since the workers idle until that is planned.
  */
 const WINDOW = { local: 8192, remote: 32768 }
-const ENTRIES_PER_TURN = 256
+/** The walk lets timers and signals run after so many entries. */
+const ENTRIES_BETWEEN_YIELDS = 256
+/** An anchor holds a file descriptor until its window ends. */
 const ANCHORS_PER_WINDOW = 128
 
 /**
@@ -60,7 +67,7 @@ export class Restorer {
   private afterWindow: (() => void)[] = []
   /** To do at the very end, since a later hard link may have to reach into these folders. */
   private readonly atEnd: (() => void)[] = []
-  private readonly hardLinks = new Map<string, Item & { file?: OutputFile }>()
+  private readonly hardLinks = new Map<string, FirstName>()
   private readonly anchors = new Set<Anchor>()
   private window = WINDOW.local
   private filled = 0
@@ -76,13 +83,12 @@ export class Restorer {
   async restore(): Promise<void> {
     const { picker, target, pool } = this.run
     const { tasks } = this.chunks
+
     try {
-      const metadata = await this.spilledMetadata(picker.root.meta, '')
-      await this.fillFolder(
-        { ...picker.root, destination: target.path, metadata, standing: undefined },
-        0,
-        target.isEmpty,
-      )
+      const metadata = await this.loadMetadata(picker.root.meta, '')
+      const root = { ...picker.root, destination: target.path, metadata, standing: undefined }
+      await this.fillFolder(root, 0, target.isEmpty)
+
       await this.endWindow()
       await tasks.drain()
       for (const step of this.atEnd) step()
@@ -90,6 +96,7 @@ export class Restorer {
       // Writes under way end first: a thread that is stopped could leave a partial file under its real name.
       await tasks.settle()
       await pool.close()
+
       for (const temporary of this.output.unfinished) removeQuietly(temporary)
       for (const anchor of this.anchors) anchor.close()
     }
@@ -98,41 +105,53 @@ export class Restorer {
   private async fillFolder(folder: Item, depth: number, isEmpty: boolean): Promise<void> {
     checkTreeDepth(depth)
     const { report, picker, target, existing } = this.run
+
     const anchor = anchorIfDeep(folder.destination)
     if (anchor) this.anchors.add(anchor)
     const base = anchor?.path ?? folder.destination
     const keepsOwn = !isEmpty && depth > 0 && (await this.keepsOwnMetadata(folder, base))
     const linksBefore = this.hardLinks.size
+
     const picked = await picker.list(folder, (error) => report.failed(folder.path, error))
-    const standings = isEmpty
-      ? []
-      : await existing.survey(
-          base,
-          picked.map(({ meta }) => meta),
-        )
+    const metas = picked.map(({ meta }) => meta)
+    const standings = isEmpty ? [] : await existing.survey(base, metas)
+
     for (const [i, { path, meta, only }] of picked.entries()) {
       const metadata =
-        typeof meta.xattrs === 'string' ? await this.spilledMetadata(meta, path) : this.metadata(meta, meta.xattrs)
+        typeof meta.xattrs === 'string' ? await this.loadMetadata(meta, path) : this.metadata(meta, meta.xattrs)
       const item = { path, meta, only, destination: `${base}/${meta.name}`, metadata, standing: standings[i] }
+
       // A killed restore may have been about to rename it into place.
-      if (!isEmpty && !item.standing) this.entries.temporaryFor(item)
+      if (!isEmpty && !item.standing) this.entries.clearTemporary(item)
+
       try {
-        const wait = this.make(item, depth)
-        if (wait) await wait
+        const pending = this.make(item, depth)
+        if (pending) await pending
       } catch (error) {
         report.failed(path, error)
       }
-      if (this.isFull()) await this.endWindow()
-      if (++this.entriesSeen % ENTRIES_PER_TURN === 0) await setImmediate().then(() => this.chunks.tasks.check())
+
+      this.filled++
+      if (this.filled >= this.window) await this.endWindow()
+
+      this.entriesSeen++
+      if (this.entriesSeen % ENTRIES_BETWEEN_YIELDS === 0) {
+        await setImmediate()
+        this.chunks.tasks.check()
+      }
     }
 
     const finish = this.step(folder, () => {
       if (depth > 0 || target.takesMetadata) this.entries.finishFolder(folder, keepsOwn)
-      anchor?.close()
-      if (anchor) this.anchors.delete(anchor)
+      if (anchor) {
+        anchor.close()
+        this.anchors.delete(anchor)
+      }
     })
-    const mayBeNeeded = this.hardLinks.size > linksBefore
-    ;(mayBeNeeded ? this.atEnd : this.afterWindow).push(finish)
+    const holdsLinkedFile = this.hardLinks.size > linksBefore
+    if (holdsLinkedFile) this.atEnd.push(finish)
+    else this.afterWindow.push(finish)
+
     if (anchor) this.filled += WINDOW.remote / ANCHORS_PER_WINDOW
   }
 
@@ -141,12 +160,18 @@ export class Restorer {
     return (isForeign || guard.isMountedOver(path, meta)) && hasOtherUses(path, meta, tree)
   }
 
+  /** Returns a promise only if there is something to wait for, so that a small file costs none. */
   private make(item: Item, depth: number): Promise<void> | undefined {
     const { meta, path, standing } = item
     const { report, guard } = this.run
+
     const refusal = whyIllegal(meta.name) ?? (standing && guard.whyUntouchable(item.destination, standing, meta))
-    if (refusal) return void report.refused(path, refusal)
+    if (refusal) {
+      report.refused(path, refusal)
+      return undefined
+    }
     if (standing?.collides) throw collision()
+
     if (meta.type === 'dir') {
       const isNew = this.entries.makeFolder(item)
       if (isNew) report.wrote(item, 0)
@@ -156,30 +181,48 @@ export class Restorer {
     const first = meta.hardlink === undefined ? undefined : this.hardLinks.get(meta.hardlink)
     // Two names of one file can differ, if it changed between their reads.
     if (first && sameSubstance(first.meta, meta)) {
-      const link = (): void =>
-        first.file?.state === 'failed' ? report.failedLike(path, first.path) : this.entries.link(first, item)
-      return void this.afterWindow.push(this.step(item, link))
+      this.linkAfterWindow(first, item)
+      return undefined
     }
+
     if (meta.problem !== undefined) report.flagged(item)
+
+    let file: OutputFile | undefined
     const isKept = this.entries.keep(item)
-    if (!isKept && meta.type !== 'file') this.entries.makeOther(item)
-    const file = !isKept && meta.type === 'file' ? new OutputFile(this.output, item) : undefined
+    if (!isKept) {
+      if (meta.type === 'file') file = new OutputFile(this.output, item)
+      else this.entries.makeOther(item)
+    }
+
     if (meta.hardlink !== undefined && !first) this.hardLinks.set(meta.hardlink, { ...item, file })
-    return file && this.wantContent(file, item)
+    return file ? this.wantContent(file, item) : undefined
+  }
+
+  /** The first name may not be written until this window ends. */
+  private linkAfterWindow(first: FirstName, item: Item): void {
+    const link = this.step(item, () => {
+      if (first.file?.state === 'failed') this.run.report.failedLike(item.path, first.path)
+      else this.entries.link(first, item)
+    })
+    this.afterWindow.push(link)
   }
 
   private wantContent(file: OutputFile, item: Item): Promise<void> | undefined {
-    const { content, size } = item.meta
-    const only = content!.depth === 0 && content!.parts.length === 1 ? content!.parts[0]!.link : null
-    if (!only && size > 0) return this.wantParts(file, item)
+    const { depth, parts } = item.meta.content!
+    const { size } = item.meta
+    const onlyChunk = depth === 0 && parts.length === 1 ? parts[0]!.link : null
+    if (!onlyChunk && size > 0) return this.wantParts(file, item)
+
     if (item.standing) file.stage()
-    if (!only)
-      return void file.chunkDone(
-        0,
-        writeChunk(file.writeAt(0), new Uint8Array(0), (what) => file.shortfall(what)),
-      )
-    this.chunks.want(only, size, file, 0)
-    file.allWanted()
+
+    if (onlyChunk) {
+      this.chunks.want(onlyChunk, size, file, 0)
+      file.allWanted()
+    } else {
+      const failure = writeChunk(file.writeAt(0), new Uint8Array(0), (what) => file.shortfall(what))
+      file.chunkDone(0, failure)
+    }
+    return undefined
   }
 
   private async wantParts(file: OutputFile, item: Item): Promise<void> {
@@ -189,7 +232,11 @@ export class Restorer {
         if (file.state === 'postponed') break
         if (link) this.chunks.want(link, length, file, offset)
         else file.advance(length)
-        if (offset > 0 && this.isFull()) await this.endWindow()
+
+        // The first part is counted with the file itself.
+        if (offset === 0) continue
+        this.filled++
+        if (this.filled >= this.window) await this.endWindow()
       }
     } catch (error) {
       file.fail(error)
@@ -208,17 +255,15 @@ export class Restorer {
     }
   }
 
-  private isFull(): boolean {
-    return ++this.filled >= this.window
-  }
-
+  /** Starts the window's writes, and queues what must follow them. The walk goes on meanwhile. */
   private async endWindow(): Promise<void> {
     const steps = this.afterWindow
     this.afterWindow = []
     this.filled = 0
     if (this.run.repo.store.remote) this.window = WINDOW.remote
-    const writes = Promise.all(await this.chunks.start())
-    const finished = this.windows.next(writes, async () => {
+
+    const writes = await this.chunks.start()
+    const finished = this.windows.next(Promise.all(writes), async () => {
       // Before the steps, which may link to these files or close their folders.
       for (const file of this.output.postponed.splice(0)) await file.writeInOrder(this.contentOf(file.item))
       for (const step of steps) step()
@@ -233,9 +278,11 @@ export class Restorer {
     }
   }
 
-  private async spilledMetadata(meta: Filemeta, path: string): Promise<Metadata> {
+  /** For an entry whose attributes may be in a blob of their own. */
+  private async loadMetadata(meta: Filemeta, path: string): Promise<Metadata> {
     try {
-      return this.metadata(meta, meta.xattrs === undefined ? undefined : await this.run.tree.xattrs(meta))
+      const xattrs = meta.xattrs === undefined ? undefined : await this.run.tree.xattrs(meta)
+      return this.metadata(meta, xattrs)
     } catch (error) {
       this.run.report.failed(path, error)
       // Those that the target has may be the only copy.

@@ -24,14 +24,18 @@ const NOT_CONTENT = /^lost\+found$|^\.larder-[0-9a-f]+\.part$|\.larder-aside(-\d
 /** Returns whether it is empty or absent. */
 export function checkTarget(target: string, overwrite: boolean): boolean {
   if (target === '') throw new LarderError('USAGE', 'The target is empty. Name a folder to restore into.')
+
   try {
-    if (readdirSync(osPath(target)).length === 0) return true
-    // The top of a new disk.
-    if (overwrite || readdirSync(osPath(target)).join() === 'lost+found') return false
+    const names = readdirSync(osPath(target))
+    if (names.length === 0) return true
+
+    const isTopOfNewDisk = names.length === 1 && names[0] === 'lost+found'
+    if (overwrite || isTopOfNewDisk) return false
   } catch (error) {
     if (errorCode(error) === 'ENOENT') return true
     throw targetFailure(target, error)
   }
+
   throw new LarderError(
     'NOT_EMPTY',
     `${target} is not empty, so nothing was restored: choose a new or empty folder, or pass --overwrite.`,
@@ -41,6 +45,7 @@ export function checkTarget(target: string, overwrite: boolean): boolean {
 /** Whether a folder that exists serves more than the snapshot's `folder`: it is sticky like /tmp, or has other content. */
 export async function hasOtherUses(path: string, folder: Filemeta, tree: TreeReader): Promise<boolean> {
   if (statSync(osPath(path)).mode & STICKY) return true
+
   const entries = await tree.list(folder, asFault)
   const saved = new Set(entries.map(({ name }) => name))
   try {
@@ -64,12 +69,15 @@ export async function keepsOwnMetadata(
   // The root's mode may have been all that shielded its contents.
   const { mode } = statSync(osPath(target))
   if ((mode & ~saved & 0o011) !== 0) {
-    const [own, original] = [mode, saved].map((bits) => (bits & 0o7777).toString(8))
     log.warn(
-      `${target} keeps its mode ${own}, so more users can enter it than the folder that was saved (${original}).`,
+      `${target} keeps its mode ${octal(mode)}, so more users can enter it than the folder that was saved (${octal(saved)}).`,
     )
   }
   return true
+}
+
+function octal(mode: number): string {
+  return (mode & 0o7777).toString(8)
 }
 
 export function makeTarget(
@@ -78,14 +86,18 @@ export function makeTarget(
   { isEmpty, keepsOwn }: { isEmpty: boolean; keepsOwn: boolean },
 ): Target {
   try {
-    const isNew = mkdirSync(osPath(target), { recursive: true }) !== undefined
+    const firstMade = mkdirSync(osPath(target), { recursive: true })
+    const isNew = firstMade !== undefined
     const path = realPath(target)
     const { mode, uid } = statSync(osPath(path))
+
     // A root with no mode stands for no real folder, and one file put back must not change the folder around it.
     const takesMetadata = root.meta.mode !== undefined && (isNew || (!root.only && !keepsOwn && !(mode & STICKY)))
+
     // Private until it has its own mode, which may be all that shields its contents.
     if (takesMetadata && isNew) chmodIfAble(path, (mode & 0o7000) | 0o700)
     else if (takesMetadata && uid === process.getuid?.() && (mode & 0o700) !== 0o700) chmodIfAble(path, mode | 0o700)
+
     return {
       path,
       isEmpty,

@@ -38,20 +38,25 @@ export interface ArchiveResult extends RestoreResult {
 export async function restoreArchive(repository: OpenRepository, options: ArchiveOptions): Promise<ArchiveResult> {
   const { format, output, overwrite = false, numericOwner = false, dryRun = false } = options
   if (format !== 'zip' && format !== 'tar') throw new LarderError('USAGE', 'The format must be "zip" or "tar".')
-  if (typeof output !== 'string' && typeof output !== 'function')
+  if (typeof output !== 'string' && typeof output !== 'function') {
     throw new LarderError('USAGE', 'The output must be a path or a function.')
+  }
   const replaces = typeof output === 'string' && checkArchiveFile(output, overwrite)
+
   const run = begin(repository, options)
   const { repo } = run
   repo.keys.requireFull('read the contents of files')
   if (replaces) new Guard(repo.store).refuseInsideRepository(output)
+
   const { snapshot, tree, picker } = await chooseEntries(run, options, kindsFor(options))
 
   return withProgress(options, 'restore', async (progress) => {
-    const report = new Report(Object.assign(progress, picker.totals), repo.log, options)
+    Object.assign(progress, picker.totals)
+    const report = new Report(progress, repo.log, options)
     const result: Pick<ArchiveResult, 'renamed' | 'cutAt'> = { renamed: [] }
     const events = eventsFor(report, result.renamed)
     const entries = picker.walk((path, error) => report.failed(path, error))
+
     if (dryRun) {
       for await (const entry of placeEntries(entries, format === 'zip' ? ZIP_RULES : {}, events)) {
         throwIfAborted(repo.signal)
@@ -63,12 +68,15 @@ export async function restoreArchive(repository: OpenRepository, options: Archiv
           ? zipArchive(repo, tree, entries, { ...events, ...NATIVE_CODEC })
           : tarArchive(repo, tree, entries, { ...events, numericOwner })
       const pieces = batched(archive, repo.signal)
-      if (typeof output === 'string') await saveArchive(pieces, output, overwrite)
-      else {
+
+      if (typeof output === 'string') {
+        await saveArchive(pieces, output, overwrite)
+      } else {
         const cutAt = await sendArchive(pieces, output)
         if (cutAt !== undefined) result.cutAt = cutAt
       }
     }
+
     await picker.warnOfSurprises(repo.log)
     return { ...report.resultFor(snapshot), ...result }
   })

@@ -1,7 +1,7 @@
 /** Where an archive's bytes go: into a file, or to the caller. */
 import { randomBytes } from 'node:crypto'
 import { lstatSync } from 'node:fs'
-import { open } from 'node:fs/promises'
+import { type FileHandle, open } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
 import { LarderError, throwIfAborted } from '@larder/core'
@@ -15,7 +15,7 @@ export type ArchiveReader = (bytes: AsyncIterable<Uint8Array>) => Promise<void>
 
 const BATCH_BYTES = 256 * 1024
 
-/** Joins small pieces, and gives timers and signals their turn. */
+/** Joins small pieces, and lets timers and signals run. */
 export async function* batched(pieces: AsyncIterable<Piece>, signal: AbortSignal | undefined): AsyncGenerator<Piece> {
   const held: Uint8Array[] = []
   let size = 0
@@ -26,8 +26,10 @@ export async function* batched(pieces: AsyncIterable<Piece>, signal: AbortSignal
       size += piece.length
       if (size < BATCH_BYTES) continue
     }
+
     await setImmediate()
     throwIfAborted(signal)
+
     if (size > 0) yield Buffer.concat(held.splice(0))
     size = 0
     if (!isSmall) yield piece
@@ -39,16 +41,18 @@ export async function* batched(pieces: AsyncIterable<Piece>, signal: AbortSignal
 export async function sendArchive(pieces: AsyncIterable<Piece>, reader: ArchiveReader): Promise<string | undefined> {
   let cutAt: string | undefined
   let isSent = false
+
   async function* bytes(): AsyncGenerator<Uint8Array> {
     for await (const piece of pieces) {
-      if (piece instanceof Uint8Array) yield piece
-      else {
+      if (!(piece instanceof Uint8Array)) {
         cutAt = piece.path
         break
       }
+      yield piece
     }
     isSent = true
   }
+
   await reader(bytes())
   if (isSent) return cutAt
   throw new LarderError('TARGET_FAILED', 'The archive is incomplete: its output took no more before the end.')
@@ -57,6 +61,7 @@ export async function sendArchive(pieces: AsyncIterable<Piece>, reader: ArchiveR
 /** Returns whether a file would be replaced. */
 export function checkArchiveFile(path: string, overwrite: boolean): boolean {
   if (path === '' || path.endsWith('/')) throw new LarderError('USAGE', `An archive needs a file name, not "${path}".`)
+
   let standing: ReturnType<typeof lstatSync>
   try {
     lstatSync(osPath(dirname(path)))
@@ -64,11 +69,14 @@ export function checkArchiveFile(path: string, overwrite: boolean): boolean {
   } catch (error) {
     throw asTargetFailure(path, error)
   }
+
   // A rename would replace a device, a pipe or a link, and not write to it.
-  if (standing && !standing.isFile())
+  if (standing && !standing.isFile()) {
     throw new LarderError('TARGET_FAILED', `"${path}" is not a regular file. Name one, or use - and redirect stdout.`)
-  if (standing && !overwrite)
+  }
+  if (standing && !overwrite) {
     throw new LarderError('NOT_EMPTY', `"${path}" exists. Choose another name, or replace it with --overwrite.`)
+  }
   return standing !== undefined
 }
 
@@ -78,30 +86,44 @@ export async function saveArchive(pieces: AsyncIterable<Piece>, path: string, ov
   const failed = (error: unknown): never => {
     throw asTargetFailure(path, error)
   }
+
   const file = await open(osPath(temporary), 'wx', 0o600).catch(failed)
   try {
     let end = 0
     for await (const piece of pieces) {
       if (piece instanceof Uint8Array) {
-        for (const start = end; end < start + piece.length; )
-          end += (await file.write(piece, end - start, undefined, end).catch(failed)).bytesWritten
+        await writeAll(file, piece, end).catch(failed)
+        end += piece.length
       } else {
         end -= piece.takeBack
         await file.truncate(end).catch(failed)
       }
     }
+
     await file.sync().catch((error) => {
       if (!['EINVAL', 'ENOTSUP', 'ENOSYS'].includes(errorCode(error) ?? '')) failed(error)
     })
     await file.close().catch(failed)
+
+    // Again, since something may have taken the name while the archive was written.
     checkArchiveFile(path, overwrite)
     moveIntoPlace(temporary, path, overwrite)
   } catch (error) {
-    if (error instanceof CutShort)
+    if (error instanceof CutShort) {
       throw new LarderError('TARGET_FAILED', `Could not write "${path}": ${error.message}.`)
+    }
+
     await file.close().catch(() => {})
     removeQuietly(temporary)
     throw error instanceof LarderError ? error : asTargetFailure(path, error)
+  }
+}
+
+async function writeAll(file: FileHandle, bytes: Uint8Array, position: number): Promise<void> {
+  let done = 0
+  while (done < bytes.length) {
+    const { bytesWritten } = await file.write(bytes, done, undefined, position + done)
+    done += bytesWritten
   }
 }
 

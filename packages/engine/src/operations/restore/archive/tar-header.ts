@@ -1,5 +1,6 @@
 /** A ustar header, after a pax header with whatever does not fit in it. */
 import { type EntryType, type Filemeta, isCleanText, nameToBytes, splitTime, type Xattr } from '@larder/core'
+import { modeOf } from '../../../workers/metadata.ts'
 
 export const TAR_BLOCK = 512
 
@@ -14,6 +15,11 @@ const TYPE_FLAGS: Record<EntryType, string> = {
 /** Where each field starts, and its width. They are named as pax names them. */
 const TEXTS = { path: [0, 100], linkpath: [157, 100], uname: [265, 32], gname: [297, 32] } as const
 const NUMBERS = { mode: [100, 8], uid: [108, 8], gid: [116, 8], size: [124, 12], mtime: [136, 12] } as const
+const CHECKSUM_AT = 148
+const TYPE_AT = 156
+const MAGIC_AT = 257
+/** The major number, and then the minor, of 8 bytes each. */
+const DEVICE_AT = 329
 
 export interface TarItem {
   place: string
@@ -27,37 +33,48 @@ export function tarHeader({ place, meta, xattrs, linkTo }: TarItem, numericOwner
   const block = Buffer.alloc(TAR_BLOCK)
   const records: Uint8Array[] = []
   let isBinary = false
+
   const text = (key: keyof typeof TEXTS, value = ''): void => {
-    const [[at, width], bytes] = [TEXTS[key], nameToBytes(value)]
+    const [at, width] = TEXTS[key]
+    const bytes = nameToBytes(value)
     block.set(bytes.subarray(0, width - 1), at)
+
     // The plain field has no character set, which suits ASCII and bytes that are not text.
     if (bytes.length < width && (bytes.length === value.length || !isCleanText(value))) return
+
     isBinary ||= !isCleanText(value)
     records.push(record(key, bytes))
   }
+
   const number = (key: keyof typeof NUMBERS, value = 0): void => {
-    if (!putOctal(block, NUMBERS[key], value)) records.push(record(key, Buffer.from(String(value))))
+    const fits = putOctal(block, NUMBERS[key], value)
+    if (!fits) records.push(record(key, Buffer.from(String(value))))
   }
 
   text('path', meta.type === 'dir' ? `${place}/` : place)
   text('linkpath', linkTo ?? meta.target)
   text('uname', numericOwner ? '' : meta.user)
   text('gname', numericOwner ? '' : meta.group)
-  number('mode', meta.type === 'symlink' ? 0o777 : (meta.mode ?? (meta.type === 'dir' ? 0o755 : 0o644)))
+  number('mode', modeOf(meta) ?? 0o777)
   number('uid', meta.uid)
   number('gid', meta.gid)
   number('size', meta.type === 'file' && linkTo === undefined ? meta.size : 0)
+
   const [seconds, nanoseconds] = splitTime(meta.mtime)
-  if (!putOctal(block, NUMBERS.mtime, Number(seconds)) || nanoseconds > 0)
-    records.push(record('mtime', Buffer.from(decimalTime(meta.mtime))))
+  const secondsFit = putOctal(block, NUMBERS.mtime, Number(seconds))
+  if (!secondsFit || nanoseconds > 0) records.push(record('mtime', Buffer.from(decimalTime(meta.mtime))))
+
   for (const [i, value] of (meta.device ?? []).entries()) {
-    const at = 329 + 8 * i
-    if (putOctal(block, [at, 8], value)) continue
+    const at = DEVICE_AT + 8 * i
+    const fits = putOctal(block, [at, 8], value)
     // Pax has no keyword for these. The top bit marks GNU's binary form.
-    block.writeBigUInt64BE((1n << 63n) | BigInt(value), at)
+    if (!fits) block.writeBigUInt64BE((1n << 63n) | BigInt(value), at)
   }
-  for (const { name, value } of xattrs)
-    records.push(record(`SCHILY.xattr.${name.replaceAll('%', '%25').replaceAll('=', '%3D')}`, value))
+
+  for (const { name, value } of xattrs) {
+    const escaped = name.replaceAll('%', '%25').replaceAll('=', '%3D')
+    records.push(record(`SCHILY.xattr.${escaped}`, value))
+  }
   if (isBinary) records.unshift(record('hdrcharset', Buffer.from('BINARY')))
 
   seal(block, linkTo === undefined ? TYPE_FLAGS[meta.type] : '1')
@@ -98,9 +115,11 @@ function putOctal(block: Buffer, [at, width]: readonly [number, number], value: 
 }
 
 function seal(block: Buffer, typeFlag: string): void {
-  block.write(typeFlag, 156)
-  block.write('ustar\u000000', 257)
-  block.fill(' ', 148, 156)
+  block.write(typeFlag, TYPE_AT)
+  block.write('ustar\u000000', MAGIC_AT)
+
+  // The checksum counts its own field as spaces.
+  block.fill(' ', CHECKSUM_AT, TYPE_AT)
   const sum = block.reduce((total, byte) => total + byte, 0)
-  block.write(`${sum.toString(8).padStart(6, '0')}\0`, 148)
+  block.write(`${sum.toString(8).padStart(6, '0')}\0`, CHECKSUM_AT)
 }

@@ -31,6 +31,7 @@ export async function* tarArchive(
     faults.set(path, error)
     options.onFault(path, error)
   }
+
   const linked = withHardLinks(placeEntries(entries, {}, options))
   for await (const member of readMembers(repo, tree, linked, { ...options, onFault })) {
     const { path, place, meta, first } = member.entry
@@ -40,9 +41,14 @@ export async function* tarArchive(
       options.onFault(path, inherited)
       continue
     }
-    const xattrs = await tree.xattrs(meta).catch((error) => void options.onFault(path, asFault(error)))
-    const header = tarHeader({ place, meta, xattrs: xattrs ?? [], linkTo: first?.place }, options.numericOwner)
+
+    const xattrs = await tree.xattrs(meta).catch((error) => {
+      options.onFault(path, asFault(error))
+      return []
+    })
+    const header = tarHeader({ place, meta, xattrs, linkTo: first?.place }, options.numericOwner)
     yield header
+
     let size = 0
     for (const pieces of [member.head, member.rest ?? []]) {
       for await (const piece of pieces) {
@@ -50,9 +56,11 @@ export async function* tarArchive(
         yield piece
       }
     }
+
     yield member.isBroken ? { takeBack: header.length + size, path } : tarPadding(size)
     if (first) options.onBytes?.(meta.size)
   }
+
   yield new Uint8Array(2 * TAR_BLOCK)
 }
 
@@ -62,6 +70,7 @@ async function* withHardLinks(entries: AsyncIterable<Placed>): AsyncGenerator<Li
     const group = entry.meta.type === 'dir' ? undefined : entry.meta.hardlink
     const first = group === undefined ? undefined : firsts.get(group)
     if (group !== undefined && !first) firsts.set(group, entry)
+
     // Two names of one file can differ, if it changed between their reads.
     yield first && sameSubstance(first.meta, entry.meta) ? { ...entry, first } : entry
   }
