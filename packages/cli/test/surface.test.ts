@@ -4,7 +4,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import * as library from '../../engine/src/library.ts'
 import { commands } from '../src/commands/index.ts'
-import { commonFlags } from '../src/input/flags.ts'
+import { commonFlags } from '../src/options/shared.ts'
 import { observeRuns } from './surface-runs.ts'
 import { observeVariables } from './surface-variables.ts'
 

@@ -2,11 +2,11 @@ import { gdriveSignIn, parseGdriveClient } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
-import { textFlag } from '../input/flags.ts'
 import { parsePort } from '../input/values.ts'
+import { networkOf, tokenFileFlag } from '../options/gdrive.ts'
+import { textFlag } from '../options/shared.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 import { openBrowser } from '../process/browser.ts'
-import { networkOf, tokenFileFlag } from '../sources/gdrive-flags.ts'
 import { loadSignIn, prepareFolder, readCredentials, saveSignIn, tokenPath } from '../sources/gdrive-token.ts'
 
 export default class Auth extends LarderCommand<typeof Auth> {

@@ -1,7 +1,7 @@
 import { readFile } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
-import { filterFlags, filterOf, SNAPSHOT_HELP } from '../input/flags.ts'
+import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { open } from '../repository/open.ts'
 

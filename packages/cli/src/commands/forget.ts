@@ -11,7 +11,7 @@ import {
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
-import { countFlag, filterFlags, filterOf, SNAPSHOT_HELP, textFlag } from '../input/flags.ts'
+import { countFlag, filterFlags, filterOf, SNAPSHOT_HELP, textFlag } from '../options/shared.ts'
 import { pruneFlags, pruneOptionsOf, reportPrune } from '../output/pruning.ts'
 import { reportForget } from '../output/retention.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'

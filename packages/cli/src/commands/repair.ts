@@ -1,7 +1,7 @@
 import { type RepairResult, repair, shortId } from '@larder/engine'
 import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
-import { textFlag } from '../input/flags.ts'
+import { textFlag } from '../options/shared.ts'
 import { formatCount, plural } from '../output/format.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { openToRepair } from '../repository/open.ts'

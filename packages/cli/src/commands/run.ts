@@ -1,7 +1,7 @@
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
 import { type CommonFlags, LarderCommand } from '../dispatch/command.ts'
-import { commonFlags, textFlag } from '../input/flags.ts'
+import { commonFlags, textFlag } from '../options/shared.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 
 export default class Run extends LarderCommand<typeof Run> {

@@ -1,7 +1,7 @@
 import { listSnapshots, type SnapshotInfo, shortId } from '@larder/engine'
 import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
-import { filterFlags, filterOf } from '../input/flags.ts'
+import { filterFlags, filterOf } from '../options/shared.ts'
 import { formatBytes, formatCount, formatTime, plural } from '../output/format.ts'
 import { parseAge, staleGroups } from '../output/freshness.ts'
 import { EXIT, type Status } from '../output/status.ts'

@@ -2,7 +2,7 @@ import { type SnapshotStats, type StatsResult, shortId, stats } from '@larder/en
 import * as Args from '@oclif/core/args'
 import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
-import { countFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../input/flags.ts'
+import { countFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
 import { formatBytes, formatCount, formatTime, plural } from '../output/format.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 import { type Column, table } from '../output/table.ts'

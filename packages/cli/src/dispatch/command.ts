@@ -1,7 +1,7 @@
 import type { OperationOptions } from '@larder/engine'
 import type { Config, Interfaces } from '@oclif/core'
 import { Command } from '@oclif/core/command'
-import { commonFlags } from '../input/flags.ts'
+import { commonFlags } from '../options/shared.ts'
 import type { Output } from '../output/output.ts'
 import type { Status } from '../output/status.ts'
 import type { Io } from '../process/io.ts'

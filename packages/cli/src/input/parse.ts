@@ -4,8 +4,8 @@ import { LarderError, messageOf } from '@larder/engine'
 import type { Interfaces } from '@oclif/core'
 import { parse } from '@oclif/core/parser'
 import type { CommandClass, CommandTable, CommonFlags, Invocation } from '../dispatch/command.ts'
+import { commonFlags } from '../options/shared.ts'
 import { usageError } from '../output/status.ts'
-import { commonFlags } from './flags.ts'
 
 type FlagTable = Interfaces.FlagInput
 type Token = ReturnType<typeof tokenize>[number]

@@ -6,10 +6,10 @@ import type { AST } from 'toml-eslint-parser'
 import Backup from '../commands/backup.ts'
 import Check from '../commands/check.ts'
 import Forget from '../commands/forget.ts'
-import { commonFlags, textFlag } from '../input/flags.ts'
+import { driveFlags } from '../options/gdrive.ts'
+import { commonFlags, textFlag } from '../options/shared.ts'
 import { pruneFlags } from '../output/pruning.ts'
 import { usageError } from '../output/status.ts'
-import { driveFlags } from '../sources/gdrive-flags.ts'
 import type { Entry } from './toml.ts'
 
 type Flag = Interfaces.FlagInput[string]

@@ -13,7 +13,7 @@ import {
 import type { Config } from '@oclif/core'
 import Check from '../commands/check.ts'
 import type { Context } from '../dispatch/command.ts'
-import { readPatterns } from '../input/exclude.ts'
+import { readPatterns } from '../options/exclude.ts'
 import { entryLines, unreadSummary } from '../output/entry-errors.ts'
 import { formatBytes, formatCount, plural } from '../output/format.ts'
 import { Output } from '../output/output.ts'

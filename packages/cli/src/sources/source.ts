@@ -4,11 +4,11 @@ import type { Interfaces } from '@oclif/core'
 import * as Flags from '@oclif/core/flags'
 import type { CommonFlags, Context } from '../dispatch/command.ts'
 import { isStdin } from '../input/files.ts'
-import { textFlag } from '../input/flags.ts'
 import { readPathList } from '../input/path-list.ts'
+import { driveFlags, driveOf, networkOf } from '../options/gdrive.ts'
+import { textFlag } from '../options/shared.ts'
 import { usageError } from '../output/status.ts'
 import { driveSource, isDrivePath } from './gdrive.ts'
-import { driveFlags, driveOf, networkOf } from './gdrive-flags.ts'
 
 export const sourceFlags = {
   'files-from': textFlag({

@@ -3,7 +3,7 @@ import { resolve } from 'node:path'
 import type { SnapshotFilter } from '@larder/engine'
 import type { Interfaces } from '@oclif/core'
 import * as Flags from '@oclif/core/flags'
-import { parseCount, parseRate, parseSeconds, parseText } from './values.ts'
+import { parseCount, parseRate, parseSeconds, parseText } from '../input/values.ts'
 
 export const SNAPSHOT_HELP = '"latest", an id or a unique prefix of one'
 

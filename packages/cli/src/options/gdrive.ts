@@ -2,10 +2,10 @@
 import type { Interfaces } from '@oclif/core'
 import * as Flags from '@oclif/core/flags'
 import type { CommonFlags } from '../dispatch/command.ts'
-import { inGroup, textFlag } from '../input/flags.ts'
 import type { KeyValue } from '../input/values.ts'
 import { usageError } from '../output/status.ts'
-import type { DriveChoice, NetworkChoice } from './gdrive.ts'
+import type { DriveChoice, NetworkChoice } from '../sources/gdrive.ts'
+import { inGroup, textFlag } from './shared.ts'
 
 export const tokenFileFlag = () =>
   textFlag({

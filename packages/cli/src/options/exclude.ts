@@ -1,7 +1,7 @@
 import { type Pattern, patternsIn } from '@larder/engine'
+import { readTextFile } from '../input/files.ts'
 import type { Io } from '../process/io.ts'
-import { readTextFile } from './files.ts'
-import { textFlag } from './flags.ts'
+import { textFlag } from './shared.ts'
 
 const LARGEST_FILE = 1024 * 1024
 
