@@ -1,10 +1,9 @@
 import { gdriveSignIn, parseGdriveClient } from '@larder/engine'
 import * as Args from '@oclif/core/args'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
 import { parsePort } from '../input/values.ts'
+import { flag } from '../options/declare.ts'
 import { networkOf, tokenFileFlag } from '../options/gdrive.ts'
-import { textFlag } from '../options/shared.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 import { openBrowser } from '../process/browser.ts'
 import { loadSignIn, prepareFolder, readCredentials, saveSignIn, tokenPath } from '../sources/gdrive-token.ts'
@@ -24,16 +23,19 @@ export default class Auth extends LarderCommand<typeof Auth> {
     service: Args.string({ description: 'The service to sign in to', options: ['gdrive'], required: true }),
   }
   static override flags = {
-    client: textFlag({
+    client: flag.value({
       helpValue: 'FILE',
       summary: "The OAuth client's JSON file. By default, the client of the last sign-in.",
+      detail: 'It must be a "Desktop app" client.',
     }),
-    port: Flags.custom<number>({ parse: async (input) => parsePort(input) })({
+    port: flag.value({
+      parse: parsePort,
       helpValue: 'PORT',
       summary: 'Wait for the browser on this port of 127.0.0.1, so that SSH can forward it.',
+      detail: 'By default any free one.',
     }),
-    'no-browser': Flags.boolean({ summary: 'Only print the address.' }),
-    'gdrive-token-file': tokenFileFlag(),
+    'no-browser': flag.toggle({ summary: 'Only print the address.' }),
+    'gdrive-token-file': tokenFileFlag,
   }
 
   async run(): Promise<Status> {

@@ -2,7 +2,6 @@ import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { type CommandSpec, SCRIPTS } from '../output/completion.ts'
 import { EXIT, type Status } from '../output/status.ts'
-import { commands } from './index.ts'
 
 export default class Completion extends LarderCommand<typeof Completion> {
   static override summary = 'Print a script that completes commands and flags in a shell.'
@@ -17,7 +16,7 @@ export default class Completion extends LarderCommand<typeof Completion> {
 
   async run(): Promise<Status> {
     const specs: CommandSpec[] = []
-    for (const [name, load] of Object.entries(commands)) {
+    for (const [name, load] of Object.entries(this.commands)) {
       const { summary = '', args, flags, baseFlags } = (await load()).default
       const shown = Object.entries({ ...flags, ...baseFlags }).filter(([, { hidden }]) => !hidden)
       specs.push({

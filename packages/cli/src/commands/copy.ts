@@ -1,8 +1,7 @@
 import { type CopyResult, copy, shortId } from '@larder/engine'
 import * as Args from '@oclif/core/args'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
-import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
+import { dryRunFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
 import { reportFailures } from '../output/failures.ts'
 import { formatBytes, formatCount, plural } from '../output/format.ts'
 import type { Status } from '../output/status.ts'
@@ -22,7 +21,7 @@ export default class Copy extends LarderCommand<typeof Copy> {
   static override args = { snapshot: Args.string({ description: SNAPSHOT_HELP, multiple: true }) }
   static override flags = {
     ...destinationFlags,
-    'dry-run': Flags.boolean({ char: 'n', summary: 'List what would be copied, and change nothing.' }),
+    'dry-run': dryRunFlag('List what would be copied, and change nothing.'),
     ...filterFlags,
   }
 

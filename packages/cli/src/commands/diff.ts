@@ -1,25 +1,25 @@
 import { type Change, diff, diffLive, type LiveDiffOptions } from '@larder/engine'
 import * as Args from '@oclif/core/args'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
-import { readPathList } from '../input/path-list.ts'
-import { excludeFlags, readPatterns } from '../options/exclude.ts'
-import { filterFlags, filterOf, SNAPSHOT_HELP, textFlag } from '../options/shared.ts'
+import { backupFlags, backupOptionsOf } from '../options/backup.ts'
+import { flag } from '../options/declare.ts'
+import { excludeFlags } from '../options/exclude.ts'
+import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
+import { localFlags, localOptionsOf } from '../options/source.ts'
 import { formatBytes, formatCount, plural } from '../output/format.ts'
 import { shownPath } from '../output/paths.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 import { open } from '../repository/open.ts'
-import { refuseSharedStdin, sourceFlags } from '../sources/source.ts'
-import Backup from './backup.ts'
+import { refuseSharedStdin } from '../sources/source.ts'
 
 const liveFlags = {
   ...excludeFlags,
-  'exclude-caches': Backup.flags['exclude-caches'],
-  'exclude-larger-than': Backup.flags['exclude-larger-than'],
-  'files-from': textFlag({ helpValue: 'FILE', multiple: true, summary: 'A list of paths that the backup had.' }),
-  'one-file-system': sourceFlags['one-file-system'],
-  'ignore-inode': sourceFlags['ignore-inode'],
-  force: Backup.flags.force,
+  'exclude-caches': backupFlags['exclude-caches'],
+  'exclude-larger-than': backupFlags['exclude-larger-than'],
+  'files-from': flag.list({ helpValue: 'FILE', summary: 'A list of paths that the backup had.' }),
+  'one-file-system': localFlags['one-file-system'],
+  'ignore-inode': localFlags['ignore-inode'],
+  force: backupFlags.force,
 }
 
 export default class Diff extends LarderCommand<typeof Diff> {
@@ -34,7 +34,7 @@ export default class Diff extends LarderCommand<typeof Diff> {
     to: Args.string({ description: 'The snapshot to compare it with' }),
   }
   static override flags = {
-    live: Flags.boolean({ summary: 'Compare with the local files as they are now.' }),
+    live: flag.toggle({ summary: 'Compare with the local files as they are now.' }),
     ...liveFlags,
     ...filterFlags,
   }
@@ -42,8 +42,8 @@ export default class Diff extends LarderCommand<typeof Diff> {
   async run(): Promise<Status> {
     const { flags, out } = this
     const { from, to } = this.args
-    if (flags.live === true ? to !== undefined : to === undefined)
-      throw usageError('Give either two snapshots, or one and --live.')
+    const hasSecond = to !== undefined
+    if (hasSecond === Boolean(flags.live)) throw usageError('Give either two snapshots, or one and --live.')
     const stray = Object.keys(liveFlags).find((name) => flags[name as keyof typeof liveFlags] !== undefined)
     if (stray && !flags.live) throw usageError(`--${stray} applies only with --live: leave it out.`)
 
@@ -72,17 +72,11 @@ export default class Diff extends LarderCommand<typeof Diff> {
   private async liveOptions(): Promise<LiveDiffOptions> {
     const { flags, io } = this
     refuseSharedStdin(this)
-    const lists = []
-    for (const file of flags['files-from'] ?? []) lists.push(await readPathList(file, io))
-    return {
-      lists,
-      exclude: await readPatterns(flags.exclude, flags['exclude-file'], io),
-      excludeCaches: flags['exclude-caches'],
-      excludeLargerThan: flags['exclude-larger-than'],
-      oneFileSystem: flags['one-file-system'],
-      ignoreInode: flags['ignore-inode'],
-      force: flags.force,
-    }
+
+    const local = await localOptionsOf(flags, io)
+    // Its --tag and --account are filters, and not the flags of backup that have those names.
+    const given = Object.entries(flags).filter(([name]) => Object.hasOwn(liveFlags, name))
+    return { ...local, ...(await backupOptionsOf(Object.fromEntries(given), io)) }
   }
 }
 

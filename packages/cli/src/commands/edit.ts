@@ -1,9 +1,10 @@
 import { checkEditOptions, type EditOptions, edit, shortId } from '@larder/engine'
 import * as Args from '@oclif/core/args'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
+import { anyText } from '../input/values.ts'
+import { flag } from '../options/declare.ts'
 import { excludeFlags, readPatterns } from '../options/exclude.ts'
-import { filterFlags, filterOf, SNAPSHOT_HELP, textFlag } from '../options/shared.ts'
+import { dryRunFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
 import { reportFailures } from '../output/failures.ts'
 import { formatCount, plural } from '../output/format.ts'
 import type { Status } from '../output/status.ts'
@@ -23,19 +24,22 @@ export default class Edit extends LarderCommand<typeof Edit> {
   ]
   static override args = { snapshot: Args.string({ description: SNAPSHOT_HELP, multiple: true }) }
   static override flags = {
-    all: Flags.boolean({ summary: 'Edit every snapshot that the filters let through.' }),
-    label: Flags.string({ helpValue: 'TEXT', summary: 'The new label, or "" for none.' }),
-    'add-tag': textFlag({ helpValue: 'TAG', multiple: true, summary: 'Add this tag. Repeatable.' }),
-    'remove-tag': textFlag({ helpValue: 'TAG', multiple: true, summary: 'Remove this tag. Repeatable.' }),
+    all: flag.toggle({
+      summary: 'Edit every snapshot that the filters let through.',
+      detail: 'Give it in place of ids.',
+    }),
+    label: flag.value({ parse: anyText, helpValue: 'TEXT', summary: 'The new label, or "" for none.' }),
+    'add-tag': flag.list({ helpValue: 'TAG', summary: 'Add this tag. Repeatable.' }),
+    'remove-tag': flag.list({ helpValue: 'TAG', summary: 'Remove this tag. Repeatable.' }),
     ...excludeFlags,
-    'dry-run': Flags.boolean({ char: 'n', summary: 'Show what would change, and change nothing.' }),
+    'dry-run': dryRunFlag('Show what would change, and change nothing.'),
     ...filterFlags,
   }
 
   async run(): Promise<Status> {
     const { args, flags, out } = this
     const { all, label, 'add-tag': addTags, 'remove-tag': removeTags, 'dry-run': dryRun } = flags
-    const exclude = await readPatterns(flags.exclude, flags['exclude-file'], this.io)
+    const exclude = await readPatterns(flags, this.io)
     const changes = { label, addTags, removeTags, exclude }
     const options: EditOptions = {
       ...this.operation,

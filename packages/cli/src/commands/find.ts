@@ -1,7 +1,7 @@
 import { find, shortId } from '@larder/engine'
 import * as Args from '@oclif/core/args'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
+import { flag } from '../options/declare.ts'
 import { filterFlags, filterOf } from '../options/shared.ts'
 import { formatBytes, formatTime, plural } from '../output/format.ts'
 import { shownPath } from '../output/paths.ts'
@@ -19,7 +19,7 @@ export default class Find extends LarderCommand<typeof Find> {
     pattern: Args.string({ description: 'Quote it, so that the shell leaves it alone', required: true }),
   }
   static override flags = {
-    'ignore-case': Flags.boolean({ char: 'i', summary: 'Match upper and lower case alike.' }),
+    'ignore-case': flag.toggle({ char: 'i', summary: 'Match upper and lower case alike.' }),
     ...filterFlags,
   }
 

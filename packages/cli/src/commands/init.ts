@@ -1,6 +1,6 @@
 import { addKey } from '@larder/engine'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
+import { flag } from '../options/declare.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 import { deliverPhrase } from '../password/phrase.ts'
 import { askYesOrNo } from '../password/prompt.ts'
@@ -16,8 +16,11 @@ export default class Init extends LarderCommand<typeof Init> {
     'larder init -r /mnt/disk/larder --password-file ~/.larder-password',
   ]
   static override flags = {
-    'no-password': Flags.boolean({ summary: 'Let anyone who can read the repository open it.' }),
-    recovery: Flags.boolean({ summary: 'Also make a recovery phrase, and print it, without asking.' }),
+    'no-password': flag.toggle({
+      summary: 'Let anyone who can read the repository open it.',
+      detail: 'Password variables are ignored, and must be unset to open it later.',
+    }),
+    recovery: flag.toggle({ summary: 'Also make a recovery phrase, and print it, without asking.' }),
   }
 
   async run(): Promise<Status> {

@@ -9,10 +9,9 @@ import {
   shortId,
 } from '@larder/engine'
 import * as Args from '@oclif/core/args'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
 import { isStdin } from '../input/files.ts'
-import { textFlag } from '../options/shared.ts'
+import { flag } from '../options/declare.ts'
 import { formatTime } from '../output/format.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 import { type Column, table } from '../output/table.ts'
@@ -63,14 +62,26 @@ export default class Key extends LarderCommand<typeof Key> {
     id: Args.string({ description: 'For remove and passwd: the id of a key, or a unique prefix of one' }),
   }
   static override flags = {
-    'new-password-file': textFlag({
+    'new-password-file': flag.value({
       helpValue: 'FILE',
       summary: 'Take the new password from the first line of a file. By default it is asked for.',
+      detail: 'For `add` and `passwd`. The prompt asks twice.',
     }),
-    'age-recipient': textFlag({ helpValue: 'RECIPIENT', summary: 'Add a key for this age recipient (age1…).' }),
-    recovery: Flags.boolean({ summary: 'Add a 24-word recovery phrase, and print it once.' }),
-    'backup-only': Flags.boolean({ summary: "The new key can back up and list, but not read files' contents." }),
-    label: textFlag({ helpValue: 'TEXT', summary: 'A name for the new key. It is stored unencrypted.' }),
+    'age-recipient': flag.value({
+      helpValue: 'RECIPIENT',
+      summary: 'Add a key for this age recipient (age1…).',
+      detail: 'It must be an X25519 recipient.',
+    }),
+    recovery: flag.toggle({ summary: 'Add a 24-word recovery phrase, and print it once.' }),
+    'backup-only': flag.toggle({
+      summary: "The new key can back up and list, but not read files' contents.",
+      detail: 'For a password or an age key.',
+    }),
+    label: flag.value({
+      helpValue: 'TEXT',
+      summary: 'A name for the new key. It is stored unencrypted.',
+      detail: 'At most 200 characters.',
+    }),
   }
 
   async run(): Promise<Status> {

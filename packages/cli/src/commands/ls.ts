@@ -1,7 +1,7 @@
 import { type EntryInfo, listEntries } from '@larder/engine'
 import * as Args from '@oclif/core/args'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
+import { flag } from '../options/declare.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
 import { longLine, treeNamer } from '../output/entries.ts'
 import { EXIT, type Status } from '../output/status.ts'
@@ -16,9 +16,13 @@ export default class Ls extends LarderCommand<typeof Ls> {
     path: Args.string({ description: "A folder or file, relative to the snapshot's root" }),
   }
   static override flags = {
-    long: Flags.boolean({ char: 'l', summary: 'Show modes, owners, sizes, times and link targets.' }),
-    recursive: Flags.boolean({ char: 'R', summary: 'List the folders within, too.' }),
-    tree: Flags.boolean({ summary: 'List everything, indented by folder.' }),
+    long: flag.toggle({
+      char: 'l',
+      summary: 'Show modes, owners, sizes, times and link targets.',
+      detail: "A folder's size is that of all files beneath it.",
+    }),
+    recursive: flag.toggle({ char: 'R', summary: 'List the folders within, too.' }),
+    tree: flag.toggle({ summary: 'List everything, indented by folder.' }),
     ...filterFlags,
   }
 

@@ -1,7 +1,8 @@
 import { prune } from '@larder/engine'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
-import { pruneFlags, pruneOptionsOf, reportPrune } from '../output/pruning.ts'
+import { pruneFlags, pruneOptionsOf } from '../options/prune.ts'
+import { dryRunFlag } from '../options/shared.ts'
+import { reportPrune } from '../output/pruning.ts'
 import type { Status } from '../output/status.ts'
 import { open } from '../repository/open.ts'
 
@@ -14,7 +15,7 @@ export default class Prune extends LarderCommand<typeof Prune> {
   static override examples = ['larder prune --dry-run', 'larder prune --max-unused 10% --max-repack-size 2G']
   static override flags = {
     ...pruneFlags,
-    'dry-run': Flags.boolean({ char: 'n', summary: 'Estimate what would be freed, and change nothing.' }),
+    'dry-run': dryRunFlag('Estimate what would be freed, and change nothing.'),
   }
 
   async run(): Promise<Status> {

@@ -1,7 +1,7 @@
 import { type RepairResult, repair, shortId } from '@larder/engine'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
-import { textFlag } from '../options/shared.ts'
+import { flag } from '../options/declare.ts'
+import { dryRunFlag } from '../options/shared.ts'
 import { formatCount, plural } from '../output/format.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { openToRepair } from '../repository/open.ts'
@@ -17,15 +17,16 @@ export default class Repair extends LarderCommand<typeof Repair> {
     'while damage remains.'
   static override examples = ['larder repair', 'larder repair --pack 9c41d07e', 'larder repair --snapshots --dry-run']
   static override flags = {
-    snapshots: Flags.boolean({
+    snapshots: flag.toggle({
       summary: 'Rewrite snapshots around what is lost, and delete those that are unreadable. This cannot be undone.',
+      detail: 'A snapshot is unreadable when its own object is lost.',
     }),
-    pack: textFlag({
+    pack: flag.list({
       helpValue: 'ID',
-      multiple: true,
       summary: 'Read only this pack in full, as "larder check" names it. Repeatable.',
+      detail: "A prefix of the id will do. The other packs' footers are still checked.",
     }),
-    'dry-run': Flags.boolean({ char: 'n', summary: 'Say what would be done, and change nothing.' }),
+    'dry-run': dryRunFlag('Say what would be done, and change nothing.'),
   }
 
   async run(): Promise<Status> {

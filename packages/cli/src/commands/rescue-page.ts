@@ -2,8 +2,8 @@ import { lstatSync, readFileSync, writeFileSync } from 'node:fs'
 import { LarderError, nameToBytes } from '@larder/engine'
 import { isRescuePage, rescuePage } from '@larder/web/rescue'
 import * as Args from '@oclif/core/args'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
+import { flag } from '../options/declare.ts'
 import { formatBytes, reasonOf } from '../output/format.ts'
 import { EXIT, type Status } from '../output/status.ts'
 
@@ -20,7 +20,7 @@ export default class RescuePage extends LarderCommand<typeof RescuePage> {
     file: Args.string({ description: 'Where to write it', required: true }),
   }
   static override flags = {
-    overwrite: Flags.boolean({ summary: 'Replace the file, whatever it holds.' }),
+    overwrite: flag.toggle({ summary: 'Replace the file, whatever it holds.' }),
   }
 
   async run(): Promise<Status> {

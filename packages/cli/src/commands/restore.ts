@@ -8,10 +8,10 @@ import {
   shortId,
 } from '@larder/engine'
 import * as Args from '@oclif/core/args'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
+import { flag } from '../options/declare.ts'
 import { excludeFlags, readPatterns } from '../options/exclude.ts'
-import { filterFlags, filterOf, SNAPSHOT_HELP, textFlag } from '../options/shared.ts'
+import { dryRunFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
 import { formatBytes, formatDuration, formatTime, plural } from '../output/format.ts'
 import { errorLines, renameLines } from '../output/restore-warnings.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
@@ -37,20 +37,20 @@ export default class Restore extends LarderCommand<typeof Restore> {
     snapshot: Args.string({ description: SNAPSHOT_HELP, default: 'latest' }),
   }
   static override flags = {
-    target: textFlag({ char: 't', helpValue: 'DIR', summary: 'A folder that is new or empty.' }),
-    zip: textFlag({ helpValue: 'FILE', summary: 'Write a ZIP archive; - is stdout.' }),
-    tar: textFlag({ helpValue: 'FILE', summary: 'Write a tar archive; - is stdout.' }),
-    path: textFlag({
+    target: flag.value({ char: 't', helpValue: 'DIR', summary: 'A folder that is new or empty.' }),
+    zip: flag.value({ helpValue: 'FILE', summary: 'Write a ZIP archive; - is stdout.' }),
+    tar: flag.value({ helpValue: 'FILE', summary: 'Write a tar archive; - is stdout.' }),
+    path: flag.list({
       helpValue: 'PATH',
-      multiple: true,
       summary: 'Only this file or folder of the snapshot. Repeatable.',
+      detail: 'It is restored under its full path.',
     }),
     ...excludeFlags,
-    overwrite: Flags.boolean({
+    overwrite: flag.toggle({
       summary: 'Restore into a folder that has content: skip what is right, replace the rest. Or replace an archive.',
     }),
-    'numeric-owner': Flags.boolean({ summary: 'Set owners by number, even where this machine knows their names.' }),
-    'dry-run': Flags.boolean({ char: 'n', summary: 'List what would be written, and write nothing.' }),
+    'numeric-owner': flag.toggle({ summary: 'Set owners by number, even where this machine knows their names.' }),
+    'dry-run': dryRunFlag('List what would be written, and write nothing.'),
     ...filterFlags,
   }
 
@@ -63,14 +63,16 @@ export default class Restore extends LarderCommand<typeof Restore> {
       if (!isStdout || dryRun) out.status(text)
       else if (!flags.quiet) out.notice(text)
     }
-    const exclude = await readPatterns(flags.exclude, flags['exclude-file'], this.io)
+    const exclude = await readPatterns(flags, this.io)
     const repository = await open(this)
     const start = performance.now()
     const options: Omit<RestoreOptions, 'target'> = {
       ...this.operation,
       ...args,
       filter: filterOf(flags),
-      ...{ overwrite, dryRun, exclude },
+      overwrite,
+      dryRun,
+      exclude,
       paths: flags.path,
       numericOwner: flags['numeric-owner'],
       onEntry: dryRun || verbose ? ({ path, type }) => say(type === 'dir' ? `${path}/` : path) : undefined,

@@ -1,7 +1,8 @@
 import * as Args from '@oclif/core/args'
-import * as Flags from '@oclif/core/flags'
-import { type CommonFlags, LarderCommand } from '../dispatch/command.ts'
-import { commonFlags, textFlag } from '../options/shared.ts'
+import { LarderCommand } from '../dispatch/command.ts'
+import { flag } from '../options/declare.ts'
+import type { CommonFlags } from '../options/shared.ts'
+import { dryRunFlag, locationFlags, unlockingFlags } from '../options/shared.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 
 export default class Run extends LarderCommand<typeof Run> {
@@ -13,22 +14,25 @@ export default class Run extends LarderCommand<typeof Run> {
   static override examples = ['larder run', 'larder run home --dry-run', 'larder run --config /etc/larder/config.toml']
   static override args = { job: Args.string({ description: "A job's name. By default, all", multiple: true }) }
   static override flags = {
-    config: textFlag({
+    config: flag.value({
       helpValue: 'FILE',
       summary: 'The jobs file (or LARDER_CONFIG). By default larder/config.toml in your configuration folder or /etc.',
     }),
-    'dry-run': Flags.boolean({ char: 'n', summary: 'Show what would be done. Run no hook, and change nothing.' }),
-    'allow-empty': Flags.boolean({ summary: 'Accept, for this run, that a folder is empty or a disk is gone.' }),
+    'dry-run': dryRunFlag(
+      'Show what would be done. Run no hook, and change nothing.',
+      'It shows what would be saved, forgotten and pruned. No check runs.',
+    ),
+    'allow-empty': flag.toggle({ summary: 'Accept, for this run, that a folder is empty or a disk is gone.' }),
   }
 
   async run(): Promise<Status> {
-    const { flags, out, config } = this
+    const { flags, out } = this
     this.refuseRepositoryFlags()
     // Help and completion load every command, and need no TOML parser.
     const { findJobsFile, loadJobsFile } = await import('../jobs/file.ts')
     const { inherited } = await import('../jobs/environment.ts')
     const { runJobs, worst } = await import('../jobs/runner.ts')
-    const { suggest } = await import('../jobs/settings.ts')
+    const { suggest } = await import('../jobs/suggest.ts')
 
     const { folder, jobs } = await loadJobsFile(findJobsFile(flags.config, this.io.env), this.io)
     const names = jobs.map(({ name }) => name)
@@ -38,24 +42,25 @@ export default class Run extends LarderCommand<typeof Run> {
     })
     const io = { ...this.io, env: inherited(this.io.env) }
     // The file's commands start in its folder, as its paths do.
-    const context = { flags, io, out, config, dryRun: flags['dry-run'] ?? false }
+    const context = { flags, io, out, dryRun: flags['dry-run'] ?? false }
     const reports = await inFolder(folder, () => runJobs(chosen, context))
 
     const status = worst(reports.map((report) => report.status))
     out.json({ status, jobs: reports })
-    for (const { job, errors, ...report } of reports) {
-      if (report.status === EXIT.done) out.status(`Job "${job}" is done.`)
-      else
-        out.error(
-          `Job "${job}" ended with status ${report.status}, in ${errors.map(({ step }) => step).join(' and ')}.`,
-        )
+    for (const report of reports) {
+      if (report.status === EXIT.done) {
+        out.status(`Job "${report.job}" is done.`)
+      } else {
+        const steps = report.errors.map(({ step }) => step).join(' and ')
+        out.error(`Job "${report.job}" ended with status ${report.status}, in ${steps}.`)
+      }
     }
     return status
   }
 
   private refuseRepositoryFlags(): void {
-    for (const [name, { helpGroup }] of Object.entries(commonFlags)) {
-      if (helpGroup === 'network' || helpGroup === 'output' || !this.flags[name as keyof CommonFlags]) continue
+    for (const name of Object.keys({ ...locationFlags, ...unlockingFlags })) {
+      if (!this.flags[name as keyof CommonFlags]) continue
       throw usageError(`--${name} does not go with run: the jobs file names the repositories and what unlocks them.`)
     }
   }

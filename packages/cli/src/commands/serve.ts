@@ -1,14 +1,12 @@
 import { once } from 'node:events'
 import { begin, NATIVE_CODEC, throwIfAborted } from '@larder/engine'
 import { serve } from '@larder/web/server'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
 import { parsePort } from '../input/values.ts'
+import { flag } from '../options/declare.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { openBrowser } from '../process/browser.ts'
 import { open } from '../repository/open.ts'
-
-const portFlag = Flags.custom<number>({ helpValue: 'PORT', parse: async (input) => parsePort(input) })
 
 export default class Serve extends LarderCommand<typeof Serve> {
   static override summary = 'Browse the snapshots in a web browser, or mount them over WebDAV.'
@@ -18,8 +16,13 @@ export default class Serve extends LarderCommand<typeof Serve> {
     'whoever on this machine has one can read every file.'
   static override examples = ['larder serve --open', 'larder serve --port 8484 --json']
   static override flags = {
-    port: portFlag({ summary: 'The port to listen on. By default any free one.' }),
-    open: Flags.boolean({ summary: 'Open the page in a browser.' }),
+    port: flag.value({
+      helpValue: 'PORT',
+      parse: parsePort,
+      summary: 'The port to listen on. By default any free one.',
+      detail: 'It is on 127.0.0.1.',
+    }),
+    open: flag.toggle({ summary: 'Open the page in a browser.' }),
   }
 
   async run(): Promise<Status> {

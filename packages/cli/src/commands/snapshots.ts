@@ -1,6 +1,6 @@
 import { listSnapshots, type SnapshotInfo, shortId } from '@larder/engine'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
+import { flag } from '../options/declare.ts'
 import { filterFlags, filterOf } from '../options/shared.ts'
 import { formatBytes, formatCount, formatTime, plural } from '../output/format.ts'
 import { parseAge, staleGroups } from '../output/freshness.ts'
@@ -20,7 +20,8 @@ export default class Snapshots extends LarderCommand<typeof Snapshots> {
     'larder snapshots --job home --max-age 26h',
   ]
   static override flags = {
-    'max-age': Flags.custom<number>({ parse: async (input) => parseAge(input) })({
+    'max-age': flag.value({
+      parse: parseAge,
       helpValue: 'AGE',
       summary: "Exit with 1 if a group's newest snapshot is older than this, such as 26h, or if there is none.",
     }),

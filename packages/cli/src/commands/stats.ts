@@ -1,8 +1,9 @@
 import { type SnapshotStats, type StatsResult, shortId, stats } from '@larder/engine'
 import * as Args from '@oclif/core/args'
-import * as Flags from '@oclif/core/flags'
 import { LarderCommand } from '../dispatch/command.ts'
-import { countFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
+import { parseCount } from '../input/values.ts'
+import { flag } from '../options/declare.ts'
+import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
 import { formatBytes, formatCount, formatTime, plural } from '../output/format.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 import { type Column, table } from '../output/table.ts'
@@ -27,8 +28,13 @@ export default class Stats extends LarderCommand<typeof Stats> {
   static override examples = ['larder stats', 'larder stats latest --top 20']
   static override args = { snapshot: Args.string({ description: SNAPSHOT_HELP }) }
   static override flags = {
-    top: countFlag({ summary: "How many of the snapshot's largest folders to list. By default 10." }),
-    'read-data': Flags.boolean({ summary: 'Read data too, to tell more exactly what each snapshot frees.' }),
+    top: flag.value({
+      helpValue: 'N',
+      parse: parseCount,
+      summary: "How many of the snapshot's largest folders to list. By default 10.",
+      detail: 'At most 1,000.',
+    }),
+    'read-data': flag.toggle({ summary: 'Read data too, to tell more exactly what each snapshot frees.' }),
     ...filterFlags,
   }
 

@@ -1,13 +1,12 @@
 import type { OperationOptions } from '@larder/engine'
 import type { Config, Interfaces } from '@oclif/core'
 import { Command } from '@oclif/core/command'
-import { commonFlags } from '../options/shared.ts'
+import type { Values } from '../options/declare.ts'
+import { type CommonFlags, commonFlags } from '../options/shared.ts'
 import type { Output } from '../output/output.ts'
 import type { Status } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
 import type { Stores } from '../repository/stores.ts'
-
-export type CommonFlags = Interfaces.InferredFlags<typeof commonFlags>
 
 /** What a command's shared steps, such as opening the repository, work with. */
 export interface Context {
@@ -19,6 +18,8 @@ export interface Context {
 
 export interface Invocation extends Context {
   readonly args: object
+  /** All commands, for one that describes the others. */
+  readonly commands: CommandTable
   /** How many arguments stand before `--`, if that was given. */
   readonly wordsBeforeDashes?: number
 }
@@ -40,16 +41,18 @@ export abstract class LarderCommand<T extends Pick<typeof Command, 'args' | 'fla
   static override baseFlags = commonFlags
 
   readonly args: Interfaces.InferredArgs<T['args']>
-  readonly flags: Interfaces.InferredFlags<T['flags']> & CommonFlags
+  readonly flags: Values<T['flags']> & CommonFlags
+  readonly commands: CommandTable
   readonly io: Io
   readonly out: Output
   readonly stores: Stores
   readonly wordsBeforeDashes: number | undefined
 
-  constructor({ args, flags, io, out, stores, wordsBeforeDashes }: Invocation, config: Config) {
+  constructor({ args, flags, commands, io, out, stores, wordsBeforeDashes }: Invocation, config: Config) {
     super([], config)
     this.args = args as typeof this.args
     this.flags = flags as typeof this.flags
+    this.commands = commands
     this.io = io
     this.out = out
     this.stores = stores

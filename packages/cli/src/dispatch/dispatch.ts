@@ -39,7 +39,7 @@ async function dispatch(argv: readonly string[], io: Io, out: Output): Promise<n
   if (io.ownsProcess) tuneRuntime()
   const stores = new Stores({ ...input, io, out })
   try {
-    return await new found.command({ ...input, io, out, stores }, config).run()
+    return await new found.command({ ...input, commands, io, out, stores }, config).run()
   } finally {
     stores.close()
   }

@@ -5,8 +5,13 @@ import { usageError } from '../output/status.ts'
 const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(?:i?b)?|b)?$/i
 const TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:(Z)|([+-]\d\d)(?::?(\d\d))?)?)?$/i
 
+/** An unset variable in a script must not come to mean "here" or "all". */
 export function parseText(input: string): string {
   if (input === '') throw usageError('cannot be empty.')
+  return input
+}
+
+export function anyText(input: string): string {
   return input
 }
 
@@ -17,6 +22,11 @@ export function parseSize(input: string): number {
   const bytes = unit ? Math.round(exact) : exact
   if (!Number.isSafeInteger(bytes)) throw usageError(`needs a size such as 500K, 16M or 1.5G, not "${input}".`)
   return bytes
+}
+
+/** A bare number that is too small to mean bytes means MiB, as it does to restic. */
+export function parsePackSize(input: string): number {
+  return parseSize(/^\d{1,3}$/.test(input) ? `${input}M` : input)
 }
 
 /** Bytes a second. A bare number means KiB, as it does to restic, and 0 means no limit. */
@@ -34,6 +44,12 @@ export function parseSeconds(input: string): number {
 export function parseCount(input: string): number {
   if (!/^[1-9]\d{0,8}$/.test(input)) throw usageError(`needs a whole number from 1 up, not "${input}".`)
   return Number(input)
+}
+
+export function parseShare(input: string): number {
+  const percent = /^\d+(\.\d+)?%?$/.test(input) ? Number.parseFloat(input) : 0
+  if (percent > 0 && percent <= 100) return percent
+  throw usageError(`needs a percentage above 0 and up to 100, such as 5, not "${input}".`)
 }
 
 /** ISO 8601, in local time unless it names an offset. */
@@ -71,6 +87,16 @@ export function parseKeyValue(input: string): KeyValue {
   const at = input.indexOf('=')
   if (at < 1) throw usageError(`needs a key and a value, as in ticket=123, not "${input}".`)
   return { key: input.slice(0, at), value: input.slice(at + 1) }
+}
+
+/** `refusal` starts the sentence about a key that comes twice. */
+export function recordOf(pairs: readonly KeyValue[], refusal: string): Record<string, string> {
+  const values = new Map<string, string>()
+  for (const { key, value } of pairs) {
+    if (values.has(key)) throw usageError(`${refusal} "${key}" twice.`)
+    values.set(key, value)
+  }
+  return Object.fromEntries(values)
 }
 
 export function parseMaxUnused(input: string): { percent: number } | { bytes: number } {

@@ -1,30 +1,26 @@
 /** Finds and reads the jobs file. All of it is checked before any job runs. */
 import { existsSync } from 'node:fs'
-import { userInfo } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
-import { hasCode, messageOf, whyNotFolder } from '@larder/engine'
-import type { Interfaces } from '@oclif/core'
+import { hasCode, messageOf } from '@larder/engine'
 import { readTextFile } from '../input/files.ts'
+import type { JobsTable } from '../options/declare.ts'
+import { unlockingFlags } from '../options/shared.ts'
+import { localFlags } from '../options/source.ts'
 import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
 import { isDrivePath } from '../sources/gdrive.ts'
 import { tokenPath } from '../sources/gdrive-token.ts'
-import {
-  type JobSettings,
-  jobKeys,
-  type RepositorySettings,
-  readSetting,
-  repositoryKeys,
-  suggest,
-  unknownKey,
-} from './settings.ts'
+import { KEYS, type Settings } from './keys.ts'
+import { Paths } from './paths.ts'
+import { readSetting } from './settings.ts'
+import { suggest, unknownKey } from './suggest.ts'
 import { type Entry, errorAt, readToml } from './toml.ts'
 
 export interface Job {
   name: string
-  settings: JobSettings
+  settings: Settings
   repositoryName: string
-  repository: RepositorySettings
+  repository: Settings
 }
 
 export interface JobsFile {
@@ -35,13 +31,12 @@ export interface JobsFile {
 
 const LIMIT = 256 * 1024
 const SECTIONS = ['repositories', 'jobs']
-const UNLOCKING = ['password-file', 'password-command', 'identity', 'recovery-file']
 const NAME = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_. -]{0,99}$/u
-const REMOTE = /^[a-z][a-z\d]+:/i
 
 export function findJobsFile(given: string | undefined, env: Io['env'], platform = process.platform): string {
   const named = given ?? env.LARDER_CONFIG
   if (named) return named
+
   const shared = platform === 'win32' ? env.PROGRAMDATA : '/etc'
   const folders = [ownFolder(env, platform), shared && join(shared, 'larder')]
   const places = folders.flatMap((folder) => (folder ? [join(folder, 'config.toml')] : []))
@@ -62,71 +57,71 @@ function ownFolder(env: Io['env'], platform: NodeJS.Platform): string | undefine
 export async function loadJobsFile(file: string, io: Io): Promise<JobsFile> {
   const root = readToml(await readTextFile(file, { what: `The jobs file ${file}`, limit: LIMIT }, io), file)
   const folder = dirname(resolve(file))
-  const home = (): string => homeOf(io.env)
-  const place = (path: string): string => {
-    if (/^[a-z\d]+:\/\/[^/]*[:@]/i.test(path))
-      throw usageError('cannot hold credentials: put them in the file that "env-file" names.')
-    if (REMOTE.test(path)) return path
-    if (process.platform !== 'win32' && /^([a-z]:|\.{1,2}|~)\\|^[a-z]:\/|^\\\\/i.test(path))
-      throw usageError('has a Windows path, and this is not Windows: write it as in "/home/me" or "~/Documents".')
-    if (!/^~([/\\]|$)/.test(path)) return resolve(folder, path)
-    return join(home(), path.slice(1))
-  }
-  // Made absolute, a mistake such as user@host:dir would pass for a folder. It is opened from the file's own folder.
-  const placeUnlessOdd = (path: string): string => {
-    const placed = place(path)
-    return whyNotFolder(path) === undefined || /^~([/\\]|$)/.test(path) ? placed : path
-  }
-  // In a flag, the shell would do this. Left alone, the pattern would match nothing.
-  const withHome = (pattern: string): string => pattern.replace(/^(!?)~\//, (_, not) => not + join(home(), '/'))
+  const paths = new Paths(folder, io.env)
 
   for (const [name, { line }] of root.keys) {
     if (!SECTIONS.includes(name)) throw errorAt(file, line, unknownKey(name, SECTIONS))
   }
-  const repositories = new Map<string, RepositorySettings>()
-  for (const [name, table] of tablesOf(file, root, 'repositories')) {
-    const settings = await readTable(file, table, repositoryKeys, placeUnlessOdd)
-    if (!settings.location) throw errorAt(file, table.line, `The repository "${name}" needs a "location".`)
-    const [first, second] = [...table.keys].filter(([key]) => UNLOCKING.includes(key))
-    if (first && second) throw errorAt(file, second[1].line, `Give either "${first[0]}" or "${second[0]}", not both.`)
-    repositories.set(name, settings)
+
+  const repositories = new Map<string, Settings>()
+  for (const [name, entry] of tablesOf(file, root, 'repositories')) {
+    repositories.set(name, await readRepository({ file, name, entry }, paths))
   }
   if (repositories.size === 0) throw usageError(`${file} names no repository: add a [repositories.NAME] table.`)
 
   const jobs: Job[] = []
-  const names = [...repositories.keys()]
-  for (const [name, table] of tablesOf(file, root, 'jobs')) {
-    const settings = await readTable(file, table, jobKeys, place)
-    const refuse = (key: string, message: string): never => {
-      throw errorAt(file, (table.keys.get(key) ?? table).line, message)
-    }
-    const repositoryName =
-      settings.repository ??
-      (names.length === 1 ? names[0]! : refuse('', `The job "${name}" needs a "repository": ${names.join(' or ')}.`))
-    const repository =
-      repositories.get(repositoryName) ??
-      refuse('repository', `There is no repository "${repositoryName}". ${suggest(repositoryName, names)}`)
-    checkJob(settings, refuse)
-    try {
-      if (settings.exclude) settings.exclude = settings.exclude.map(withHome)
-    } catch (error) {
-      refuse('exclude', `"exclude" ${messageOf(error)}`)
-    }
-    jobs.push({ name, settings, repositoryName, repository })
+  for (const [name, entry] of tablesOf(file, root, 'jobs')) {
+    jobs.push(await readJob({ file, name, entry }, paths, repositories))
   }
   if (jobs.length === 0) throw usageError(`${file} names no job: add a [jobs.NAME] table.`)
+
   return { folder, jobs }
 }
 
-function homeOf({ HOME, USERPROFILE }: Io['env']): string {
-  try {
-    return HOME || USERPROFILE || userInfo().homedir
-  } catch {
-    throw usageError('has "~", and this user has no home folder: write the whole path, or set HOME.')
-  }
+interface Table {
+  file: string
+  name: string
+  entry: Entry
 }
 
-function tablesOf(file: string, root: Entry, section: string): Map<string, Entry> {
+/** An error at the line of `key`, or at the table's first line if it has no such key. */
+function errorIn({ file, entry }: Table, key: string, message: string): Error {
+  return errorAt(file, (entry.keys.get(key) ?? entry).line, message)
+}
+
+async function readRepository(table: Table, paths: Paths): Promise<Settings> {
+  const settings = await readTable(table, 'repositories', (path) => paths.absoluteUnlessMistyped(path))
+  if (!settings.repo) throw errorIn(table, 'location', `The repository "${table.name}" needs a "location".`)
+
+  const [first, second] = [...table.entry.keys.keys()].filter((key) => Object.hasOwn(unlockingFlags, key))
+  if (second) throw errorIn(table, second, `Give either "${first}" or "${second}", not both.`)
+  return settings
+}
+
+async function readJob(table: Table, paths: Paths, repositories: Map<string, Settings>): Promise<Job> {
+  const { name } = table
+  const settings = await readTable(table, 'jobs', (path) => paths.absolute(path))
+
+  const names = [...repositories.keys()]
+  if (settings.repository === undefined && names.length > 1)
+    throw errorIn(table, 'repository', `The job "${name}" needs a "repository": ${names.join(' or ')}.`)
+  const repositoryName = settings.repository ?? names[0]!
+  const repository = repositories.get(repositoryName)
+  if (!repository)
+    throw errorIn(table, 'repository', `There is no repository "${repositoryName}". ${suggest(repositoryName, names)}`)
+
+  refuseSourceConflicts(table, settings)
+  refuseCheckConflicts(table, settings)
+
+  try {
+    if (settings.exclude) settings.exclude = settings.exclude.map((pattern) => paths.patternWithHome(pattern))
+  } catch (error) {
+    throw errorIn(table, 'exclude', `"exclude" ${messageOf(error)}`)
+  }
+  return { name, settings, repositoryName, repository }
+}
+
+function tablesOf(file: string, root: Entry, section: JobsTable): Map<string, Entry> {
   const entry = root.keys.get(section)
   const remedy = `Start each table with a name of your choice, as in [${section}.main].`
   if (entry?.value) throw errorAt(file, entry.line, remedy)
@@ -138,40 +133,47 @@ function tablesOf(file: string, root: Entry, section: string): Map<string, Entry
   return entry?.keys ?? new Map()
 }
 
-async function readTable<T extends Interfaces.FlagInput>(
-  file: string,
-  table: Entry,
-  keys: T,
-  place: (path: string) => string,
-): Promise<Partial<Interfaces.InferredFlags<T>>> {
+async function readTable(table: Table, section: JobsTable, place: (path: string) => string): Promise<Settings> {
+  const keys = KEYS[section]
   const settings: Record<string, unknown> = {}
-  for (const [name, entry] of table.keys) {
-    if (!Object.hasOwn(keys, name)) throw errorAt(file, entry.line, unknownKey(name, Object.keys(keys)))
-    settings[name] = await readSetting(name, entry, keys[name]!, place).catch((error) => {
-      throw hasCode(error, 'USAGE') ? errorAt(file, entry.line, messageOf(error).replace(/^--/, '')) : error
+  for (const [name, entry] of table.entry.keys) {
+    const key = keys.get(name)
+    if (!key) throw errorIn(table, name, unknownKey(name, [...keys.keys()]))
+
+    settings[key.setting] = await readSetting(name, entry, key.option, place).catch((error) => {
+      throw hasCode(error, 'USAGE') ? errorIn(table, name, messageOf(error).replace(/^--/, '')) : error
     })
   }
-  return settings as Partial<Interfaces.InferredFlags<T>>
+  return settings
 }
 
-function checkJob(job: JobSettings, refuse: (key: string, message: string) => never): void {
-  const { paths = [], command } = job
+function refuseSourceConflicts(table: Table, settings: Settings): void {
+  const { paths = [], program, command: filename } = settings
   const isDrive = paths.some(isDrivePath)
-  if (!command?.length && paths.length === 0 && !job['files-from']?.length)
-    refuse('paths', 'A job needs something to save: give "paths", "files-from" or "command".')
-  if (command && !job.filename) refuse('command', '"command" needs a "filename" for its output, such as "db.sql".')
-  if (isDrive && paths.length > 1) refuse('paths', 'Google Drive needs a job of its own, with one path.')
-  const misfit = (key: string): boolean => {
-    if (key.startsWith('gdrive-')) return !isDrive
-    if (key === 'filename') return !command
-    if (key === 'paths') return Boolean(command)
-    return ['files-from', 'one-file-system', 'ignore-inode'].includes(key) && (isDrive || Boolean(command))
+  if (!program?.length && paths.length === 0 && !settings['files-from']?.length)
+    throw errorIn(table, 'paths', 'A job needs something to save: give "paths", "files-from" or "command".')
+  if (program && !filename)
+    throw errorIn(table, 'command', '"command" needs a "filename" for its output, such as "db.sql".')
+  if (isDrive && paths.length > 1) throw errorIn(table, 'paths', 'Google Drive needs a job of its own, with one path.')
+
+  const suitsSource = (key: string): boolean => {
+    if (key.startsWith('gdrive-')) return isDrive
+    if (key === 'filename') return Boolean(program)
+    if (key === 'paths') return !program
+    if (Object.hasOwn(localFlags, key)) return !isDrive && !program
+    return true
   }
-  const stray = Object.keys(job).find(misfit)
-  const source = command ? 'a command' : isDrive ? 'Google Drive' : 'local paths'
-  if (stray) refuse(stray, `"${stray}" does not go with ${source}: remove it, or give it a job of its own.`)
-  if (job['read-data'] && job['read-data-percent'])
-    refuse('read-data', 'Give either "read-data" or "read-data-percent", not both.')
-  if (job.check === false && (job['read-data'] || job['read-data-percent']))
-    refuse('check', 'Reading data is part of the check: remove "check = false", or the "read-data" key.')
+  const stray = [...table.entry.keys.keys()].find((key) => !suitsSource(key))
+  if (!stray) return
+
+  const kindOfPaths = isDrive ? 'Google Drive' : 'local paths'
+  const source = program ? 'a command' : kindOfPaths
+  throw errorIn(table, stray, `"${stray}" does not go with ${source}: remove it, or give it a job of its own.`)
+}
+
+function refuseCheckConflicts(table: Table, settings: Settings): void {
+  const { check, 'read-data': all, 'read-data-percent': percent } = settings
+  if (all && percent) throw errorIn(table, 'read-data', 'Give either "read-data" or "read-data-percent", not both.')
+  if (check === false && (all || percent))
+    throw errorIn(table, 'check', 'Reading data is part of the check: remove "check = false", or the "read-data" key.')
 }

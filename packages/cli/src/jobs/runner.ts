@@ -1,5 +1,7 @@
 /** The order of a job's steps, and what a failure means for the rest. */
-import { LarderError, printable, shownLocation, throwIfAborted } from '@larder/engine'
+
+import { type CheckOptions, LarderError, printable, shownLocation, throwIfAborted } from '@larder/engine'
+import { checkOptionsOf } from '../options/check.ts'
 import { EXIT, reasonForStop, reportFailure, type Status, statusOf } from '../output/status.ts'
 import { GRACE_MS } from '../process/interruption.ts'
 import type { Job } from './file.ts'
@@ -22,7 +24,7 @@ export interface JobReport extends Results {
 interface Upkeep {
   prune: boolean
   forgotten: string[]
-  checkPercent?: number
+  check?: CheckOptions
 }
 
 const BEST_TO_WORST: readonly Status[] = [
@@ -47,11 +49,17 @@ export async function runJobs(jobs: readonly Job[], context: RunContext): Promis
   const upkeep = new Map(jobs.map((job): [string, Upkeep] => [job.repositoryName, { prune: false, forgotten: [] }]))
   const reports: JobReport[] = []
   for (const job of jobs) {
-    context.out.status(`Job "${job.name}", to ${shownLocation(job.repository.location!)}:`)
+    context.out.status(`Job "${job.name}", to ${shownLocation(job.repository.repo!)}:`)
     const isLast = job === jobs.findLast(({ repositoryName }) => repositoryName === job.repositoryName)
     reports.push(await new JobRun(job, context).run(upkeep.get(job.repositoryName)!, isLast))
   }
   return reports
+}
+
+/** One check serves all the jobs of a repository, and reads the largest share that any of them asked for. */
+function mergeChecks(earlier: CheckOptions, later: CheckOptions): CheckOptions {
+  const readDataPercent = Math.max(earlier.readDataPercent ?? 0, later.readDataPercent ?? 0)
+  return { ...earlier, ...later, readDataPercent }
 }
 
 class JobRun {
@@ -88,15 +96,10 @@ class JobRun {
   }
 
   private async work(upkeep: Upkeep, isLast: boolean): Promise<void> {
-    const { steps } = this
     try {
-      if (await this.hook('before')) await this.save(upkeep)
-      if (isLast) {
-        const { prune, forgotten, checkPercent } = upkeep
-        if (prune) await this.attempt('prune', () => steps.prune(forgotten))
-        if (checkPercent !== undefined && !this.context.dryRun)
-          await this.attempt('check', () => steps.check(checkPercent))
-      }
+      const isReady = await this.hook('before')
+      if (isReady) await this.save(upkeep)
+      if (isLast) await this.maintain(upkeep)
     } finally {
       this.target.close()
     }
@@ -122,18 +125,31 @@ class JobRun {
   }
 
   private get outcome(): JobReport['outcome'] {
-    return this.status === EXIT.done ? 'success' : this.status === EXIT.incomplete ? 'incomplete' : 'failure'
+    if (this.status === EXIT.done) return 'success'
+    return this.status === EXIT.incomplete ? 'incomplete' : 'failure'
   }
 
   private async save(upkeep: Upkeep): Promise<void> {
     const { steps } = this
-    const { check, prune, 'read-data': all, 'read-data-percent': percent } = this.job.settings
+    const { settings } = this.job
+
     await this.attempt('backup', () => steps.backup())
-    if (steps.results.backup && (check || all || percent))
-      upkeep.checkPercent = Math.max(upkeep.checkPercent ?? 0, all ? 100 : (percent ?? 0))
-    if (!steps.mayForget || !(await this.attempt('forget', () => steps.forget()))) return
-    upkeep.prune ||= prune === true
-    for (const { remove } of steps.results.forget?.groups ?? []) for (const { id } of remove) upkeep.forgotten.push(id)
+    const wantsCheck = settings.check || settings['read-data'] || settings['read-data-percent']
+    if (steps.results.backup && wantsCheck) upkeep.check = mergeChecks(upkeep.check ?? {}, checkOptionsOf(settings))
+    if (!steps.mayForget) return
+
+    const hasForgotten = await this.attempt('forget', () => steps.forget())
+    if (!hasForgotten) return
+
+    if (settings.prune) upkeep.prune = true
+    for (const { remove } of steps.results.forget?.groups ?? []) {
+      for (const { id } of remove) upkeep.forgotten.push(id)
+    }
+  }
+
+  private async maintain({ prune, forgotten, check }: Upkeep): Promise<void> {
+    if (prune) await this.attempt('prune', () => this.steps.prune(forgotten))
+    if (check && !this.context.dryRun) await this.attempt('check', () => this.steps.check(check))
   }
 
   private async hook(hook: Hook): Promise<boolean> {
@@ -144,6 +160,7 @@ class JobRun {
       out.status(`Dry run, so "${hook}" was not run.`)
       return true
     }
+
     const ending = {
       LARDER_OUTCOME: this.outcome,
       LARDER_STATUS: String(this.status),
@@ -182,6 +199,7 @@ class JobRun {
       return reportFailure(error, this.context.out)
     })
     if (status === EXIT.done) return true
+
     this.status = worst([this.status, status])
     const [unread] = step === 'backup' ? (this.steps.results.backup?.errors ?? []) : []
     if (unread) message ??= `The backup is incomplete, first at ${unread.path || '.'}: ${unread.message}`

@@ -1,8 +1,11 @@
 /** The work of a job on its repository. */
+import type { RetentionPolicy } from '@larder/engine'
 import {
   type BackupResult,
   backup,
+  type CheckOptions,
   type CheckResult,
+  check,
   type ForgetResult,
   forget,
   type OperationOptions,
@@ -10,16 +13,17 @@ import {
   prune,
   shortId,
 } from '@larder/engine'
-import type { Config } from '@oclif/core'
-import Check from '../commands/check.ts'
 import type { Context } from '../dispatch/command.ts'
-import { readPatterns } from '../options/exclude.ts'
+import { backupOptionsOf } from '../options/backup.ts'
+import { forgetOptionsOf } from '../options/forget.ts'
+import { pruneOptionsOf } from '../options/prune.ts'
+import { reportCheck, resultIfUnopened } from '../output/checking.ts'
 import { entryLines, unreadSummary } from '../output/entry-errors.ts'
 import { formatBytes, formatCount, plural } from '../output/format.ts'
-import { Output } from '../output/output.ts'
-import { pruneOptionsOf, reportPrune } from '../output/pruning.ts'
+import { reportPrune } from '../output/pruning.ts'
 import { reportForget } from '../output/retention.ts'
 import { EXIT, type Status } from '../output/status.ts'
+import { open } from '../repository/open.ts'
 import { type SourceRequest, sourceOf } from '../sources/source.ts'
 import type { Job } from './file.ts'
 import type { Target } from './target.ts'
@@ -34,16 +38,6 @@ export interface Results {
 export interface RunContext extends Omit<Context, 'stores'> {
   flags: Context['flags'] & { 'allow-empty'?: boolean }
   dryRun: boolean
-  config: Config
-}
-
-/** Keeps a command's JSON, to be printed as part of the job's. */
-class KeptOutput extends Output {
-  value: unknown
-
-  override json(value: unknown): void {
-    this.value = value
-  }
 }
 
 export class Steps {
@@ -65,34 +59,33 @@ export class Steps {
   }
 
   async backup(): Promise<Status> {
-    const { name, settings } = this.job
+    const { name, settings, repository: repositorySettings } = this.job
     const { io, out, dryRun } = this.context
     const { stores, flags: common } = await this.target.context()
-    const flags = { ...common, ...settings, command: settings.filename } as SourceRequest['flags']
-    const words = settings.command ?? settings.paths ?? []
+    const flags = { ...common, ...settings } as SourceRequest['flags']
+    const words = settings.program ?? settings.paths ?? []
     const source = await sourceOf(words, { flags, io, out, stores, wordsBeforeDashes: 0 })
+
     const repository = await this.target.open()
     this.account = settings.account ?? (await source.describe({ log: out, signal: io.signal })).account
-    const { tags, label, compression, verify } = settings
     const result = await backup(repository, {
+      ...(await backupOptionsOf({ ...repositorySettings, ...settings }, io)),
       ...this.operation,
-      ...{ source, job: name, account: this.account, tags, label, compression, verify },
-      exclude: await readPatterns(settings.exclude, settings['exclude-file'], io),
-      excludeCaches: settings['exclude-caches'],
-      excludeLargerThan: settings['exclude-larger-than'],
-      skipUnchanged: settings['skip-unchanged'],
+      source,
+      job: name,
+      account: this.account,
       allowEmpty: settings['allow-empty'] || this.context.flags['allow-empty'],
-      packSize: this.job.repository['pack-size'],
     })
     this.results.backup = result
+
     const { snapshot, errors, filesNew, filesChanged, bytesAddedStored } = result
     for (const line of entryLines(errors, common.verbose)) out.warn(line)
-    const saved = snapshot
-      ? `Saved snapshot ${shortId(snapshot)}`
-      : `${dryRun ? 'Dry run' : 'No change'}, so no snapshot`
+    const whyNone = dryRun ? 'Dry run' : 'No change'
+    const saved = snapshot ? `Saved snapshot ${shortId(snapshot)}` : `${whyNone}, so no snapshot`
     const files = `${plural(filesNew, 'file')} new, ${formatCount(filesChanged)} changed`
     out.status(`${saved}: ${files}, ${formatBytes(bytesAddedStored)} added.`)
     if (errors.length === 0) return EXIT.done
+
     const outcome = result.errorsInEarlier ? `, so no snapshot of "${name}" is forgotten` : ''
     out.warn(`${unreadSummary(errors)}${outcome}.`)
     return EXIT.incomplete
@@ -102,19 +95,11 @@ export class Steps {
   async forget(): Promise<Status> {
     const { name, settings } = this.job
     const { flags, out, dryRun } = this.context
-    const policy = {
-      last: settings['keep-last'],
-      hourly: settings['keep-hourly'],
-      daily: settings['keep-daily'],
-      weekly: settings['keep-weekly'],
-      monthly: settings['keep-monthly'],
-      yearly: settings['keep-yearly'],
-      within: settings['keep-within'],
-      tags: settings['keep-tag']?.length ? settings['keep-tag'] : undefined,
-    }
-    if (Object.values(policy).every((rule) => rule === undefined)) return EXIT.done
-    const options = { policy, timezone: settings.timezone, filter: { job: name, account: this.account } }
-    this.results.forget = await forget(await this.target.open(), { ...this.operation, ...options })
+    const options = forgetOptionsOf(settings)
+    if (!hasRule(options.policy)) return EXIT.done
+
+    const filter = { job: name, account: this.account }
+    this.results.forget = await forget(await this.target.open(), { ...options, ...this.operation, filter })
     return reportForget(out, this.results.forget, { ...flags, dryRun })
   }
 
@@ -123,24 +108,33 @@ export class Steps {
     const { out, dryRun } = this.context
     this.results.prune = await prune(await this.target.open(), {
       ...this.operation,
-      ...pruneOptionsOf(this.job.repository as Parameters<typeof pruneOptionsOf>[0]),
+      ...pruneOptionsOf(this.job.repository),
       withoutSnapshots: dryRun ? forgotten : undefined,
     })
     return reportPrune(out, this.results.prune, dryRun)
   }
 
-  /** With 0, no contents are read. */
-  async check(percent: number): Promise<Status> {
+  async check(options: CheckOptions): Promise<Status> {
+    const { flags, out } = this.context
     const context = await this.target.context()
-    const flags = { ...context.flags, 'read-data-percent': percent || undefined }
-    const out = new KeptOutput(context.io)
-    out.configure(flags)
-    await this.context.out.finish()
+    await out.finish()
+
+    // Opened anew, so that the config and the key slot are read as the store has them now.
+    const repository = await open(context).catch((error) => {
+      this.results.check = resultIfUnopened(error)
+      throw error
+    })
+
     try {
-      return await new Check({ ...context, flags, out, args: {} }, this.context.config).run()
+      this.results.check = await check(repository, { ...options, ...this.operation })
+      return reportCheck(out, this.results.check, flags)
     } finally {
-      this.results.check = out.value as CheckResult | undefined
       await out.finish()
     }
   }
+}
+
+/** An empty list of tags is no rule. */
+function hasRule({ tags = [], ...others }: RetentionPolicy): boolean {
+  return tags.length > 0 || Object.keys(others).length > 0
 }

@@ -1,10 +1,11 @@
 import type { OpenRepository } from '@larder/engine'
-import type { CommonFlags, Context } from '../dispatch/command.ts'
+import type { Context } from '../dispatch/command.ts'
+import type { CommonFlags } from '../options/shared.ts'
 import { givenPassword } from '../password/given.ts'
 import { open } from '../repository/open.ts'
 import { Stores } from '../repository/stores.ts'
 import { withEnvFile, withoutPassword } from './environment.ts'
-import type { RepositorySettings } from './settings.ts'
+import type { Settings } from './keys.ts'
 
 /** A repository for the length of one job. It is first touched after `before`, which may be what mounts it. */
 export class Target {
@@ -14,11 +15,12 @@ export class Target {
   private opened?: Promise<OpenRepository>
 
   constructor(
-    private readonly settings: RepositorySettings,
+    private readonly settings: Settings,
     private readonly base: Omit<Context, 'stores'>,
   ) {
+    // The flags of `run` outrank the file.
     const given = Object.entries(base.flags).filter(([, value]) => value !== undefined)
-    this.flags = { ...settings, ...Object.fromEntries(given), repo: settings.location } as CommonFlags
+    this.flags = { ...settings, ...Object.fromEntries(given), repo: settings.repo } as CommonFlags
   }
 
   /** What a command needs to open it. A password file or command is consulted once. */
@@ -43,6 +45,7 @@ export class Target {
     const stores = new Stores({ flags, io, out })
     this.stores = stores
     if ('identity' in this.settings || 'recovery-file' in this.settings) return { flags, io, out, stores }
+
     const env = { ...withoutPassword(io.env), LARDER_PASSWORD: await givenPassword({ flags, io, out, stores }) }
     const rest = { ...flags, 'password-file': undefined, 'password-command': undefined }
     return { flags: rest, io: { ...io, env }, out, stores }

@@ -1,36 +1,32 @@
-import { type Pattern, patternsIn } from '@larder/engine'
+import { checkBackupOptions, type Pattern, patternsIn } from '@larder/engine'
 import { readTextFile } from '../input/files.ts'
 import type { Io } from '../process/io.ts'
-import { textFlag } from './shared.ts'
+import { flag, type Given } from './declare.ts'
 
 const LARGEST_FILE = 1024 * 1024
 
 export const excludeFlags = {
-  exclude: textFlag({
+  exclude: flag.list({
     char: 'e',
     helpValue: 'PATTERN',
-    multiple: true,
     summary: 'Leave out what matches, as in .gitignore. Repeatable.',
+    check: (exclude) => checkBackupOptions({ exclude }),
   }),
-  'exclude-file': textFlag({
+  'exclude-file': flag.list({
     helpValue: 'FILE',
-    multiple: true,
     summary: 'Take such patterns from a file, one a line. Repeatable.',
+    isPath: true,
   }),
 }
 
 /** The files' patterns first, so that those given directly have the last word. */
-export async function readPatterns(
-  patterns: readonly string[] = [],
-  files: readonly string[] = [],
-  io: Io,
-): Promise<Pattern[]> {
+export async function readPatterns(given: Given<typeof excludeFlags>, io: Io): Promise<Pattern[]> {
   const lists: ReturnType<typeof patternsIn>[] = []
-  for (const file of files) {
-    lists.push(
-      patternsIn(await readTextFile(file, { what: `The exclude file ${file}`, limit: LARGEST_FILE }, io), file),
-    )
+  for (const file of given['exclude-file'] ?? []) {
+    const text = await readTextFile(file, { what: `The exclude file ${file}`, limit: LARGEST_FILE }, io)
+    lists.push(patternsIn(text, file))
   }
-  const all = [...lists.flat(), ...patterns.map((pattern) => ({ pattern }))]
-  return all.map((written) => ({ ...written, env: io.env }))
+
+  const direct = (given.exclude ?? []).map((pattern) => ({ pattern }))
+  return [...lists.flat(), ...direct].map((written) => ({ ...written, env: io.env }))
 }

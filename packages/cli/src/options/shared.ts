@@ -1,78 +1,223 @@
-/** Flags that several commands share. */
+/** Options that several commands share. */
+
 import { resolve } from 'node:path'
-import type { SnapshotFilter } from '@larder/engine'
-import type { Interfaces } from '@oclif/core'
-import * as Flags from '@oclif/core/flags'
-import { parseCount, parseRate, parseSeconds, parseText } from '../input/values.ts'
+import { checkBackupOptions, type openStore, type SnapshotFilter } from '@larder/engine'
+import { parseCount, parsePackSize, parseRate, parseSeconds } from '../input/values.ts'
+import { usageError } from '../output/status.ts'
+import type { Values } from './declare.ts'
+import { flag, type Given, group, optionsFor } from './declare.ts'
+
+type StoreOptions = NonNullable<Parameters<typeof openStore>[1]>
+
+const store = optionsFor<StoreOptions>()
+const s3 = optionsFor<NonNullable<StoreOptions['s3']>>()
+const filter = optionsFor<SnapshotFilter>()
 
 export const SNAPSHOT_HELP = '"latest", an id or a unique prefix of one'
 
-/** Text that may not be empty. An unset variable in a script must not come to mean "here" or "all". */
-export const textFlag = Flags.custom<string>({ parse: async (input) => parseText(input) })
+export const locationFlags = group(
+  { helpGroup: 'repository', jobTable: 'repositories' },
+  {
+    repo: flag.value({
+      char: 'r',
+      helpValue: 'REPO',
+      summary: 'A folder, s3://bucket/prefix or b2://bucket/prefix (or LARDER_REPO).',
+      detail: 'It must be valid UTF-8.',
+      jobKey: 'location',
+      isPath: true,
+    }),
+    'repo-id': flag.value({
+      helpValue: 'ID',
+      summary: 'Refuse any repository but this one (or LARDER_REPO_ID).',
+      detail: 'None is created. Give at least 16 digits of the id that `init` printed.',
+      check: checkRepositoryId,
+    }),
+  },
+)
 
-export function inGroup<T extends Record<string, { helpGroup?: string }>>(helpGroup: string, flags: T): T {
-  for (const flag of Object.values(flags)) flag.helpGroup = helpGroup
-  return flags
+export const unlockingFlags = group(
+  { helpGroup: 'repository', jobTable: 'repositories' },
+  {
+    'password-file': flag.value({
+      helpValue: 'FILE',
+      summary: 'Take the password from the first line of a file (or LARDER_PASSWORD_FILE; or set LARDER_PASSWORD).',
+      isPath: true,
+    }),
+    'password-command': flag.value({
+      helpValue: 'COMMAND',
+      summary: 'Take the password from the first line that a shell command prints (or LARDER_PASSWORD_COMMAND).',
+      isCommand: true,
+    }),
+    identity: flag.value({
+      helpValue: 'FILE',
+      summary: 'Unlock with an age identity. Writing then needs --repo-id.',
+      detail: 'It beats the password variables.',
+      isPath: true,
+    }),
+    'recovery-file': flag.value({
+      helpValue: 'FILE',
+      summary: 'Unlock with the recovery phrase in a file.',
+      detail: 'It beats the password variables.',
+      isPath: true,
+    }),
+  },
+)
+
+const transferFlags = {
+  connections: store.value({
+    helpValue: 'N',
+    summary: 'The most requests at once. By default 8.',
+    detail: 'From 1 to 256. Larder makes fewer while the service asks it to slow down.',
+    parse: parseCount,
+    sets: 'connections',
+  }),
+  'limit-upload': store.value({
+    helpValue: 'RATE',
+    summary: 'Bytes a second, such as 500K or 2M. A bare number means KiB.',
+    detail: 'The limit is for all connections together, and 0 means none.',
+    parse: parseRate,
+    sets: 'limitUpload',
+  }),
+  'limit-download': store.value({
+    helpValue: 'RATE',
+    summary: 'The same, for downloads.',
+    parse: parseRate,
+    sets: 'limitDownload',
+  }),
+  'idle-timeout': store.value({
+    helpValue: 'SECONDS',
+    summary: 'Try a request again when it has stood still this long. By default 30.',
+    detail: 'One that is merely slow goes on.',
+    parse: parseSeconds,
+    sets: 'idleMs',
+  }),
+  'retry-for': store.value({
+    helpValue: 'SECONDS',
+    summary: 'Give up on a request that has failed for this long. By default 360.',
+    detail: 'The command then ends with status 1.',
+    parse: parseSeconds,
+    sets: 'retryForMs',
+  }),
 }
 
-const repositoryFlags = inGroup('repository', {
-  repo: textFlag({
-    char: 'r',
-    helpValue: 'REPO',
-    summary: 'A folder, s3://bucket/prefix or b2://bucket/prefix (or LARDER_REPO).',
+const s3Flags = {
+  's3-endpoint': s3.value({
+    helpValue: 'URL',
+    summary: 'An S3 service other than AWS (or AWS_ENDPOINT_URL).',
+    sets: 'endpoint',
   }),
-  'repo-id': textFlag({ helpValue: 'ID', summary: 'Refuse any repository but this one (or LARDER_REPO_ID).' }),
-  'password-file': textFlag({
-    helpValue: 'FILE',
-    summary: 'Take the password from the first line of a file (or LARDER_PASSWORD_FILE; or set LARDER_PASSWORD).',
+  's3-storage-class': s3.value({
+    helpValue: 'CLASS',
+    summary: 'The storage class of new data packs.',
+    sets: 'storageClass',
   }),
-  'password-command': textFlag({
-    helpValue: 'COMMAND',
-    summary: 'Take the password from the first line that a shell command prints (or LARDER_PASSWORD_COMMAND).',
+  's3-virtual-hosted': s3.toggle({
+    summary: "Put the bucket in the endpoint's host name, not in its path.",
+    sets: 'virtualHosted',
   }),
-  identity: textFlag({ helpValue: 'FILE', summary: 'Unlock with an age identity. Writing then needs --repo-id.' }),
-  'recovery-file': textFlag({ helpValue: 'FILE', summary: 'Unlock with the recovery phrase in a file.' }),
-})
+}
 
-const rateFlag = Flags.custom<number>({ helpValue: 'RATE', parse: async (input) => parseRate(input) })
-const secondsFlag = Flags.custom<number>({ helpValue: 'SECONDS', parse: async (input) => parseSeconds(input) })
-export const countFlag = Flags.custom<number>({ helpValue: 'N', parse: async (input) => parseCount(input) })
+export const networkFlags = group({ helpGroup: 'network', jobTable: 'repositories' }, { ...transferFlags, ...s3Flags })
 
-const networkFlags = inGroup('network', {
-  connections: countFlag({ summary: 'The most requests at once. By default 8.' }),
-  'limit-upload': rateFlag({ summary: 'Bytes a second, such as 500K or 2M. A bare number means KiB.' }),
-  'limit-download': rateFlag({ summary: 'The same, for downloads.' }),
-  'idle-timeout': secondsFlag({ summary: 'Try a request again when it has stood still this long. By default 30.' }),
-  'retry-for': secondsFlag({ summary: 'Give up on a request that has failed for this long. By default 360.' }),
-  's3-endpoint': textFlag({ helpValue: 'URL', summary: 'An S3 service other than AWS (or AWS_ENDPOINT_URL).' }),
-  's3-storage-class': textFlag({ helpValue: 'CLASS', summary: 'The storage class of new data packs.' }),
-  's3-virtual-hosted': Flags.boolean({ summary: "Put the bucket in the endpoint's host name, not in its path." }),
-})
+export function storeOptionsOf(given: Given<typeof networkFlags>): StoreOptions {
+  return { ...store.read(transferFlags, given), s3: s3.read(s3Flags, given) }
+}
 
-const outputFlags = inGroup('output', {
-  json: Flags.boolean({ summary: 'Print results as JSON.' }),
-  quiet: Flags.boolean({ char: 'q', summary: 'Show no progress and no summary.' }),
-  verbose: Flags.boolean({ char: 'v', summary: 'Show more detail.' }),
-  debug: Flags.boolean({ summary: "Log each request and the engine's steps on stderr." }),
-  help: Flags.boolean({ char: 'h', summary: 'Show this help.' }),
-})
+export const outputFlags = group(
+  { helpGroup: 'output', notInJobs: 'it is about the output of the whole run, so give it to "larder run"' },
+  {
+    json: flag.toggle({
+      summary: 'Print results as JSON.',
+      detail: 'A result takes one line; `ls` prints a line for each entry. Errors stay text on stderr.',
+    }),
+    quiet: flag.toggle({
+      char: 'q',
+      summary: 'Show no progress and no summary.',
+      detail: 'Listings, JSON, warnings and errors remain.',
+    }),
+    verbose: flag.toggle({
+      char: 'v',
+      summary: 'Show more detail.',
+      detail:
+        '`backup` and `restore` name entries; `snapshots` and `forget` show full ids; `check`, `repair` and `edit` ' +
+        'shorten no list. With a bucket, the requests made and the bytes moved follow on stderr.',
+    }),
+    debug: flag.toggle({
+      summary: "Log each request and the engine's steps on stderr.",
+      detail: 'One such step is the reconciliation of catalogs.',
+    }),
+    help: flag.toggle({ char: 'h', summary: 'Show this help.' }),
+  },
+)
 
 /** Every command has these. */
-export const commonFlags = { ...repositoryFlags, ...networkFlags, ...outputFlags }
+export const commonFlags = { ...locationFlags, ...unlockingFlags, ...networkFlags, ...outputFlags }
 
-export const filterFlags = inGroup('snapshot filter', {
-  source: textFlag({
-    helpValue: 'TYPE',
-    summary: 'Only snapshots of this type of source, such as "local" or "gdrive".',
-  }),
-  account: textFlag({ helpValue: 'NAME', summary: 'Only snapshots of this account or host.' }),
-  job: textFlag({ helpValue: 'NAME', summary: 'Only snapshots that this saved job made.' }),
-  'source-path': textFlag({ helpValue: 'PATH', summary: 'Only snapshots for which this path was backed up.' }),
-  tag: textFlag({ helpValue: 'TAG', multiple: true, summary: 'Only snapshots with this tag. Repeat to need several.' }),
+export type CommonFlags = Values<typeof commonFlags>
+
+export const filterFlags = group(
+  {
+    helpGroup: 'snapshot filter',
+    notInJobs: 'a job forgets only its own snapshots, and checks the whole repository, so it takes no snapshot filter',
+  },
+  {
+    source: filter.value({
+      helpValue: 'TYPE',
+      summary: 'Only snapshots of this type of source, such as "local" or "gdrive".',
+      detail: 'Those of `--stdin` and `--command` have the type `stream`.',
+      sets: 'source',
+    }),
+    account: filter.value({
+      helpValue: 'NAME',
+      summary: 'Only snapshots of this account or host.',
+      detail: "That is the host's name, or the Google account's address.",
+      sets: 'account',
+    }),
+    job: filter.value({ helpValue: 'NAME', summary: 'Only snapshots that this saved job made.', sets: 'job' }),
+    'source-path': flag.value({
+      helpValue: 'PATH',
+      summary: 'Only snapshots for which this path was backed up.',
+      detail:
+        'It must have been given to `backup`. A relative path starts at the current folder. For Google Drive, give ' +
+        "the folder's id, or the name that `snapshots` shows.",
+    }),
+    tag: filter.list({
+      helpValue: 'TAG',
+      summary: 'Only snapshots with this tag. Repeat to need several.',
+      sets: 'tags',
+    }),
+  },
+)
+
+export function filterOf(given: Given<typeof filterFlags>): SnapshotFilter {
+  const path = given['source-path']
+  // A local source is recorded by its absolute path, and any other by an id or a name.
+  return { ...filter.read(filterFlags, given), sourcePath: path && [path, resolve(path)] }
+}
+
+/** For `backup` and `prune`, which both write packs. */
+export const packSizeFlag = optionsFor<{ packSize?: number }>(checkBackupOptions).value({
+  helpValue: 'SIZE',
+  summary: 'The size of stored packs, from 1M to 128M. By default 16M.',
+  detail:
+    '`M`, `MB` and `MiB` all mean 2²⁰ bytes, and a bare number up to 128 means MiB. Prune merges packs that are ' +
+    'under a quarter of this size.',
+  parse: parsePackSize,
+  sets: 'packSize',
+  jobTable: 'repositories',
 })
 
-export function filterOf(flags: Interfaces.InferredFlags<typeof filterFlags>): SnapshotFilter {
-  const { source, account, job, tag: tags, 'source-path': path } = flags
-  // A local source is recorded by its absolute path, and any other by an id or a name.
-  return { source, account, job, tags, sourcePath: path && [path, resolve(path)] }
+export function dryRunFlag(summary: string, detail?: string) {
+  return optionsFor<{ dryRun?: boolean }>().toggle({
+    char: 'n',
+    summary,
+    detail,
+    sets: 'dryRun',
+    notInJobs: 'the job would never save anything, so try it with "larder run --dry-run"',
+  })
+}
+
+function checkRepositoryId(id: string): void {
+  if (/^[0-9a-f]{16,64}$/i.test(id)) return
+  throw usageError('"repo-id" needs at least the first 16 hex digits of the id that "larder init" printed.')
 }

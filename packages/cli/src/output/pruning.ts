@@ -1,46 +1,10 @@
-/** What `prune` and `forget --prune` share. */
-import type { PruneOptions, PruneResult } from '@larder/engine'
-import type { Interfaces } from '@oclif/core'
-import * as Flags from '@oclif/core/flags'
-import Backup from '../commands/backup.ts'
-import { parseMaxUnused, parseSize } from '../input/values.ts'
+/** What a prune did, as text. */
+import type { PruneResult } from '@larder/engine'
 import { formatBytes, plural } from './format.ts'
 import type { Output } from './output.ts'
 import { EXIT, type Status } from './status.ts'
 
 const MOST_REFUSALS_SHOWN = 10
-
-export const pruneFlags = {
-  'max-unused': Flags.custom<PruneOptions['maxUnused']>({ parse: async (input) => parseMaxUnused(input) })({
-    helpValue: 'LIMIT',
-    summary: 'The unused data that may stay: a percentage, a size, 0 or unlimited. By default 5%.',
-  }),
-  'max-repack-size': Flags.custom<number>({ parse: async (input) => parseSize(input) })({
-    helpValue: 'SIZE',
-    summary: 'The most data to copy into new packs. By default there is no limit.',
-  }),
-  'pack-size': Backup.flags['pack-size'],
-  recompress: Flags.boolean({ summary: 'Compress what was stored with compression off.' }),
-  'delete-everything': Flags.boolean({ summary: 'Go on even if no snapshot is left, and delete all data.' }),
-  exclusive: Flags.boolean({
-    summary: 'Promise that nothing else is using the repository, so that a store too full for any write can be pruned.',
-  }),
-  'erase-hidden': Flags.boolean({
-    summary: 'On B2, erase hidden snapshots and data now, and keep no way back for 30 days.',
-  }),
-}
-
-export function pruneOptionsOf(flags: Interfaces.InferredFlags<typeof pruneFlags>): PruneOptions {
-  return {
-    maxUnused: flags['max-unused'],
-    maxRepackSize: flags['max-repack-size'],
-    packSize: flags['pack-size'],
-    recompress: flags.recompress,
-    deleteEverything: flags['delete-everything'],
-    exclusive: flags.exclusive,
-    eraseHidden: flags['erase-hidden'],
-  }
-}
 
 /** Prints the text, and leaves JSON to the command. Damage outranks a refused delete. */
 export function reportPrune(out: Output, result: PruneResult, dryRun: boolean): Status {

@@ -1,29 +1,36 @@
 /** The second repository of `copy`, which has its own password, and may have its own service and account. */
+
 import { LarderError, type OpenRepository, shownLocation } from '@larder/engine'
-import type { Interfaces } from '@oclif/core'
-import * as Flags from '@oclif/core/flags'
-import type { CommonFlags, Context } from '../dispatch/command.ts'
-import { inGroup, textFlag } from '../options/shared.ts'
+import type { Context } from '../dispatch/command.ts'
+import type { Values } from '../options/declare.ts'
+import { flag, group } from '../options/declare.ts'
+import type { CommonFlags } from '../options/shared.ts'
 import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
 import { open, openOrCreate } from './open.ts'
 import { Stores } from './stores.ts'
 
-export const destinationFlags = inGroup('destination', {
-  to: textFlag({ helpValue: 'REPO', summary: 'The repository to copy to (or LARDER_TO_REPO).' }),
-  'to-repo-id': textFlag({ helpValue: 'ID', summary: 'Refuse any destination but this one (or LARDER_TO_REPO_ID).' }),
-  'to-password-file': textFlag({
-    helpValue: 'FILE',
-    summary: 'Take its password from a file (or LARDER_TO_PASSWORD_FILE; or set LARDER_TO_PASSWORD).',
-  }),
-  'to-password-command': textFlag({
-    helpValue: 'COMMAND',
-    summary: 'Take its password from a shell command (or LARDER_TO_PASSWORD_COMMAND).',
-  }),
-  init: Flags.boolean({ summary: 'Create the destination if there is no repository there.' }),
-})
+export const destinationFlags = group(
+  { helpGroup: 'destination' },
+  {
+    to: flag.value({ helpValue: 'REPO', summary: 'The repository to copy to (or LARDER_TO_REPO).' }),
+    'to-repo-id': flag.value({
+      helpValue: 'ID',
+      summary: 'Refuse any destination but this one (or LARDER_TO_REPO_ID).',
+    }),
+    'to-password-file': flag.value({
+      helpValue: 'FILE',
+      summary: 'Take its password from a file (or LARDER_TO_PASSWORD_FILE; or set LARDER_TO_PASSWORD).',
+    }),
+    'to-password-command': flag.value({
+      helpValue: 'COMMAND',
+      summary: 'Take its password from a shell command (or LARDER_TO_PASSWORD_COMMAND).',
+    }),
+    init: flag.toggle({ summary: 'Create the destination if there is no repository there.' }),
+  },
+)
 
-type DestinationFlags = Interfaces.InferredFlags<typeof destinationFlags>
+type DestinationFlags = Values<typeof destinationFlags>
 
 const PREFIX = 'LARDER_TO_'
 const SOURCE_ONLY = /^LARDER_(REPO|PASSWORD|IDENTITY|RECOVERY)/

@@ -56,17 +56,21 @@ export async function driveSource(choice: SourceChoice, surroundings: Surroundin
       'A "gdrive:" source must be the only one: run a backup for each. Write a local path of that name as ./gdrive:NAME.',
     )
   }
+
   const { io, out } = surroundings
-  const { folderId, sharedDrive, sharedWithMe, exportFormats, acknowledgeAbuse } = gdrive
-  const credentials = await credentialsOf(gdrive, surroundings)
+  const { serviceAccount, impersonate, tokenFile, ...options } = gdrive
+  const credentials = await credentialsOf({ serviceAccount, impersonate, tokenFile }, surroundings)
   const source = gdriveSource({
-    ...{ folderId, sharedDrive, sharedWithMe, exportFormats, acknowledgeAbuse, ...network },
+    ...options,
+    ...network,
     path: paths[0]!.slice(PREFIX.length) || undefined,
     auth: gdriveAuth(credentials, { ...network, env: io.env, signal: io.signal, log: out }),
     apiUrl: io.env.LARDER_GDRIVE_API_URL || undefined,
     env: io.env,
   })
-  if (gdrive.serviceAccount && !(gdrive.impersonate || folderId || sharedDrive || sharedWithMe)) {
+
+  const startsElsewhere = options.folderId || options.sharedDrive || options.sharedWithMe
+  if (serviceAccount && !impersonate && !startsElsewhere) {
     out.warn(
       "A service account's own My Drive is empty. To reach people's files, add --gdrive-impersonate, --gdrive-shared-with-me, --gdrive-shared-drive or --gdrive-folder-id.",
     )

@@ -1,32 +1,16 @@
 /** From what the user named to the source of a backup. */
+
 import { commandSource, localSource, type Source, streamSource } from '@larder/engine'
-import type { Interfaces } from '@oclif/core'
-import * as Flags from '@oclif/core/flags'
-import type { CommonFlags, Context } from '../dispatch/command.ts'
+import type { Context } from '../dispatch/command.ts'
 import { isStdin } from '../input/files.ts'
-import { readPathList } from '../input/path-list.ts'
+import type { Values } from '../options/declare.ts'
 import { driveFlags, driveOf, networkOf } from '../options/gdrive.ts'
-import { textFlag } from '../options/shared.ts'
+import type { CommonFlags } from '../options/shared.ts'
+import { localFlags, localOptionsOf, type sourceFlags } from '../options/source.ts'
 import { usageError } from '../output/status.ts'
 import { driveSource, isDrivePath } from './gdrive.ts'
 
-export const sourceFlags = {
-  'files-from': textFlag({
-    helpValue: 'FILE',
-    multiple: true,
-    summary: 'Also save the paths in a file, one a line or between NULs; - is stdin. Repeatable.',
-  }),
-  'one-file-system': Flags.boolean({ summary: 'Keep mount points empty, unless they are named.' }),
-  'ignore-inode': Flags.boolean({ summary: 'Judge change by size and mtime alone, where inodes are unstable.' }),
-  stdin: textFlag({ helpValue: 'NAME', summary: 'Save standard input as one file of this name.' }),
-  command: textFlag({
-    helpValue: 'NAME',
-    summary: 'Save what the command after -- prints as one file of this name, unless it fails.',
-  }),
-  ...driveFlags,
-}
-
-type SourceFlags = Interfaces.InferredFlags<typeof sourceFlags> & CommonFlags & { 'exclude-file'?: string[] }
+type SourceFlags = Values<typeof sourceFlags> & CommonFlags & { 'exclude-file'?: string[] }
 
 export interface SourceRequest extends Context {
   readonly flags: SourceFlags
@@ -34,12 +18,13 @@ export interface SourceRequest extends Context {
   readonly wordsBeforeDashes?: number
 }
 
-const LOCAL_FLAGS = ['files-from', 'one-file-system', 'ignore-inode'] as const
+const LOCAL_FLAGS = Object.keys(localFlags)
 
 /** Call this before any file that a flag names is read. `words` are paths, or the command to run. */
 export async function sourceOf(words: readonly string[], request: SourceRequest): Promise<Source> {
   const { flags, io } = request
   refuseSharedStdin(request)
+
   if (flags.command !== undefined) {
     refuseFlags(flags, ['stdin', ...LOCAL_FLAGS, ...Object.keys(driveFlags)], '--command')
     // A path that was taken for the command would be run.
@@ -49,23 +34,24 @@ export async function sourceOf(words: readonly string[], request: SourceRequest)
       )
     return commandSource(flags.command, words, { env: io.env })
   }
+
   if (flags.stdin !== undefined) {
     refuseFlags(flags, [...LOCAL_FLAGS, ...Object.keys(driveFlags)], '--stdin')
     if (words.length > 0) throw usageError('--stdin takes no paths: save those in a backup of their own.')
     if (io.stdin.isTTY) throw usageError('--stdin needs a pipe or a file, and standard input is a terminal.')
     return streamSource(flags.stdin, io.stdin)
   }
+
   if (words.includes('')) throw usageError('A path cannot be empty: write "." for the current folder.')
   if (words.length === 0 && !flags['files-from']) throw usageError('Missing PATH. See "larder backup --help".')
   if (words.some(isDrivePath)) {
     refuseFlags(flags, LOCAL_FLAGS, 'Google Drive')
     return driveSource({ paths: words, gdrive: driveOf(flags), network: networkOf(flags) }, request)
   }
+
   if (Object.values(driveOf(flags)).some(Boolean))
     throw usageError('The --gdrive flags do not apply to local paths: give "gdrive:" as the source, or leave them out.')
-  const lists = []
-  for (const file of flags['files-from'] ?? []) lists.push(await readPathList(file, io))
-  return localSource(words, { lists, oneFileSystem: flags['one-file-system'], ignoreInode: flags['ignore-inode'] })
+  return localSource(words, await localOptionsOf(flags, io))
 }
 
 function refuseFlags(flags: SourceFlags, names: readonly string[], source: string): void {
@@ -77,13 +63,16 @@ function refuseFlags(flags: SourceFlags, names: readonly string[], source: strin
 export function refuseSharedStdin({ flags, io: { env } }: Context & { flags: Partial<SourceFlags> }): void {
   const hasCommand = flags['password-command'] || env.LARDER_PASSWORD_COMMAND
   const passwordFile = flags['password-file'] ?? (hasCommand ? undefined : env.LARDER_PASSWORD_FILE)
-  const readers = [
-    ...(flags.stdin === undefined ? [] : ['--stdin']),
-    ...(passwordFile && isStdin(passwordFile) ? ['the password file'] : []),
-    ...(['files-from', 'exclude-file'] as const).flatMap((name) =>
-      (flags[name] ?? []).filter(isStdin).map(() => `--${name}`),
-    ),
-  ]
+
+  const readers: string[] = []
+  if (flags.stdin !== undefined) readers.push('--stdin')
+  if (passwordFile && isStdin(passwordFile)) readers.push('the password file')
+  for (const name of ['files-from', 'exclude-file'] as const) {
+    for (const file of flags[name] ?? []) {
+      if (isStdin(file)) readers.push(`--${name}`)
+    }
+  }
+
   if (readers.length > 1)
     throw usageError(`Standard input cannot serve both ${readers[0]} and ${readers[1]}: put one of them in a file.`)
 }

@@ -129,7 +129,7 @@ test('bad usage', async () => {
 })
 
 test('every help has examples, and the manual names every flag', async () => {
-  const manual = readFileSync('docs/commands.md', 'utf8')
+  const manual = readFileSync('docs/reference/commands.md', 'utf8')
   const general = await larder(['--help'])
   assert.match(general.stdout, /EXAMPLES\n {2}\$ /)
   for (const name of Object.keys(commands)) {

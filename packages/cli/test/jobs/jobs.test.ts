@@ -5,18 +5,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { commands } from '../../src/main.ts'
 import { assertRefused, contents, folder, larder, repository } from '../harness.ts'
-
-async function setUp(jobs, { password = undefined as string | undefined, keys = '' } = {}) {
-  const repo = await repository(password)
-  const home = folder({ 'a/1': 'one', 'b/2': 'two' })
-  const file = join(home, 'config.toml')
-  const write = (text) => writeFileSync(file, `[repositories.main]\nlocation = '${repo.path}'\n${keys}\n${text}`)
-  write(jobs)
-  const env = { HOME: home, PATH: process.env.PATH, LARDER_CONFIG: file }
-  const run = (argv: string[] = [], io = {}) => larder(['run', ...argv], { env, ...io })
-  const list = async (...argv) => (await repo.ok(['snapshots', '--json', ...argv])).json()
-  return { repo, home, file, env, write, run, list, read: (name) => readFileSync(join(home, name), 'utf8') }
-}
+import { setUp } from './jobs-file.ts'
 
 test('retention follows a job across paths, and spares other jobs, accounts and plain backups', async () => {
   const { repo, home, write, run, list } = await setUp(

@@ -1,0 +1,49 @@
+/** What to say about a name that the jobs file does not know. */
+import { closest, distance } from 'fastest-levenshtein'
+import { KEYS, REFUSED_KEYS } from './keys.ts'
+
+const SECRET_KEY = /(pass(word|wd|phrase)?|secret|token|key|key.?id|credentials?|phrase)$/i
+const OTHER_NAMES = new Map([
+  ['repo', ['location', 'repository']],
+  ['path', ['location', 'paths']],
+  ['url', ['location']],
+  ['source', ['paths']],
+  ['sources', ['paths']],
+  ['tag', ['tags']],
+  ['retention', ['keep-daily']],
+  ['keep', ['keep-daily']],
+])
+
+/** Completes a refusal of `name`. */
+export function suggest(name: string, known: readonly string[]): string {
+  const plain = name.toLowerCase().replaceAll('_', '-')
+  const match = otherName(plain, known) ?? nearName(plain, known)
+  return match ? `Did you mean "${match}"?` : `Choose from ${known.join(', ')}.`
+}
+
+function otherName(name: string, known: readonly string[]): string | undefined {
+  return OTHER_NAMES.get(name)?.find((other) => known.includes(other))
+}
+
+function nearName(name: string, known: readonly string[]): string | undefined {
+  const near = closest(name, known)
+  const isClose = near !== undefined && distance(name, near) <= Math.max(2, near.length / 3)
+  return isClose ? near : undefined
+}
+
+export function unknownKey(name: string, known: readonly string[]): string {
+  if (name === 'schedule') return 'Larder keeps no schedule: start "larder run" from a systemd timer or from cron.'
+
+  for (const [table, keys] of Object.entries(KEYS)) {
+    if (keys.has(name)) return `"${name}" belongs in a [${table}.NAME] table: move it there.`
+  }
+
+  const reason = REFUSED_KEYS.get(name)
+  if (reason) {
+    const refusal = `"${name}" cannot be set in the jobs file: ${reason}.`
+    return otherName(name, known) ? `${refusal} ${suggest(name, known)}` : refusal
+  }
+
+  if (!SECRET_KEY.test(name)) return `There is no key "${name}" here. ${suggest(name, known)}`
+  return `This file holds no secrets, so remove "${name}". In the repository's table, give "password-file" or "password-command" for the password, and "env-file" for the store's credentials.`
+}
