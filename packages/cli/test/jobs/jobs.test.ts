@@ -144,7 +144,7 @@ test('the file is found by convention, in UTF-16 with CRLF too', async () => {
 })
 
 test("the manual's example is a valid file", async () => {
-  const [, example] = /```toml\n([^`]+)```/.exec(readFileSync('docs/jobs.md', 'utf8'))!
+  const [, example] = /```toml\n([^`]+)```/.exec(readFileSync('docs/guides/jobs.md', 'utf8'))!
   const file = join(folder({ 'c.toml': example! }), 'c.toml')
   assertRefused(await larder(['run', 'absent', '--config', file]), 2, /no job "absent"/)
 })
