@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process'
 import * as fs from 'node:fs'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { SHELL_VARIABLES } from '../../../../test/support/command.ts'
 import { dir, file, noise, writeTree } from '../../../engine/test/support.ts'
 import { contents, folder, repository } from '../harness.ts'
 
@@ -16,7 +17,7 @@ async function saved(source) {
   await repo.ok(['backup', source])
   /** Runs a script that can call `larder`, and returns what it printed. */
   const inNamespace = (cwd, script) => {
-    const env = { ...repo.env, PATH: process.env.PATH, NODE: process.execPath, BIN: process.env.LARDER_TEST_BIN }
+    const env = { ...repo.env, ...SHELL_VARIABLES }
     const prelude = 'larder() { "$NODE" "$BIN" "$@"; }'
     const run = spawnSync('unshare', ['-m', 'sh', '-ec', `${prelude}\n${script}`], { cwd, env, encoding: 'utf8' })
     assert.is(run.status, 0, run.stderr)

@@ -5,10 +5,10 @@ import { chmodSync, chownSync, readdirSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { COMMAND } from '../../../../test/support/command.ts'
 import { freshS3, hasS3 } from '../../../stores/test/s3/s3-support.ts'
 import { assertRefused, contents, folder, larder, repository, unusedPath } from '../harness.ts'
 
-const COMMAND = [process.execPath, process.env.LARDER_TEST_BIN!]
 const MB = 1_000_000
 /** No account has this id, so it has no home folder, and no tasks but ours. */
 const STRANGER = 3_000_000 + process.pid

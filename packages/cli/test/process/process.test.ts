@@ -7,6 +7,7 @@ import { open } from 'node:fs/promises'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { SHELL_VARIABLES } from '../../../../test/support/command.ts'
 import { assertRefused, folder, repository, unusedPath } from '../harness.ts'
 
 const onLinux = process.platform === 'linux' ? test : test.skip
@@ -16,7 +17,7 @@ await repo.ok(['backup', folder({ big: randomBytes(4 << 20), small: randomBytes(
 /** Runs a line of shell in which `larder` is the built command. */
 function shell(line, env = {}) {
   const child = spawn('sh', ['-c', line.replace('larder', 'exec "$NODE" "$BIN"')], {
-    env: { PATH: process.env.PATH, NODE: process.execPath, BIN: process.env.LARDER_TEST_BIN, ...repo.env, ...env },
+    env: { ...SHELL_VARIABLES, ...repo.env, ...env },
   })
   const text = { stdout: '', stderr: '' }
   for (const name of ['stdout', 'stderr']) child[name].on('data', (chunk) => (text[name] += chunk))

@@ -2,7 +2,6 @@
  * Real backups, forgets and prunes side by side, killed and suspended at random moments. LARDER_TEST_ROUNDS asks for
  * more rounds, and LARDER_TEST_SEED for other dice. The seed fixes the dice, but not how the processes interleave.
  */
-import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -10,6 +9,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { openStore } from '@larder/engine'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { spawnCommand } from '../../../../test/support/command.ts'
 import { collect } from '../../../core/src/index.ts'
 import { noise } from '../../../core/test/support.ts'
 import { freshS3, s3Test } from '../../../stores/test/s3/s3-support.ts'
@@ -27,7 +27,7 @@ function diceOf(name) {
 
 /** Runs the command, and may kill or suspend it. Whatever is not killed must succeed. */
 async function disturbed(argv, env, dice, tally) {
-  const child = spawn(process.execPath, [process.env.LARDER_TEST_BIN, ...argv, '--debug'], {
+  const child = spawnCommand([...argv, '--debug'], {
     env: { PATH: process.env.PATH, ...env },
     stdio: ['ignore', 'ignore', 'pipe'],
   })

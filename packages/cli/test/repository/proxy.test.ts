@@ -1,9 +1,9 @@
 /** The built command, since a bundle loads the proxy's library differently from the source. */
-import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { spawnCommand } from '../../../../test/support/command.ts'
 import { closeAll, startProxy } from '../../../net/test/support.ts'
 import { DriveServer } from '../../../sources/test/gdrive/drive-server.ts'
 import { withB2 } from '../../../stores/test/b2/b2-server.ts'
@@ -19,7 +19,7 @@ function commandThrough(proxy, variables) {
   const env = { ...variables, HOME: folder(), DEBUG: '*', HTTP_PROXY: `http://me:${PASSWORD}@${proxy.host}` }
 
   return async (argv, { status = 0, onOutput = (_output) => {} } = {}) => {
-    const child = spawn(process.execPath, [process.env.LARDER_TEST_BIN, ...argv, '--debug'], { env })
+    const child = spawnCommand([...argv, '--debug'], { env })
     let output = ''
     for (const stream of [child.stdout, child.stderr]) {
       stream.on('data', (piece) => {
