@@ -17,7 +17,7 @@ export interface SealedFrames<B extends Span = Span> {
   frames: (Pick<Frame, 'offset' | 'sealedLength' | 'rawLength'> & { end: number; blobs: B[] })[]
 }
 
-/** Jobs are synchronous, so those of one thread can share it. */
+/** Tasks are synchronous, so those of one thread can share it. */
 let scratch: Uint8Array | undefined
 
 /** Opens each frame and calls `each` for its wanted blobs in order, with `undefined` for one that does not verify. */
@@ -30,6 +30,7 @@ export function forEachBlob<B extends Span>(
   const sealer = new Sealer(keys.primitives, input.key, input.kind)
   scratch ??= new Uint8Array(LIMITS.frame)
   let idAt = 0
+
   for (const frame of input.frames) {
     let plain: Uint8Array | undefined
     try {
@@ -37,12 +38,11 @@ export function forEachBlob<B extends Span>(
     } catch (error) {
       asFault(error)
     }
+
     for (const blob of frame.blobs) {
       const bytes = plain?.subarray(blob.offset, blob.offset + blob.length)
-      each(
-        blob,
-        bytes && keys.matches(input.kind, bytes, input.ids.subarray(idAt, idAt + ID_LENGTH)) ? bytes : undefined,
-      )
+      const isGood = bytes && keys.matches(input.kind, bytes, input.ids.subarray(idAt, idAt + ID_LENGTH))
+      each(blob, isGood ? bytes : undefined)
       idAt += ID_LENGTH
     }
   }
@@ -55,10 +55,13 @@ export function openFrames(
   input: SealedFrames & { keepAt: number | undefined },
 ): Uint8Array {
   const good = new Uint8Array(input.ids.length / ID_LENGTH)
-  let [number, at] = [0, input.keepAt ?? 0]
+  let index = 0
+  let at = input.keepAt ?? 0
+
   forEachBlob(keys, buffer, input, (blob, bytes) => {
     if (bytes && input.keepAt !== undefined) copyBytes(bytes, buffer, at)
-    good[number++] = bytes ? 1 : 0
+    good[index] = bytes ? 1 : 0
+    index++
     at += blob.length
   })
   return good

@@ -1,14 +1,21 @@
 import { Worker } from 'node:worker_threads'
 import { type ChunkSizes, type ErrorCode, type Keys, KiB, LarderError } from '@larder/core'
 import { transferOf } from '../native/buffers.ts'
-import { createJobs, type JobInput, type JobName, type JobOutput, type Jobs, type WorkerSetup } from './task-table.ts'
+import {
+  createTaskTable,
+  type TaskInput,
+  type TaskName,
+  type TaskOutput,
+  type TaskTable,
+  type WorkerSetup,
+} from './task-table.ts'
 
 export type Reply =
   | { buffer: Uint8Array; output: unknown }
   | { error: { code: ErrorCode | undefined; message: string; stack: string | undefined } }
 
-interface Job {
-  name: JobName
+interface Task {
+  name: TaskName
   buffer: Uint8Array
   input: unknown
   resolve(reply: { buffer: Uint8Array; output: never }): void
@@ -16,7 +23,7 @@ interface Job {
 }
 
 /** One to run and one to wait, so that a worker never idles while the main thread is busy. */
-const JOBS_PER_WORKER = 2
+const TASKS_PER_WORKER = 2
 /** A run with less work than this is over before a thread has started. */
 const INLINE_BYTES = 512 * KiB
 const INLINE_FOLDERS = 128
@@ -27,14 +34,15 @@ function isRefusal(error: unknown): boolean {
   return syscall === 'uv_cwd' || ['ERR_WORKER_INIT_FAILED', 'EMFILE', 'ENFILE', 'ENOMEM'].includes(code ?? '')
 }
 
-/** Runs jobs on worker threads, which start when there is enough to do. It does without those that cannot start. */
+/** Runs tasks on worker threads, which start when there is enough to do. It does without those that cannot start. */
 export class Pool {
-  private readonly local: Jobs
+  private readonly local: TaskTable
   private readonly setup: WorkerSetup
-  /** A worker gets no job until it is up: if it failed to start, the job's buffer would be lost with it. */
+  /** A worker gets no task until it is up: if it failed to start, the task's buffer would be lost with it. */
   private readonly starting = new Set<Worker>()
-  private readonly workers = new Map<Worker, Job[]>()
-  private readonly queue: Job[] = []
+  /** With the tasks that each has been sent, oldest first. */
+  private readonly workers = new Map<Worker, Task[]>()
+  private readonly queue: Task[] = []
   private bytesSeen = 0
   private foldersSeen = 0
   private mostWorkers: number
@@ -46,36 +54,43 @@ export class Pool {
     readonly threads: number,
   ) {
     this.mostWorkers = threads
-    this.local = createJobs(keys, sizes)
+    this.local = createTaskTable(keys, sizes)
     this.setup = { secrets: { writer: keys.secrets.writer, publicKey: keys.secrets.publicKey }, sizes }
   }
 
   /**
    * Hands `buffer` over, without a copy: the caller must not touch it again, and the reply has a new view. `bytes` says
-   * about how much work this is. An urgent job goes first, for a step that others wait on.
+   * about how much work this is. An urgent task goes first, for a step that others wait on.
    */
-  async run<N extends JobName>(
+  async run<N extends TaskName>(
     name: N,
     buffer: Uint8Array,
-    input: JobInput<N>,
+    input: TaskInput<N>,
     { bytes, urgent = false }: { bytes: number; urgent?: boolean },
-  ): Promise<{ buffer: Uint8Array; output: JobOutput<N> }> {
+  ): Promise<{ buffer: Uint8Array; output: TaskOutput<N> }> {
     if (this.failure) throw this.failure
+
     this.bytesSeen += bytes
     if (this.mostWorkers === 0 || this.bytesSeen <= INLINE_BYTES) {
-      return { buffer, output: this.local[name](buffer, input as never) as JobOutput<N> }
+      return { buffer, output: this.local[name](buffer, input as never) as TaskOutput<N> }
     }
+
     return new Promise((resolve, reject) => {
-      this.queue[urgent ? 'unshift' : 'push']({ name, buffer, input, resolve, reject })
+      const task = { name, buffer, input, resolve, reject }
+      if (urgent) this.queue.unshift(task)
+      else this.queue.push(task)
       this.dispatch()
     })
   }
 
   /** The walk waits for these, so until a worker is up they run here. */
-  async scanFolders(paths: string[]): Promise<JobOutput<'scanFolders'>> {
+  async scanFolders(paths: string[]): Promise<TaskOutput<'scanFolders'>> {
     const buffer = new Uint8Array(0)
-    if (this.workers.size > 0)
-      return (await this.run('scanFolders', buffer, paths, { bytes: INLINE_BYTES, urgent: true })).output
+    if (this.workers.size > 0) {
+      const { output } = await this.run('scanFolders', buffer, paths, { bytes: INLINE_BYTES, urgent: true })
+      return output
+    }
+
     this.foldersSeen += paths.length
     if (this.foldersSeen > INLINE_FOLDERS && this.starting.size === 0 && this.mayStart) this.start()
     return this.local.scanFolders(buffer, paths)
@@ -92,7 +107,7 @@ export class Pool {
     try {
       this.handOut()
     } catch (error) {
-      // Replies are matched to jobs by their order, so a job that was never sent would get the next one's.
+      // Replies are matched to tasks by their order, so a task that was never sent would get the next one's.
       this.fail(error)
     }
   }
@@ -103,8 +118,8 @@ export class Pool {
 
   private handOut(): void {
     while (this.queue.length > 0) {
-      const [worker, jobs] = [...this.workers].sort((a, b) => a[1].length - b[1].length)[0] ?? []
-      const isAnyIdle = jobs?.length === 0
+      const least = this.leastBusy()
+      const isAnyIdle = least?.tasks.length === 0
       if (!isAnyIdle && this.starting.size < this.queue.length && this.mayStart) {
         this.start()
         continue
@@ -115,14 +130,23 @@ export class Pool {
         continue
       }
 
-      if (!worker || !jobs || jobs.length >= JOBS_PER_WORKER) return
-      const job = this.queue.shift()!
-      jobs.push(job)
-      worker.postMessage({ name: job.name, buffer: job.buffer, input: job.input }, transferOf(job.buffer))
+      if (!least || least.tasks.length >= TASKS_PER_WORKER) return
+
+      const task = this.queue.shift()!
+      least.tasks.push(task)
+      least.worker.postMessage({ name: task.name, buffer: task.buffer, input: task.input }, transferOf(task.buffer))
     }
   }
 
-  private runHere({ name, buffer, input, resolve, reject }: Job): void {
+  private leastBusy(): { worker: Worker; tasks: Task[] } | undefined {
+    let least: { worker: Worker; tasks: Task[] } | undefined
+    for (const [worker, tasks] of this.workers) {
+      if (!least || tasks.length < least.tasks.length) least = { worker, tasks }
+    }
+    return least
+  }
+
+  private runHere({ name, buffer, input, resolve, reject }: Task): void {
     try {
       resolve({ buffer, output: this.local[name](buffer, input as never) as never })
     } catch (error) {
@@ -159,14 +183,17 @@ export class Pool {
   }
 
   private admit(worker: Worker): void {
-    if (this.starting.delete(worker)) this.workers.set(worker, [])
+    const wasStarting = this.starting.delete(worker)
+    if (wasStarting) this.workers.set(worker, [])
   }
 
-  private settle(job: Job | undefined, reply: Reply): void {
+  private settle(task: Task | undefined, reply: Reply): void {
     if ('error' in reply) {
       const { code, message, stack } = reply.error
-      job?.reject(code ? new LarderError(code, message) : Object.assign(new Error(message), { stack }))
-    } else job?.resolve(reply as never)
+      task?.reject(code ? new LarderError(code, message) : Object.assign(new Error(message), { stack }))
+    } else {
+      task?.resolve(reply as never)
+    }
   }
 
   private lose(worker: Worker, error: unknown): void {
@@ -181,7 +208,8 @@ export class Pool {
 
   private fail(error: unknown): void {
     this.failure ??= error
-    for (const jobs of [this.queue, ...this.workers.values()])
-      for (const job of jobs.splice(0)) job.reject(this.failure)
+    for (const tasks of [this.queue, ...this.workers.values()]) {
+      for (const task of tasks.splice(0)) task.reject(this.failure)
+    }
   }
 }

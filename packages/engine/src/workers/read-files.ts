@@ -32,29 +32,28 @@ export function readFiles(keys: Keys, buffer: Uint8Array, batch: FileBatch): Has
   const view = viewOf(batch.stamps)
   const stats = paths.map((_, i) => new Stat(view, i * STAT_LENGTH))
   const xattrs = new Map<number, Xattr[]>()
+
   const read = (i: number, at: number): boolean => {
     const found = readIfAsListed({ path: paths[i]!, stat: stats[i]! }, buffer, at)
     if (found?.length) xattrs.set(i, found)
     return found !== undefined
   }
-  return {
-    ...hashEach(
-      keys,
-      buffer,
-      stats.map(({ size }) => size),
-      read,
-    ),
-    xattrs,
-  }
+
+  const lengths = stats.map(({ size }) => size)
+  const { ids, states } = hashEach(keys, buffer, lengths, read)
+  return { ids, states, xattrs }
 }
 
+/** `fill` puts a piece in its place, and returns whether it could. */
 function hashEach(keys: Keys, buffer: Uint8Array, lengths: number[], fill: (i: number, at: number) => boolean): Hashed {
   const ids = new Uint8Array(lengths.length * ID_LENGTH)
   const states = new Uint8Array(lengths.length)
   let at = HEADROOM
+
   for (const [i, length] of lengths.entries()) {
     const bytes = buffer.subarray(at, at + length)
-    if (!fill(i, at)) states[i] = NOT_READ
+    const isFilled = fill(i, at)
+    if (!isFilled) states[i] = NOT_READ
     else if (isZeros(bytes)) states[i] = ZEROS
     else ids.set(keys.id('chunk', bytes), i * ID_LENGTH)
     at += length

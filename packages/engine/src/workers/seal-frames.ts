@@ -26,12 +26,16 @@ export function sealFrames(keys: Keys, buffer: Uint8Array, { kind, key, level, v
   const sealer = new Sealer(keys.primitives, key, kind)
   let at = 0
   let hasShrunk = true
+
   return frames.map((frame) => {
-    const plain = buffer.subarray(frame.offset, frame.offset + frame.lengths.reduce((sum, length) => sum + length))
-    // A job's frames are neighbours in one file. After one that would not shrink, a sample speaks for the next.
+    const length = frame.lengths.reduce((sum, blobLength) => sum + blobLength)
+    const plain = buffer.subarray(frame.offset, frame.offset + length)
+
+    // A task's frames are neighbours in one file. After one that would not shrink, a sample speaks for the next.
     const isHopeless = !hasShrunk && level === SAMPLED_LEVEL && !sampleShrinks(keys, plain)
     const sealed = sealer.seal(plain, { level: isHopeless ? 0 : level, out: buffer.subarray(at) })
     hasShrunk = sealed.length < plain.length
+
     if (verify && !reopens(keys, sealer, sealed, frame, plain.length, kind)) {
       throw new LarderError(
         'SOURCE_FAILED',
@@ -60,10 +64,12 @@ function reopens(
   try {
     const plain = sealer.open(sealed, { what: 'a new frame', limit })
     let at = 0
-    return frame.lengths.every((length, i) => {
+    for (const [i, length] of frame.lengths.entries()) {
+      const id = frame.ids.subarray(i * ID_LENGTH, (i + 1) * ID_LENGTH)
+      if (!keys.matches(kind, plain.subarray(at, at + length), id)) return false
       at += length
-      return keys.matches(kind, plain.subarray(at - length, at), frame.ids.subarray(i * ID_LENGTH, (i + 1) * ID_LENGTH))
-    })
+    }
+    return true
   } catch {
     return false
   }

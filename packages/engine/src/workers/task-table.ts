@@ -1,4 +1,4 @@
-/** All that runs on worker threads. A job is a synchronous function of one buffer, and keeps no state. */
+/** All that runs on worker threads. A task is a synchronous function of one buffer, and keeps no state. */
 import { Chunker, type ChunkSizes, type Keys, type Secrets, toHex } from '@larder/core'
 import { scanFolders } from '@larder/sources'
 import { compareFiles } from './compare-files.ts'
@@ -12,12 +12,13 @@ export interface WorkerSetup {
   sizes: ChunkSizes
 }
 
-export function createJobs(keys: Keys, sizes: ChunkSizes) {
+export function createTaskTable(keys: Keys, sizes: ChunkSizes) {
   const chunker = new Chunker(keys.gearTable(), sizes)
   const withKeys =
-    <I, O>(job: (keys: Keys, buffer: Uint8Array, input: I) => O) =>
+    <I, O>(task: (keys: Keys, buffer: Uint8Array, input: I) => O) =>
     (buffer: Uint8Array, input: I): O =>
-      job(keys, buffer, input)
+      task(keys, buffer, input)
+
   return {
     scanFolders: (_: Uint8Array, paths: string[]) => scanFolders(paths),
     readFiles: withKeys(readFiles),
@@ -32,7 +33,7 @@ export function createJobs(keys: Keys, sizes: ChunkSizes) {
   }
 }
 
-export type Jobs = ReturnType<typeof createJobs>
-export type JobName = keyof Jobs
-export type JobInput<N extends JobName> = Parameters<Jobs[N]>[1]
-export type JobOutput<N extends JobName> = ReturnType<Jobs[N]>
+export type TaskTable = ReturnType<typeof createTaskTable>
+export type TaskName = keyof TaskTable
+export type TaskInput<N extends TaskName> = Parameters<TaskTable[N]>[1]
+export type TaskOutput<N extends TaskName> = ReturnType<TaskTable[N]>

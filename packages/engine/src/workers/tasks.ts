@@ -40,12 +40,22 @@ export class Tasks {
     if (this.failure) throw this.failure.error
   }
 
+  /** Waits until the total weight is under the limit. */
   async room(): Promise<void> {
-    for (this.check(); this.weight >= this.limit; this.check()) await this.change()
+    this.check()
+    while (this.weight >= this.limit) {
+      await this.change()
+      this.check()
+    }
   }
 
+  /** Waits for all tasks to succeed. */
   async drain(): Promise<void> {
-    for (this.check(); this.count > 0; this.check()) await this.change()
+    this.check()
+    while (this.count > 0) {
+      await this.change()
+      this.check()
+    }
   }
 
   /** Waits for all tasks to end, however they do. */

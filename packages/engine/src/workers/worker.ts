@@ -4,19 +4,21 @@ import { Keys, LarderError } from '@larder/core'
 import { transferOf } from '../native/buffers.ts'
 import { nativePrimitives } from '../native/primitives.ts'
 import type { Reply } from './pool.ts'
-import { createJobs, type JobName, type WorkerSetup } from './task-table.ts'
+import { createTaskTable, type TaskName, type WorkerSetup } from './task-table.ts'
 
 const { secrets, sizes } = workerData as WorkerSetup
-const jobs = createJobs(new Keys(nativePrimitives(), secrets), sizes)
+const table = createTaskTable(new Keys(nativePrimitives(), secrets), sizes)
 const port = parentPort!
 
-port.on('message', ({ name, buffer, input }: { name: JobName; buffer: Uint8Array; input: never }) => {
+port.on('message', ({ name, buffer, input }: { name: TaskName; buffer: Uint8Array; input: never }) => {
   try {
-    port.postMessage({ buffer, output: jobs[name](buffer, input) } satisfies Reply, transferOf(buffer))
+    const output = table[name](buffer, input)
+    port.postMessage({ buffer, output } satisfies Reply, transferOf(buffer))
   } catch (thrown) {
     const { message, stack } = thrown instanceof Error ? thrown : new Error(String(thrown))
     const code = thrown instanceof LarderError ? thrown.code : undefined
     port.postMessage({ error: { code, message, stack } } satisfies Reply)
   }
 })
+
 port.postMessage('up')

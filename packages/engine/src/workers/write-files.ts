@@ -1,9 +1,9 @@
 import { closeSync, constants, fstatSync, ftruncateSync, openSync, writeSync } from 'node:fs'
 import { type Keys, KiB } from '@larder/core'
 import { osPath, reasonOf } from '@larder/os'
-import { applyMetadata, isFatal, type Metadata, type Shortfall } from '../operations/restore/metadata.ts'
-import { mayBeUnsupported, removeQuietly } from '../operations/restore/replace.ts'
+import { applyMetadata, isFatal, type Metadata, type Shortfall } from './metadata.ts'
 import { forEachBlob, type SealedFrames } from './open-frames.ts'
+import { mayBeUnsupported, removeQuietly } from './replace.ts'
 import { isZeros } from './zeros.ts'
 
 /** Where one chunk goes. */
@@ -38,7 +38,10 @@ const EXISTING = constants.O_WRONLY | (constants.O_NOFOLLOW ?? 0)
 export function writeChunks(keys: Keys, buffer: Uint8Array, input: WriteInput): WriteOutput {
   const output: WriteOutput = { failures: new Map(), shortfalls: [] }
   let number = 0
-  const onShortfall = (what: Shortfall): void => void output.shortfalls.push([number, what])
+  const onShortfall = (what: Shortfall): void => {
+    output.shortfalls.push([number, what])
+  }
+
   forEachBlob(keys, buffer, input, ({ writes }, bytes) => {
     for (const write of writes) {
       const failure = bytes ? writeChunk(write, bytes, onShortfall) : 'bad-copy'
@@ -88,15 +91,23 @@ export function presize(fd: number, size: number): boolean {
 }
 
 function writeAll(fd: number, bytes: Uint8Array, position: number): void {
-  for (let at = 0; at < bytes.length; ) at += writeSync(fd, bytes, at, bytes.length - at, position + at)
+  let at = 0
+  while (at < bytes.length) at += writeSync(fd, bytes, at, bytes.length - at, position + at)
 }
 
+/** Skips each block of the file that would hold only zeros, and writes each run between them at once. */
 function writeSparsely(fd: number, bytes: Uint8Array, position: number): void {
-  let start = 0
-  for (let at = 0, end = BLOCK - (position % BLOCK); at < bytes.length; at = end, end += BLOCK) {
-    if (!isZeros(bytes.subarray(at, end))) continue
-    writeAll(fd, bytes.subarray(start, at), position + start)
-    start = end
+  let runStart = 0
+  let blockStart = 0
+  let blockEnd = BLOCK - (position % BLOCK)
+
+  while (blockStart < bytes.length) {
+    if (isZeros(bytes.subarray(blockStart, blockEnd))) {
+      writeAll(fd, bytes.subarray(runStart, blockStart), position + runStart)
+      runStart = blockEnd
+    }
+    blockStart = blockEnd
+    blockEnd += BLOCK
   }
-  writeAll(fd, bytes.subarray(start), position + start)
+  writeAll(fd, bytes.subarray(runStart), position + runStart)
 }
