@@ -46,7 +46,9 @@ export class Assessor {
   async chunkFault(link: Link): Promise<LarderError | undefined> {
     // A prune may have moved it while the packs were being listed.
     while (!this.hasGoodCopy(link)) {
-      if (await this.repo.relist(false)) continue
+      const hasChanged = await this.repo.relist(false)
+      if (hasChanged) continue
+
       const faults = this.repo.packs.data.locate(link).map(({ pack }) => this.verdicts.get(pack.id)!.fault!)
       return (
         faults.find(({ code }) => code === 'UNREADABLE') ??
@@ -72,10 +74,12 @@ export class Assessor {
       for (const hit of tree ? await this.node(tree) : NO_HITS) {
         hits.push({ ...hit, path: hit.path === '' ? name : joinPath(name, hit.path) })
       }
+
       const isSound =
         !content || (content.depth === 0 && content.parts.every(({ link }) => !link || this.hasGoodCopy(link)))
       const lost = isSound ? undefined : await this.content(content)
       if (lost) hits.push(hitOf(name, 'its contents cannot be read', lost))
+
       const attributes = typeof xattrs === 'string' ? await this.tree.xattrs(meta).catch(asFault) : undefined
       if (attributes instanceof LarderError)
         hits.push(hitOf(name, 'its extended attributes cannot be read', attributes))
@@ -86,23 +90,35 @@ export class Assessor {
   private async node(link: Link): Promise<readonly Hit[]> {
     const known = this.nodes.get(link)
     if (known) return known
-    const node = await this.tree.node(link).catch(asFault)
-    let hits: Hit[] = []
-    if (node instanceof LarderError) hits = [hitOf('', 'the folder cannot be listed in full', node)]
-    else if ('entries' in node) hits = await this.entries(node.entries)
-    else for (const child of node.slots) for (const hit of child ? await this.node(child) : NO_HITS) hits.push(hit)
+
+    const hits = await this.readNode(link)
     this.nodes.set(link, hits.length > 0 ? hits : NO_HITS)
+    return hits
+  }
+
+  private async readNode(link: Link): Promise<Hit[]> {
+    const node = await this.tree.node(link).catch(asFault)
+    if (node instanceof LarderError) return [hitOf('', 'the folder cannot be listed in full', node)]
+    if ('entries' in node) return this.entries(node.entries)
+
+    const hits: Hit[] = []
+    for (const child of node.slots) {
+      if (!child) continue
+      for (const hit of await this.node(child)) hits.push(hit)
+    }
     return hits
   }
 
   private async content({ depth, parts }: Content): Promise<LarderError | undefined> {
     for (const part of parts) {
       const { link } = part
-      if (link && depth > 0 && !this.contents.has(link)) {
+      if (!link) continue
+
+      if (depth > 0 && !this.contents.has(link)) {
         const inner = await this.tree.content(part, depth).catch(asFault)
         this.contents.set(link, inner instanceof LarderError ? inner : await this.content(inner))
       }
-      const fault = link && (depth > 0 ? this.contents.get(link) : await this.chunkFault(link))
+      const fault = depth > 0 ? this.contents.get(link) : await this.chunkFault(link)
       if (fault) return fault
     }
     return undefined

@@ -8,10 +8,8 @@ import {
   hasCode,
   LarderError,
   LIMITS,
-  type Listed,
   openTail,
   type Pack,
-  type PackKind,
   packName,
   partOfObject,
   ReadPlanner,
@@ -22,8 +20,7 @@ import {
 import { Buffers } from '../native/buffers.ts'
 import type { Pool } from '../workers/pool.ts'
 import { BulkReader } from './bulk-reader.ts'
-
-export type StoredPack = Listed & { kind: PackKind }
+import type { StoredPack } from './stored-packs.ts'
 
 export interface Verdict {
   /** DAMAGED if the pack's bytes arrived and are wrong, UNREADABLE if they did not arrive. */
@@ -85,11 +82,13 @@ export class PackVerifier {
     } catch (error) {
       footer = asFault(error)
     }
+
     const verdict = this.judge(object, footer)
     const known = repo.packs[object.kind].get(object.id)
     const pack = footer instanceof LarderError ? known : { ...object, footer, stored: object, retired: false }
     const bad = pack ? await this.badBlobs(pack, bytes) : new Set<number>()
     this.buffers.give(buffer)
+
     if (bad.size > 0) verdict.fault ??= damaged(packName(object.id), 'a frame fails verification')
     verdict.fault ??= mismatch
     return { ...verdict, badBlobs: bad }
@@ -114,7 +113,8 @@ export class PackVerifier {
       throw damaged(packName(id), 'its bytes do not match its name')
     })
     try {
-      return (await readAgain(repo, reading)) && { bytes, buffer }
+      const again = await readAgain(repo, reading)
+      return again && { bytes, buffer }
     } catch (error) {
       if (!hasCode(error, 'DAMAGED')) throw error
       return { bytes, buffer, mismatch: error }
@@ -128,6 +128,7 @@ export class PackVerifier {
       const differs = !(known?.size === size && equalBytes(own.bytes, known.footer.bytes))
       return { badBlobs: new Set(), correction: differs ? { ...object, footer: own } : undefined }
     }
+
     const cut = own.code === 'DAMAGED' && known && known.size !== size
     const fault = cut ? damaged(packName(id), `it has ${size} bytes, and was written with ${known.size}`) : own
     return { fault, badBlobs: new Set() }
@@ -136,11 +137,14 @@ export class PackVerifier {
   private async badBlobs(pack: Pack, bytes: Uint8Array): Promise<Set<number>> {
     const planner = new ReadPlanner<undefined>()
     for (let blob = 0; blob < pack.footer.blobCount; blob++) planner.add({ pack, blob }, undefined)
+
     const bad = new Set<number>()
     for (const range of planner.ranges(ONE_RANGE)) {
       await this.reader.open(range, bytes, {
         keep: false,
-        take: (outcome, { blob }) => outcome instanceof LarderError && bad.add(blob),
+        take: (outcome, { blob }) => {
+          if (outcome instanceof LarderError) bad.add(blob)
+        },
       })
     }
     return bad
@@ -156,7 +160,9 @@ function beyond(footer: Footer, size: number): Set<number> {
   const blobs = new Set<number>()
   for (let i = 0; i < footer.frameCount; i++) {
     const { offset, sealedLength, firstBlob, endBlob } = footer.frame(i)
-    if (offset + sealedLength > size) for (let blob = firstBlob; blob < endBlob; blob++) blobs.add(blob)
+    if (offset + sealedLength <= size) continue
+
+    for (let blob = firstBlob; blob < endBlob; blob++) blobs.add(blob)
   }
   return blobs
 }

@@ -1,33 +1,48 @@
-/** Steps 2 to 5 of a backup, for everything that writes a snapshot. `docs/maintenance.md` gives the reasoning. */
+/**
+ * The commit protocol, from the side of whatever writes a snapshot. Start here; `retirement.ts` has the prune's side.
+ *
+ * The race: a backup finds a blob in an old pack, and does not upload it again. Meanwhile a prune finds that no snapshot
+ * needs that pack, and deletes it. The backup then writes a snapshot that cannot be restored. There is no lock to
+ * prevent that. Instead, each side first writes what it means to do, and then reads what the other has written:
+ *
+ *     backup                                        prune
+ *     writes a claim: "I need this tree"            writes a retire marker: "these packs are going"
+ *     reads the retire markers, lists the packs     reads the claims, lists the snapshots
+ *     stores again what only retired packs hold     copies out of those packs what either needs
+ *     writes the snapshot, deletes the claim        deletes the packs, and then the marker
+ *
+ * Each waits until a listing shows its own write before it reads. So whichever writes second sees the other's write:
+ * either the backup avoids the pack, or the prune saves the blob, or both. This rests on one property of the store: a
+ * listing may lag, but once one has shown a change, so does every later one, on any machine.
+ *
+ * To "take the view" is to read the retire markers and then list the packs. A prune deletes its marker after its packs,
+ * so in this order a pack that is going is either named by a marker or missing from the listing. In the other order, a
+ * prune could finish between the two, and its deleted packs would look sound. A pack is "dependable" if the last view
+ * lists it, no marker has named it, and it is not known to be damaged.
+ */
 import {
   asFault,
   awaitListed,
-  type BlobKind,
-  BlobReader,
   decodeSnapshot,
   droppedWrites,
   exists,
   hasCode,
-  idOf,
   type Keys,
   LarderError,
-  type Link,
   MOST_WRITES,
   objectKey,
   type Repository,
   type Roots,
-  reach,
   type SealedSnapshot,
   type SnapshotBody,
   sealSnapshot,
-  TreeReader,
 } from '@larder/core'
 import type { Pipeline } from '../pipeline/pipeline.ts'
-import { publish, tidy } from './markers.ts'
+import { type Claim, writeClaim } from './claims.ts'
+import { tidy } from './markers.ts'
+import { rescueTree } from './rescue.ts'
 
 const MOST_VIEWS = 20
-/** A prune honours a claim for a week. One that is older than this is not counted on, which leaves six days in hand. */
-const CLAIM_FRESH_MS = 24 * 60 * 60 * 1000
 
 /** Something that the snapshot needs is no longer in the repository, and only its source can give it again. */
 export class BlobsLostError extends LarderError {
@@ -39,16 +54,12 @@ export class BlobsLostError extends LarderError {
   }
 }
 
-interface Claim {
-  key: string
-  /** Whether so long has passed, as on a laptop that slept, that a prune may soon drop it. */
-  isStale(): boolean
-}
-
 /**
- * Writes the snapshot, once all that it needs is safe from any prune. The pipeline must be flushed, and must have been
- * asked for every blob under `body`, so that its writers know which packs those are in.
- * Resolves once a listing shows the snapshot, with it and its claim's key for the caller to `tidy`.
+ * Writes the snapshot, once all that it needs is safe from any prune. The pipeline must be flushed, and its writers must
+ * have stored or counted on every blob under `body`, so that `pipeline.dependencies` has all their packs.
+ *
+ * Resolves with the snapshot and its claim's key, for the caller to `tidy`. By then a listing has shown the snapshot.
+ * Were the claim deleted any sooner, a prune could see neither of the two.
  */
 export async function commit(
   pipeline: Pipeline,
@@ -56,14 +67,19 @@ export async function commit(
 ): Promise<{ stored: SealedSnapshot; claim: string }> {
   const { repo } = pipeline
   let { nonce } = body
+
   for (let writes = 0; writes < MOST_WRITES; writes++) {
     const stored = sealSnapshot(repo, { ...body, nonce })
     refuseUnlessReadable(repo.keys, stored)
+
     const claim = await claimAndSecure(pipeline, body, stored.id)
-    if (await writeSnapshot(pipeline, stored, claim)) {
+    const isListed = await writeSnapshot(repo, stored, claim)
+    if (isListed) {
+      await recheckIfClaimLapsed(pipeline, stored, claim)
       repo.snapshots.add(stored)
       return { stored, claim: claim.key }
     }
+
     // The store dropped it, or someone removed it at once. Then listings may still show it, and a prune would take any
     // claim for that id as spent, so the next try has another. The old claim stays, in case that write lands after all.
     nonce = repo.keys.primitives.random(16)
@@ -71,9 +87,64 @@ export async function commit(
   throw droppedWrites('the snapshot')
 }
 
+/**
+ * Writes a claim, and then secures the data under it.
+ *
+ * A machine may sleep for weeks between the two. A prune then drops the claim, and may delete what the view showed as
+ * dependable. So if the claim is stale by the end, both are done again.
+ */
+async function claimAndSecure(pipeline: Pipeline, roots: Roots, snapshotId: string): Promise<Claim> {
+  const { repo, clock } = pipeline
+  let claim: Claim | undefined
+
+  try {
+    do {
+      const stale = claim
+      claim = await writeClaim(repo, clock, roots, snapshotId)
+      if (stale) await tidy(repo, [stale.key])
+      await secure(pipeline, roots)
+    } while (claim.isStale())
+    return claim
+  } catch (error) {
+    if (claim) await tidy(repo, [claim.key])
+    throw error
+  }
+}
+
+/**
+ * Returns once a view, taken after the claim, shows every blob under `roots` in a dependable pack.
+ *
+ * A prune whose marker this view misses will read the claim, and must then find the nodes under it. If their packs
+ * were not yet in listings, it would pass over them and delete the chunks that they link. So those packs come first.
+ *
+ * What is rescued goes into new packs, which yet another prune may retire. So each rescue is followed by another view.
+ */
+async function secure(pipeline: Pipeline, roots: Roots): Promise<void> {
+  for (let views = 0; views < MOST_VIEWS; views++) {
+    await pipeline.confirmPacks(['tree'])
+    await pipeline.takeView()
+    if (pipeline.dependencies.areDependable()) return
+
+    await requireAll(pipeline, roots)
+  }
+  throw new LarderError(
+    'STORE_FAILED',
+    'Prunes kept moving the data that the new snapshot needs. No snapshot was made: run it again.',
+  )
+}
+
+/** Makes the pipeline depend on every blob under `roots`, and stores again those that only retired packs hold. */
+export async function requireAll(pipeline: Pipeline, roots: Roots): Promise<void> {
+  const isWhole = await rescueTree(pipeline, roots)
+  if (isWhole) return
+
+  // The caller gives up, or stores a whole tree anew.
+  pipeline.dependencies.startOver()
+  throw new BlobsLostError()
+}
+
 /** Resolves with true once a listing shows the snapshot, and with false if the store does not have it. */
-async function writeSnapshot(pipeline: Pipeline, stored: SealedSnapshot, claim: Claim): Promise<boolean> {
-  const { repo } = pipeline
+async function writeSnapshot(repo: Repository, stored: SealedSnapshot, claim: Claim): Promise<boolean> {
   const key = objectKey('snapshot', stored.id)
   try {
     await repo.store.put(key, stored.sealed)
@@ -85,55 +156,45 @@ async function writeSnapshot(pipeline: Pipeline, stored: SealedSnapshot, claim: 
   }
 
   const shown = await awaitListed(repo, [{ key, size: stored.size }]).catch(async (error) => {
-    if (claim.isStale()) await takeBack(repo, key, claim)
+    // The snapshot may show up later. Under a fresh claim its data is safe until then, and under a stale one it is not.
+    if (claim.isStale()) await takeBack(repo, stored, claim)
     throw error
   })
-  if (!shown.has(key)) {
-    // It may be there in part.
-    await tidy(repo, [key])
-    return false
-  }
+  if (shown.has(key)) return true
 
-  // A prune drops a claim after a week. If this run stood still for that long, its view proves nothing.
+  // It may be there in part.
+  await tidy(repo, [key])
+  return false
+}
+
+/**
+ * The run may have stood still between its last view and the snapshot's write, for so long that a prune dropped the
+ * claim and deleted data. A claim that is still there and fresh rules that out. Otherwise the data is secured once
+ * more, now under the snapshot itself, which every later prune sees. If that fails, the snapshot is taken back.
+ *
+ * But a fresh claim is dropped only by a run that saw the snapshot, and a forget may have removed the one before on the
+ * strength of it. So under a fresh claim, only data that is really lost takes it back, and a failing store does not.
+ */
+async function recheckIfClaimLapsed(pipeline: Pipeline, stored: SealedSnapshot, claim: Claim): Promise<void> {
+  const { repo } = pipeline
   const isClaimed = await exists(repo.store, claim.key).catch(() => false)
-  if (isClaimed && !claim.isStale()) return true
+  if (isClaimed && !claim.isStale()) return
+
   try {
     await secure(pipeline, stored.snapshot)
   } catch (error) {
-    // A fresh claim goes only because its snapshot was seen, and a forget may have removed the one before for it.
     if (error instanceof BlobsLostError || claim.isStale()) {
-      await takeBack(repo, key, claim)
+      await takeBack(repo, stored, claim)
       throw error
     }
     if (!(error instanceof LarderError)) throw error
     repo.log.warn(`The snapshot is made, but a last look at its data failed: ${error.message} Run "larder check".`)
   }
-  return true
 }
 
-async function takeBack(repo: Repository, snapshotKey: string, claim: Claim): Promise<void> {
-  await repo.store.delete(snapshotKey)
+async function takeBack(repo: Repository, { id }: SealedSnapshot, claim: Claim): Promise<void> {
+  await repo.store.delete(objectKey('snapshot', id))
   await tidy(repo, [claim.key])
-}
-
-/** Writes a claim and secures the data under it, again if the claim is stale by then. */
-async function claimAndSecure(pipeline: Pipeline, body: SnapshotBody, snapshot: string): Promise<Claim> {
-  const { repo, clock } = pipeline
-  const { root, gaps, requires } = body
-  const claims: string[] = []
-  try {
-    for (;;) {
-      const began = +clock.now()
-      const isStale = (): boolean => +clock.now() - began >= CLAIM_FRESH_MS
-      const { key } = await publish(repo, 'claim', { root, gaps, requires, snapshot })
-      await tidy(repo, claims.splice(0, 1, key))
-      await secure(pipeline, body)
-      if (!isStale()) return { key, isStale }
-    }
-  } catch (error) {
-    await tidy(repo, claims)
-    throw error
-  }
 }
 
 /** Callers and sources supply many of its fields, and a snapshot that readers refuse would pass for a backup. */
@@ -144,70 +205,4 @@ function refuseUnlessReadable(keys: Keys, { id, body }: SealedSnapshot): void {
     const why = asFault(error).message.replace(/^.*? is damaged: /, '')
     throw new LarderError('USAGE', `No snapshot was made, since an option or the source's root is invalid: ${why}`)
   }
-}
-
-/**
- * Returns once a view, taken after the claim, shows every blob in a pack that is not retired.
- *
- * A prune whose marker this view misses will read the claim, and must then find the nodes under it. If their packs
- * were not yet in listings, it would pass over them and delete the chunks that they link. So those packs come first.
- */
-async function secure(pipeline: Pipeline, roots: Roots): Promise<void> {
-  for (let views = 0; views < MOST_VIEWS; views++) {
-    await pipeline.confirmPacks(['tree'])
-    await pipeline.takeView()
-    if (pipeline.dependencies.areDependable()) return
-    await requireAll(pipeline, roots)
-  }
-  throw new LarderError(
-    'STORE_FAILED',
-    'Prunes kept moving the data that the new snapshot needs. No snapshot was made: run it again.',
-  )
-}
-
-/**
- * Makes the pipeline depend on every blob under `roots`, and stores again those that only retired packs hold.
- * A stored node does not prove that its children are stored, so the whole tree is read.
- */
-export async function requireAll(pipeline: Pipeline, roots: Roots): Promise<void> {
-  const { repo, writers, tasks } = pipeline
-  const tree = new TreeReader(repo, 'all')
-  const chunks = new BlobReader(repo, 'data', 'some')
-  const seen = new Set<Link>()
-  const wanted: [Link, BlobKind][] = []
-  const writerFor = (kind: BlobKind) => writers[kind === 'chunk' ? 'data' : 'tree']
-  let lost = false
-  pipeline.dependencies.startOver()
-  const rescue = async (): Promise<void> => {
-    for (const [link, kind] of wanted.splice(0)) {
-      if (writerFor(kind).countOn(link)) continue
-      const reader = kind === 'chunk' ? chunks : tree.blobs
-      // A backup-only key cannot open other runs' chunks.
-      const bytes = await reader.read(link, kind).catch((error) => (hasCode(error, 'DENIED') ? error : asFault(error)))
-      if (bytes instanceof LarderError) lost = true
-      else if (!writerFor(kind).countOn(link)) writerFor(kind).add(idOf(link), bytes)
-      await tasks.room()
-    }
-  }
-  await pipeline.confirmPacks()
-  await reach(tree, roots, {
-    visit(link, kind) {
-      if (seen.has(link)) return false
-      if (kind !== 'chunk') seen.add(link)
-      if (!writerFor(kind).countOn(link)) wanted.push([link, kind])
-      return true
-    },
-    onFault(error) {
-      asFault(error)
-      lost = true
-    },
-    pause: rescue,
-  })
-  await rescue()
-  await pipeline.flush()
-  if (!lost) return
-
-  // The caller gives up, or stores a whole tree anew.
-  pipeline.dependencies.startOver()
-  throw new BlobsLostError()
 }

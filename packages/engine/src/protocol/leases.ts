@@ -1,5 +1,9 @@
+/**
+ * A lease asks prunes to spare the packs of a backup that has no snapshot yet, so that it need not upload them again.
+ * It only saves work. Safety comes from the claim, and a backup whose lease is ignored still commits correctly.
+ */
 import {
-  hasCode,
+  type LarderError,
   listFolder,
   objectKey,
   PACK_KINDS,
@@ -14,27 +18,29 @@ import {
   utf8,
   writeMarker,
 } from '@larder/core'
-import { publish, tidy } from './markers.ts'
+import { CLOCK_PROBE, isExpired } from './store-clock.ts'
 
-/** The one margin of time in the protocol: how long a claim or lease of a silent run is honoured. */
-const GRACE_DAYS = 7
+export { readStoreClock } from './store-clock.ts'
 
-const PROBE: SourceInfo = { type: 'clock', account: '', paths: [] }
+/**
+ * `ephemeral` is the run's public key, which is in the footer of each of its packs. Resolves with the keys to delete at
+ * the end: this lease's, and those that earlier runs of the same source left.
+ */
+export async function takeLease(
+  repo: Repository,
+  source: SourceInfo,
+  ephemeral: Uint8Array,
+): Promise<{ own: string; earlier: string[] }> {
+  // The ids of one source's leases start alike, so that none of them has to be read.
+  const prefix = toHex(repo.keys.mac('lease', utf8(sourceKey(source))).subarray(0, 8))
+  const id = prefix + toHex(repo.keys.primitives.random(24))
 
-export function isExpired(written: Date, now: Date): boolean {
-  return +now - +written >= GRACE_DAYS * 24 * 60 * 60 * 1000
-}
-
-/** Asks the store what time it is, by writing an object. If it has no room, 1970 will do: nothing then expires. */
-export async function readStoreClock(repo: Repository): Promise<Date> {
-  try {
-    const probe = await publish(repo, 'lease', { source: PROBE, ephemeral: new Uint8Array(32) })
-    await tidy(repo, [probe.key])
-    return probe.modified
-  } catch (error) {
-    if (!hasCode(error, 'STORE_FULL')) throw error
-    return new Date(0)
-  }
+  const [listed] = await settleAll([
+    listFolder(repo.store, 'lease', prefix),
+    writeMarker(repo, 'lease', id, { source, ephemeral }),
+  ])
+  const earlier = listed.filter((lease) => lease.id !== id)
+  return { own: objectKey('lease', id), earlier: earlier.map((lease) => lease.key) }
 }
 
 export interface Leases {
@@ -44,31 +50,44 @@ export interface Leases {
   spent: string[]
 }
 
-/** Call it after the packs are listed: a run writes its lease before its packs. */
+/**
+ * Call it after the packs are listed. A run writes its lease before its packs, so the lease of any listed pack is there
+ * to be read. In the other order, a run could start between the two, and its packs would look like litter.
+ */
 export async function readLeases(repo: Repository, storeTime: () => Promise<Date>): Promise<Leases> {
-  const result: Leases = { spared: new Set(), spent: [] }
-  // A lease only saves work, so one that is damaged is merely litter.
-  const leases = await readMarkers(
-    repo,
-    'lease',
-    ({ key }, error) => error.code === 'DAMAGED' && result.spent.push(key),
-  )
-  if (leases.length === 0) return result
+  const spared = new Set<Pack>()
+  const spent: string[] = []
 
-  const byRun = new Map<string, Pack[]>(leases.map(({ marker }) => [toHex(marker.ephemeral), []]))
-  for (const kind of PACK_KINDS)
-    for (const pack of repo.packs[kind].packs) byRun.get(toHex(pack.footer.ephemeral))?.push(pack)
-  const [now, committed] = [await storeTime(), await lastCommits(repo)]
-  const lastSign = ({ marker, modified }: StoredMarker<'lease'>): number =>
-    byRun.get(toHex(marker.ephemeral))!.reduce((latest, pack) => Math.max(latest, +pack.stored!.modified), +modified)
-  for (const lease of leases) {
-    const { source, ephemeral } = lease.marker
-    // A backup that commits deletes its source's leases, unless its key may not.
-    const isOver = (committed.get(sourceKey(source)) ?? 0) > lastSign(lease) || source.type === PROBE.type
-    if (isOver || isExpired(new Date(lastSign(lease)), now)) result.spent.push(lease.key)
-    else for (const pack of byRun.get(toHex(ephemeral))!) result.spared.add(pack)
+  const discardIfDamaged = ({ key }: { key: string }, fault: LarderError): void => {
+    if (fault.code === 'DAMAGED') spent.push(key)
   }
-  return result
+  const leases = await readMarkers(repo, 'lease', discardIfDamaged)
+  if (leases.length === 0) return { spared, spent }
+
+  const packsOfRuns = packsByRun(repo, leases)
+  const now = await storeTime()
+  const commits = await lastCommits(repo)
+
+  for (const { key, marker, modified } of leases) {
+    const packs = packsOfRuns.get(toHex(marker.ephemeral))!
+    const lastSign = packs.reduce((latest, pack) => Math.max(latest, +pack.stored!.modified), +modified)
+    // A backup that commits deletes its source's leases, unless its key may not.
+    const hasCommitted = (commits.get(sourceKey(marker.source)) ?? 0) > lastSign
+    const isProbe = marker.source.type === CLOCK_PROBE.type
+
+    if (hasCommitted || isProbe || isExpired(new Date(lastSign), now)) spent.push(key)
+    else for (const pack of packs) spared.add(pack)
+  }
+  return { spared, spent }
+}
+
+/** The packs of each leased run, by its public key in hex. */
+function packsByRun(repo: Repository, leases: readonly StoredMarker<'lease'>[]): Map<string, Pack[]> {
+  const byRun = new Map<string, Pack[]>(leases.map(({ marker }) => [toHex(marker.ephemeral), []]))
+  for (const kind of PACK_KINDS) {
+    for (const pack of repo.packs[kind].packs) byRun.get(toHex(pack.footer.ephemeral))?.push(pack)
+  }
+  return byRun
 }
 
 /** When each source's latest snapshot was written, by the store's clock. */
@@ -77,26 +96,9 @@ async function lastCommits(repo: Repository): Promise<Map<string, number>> {
   for (const { id, modified } of await listFolder(repo.store, 'snapshot')) {
     const snapshot = repo.snapshots.records().get(id)?.snapshot
     if (!snapshot || snapshot.original !== undefined) continue
+
     const key = sourceKey(snapshot.source)
     times.set(key, Math.max(times.get(key) ?? 0, +modified))
   }
   return times
-}
-
-/**
- * Asks prunes to spare this run's packs. Resolves with the keys to delete at the end: this lease's, and those that
- * earlier runs of the same source left. Their names start alike, so that none of them has to be read.
- */
-export async function takeLease(
-  repo: Repository,
-  source: SourceInfo,
-  ephemeral: Uint8Array,
-): Promise<{ own: string; earlier: string[] }> {
-  const prefix = toHex(repo.keys.mac('lease', utf8(sourceKey(source))).subarray(0, 8))
-  const id = prefix + toHex(repo.keys.primitives.random(24))
-  const [listed] = await settleAll([
-    listFolder(repo.store, 'lease', prefix),
-    writeMarker(repo, 'lease', id, { source, ephemeral }),
-  ])
-  return { own: objectKey('lease', id), earlier: listed.filter((lease) => lease.id !== id).map((lease) => lease.key) }
 }

@@ -1,7 +1,9 @@
+/** Marking: which blobs the snapshots and the claims need. `survey.ts` says which roots to mark from, and when. */
 import {
   type BlobCopy,
   type BlobKind,
   chunkLink,
+  ID_LENGTH,
   idOf,
   jsonLink,
   type Link,
@@ -17,7 +19,7 @@ const NEEDED = 1
 /** All that the blob links has been marked too. */
 const VISITED = 2
 
-const scratchId = new Uint8Array(32)
+const scratchId = new Uint8Array(ID_LENGTH)
 
 /**
  * Which blobs are needed, at one byte each. A blob's mark sits on the first copy that the index ever learned of, so it
@@ -49,10 +51,16 @@ export class Marks {
     })
   }
 
-  /** Forgets what was visited if a node was passed over, since that node may be there now. Returns whether it did. */
-  reopen(): boolean {
+  /**
+   * If a node was passed over, it may be there now, beneath nodes that count as visited. So the next `mark` visits
+   * everything again. What is needed stays needed. Returns whether there was such a hole.
+   */
+  revisitIfHoles(): boolean {
     if (!this.hasHoles) return false
-    for (const bits of this.bits.values()) for (let i = 0; i < bits.length; i++) bits[i]! &= NEEDED
+
+    for (const bits of this.bits.values()) {
+      for (let blob = 0; blob < bits.length; blob++) bits[blob]! &= NEEDED
+    }
     this.hasHoles = false
     return true
   }
@@ -68,21 +76,26 @@ export class Marks {
   neededIn({ footer }: Pick<Pack, 'footer'>): Uint8Array {
     const { kind, bytes, idsAt, blobCount } = footer
     const needed = new Uint8Array(blobCount)
-    for (let blob = 0; blob < blobCount; blob++) needed[blob] = +this.needs(kind, bytes, idsAt + blob * 32)
+    for (let blob = 0; blob < blobCount; blob++) {
+      if (this.needs(kind, bytes, idsAt + blob * ID_LENGTH)) needed[blob] = 1
+    }
     return needed
   }
 
+  /** Marks a blob, and returns whether what it links is still to be visited. */
   private visit(link: Link, kind: BlobKind, owner: string): boolean {
     const first = this.firstCopy(kind === 'chunk' ? 'data' : 'tree', idOf(link, scratchId), 0)
     if (!first) {
       if (!this.unplaced.has(link)) this.unplaced.set(link, owner)
       return true
     }
+
     let bits = this.bits.get(first.pack)
     if (!bits) {
       bits = new Uint8Array(first.pack.footer.blobCount)
       this.bits.set(first.pack, bits)
     }
+
     const isNew = !(bits[first.blob]! & VISITED)
     bits[first.blob] = NEEDED | VISITED
     return isNew

@@ -1,8 +1,20 @@
-/** Steps 2, 4 and 5 of a prune, for everything that drops packs. */
+/**
+ * The commit protocol, from the side of whatever deletes packs. `commit.ts` opens with the race and both sides of it.
+ *
+ *     retire             writes a marker that names the packs, and waits until a listing shows it
+ *     Survey.take        reads the claims, the snapshots and the view, and marks what they need
+ *     finishRetirement   copies what is needed out of the packs, deletes them, and then deletes the marker
+ *
+ * Whatever survey chose the packs proves nothing, since a backup may have come to count on them since. The survey after
+ * the marker does: a backup whose view missed the marker had written its claim before that, so this survey finds the
+ * claim or its snapshot. A backup that claims later sees the marker, and does not count on the packs.
+ *
+ * Retirement is never revoked: a pack that turns out to be needed is copied from, and deleted all the same. So any prune
+ * may finish any marker, without asking whether its writer is alive, and a prune may be killed at any moment.
+ */
 import {
   asFault,
   awaitUnlisted,
-  collect,
   deleteObjects,
   fetchFooter,
   hasCode,
@@ -13,7 +25,7 @@ import {
   mapLimit,
   PACK_KINDS,
   type Pack,
-  PackIndex,
+  type PackIndex,
   type PackKind,
   REQUEST_WIDTH,
   type Refusal,
@@ -21,10 +33,12 @@ import {
   type Retirement,
 } from '@larder/core'
 import type { Pipeline } from '../pipeline/pipeline.ts'
+import { type StoredPack, storedPacks } from '../pipeline/stored-packs.ts'
+import { dropCatalogs, loadCatalogsAfresh } from './catalogs.ts'
 import { type Evacuation, Evacuator } from './evacuation.ts'
 import { publish, tidy } from './markers.ts'
 
-export interface Marker {
+export interface RetireMarker {
   /** Absent if a full store would not take it, and the user has promised that nothing else is running. */
   key?: string
   marker: Retirement
@@ -45,9 +59,14 @@ export function everyBlob(pack: Pack): Uint8Array {
   return new Uint8Array(pack.footer.blobCount).fill(1)
 }
 
-/** Step 2. From here on, nobody may count on these packs. */
-export async function retire(repo: Repository, ids: readonly string[], damaged = false): Promise<Marker[]> {
-  const markers: Marker[] = []
+/** From here on, nobody may count on these packs, though they may still be read. */
+export async function retire(
+  repo: Repository,
+  ids: readonly string[],
+  { damaged = false } = {},
+): Promise<RetireMarker[]> {
+  const markers: RetireMarker[] = []
+
   for (let at = 0; at < ids.length; at += MOST_RETIRED_PACKS) {
     const packs = ids.slice(at, at + MOST_RETIRED_PACKS)
     const marker = { packs, damaged: damaged ? packs : [] }
@@ -57,104 +76,129 @@ export async function retire(repo: Repository, ids: readonly string[], damaged =
       await dropCatalogs(repo)
       return publish(repo, 'retire', marker)
     })
+
     for (const id of packs) repo.retired.add(id)
     markers.push({ key, marker })
   }
   return markers
 }
 
-/** Makes room on a full store. A catalog that alone knows what a damaged pack holds is kept, for repair. */
-export async function dropCatalogs(repo: Repository): Promise<void> {
-  await repo.snapshots.catalogs.drop()
-  for (const kind of PACK_KINDS) {
-    const index = repo.packs[kind]
-    const isSound = await mapLimit(index.packs, REQUEST_WIDTH, async ({ id, size, stored }) => {
-      if (stored!.size !== size) return false
-      return !((await fetchFooter(repo, { kind, id, size }).catch(asFault)) instanceof LarderError)
-    })
-    if (isSound.every(Boolean) && (index.unidentified.size === 0 || index.catalogs.unread.size === 0))
-      await index.catalogs.drop()
+/** The ids of the packs that the markers name, and of those among them that are proved damaged. */
+export function namedBy(markers: readonly RetireMarker[]): { named: Set<string>; damaged: Set<string> } {
+  return {
+    named: new Set(markers.flatMap(({ marker }) => marker.packs)),
+    damaged: new Set(markers.flatMap(({ marker }) => marker.damaged)),
   }
 }
 
 /**
- * Steps 4 and 5. `markers` must have been in the store's listing before the claims behind `needed` were read, and the
- * view must be newer than both. A pack that is proved damaged gives up all that still opens, needed or not.
+ * Saves what is needed from the markers' packs, and deletes them. `needed` and the view must come from a survey that
+ * began after a listing had shown the markers. A pack that is proved damaged gives up all that opens, needed or not.
  */
 export async function finishRetirement(
   pipeline: Pipeline,
-  markers: readonly Marker[],
-  job: Omit<Evacuation, 'packs'>,
+  markers: readonly RetireMarker[],
+  { needed, recompress }: Omit<Evacuation, 'packs'>,
 ): Promise<Removal> {
   const { repo } = pipeline
-  const named = new Set(markers.flatMap(({ marker }) => marker.packs))
-  const damaged = new Set(markers.flatMap(({ marker }) => marker.damaged))
-  const removal: Removal = { deleted: [], refused: [], held: new Map(), survivorFaults: new Map(), blobsLost: 0 }
-  const doomed = PACK_KINDS.flatMap((kind) => storedOf(repo, kind).filter(({ id }) => named.has(id)))
-  const absent = new Set<string>()
-  const latestCatalogs: Partial<Record<PackKind, Promise<PackIndex['catalogs']>>> = {}
+  const { named, damaged } = namedBy(markers)
+  const retired = storedPacks(repo).filter(({ id }) => named.has(id))
+  const { packs, absent, held } = await readFooters(repo, retired, damaged)
 
-  const read = await mapLimit(doomed, REQUEST_WIDTH, async (object): Promise<Pack[]> => {
-    // From the pack itself: a catalog that left out a blob would have it destroyed.
-    const footer = await fetchFooter(repo, object).catch(asFault)
-    if (!footer) {
-      absent.add(object.id)
-      return []
-    }
-    if (!(footer instanceof LarderError)) return [{ ...object, footer, stored: object, retired: true }]
-
-    if (footer.code === 'DAMAGED' && damaged.has(object.id)) {
-      const known = repo.packs[object.kind].get(object.id)
-      if (known) return [known]
-      if (object.size === 0) return []
-
-      // Its frames may be sound, and the catalog that has its footer may have been listed only after this run began.
-      latestCatalogs[object.kind] ??= loadCatalogsAfresh(repo, object.kind)
-      const catalogs = await latestCatalogs[object.kind]!
-      const record = catalogs.known.get(object.id)
-      if (record) return [{ ...object, ...record, stored: object, retired: true }]
-      if (catalogs.unread.size === 0 && repo.packs[object.kind].catalogs.unread.size === 0) return []
-    }
-    removal.held.set(object.id, footer)
-    return []
+  const evacuator = new Evacuator(pipeline, {
+    packs,
+    needed: (pack) => (damaged.has(pack.id) ? everyBlob(pack) : needed(pack)),
+    recompress,
   })
-  const needed = (pack: Pack): Uint8Array => (damaged.has(pack.id) ? everyBlob(pack) : job.needed(pack))
-  const evacuator = new Evacuator(pipeline, { ...job, packs: read.flat(), needed })
-  for (const { pack, fault } of await evacuator.copyAndVerify()) {
-    if (fault.code === 'DAMAGED' && damaged.has(pack.id)) removal.blobsLost++
-    else removal.held.set(pack.id, fault)
+  const stranded = await evacuator.copyAndVerify()
+  let blobsLost = 0
+  for (const { pack, fault } of stranded) {
+    if (fault.code === 'DAMAGED' && damaged.has(pack.id)) blobsLost++
+    else held.set(pack.id, fault)
   }
-  removal.survivorFaults = evacuator.survivorFaults
 
-  const deleting = doomed.filter(({ id }) => !removal.held.has(id))
-  // A pack that a read found absent was deleted by another prune. Should that read be wrong, nothing has been saved.
-  const keys = deleting.filter(({ id }) => !absent.has(id) && !evacuator.gone.has(id)).map(({ key }) => key)
-  removal.refused = await deleteObjects(repo.store, keys)
+  const going = retired.filter(({ id }) => !held.has(id))
+  // A pack that a read found absent was deleted by another prune. Should that read be wrong, nothing has been saved
+  // from it, so it is not deleted here.
+  const evacuated = going.filter(({ id }) => !absent.has(id) && !evacuator.gone.has(id))
+  const refused = await deleteObjects(repo.store, keysOf(evacuated))
 
-  // While a listing shows a pack, only its marker keeps a backup from counting on it.
-  let remaining = await listPackIds(repo)
-  const refused = new Set(removal.refused.map(({ key }) => key))
-  const late = deleting.filter(({ id, key }) => remaining.has(id) && !refused.has(key)).map(({ key }) => key)
-  if (late.length > 0) {
-    const [stays] = await awaitUnlisted(repo, late)
-    if (stays) repo.log.warn(`The store still lists ${stays}, which should be gone. The next prune will try again.`)
-    remaining = await listPackIds(repo)
-  }
-  removal.deleted = deleting.filter(({ id }) => !remaining.has(id))
-  for (const { kind, id } of deleting) if (!remaining.has(id)) repo.packs[kind].remove(id)
-  const finished = markers.filter(({ marker }) => !marker.packs.some((id) => remaining.has(id)))
-  await tidy(
-    repo,
-    finished.flatMap(({ key }) => key ?? []),
-  )
-  return removal
+  // While a listing shows a deleted pack, only its marker keeps a backup from counting on it. So the marker goes last.
+  const stillListed = await listOnceGone(repo, going, refused)
+  const deleted = going.filter(({ id }) => !stillListed.has(id))
+  for (const { kind, id } of deleted) repo.packs[kind].remove(id)
+
+  const finished = markers.filter(({ marker }) => !marker.packs.some((id) => stillListed.has(id)))
+  await tidy(repo, keysOf(finished))
+  return { deleted, refused, held, survivorFaults: evacuator.survivorFaults, blobsLost }
 }
 
-/** Apart from the run's own catalogs, so that saving those deletes none of these. */
-async function loadCatalogsAfresh(repo: Repository, kind: PackKind): Promise<PackIndex['catalogs']> {
-  const { catalogs } = new PackIndex(repo, kind, repo.retired)
-  await catalogs.load(await collect(repo.store.list(`index/${kind}/`)))
-  return catalogs
+interface Footers {
+  /** Those whose contents are known. */
+  packs: Pack[]
+  /** The ids of those that are listed, and not there. */
+  absent: Set<string>
+  /** Those that must stay, since what they hold cannot be learned now. */
+  held: Map<string, LarderError>
+}
+
+/**
+ * Learns what each retired pack holds from the pack itself: a catalog that left out a blob would have it destroyed.
+ * Only for a pack that is proved damaged does a catalog's copy serve. If there is none, nothing can be saved from it.
+ */
+async function readFooters(
+  repo: Repository,
+  retired: readonly StoredPack[],
+  damaged: ReadonlySet<string>,
+): Promise<Footers> {
+  const absent = new Set<string>()
+  const held = new Map<string, LarderError>()
+  const latestCatalogs: Partial<Record<PackKind, Promise<PackIndex['catalogs']>>> = {}
+
+  const fromCatalogs = async (object: StoredPack, fault: LarderError): Promise<Pack | undefined> => {
+    const { id, kind, size } = object
+    const known = repo.packs[kind].get(id)
+    if (known || size === 0) return known
+
+    // Its frames may be sound, and the catalog that has its footer may have been listed only after this run began.
+    latestCatalogs[kind] ??= loadCatalogsAfresh(repo, kind)
+    const catalogs = await latestCatalogs[kind]
+    const record = catalogs.known.get(id)
+    if (record) return { ...object, ...record, stored: object, retired: true }
+
+    if (catalogs.unread.size > 0 || repo.packs[kind].catalogs.unread.size > 0) held.set(id, fault)
+    return undefined
+  }
+
+  const packs = await mapLimit(retired, REQUEST_WIDTH, async (object): Promise<Pack | undefined> => {
+    const footer = await fetchFooter(repo, object).catch(asFault)
+    if (footer === undefined) {
+      absent.add(object.id)
+      return undefined
+    }
+    if (!(footer instanceof LarderError)) return { ...object, footer, stored: object, retired: true }
+    if (footer.code === 'DAMAGED' && damaged.has(object.id)) return fromCatalogs(object, footer)
+
+    held.set(object.id, footer)
+    return undefined
+  })
+  return { packs: packs.filter((pack) => pack !== undefined), absent, held }
+}
+
+/** Gives listings time to catch up with these deletions, and resolves with the ids of all packs that are then listed. */
+async function listOnceGone(
+  repo: Repository,
+  going: readonly StoredPack[],
+  refusals: readonly Refusal[],
+): Promise<Set<string>> {
+  const listed = await listPackIds(repo)
+  const refused = new Set(keysOf(refusals))
+  const late = going.filter(({ id, key }) => listed.has(id) && !refused.has(key))
+  if (late.length === 0) return listed
+
+  const [stays] = await awaitUnlisted(repo, keysOf(late))
+  if (stays) repo.log.warn(`The store still lists ${stays}, which should be gone. The next prune will try again.`)
+  return listPackIds(repo)
 }
 
 async function listPackIds(repo: Repository): Promise<Set<string>> {
@@ -162,9 +206,6 @@ async function listPackIds(repo: Repository): Promise<Set<string>> {
   return new Set(PACK_KINDS.flatMap((kind) => listing[kind].map(({ id }) => id)))
 }
 
-/** Every listed pack, as listed, whether or not its footer is known. */
-export function storedOf(repo: Repository, kind: PackKind): (Listed & { kind: PackKind })[] {
-  const { packs, unidentified } = repo.packs[kind]
-  const known = packs.map(({ id, key, stored }) => ({ id, key, size: stored!.size, modified: stored!.modified }))
-  return [...known, ...unidentified.values()].map((object) => ({ ...object, kind }))
+function keysOf(objects: readonly { key?: string }[]): string[] {
+  return objects.flatMap(({ key }) => key ?? [])
 }

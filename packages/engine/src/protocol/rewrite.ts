@@ -1,53 +1,23 @@
-/** Storing the parts of a snapshot, and making a new snapshot from an old one. */
+/** Making a new snapshot from an old one, as edit, copy and repair do, while other runs may forget and prune it. */
 import {
   asFault,
-  buildHamt,
-  byName,
-  compareNames,
-  type Filemeta,
-  type Gap,
   hasCode,
   LarderError,
-  type Link,
   lineOf,
-  nameHash,
   objectKey,
   type Repository,
   type Snapshot,
   type SnapshotBody,
   shortId,
-  spillGaps,
 } from '@larder/core'
 import type { Pipeline } from '../pipeline/pipeline.ts'
 import { mayBeBackdated } from '../safeguards/doubts.ts'
 import { BlobsLostError, commit, requireAll } from './commit.ts'
 import { tidy } from './markers.ts'
 
-/** A folder's totals, from its entries. */
-export function totalsOf(entries: readonly Filemeta[]): { size: number; files: number; dirs: number } {
-  const totals = { size: 0, files: 0, dirs: 0 }
-  for (const entry of entries) {
-    totals.size += entry.size
-    totals.files += entry.files ?? 1
-    if (entry.type === 'dir') totals.dirs += 1 + entry.dirs!
-  }
-  return totals
-}
+export { putFolder, putGaps, totalsOf, withEntries } from '../pipeline/folders.ts'
 
-/** Stores the HAMT of entries that are sorted by name. */
-export function putFolder({ repo, writers }: Pipeline, entries: Filemeta[]): Link {
-  return buildHamt(entries, nameHash(repo.keys.primitives), (bytes) => writers.tree.put('node', bytes))
-}
-
-export function withEntries(pipeline: Pipeline, folder: Filemeta, entries: Filemeta[]): Filemeta {
-  return { ...folder, ...totalsOf(entries), tree: putFolder(pipeline, entries.sort(byName)) }
-}
-
-/** Sorts the list, and gives it as a snapshot holds it. */
-export function putGaps({ writers }: Pipeline, gaps: Gap[]): Gap[] | Link {
-  const spilled = spillGaps(gaps.sort((a, b) => compareNames(a.path, b.path)))
-  return spilled ? writers.tree.put('attachment', spilled) : gaps
-}
+const MOST_ATTEMPTS = 5
 
 /** Commits a snapshot that descends from `old`, which may be another repository's. It keeps the time. */
 export async function commitDerived(
@@ -63,8 +33,11 @@ export async function commitDerived(
     vouch: derivedVouch(old),
     nonce: repo.keys.primitives.random(16),
   }
+
+  // The writers have not seen the parts of the tree that are unchanged, and the commit must know their packs too.
   await pipeline.flush()
   await requireAll(pipeline, body)
+
   const { stored, claim } = await commit(pipeline, body)
   await tidy(repo, [claim])
   return stored.snapshot
@@ -76,7 +49,10 @@ function derivedVouch(old: Snapshot): Snapshot['vouch'] {
   return { records: false, chosenTime: false }
 }
 
-/** Commits a changed copy of a snapshot, with the same time, and then deletes the old one. Resolves with the new id. */
+/**
+ * Commits a changed copy of a snapshot, with the same time, and then deletes the old one. Resolves with the new id.
+ * The commit waits until a listing shows the new one, so no prune or forget ever finds neither.
+ */
 export async function replaceSnapshot(
   pipeline: Pipeline,
   old: Snapshot,
@@ -87,9 +63,12 @@ export async function replaceSnapshot(
   const isSameTree = (changes.root ?? old.root).tree === old.root.tree
   const state = isSameTree || old.source.type === 'local' ? old.state : {}
   const { id } = await commitDerived(pipeline, old, { ...changes, state })
+
   await repo.store.delete(objectKey('snapshot', old.id)).catch((error) => {
     if (!hasCode(error, 'DENIED', 'STORE_FAILED')) throw error
-    const [from, to] = [shortId(old.id), shortId(id)]
+
+    const from = shortId(old.id)
+    const to = shortId(id)
     throw new LarderError(
       error.code,
       `${error.message} Snapshot ${from} and its replacement ${to} may now both exist: "larder forget ${from}" removes the old one.`,
@@ -99,8 +78,6 @@ export async function replaceSnapshot(
   repo.snapshots.remove(old.id)
   return id
 }
-
-const MOST_ATTEMPTS = 5
 
 /** Until its claim is written, a prune may take what a run has stored. `reset` forgets what that was. */
 export async function againIfPruned(attempt: () => Promise<void>, reset: () => void): Promise<void> {
@@ -128,7 +105,7 @@ export async function noteFailure(
   id: string,
   fault: LarderError,
 ): Promise<void> {
-  if (await repo.store.get(objectKey('snapshot', id), { offset: 0, length: 1 }).catch(asFault))
-    failures.push({ snapshot: id, problem: fault.message, damage: fault.code === 'DAMAGED' })
+  const mayExist = await repo.store.get(objectKey('snapshot', id), { offset: 0, length: 1 }).catch(asFault)
+  if (mayExist) failures.push({ snapshot: id, problem: fault.message, damage: fault.code === 'DAMAGED' })
   else repo.log.warn(`Snapshot ${shortId(id)} was removed during the run, and is passed over.`)
 }

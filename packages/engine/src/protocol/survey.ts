@@ -1,17 +1,14 @@
-/** What a prune must know to be live. The order of these reads is what makes it safe: see `docs/maintenance.md`. */
+/** What a prune must know before it deletes: the claims, the snapshots, the view, and the blobs that they need. */
 import {
   asFault,
-  deleteObjects,
   exists,
   fetchSnapshot,
   LarderError,
   type Link,
-  listFolder,
   mapLimit,
   REQUEST_WIDTH,
   type Repository,
   type Roots,
-  readMarkers,
   requireKnownFeatures,
   type Snapshot,
   type StoredMarker,
@@ -19,12 +16,10 @@ import {
   shortId,
   TreeReader,
 } from '@larder/core'
+import { type ClaimPolicy, readLiveClaims, type StoredClaim } from './claims.ts'
 import { Marks } from './marking.ts'
 
-export interface SurveyOptions {
-  /** Whether the run that wrote a claim is taken for dead. */
-  isAbandoned(claim: StoredMarker<'claim'>): Promise<boolean>
-  dryRun: boolean
+export interface SurveyOptions extends ClaimPolicy {
   /** Snapshots to take for forgotten, in a dry run. */
   without?: ReadonlySet<string>
 }
@@ -33,10 +28,11 @@ export class Survey {
   readonly marks: Marks
   /** As of the last `take`. */
   snapshots: Snapshot[] = []
-  claims: StoredMarker<'claim'>[] = []
   markers: StoredMarker<'retire'>[] = []
+
+  /** The ids of snapshots, and the keys of claims. */
   private readonly marked = new Set<string>()
-  private readonly read = new Map<string, Snapshot>()
+  private readonly fetched = new Map<string, Snapshot>()
   private readonly gone = new Set<string>()
 
   constructor(
@@ -46,47 +42,45 @@ export class Survey {
     this.marks = new Marks(repo, new TreeReader(repo, 'all'))
   }
 
-  /** Reads the claims, **then** lists the snapshots, **then** takes the view, and marks from every root that is new. */
+  /**
+   * Marks from every root that is new since the last time. The order of the reads is what makes a prune safe.
+   *
+   * Claims come before snapshots. A backup writes its snapshot and then deletes its claim, so if the claim is gone when
+   * we look, the snapshot is there when we list. In the other order, it could do both between our two reads, unseen.
+   *
+   * The view comes last, so that it has the packs that hold the nodes of every root that was just read.
+   */
   async take(): Promise<void> {
-    this.claims = await this.readClaims()
+    const claims = await readLiveClaims(this.repo, this.options)
     this.snapshots = await this.readSnapshots()
     this.markers = await this.repo.takeView()
-    await this.markRoots()
+
+    const hadHoles = this.marks.revisitIfHoles()
+    if (hadHoles) this.marked.clear()
+    for (const snapshot of this.snapshots) await this.markSnapshot(snapshot)
+    for (const claim of claims) await this.markClaim(claim)
   }
 
-  /** A claim counts unless it is gone before the snapshots are listed: its backup checks for it after it commits. */
-  private async readClaims(): Promise<StoredMarker<'claim'>[]> {
-    const { repo, options } = this
-    const claims = await readMarkers(repo, 'claim')
-    if (claims.length === 0) return claims
-    const written = new Set((await listFolder(repo.store, 'snapshot')).map(({ id }) => id))
-    const dropped = new Set<string>()
-    for (const claim of claims) {
-      if (written.has(claim.marker.snapshot) || (await options.isAbandoned(claim))) dropped.add(claim.key)
-    }
-    for (const { key } of options.dryRun ? [] : await deleteObjects(repo.store, [...dropped])) dropped.delete(key)
-    return claims.filter(({ key }) => !dropped.has(key))
-  }
-
-  /** From their own objects, never from a catalog. */
+  /**
+   * From their own objects, never from a catalog. A listing can be cut short or come back empty, and what it lacks
+   * would be taken for forgotten. So each snapshot that is known and not listed is asked for by its key.
+   */
   private async readSnapshots(): Promise<Snapshot[]> {
-    const { repo } = this
     for (let attempt = 1; ; attempt++) {
-      const index = await repo.loadSnapshots()
+      const index = await this.repo.loadSnapshots()
       const listed = new Set([...index.records().keys(), ...index.faults.keys()])
-      // A listing can be cut short or come back empty, and what it lacks would be taken for forgotten.
-      const unlisted = [...index.catalogs.known.keys(), ...this.read.keys()].filter(
-        (id) => !listed.has(id) && !this.gone.has(id),
-      )
-      const ids = [...listed, ...new Set(unlisted)].filter((id) => !this.options.without?.has(id))
-      const found = await mapLimit(
-        ids,
-        REQUEST_WIDTH,
-        async (id) => (listed.has(id) && this.read.get(id)) || this.fetch(id),
-      )
+      const known = new Set([...index.catalogs.known.keys(), ...this.fetched.keys()])
+      const unlisted = [...known].filter((id) => !listed.has(id) && !this.gone.has(id))
+      const ids = [...listed, ...unlisted].filter((id) => !this.options.without?.has(id))
+
+      const found = await mapLimit(ids, REQUEST_WIDTH, async (id) => {
+        const cached = listed.has(id) ? this.fetched.get(id) : undefined
+        return cached ?? this.fetch(id)
+      })
       const snapshots = found.filter((snapshot) => snapshot !== undefined)
       const missed = snapshots.find(({ id }) => !listed.has(id))
       if (!missed) return snapshots
+
       // Once, it may just have been written after the listing.
       if (attempt === 2) {
         throw new LarderError(
@@ -102,39 +96,46 @@ export class Survey {
       fetchSnapshot(this.repo, id).catch((error) => {
         throw stopped(error, `"larder repair" or "larder forget ${shortId(id)}" deals with it.`)
       })
+
     // Its data goes if it is taken for forgotten, so one read does not decide that.
     const stored = (await read()) ?? (await read())
     if (!stored) {
       this.gone.add(id)
       return undefined
     }
+
     requireKnownFeatures(stored.snapshot, `Snapshot ${shortId(id)}`)
-    this.read.set(id, stored.snapshot)
+    this.fetched.set(id, stored.snapshot)
     return stored.snapshot
   }
 
-  private async markRoots(): Promise<void> {
-    if (this.marks.reopen()) this.marked.clear()
-    for (const snapshot of this.snapshots) {
-      const faults: unknown[] = []
-      await this.markOnce(snapshot.id, snapshot, (error) => void faults.push(asFault(error)))
-      if (faults.length === 0) continue
-      // Unless it has been forgotten meanwhile, and another prune has freed it.
-      if (await fetchSnapshot(this.repo, snapshot.id)) {
-        throw stopped(faults[0], `Snapshot ${shortId(snapshot.id)} needs it; run "larder check".`)
-      }
-      // A later snapshot may share the subtree with the hole, and must not pass for whole.
-      this.marks.reopen()
-    }
-    for (const { key, marker } of this.claims) {
-      requireKnownFeatures(marker, 'A backup that is under way')
-      const holes = new Map<Link, LarderError>()
-      await this.markOnce(key, marker, (error, link) => void holes.set(link, asFault(error)))
-      for (const [link, fault] of holes) {
-        // Its backup will find the node missing too, and store it again with all that it links.
-        if (fault.code === 'DAMAGED' && (await this.isAbsent(link))) continue
-        throw stopped(fault, 'A backup that is under way needs it; run "larder check".')
-      }
+  /**
+   * A node that cannot be read hides what it links, so it stops the prune. The exception is a snapshot that has been
+   * forgotten since the listing, and whose nodes another prune has freed.
+   */
+  private async markSnapshot(snapshot: Snapshot): Promise<void> {
+    const [fault] = (await this.markOnce(snapshot.id, snapshot)).values()
+    if (!fault) return
+
+    const stillExists = await fetchSnapshot(this.repo, snapshot.id)
+    if (stillExists) throw stopped(fault, `Snapshot ${shortId(snapshot.id)} needs it; run "larder check".`)
+
+    // A later snapshot may share the subtree with the hole, and must not pass for whole.
+    this.marks.revisitIfHoles()
+  }
+
+  /**
+   * A claim may name a node that an earlier prune deleted before the claim was written. Its backup will find the node
+   * missing too, store it again with all that it links, and then take another view, which shows our marker. So that
+   * node is passed over. One that is there and cannot be read stops the prune, since the backup may count on it.
+   */
+  private async markClaim({ key, marker }: StoredClaim): Promise<void> {
+    requireKnownFeatures(marker, 'A backup that is under way')
+
+    const holes = await this.markOnce(key, marker)
+    for (const [link, fault] of holes) {
+      if (fault.code === 'DAMAGED' && (await this.isAbsent(link))) continue
+      throw stopped(fault, 'A backup that is under way needs it; run "larder check".')
     }
   }
 
@@ -150,10 +151,16 @@ export class Survey {
     return true
   }
 
-  private async markOnce(owner: string, roots: Roots, onFault: (error: unknown, link: Link) => void): Promise<void> {
-    if (this.marked.has(owner)) return
-    await this.marks.mark(roots, owner, onFault)
+  /** Resolves with the holes: the nodes that could not be read. */
+  private async markOnce(owner: string, roots: Roots): Promise<Map<Link, LarderError>> {
+    const holes = new Map<Link, LarderError>()
+    if (this.marked.has(owner)) return holes
+
+    await this.marks.mark(roots, owner, (error, link) => {
+      holes.set(link, asFault(error))
+    })
     this.marked.add(owner)
+    return holes
   }
 }
 

@@ -14,7 +14,8 @@ export function countArchived(...faults: ReadonlyMap<string, LarderError>[]): nu
 export function archivedLine(packs: number, others: number): string {
   const count = packs + others
   const noun = others === 0 ? 'pack' : 'object'
-  const [subject, their, them] =
-    count === 1 ? [`1 ${noun} is`, 'its', 'it'] : [`${count} ${noun}s are`, 'their', 'them']
+  const subject = count === 1 ? `1 ${noun} is` : `${count} ${noun}s are`
+  const their = count === 1 ? 'its' : 'their'
+  const them = count === 1 ? 'it' : 'them'
   return `${subject} archived, so ${their} data was not verified. Thaw ${them} at the service to check or restore ${them}.`
 }

@@ -1,6 +1,5 @@
 import {
   asFault,
-  fetchSnapshot,
   LarderError,
   matchesFilter,
   PACK_KINDS,
@@ -9,19 +8,17 @@ import {
   type Snapshot,
   type SnapshotFilter,
   selectSnapshot,
-  shortId,
   TreeReader,
-  unknownFeatures,
   viewOf,
 } from '@larder/core'
-import { Assessor } from '../../pipeline/assess.ts'
-import type { StoredPack, Verdict } from '../../pipeline/verify-pack.ts'
+import type { StoredPack } from '../../pipeline/stored-packs.ts'
 import { Marks } from '../../protocol/marking.ts'
 import { type OperationOptions, type Progress, withProgress } from '../../session/environment.ts'
 import { begin, type OpenRepository, type Session } from '../../session/open.ts'
-import { loadSlots } from '../keys/list.ts'
+import { loadSlots } from '../../session/slots.ts'
 import { archivedLine, countArchived, withoutArchived } from './archived.ts'
 import {
+  assessAll,
   type Correction,
   corrected,
   correctionsOf,
@@ -66,11 +63,14 @@ export async function check(repository: OpenRepository, options: CheckOptions = 
   if (!(readDataPercent >= 0 && readDataPercent <= 100))
     throw new LarderError('USAGE', 'The share of data to read must be from 0 to 100 percent.')
   if (!(maxErrors >= 1)) throw new LarderError('USAGE', 'The most errors must be at least 1.')
+
   const { session, repo } = begin(repository, options)
   if (readDataPercent > 0) repo.keys.requireFull('read the contents of files')
+
   const settings = { ...options, readDataPercent, maxErrors }
   return withProgress(options, 'check', async (progress) => {
-    for (let corrections: Correction[] = []; ; ) {
+    let corrections: Correction[] = []
+    for (;;) {
       const outcome = await checkOnce(session, corrected(repo, corrections), settings, progress)
       if (!Array.isArray(outcome)) return outcome
       corrections = corrections.concat(outcome)
@@ -110,6 +110,7 @@ async function checkOnce(
     isDone: (faults) => errors.length + faults >= maxErrors,
   }
   const { verdicts, archived, ...counts } = await inspectPacks(session, repo, choice, progress)
+
   const corrections = correctionsOf(repo, verdicts)
   if (corrections.length > 0) return corrections
   for (const { fault, isAbsent } of verdicts.values()) if (!isAbsent) errors.push(errorOf(fault!))
@@ -146,27 +147,6 @@ function narrows(filter: SnapshotFilter = {}): boolean {
   return Object.values(filter).some((value) => (Array.isArray(value) ? value.length > 0 : value !== undefined))
 }
 
-/** A snapshot that was forgotten and pruned meanwhile has no hits. */
-export async function* assessAll(
-  repo: Repository,
-  tree: TreeReader,
-  verdicts: ReadonlyMap<string, Verdict>,
-  snapshots: readonly Snapshot[],
-) {
-  const assessor = new Assessor(repo, tree, verdicts)
-  for (const snapshot of snapshots) {
-    if (unknownFeatures(snapshot).length > 0) {
-      repo.log.warn(
-        `Snapshot ${shortId(snapshot.id)} was written by a newer Larder, and is not checked: upgrade Larder.`,
-      )
-      continue
-    }
-    const hits = await assessor.hits(snapshot)
-    const isGone = hits.length > 0 && !(await fetchSnapshot(repo, snapshot.id).catch(asFault))
-    yield { snapshot, hits: isGone ? [] : hits, assessor }
-  }
-}
-
 async function chooseSnapshots(
   session: Session,
   repo: Repository,
@@ -178,6 +158,7 @@ async function chooseSnapshots(
       ? selectSnapshot(index, reference, { filter, now: session.clock.now(), log: repo.log }).id
       : resolveSnapshotId(index, reference)
   if (snapshots.length > 0) return [...new Set(snapshots.map(idOf))]
+
   const ids = [
     ...index.all.filter((snapshot) => matchesFilter(snapshot, filter)).map(({ id }) => id),
     ...index.faults.keys(),
@@ -198,6 +179,7 @@ async function packsNeededBy(
   const marks = new Marks(repo, tree)
   // What cannot be read here is reported by the assessment.
   for (const snapshot of snapshots) await marks.mark(snapshot, snapshot.id, asFault)
+
   // What the index cannot place may be in any pack.
   if (marks.unplaced.size > 0) return () => true
   return ({ kind, id }) => {

@@ -13,9 +13,13 @@ import {
   Repository,
   readMarkers,
   type Snapshot,
+  shortId,
+  type TreeReader,
+  unknownFeatures,
 } from '@larder/core'
-import { PackVerifier, type StoredPack, type Verdict } from '../../pipeline/verify-pack.ts'
-import { storedOf } from '../../protocol/retirement.ts'
+import { Assessor, type Hit } from '../../pipeline/assess.ts'
+import { type StoredPack, storedPacks } from '../../pipeline/stored-packs.ts'
+import { PackVerifier, type Verdict } from '../../pipeline/verify-pack.ts'
 import type { Progress } from '../../session/environment.ts'
 import type { Session } from '../../session/open.ts'
 import { Pool } from '../../workers/pool.ts'
@@ -29,7 +33,8 @@ export async function inspectMarkers(repo: Repository): Promise<Map<string, Lard
   const faults = new Map<string, LarderError>()
   for (const kind of MARKER_KINDS) {
     const markers = await readMarkers(repo, kind, ({ key }, fault) => faults.set(key, fault))
-    for (const { marker } of markers) for (const id of 'packs' in marker ? marker.packs : []) repo.retired.add(id)
+    const retired = markers.flatMap(({ marker }) => ('packs' in marker ? marker.packs : []))
+    for (const id of retired) repo.retired.add(id)
   }
   return faults
 }
@@ -52,6 +57,34 @@ export async function inspectSnapshots(repo: Repository, ids: readonly string[])
   })
   result.readable.sort(newestFirst)
   return result
+}
+
+export interface Assessment {
+  snapshot: Snapshot
+  hits: Hit[]
+  assessor: Assessor
+}
+
+/** A snapshot that was forgotten and pruned meanwhile has no hits. */
+export async function* assessAll(
+  repo: Repository,
+  tree: TreeReader,
+  verdicts: ReadonlyMap<string, Verdict>,
+  snapshots: readonly Snapshot[],
+): AsyncGenerator<Assessment> {
+  const assessor = new Assessor(repo, tree, verdicts)
+  for (const snapshot of snapshots) {
+    if (unknownFeatures(snapshot).length > 0) {
+      repo.log.warn(
+        `Snapshot ${shortId(snapshot.id)} was written by a newer Larder, and is not checked: upgrade Larder.`,
+      )
+      continue
+    }
+
+    const hits = await assessor.hits(snapshot)
+    const isGone = hits.length > 0 && !(await fetchSnapshot(repo, snapshot.id).catch(asFault))
+    yield { snapshot, hits: isGone ? [] : hits, assessor }
+  }
 }
 
 export interface PackInspection {
@@ -80,7 +113,10 @@ export function correctionsOf(repo: Repository, verdicts: ReadonlyMap<string, Ve
   return corrections
 }
 
-/** A cold start that goes by these footers. The catalogs serve for the rest: they alone know what a cut pack held. */
+/**
+ * A cold start that goes by these footers, since an index never unlearns an entry. The catalogs serve for the rest: they
+ * alone know what a cut pack held.
+ */
 export function corrected(old: Repository, corrections: readonly Correction[]): Repository {
   const repo = new Repository(old)
   for (const pack of corrections) repo.packs[pack.kind].add(pack.id, pack.footer, pack.size, pack)
@@ -100,6 +136,7 @@ export async function inspectPacks(
   const tasks = new Tasks(48 * MiB, repo.signal)
   const seen = new Set<string>()
   let faults = 0
+
   const inspect = async (pack: StoredPack, inFull: boolean): Promise<void> => {
     const verdict = await (inFull ? verifier.contents(pack) : verifier.structure(pack))
     if (isArchived(verdict.fault)) {
@@ -110,13 +147,18 @@ export async function inspectPacks(
     if (verdict.fault || verdict.correction) result.verdicts.set(pack.id, verdict)
     if (verdict.fault && !verdict.isAbsent) faults++
     result.packsChecked++
-    result.packsRead += +inFull
-    result.bytesRead += inFull ? pack.size : 0
+    if (inFull) {
+      result.packsRead++
+      result.bytesRead += pack.size
+    }
     progress.bytes = result.bytesRead
   }
+
   try {
     for (let listings = 1; ; listings++) {
-      const fresh = PACK_KINDS.flatMap((kind) => storedOf(repo, kind)).filter(({ id }) => seen.size < seen.add(id).size)
+      const fresh = storedPacks(repo).filter(({ id }) => !seen.has(id))
+      for (const { id } of fresh) seen.add(id)
+
       const { look, read } = choice.choose(fresh)
       progress.totalBytes = [...read].reduce((sum, { size }) => sum + size, result.bytesRead)
       for (const pack of look) {
@@ -125,7 +167,10 @@ export async function inspectPacks(
         tasks.add(Math.max(3 * MiB, read.has(pack) ? pack.size : 0), inspect(pack, read.has(pack)))
       }
       await tasks.drain()
-      if (listings === MOST_LISTINGS || !(await repo.listPacks(PACK_KINDS))) return result
+      if (listings === MOST_LISTINGS) return result
+
+      const hasChanged = await repo.listPacks(PACK_KINDS)
+      if (!hasChanged) return result
     }
   } finally {
     await pool.close()

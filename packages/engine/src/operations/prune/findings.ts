@@ -78,7 +78,9 @@ export class Findings {
   warnOfArchived(): void {
     const count = this.archived.size
     if (count === 0) return
-    const [packs, them] = count === 1 ? ['1 pack is', 'it'] : [`${count} packs are`, 'them']
+
+    const packs = count === 1 ? '1 pack is' : `${count} packs are`
+    const them = count === 1 ? 'it' : 'them'
     this.repo.log.warn(`${packs} archived, so prune left ${them} alone. Thaw ${them} to free what is unused there.`)
   }
 
@@ -86,7 +88,11 @@ export class Findings {
     const { repo } = this
     let owners = this.ownersOfMissingChunks()
     // Another prune may have been moving them, or have freed a snapshot that was forgotten meanwhile.
-    while (owners.size > 0 && (await repo.relist(false))) owners = this.ownersOfMissingChunks()
+    while (owners.size > 0) {
+      const hasChanged = await repo.relist(false)
+      if (!hasChanged) break
+      owners = this.ownersOfMissingChunks()
+    }
     if (owners.size === 0) return
 
     // An archived pack that is in no catalog may hold anything.

@@ -1,7 +1,6 @@
 import { LarderError, type Refusal } from '@larder/core'
-import { DEFAULT_SETTINGS } from '../../pipeline/settings.ts'
+import { checkPackSize, DEFAULT_SETTINGS } from '../../pipeline/settings.ts'
 import type { OperationOptions } from '../../session/environment.ts'
-import { checkBackupOptions } from '../backup/options.ts'
 import type { PrunePolicy } from './plan.ts'
 
 export interface PruneOptions extends OperationOptions {
@@ -51,13 +50,16 @@ export interface PruneResult {
 /** Refuses bad options. */
 export function policyOf(options: PruneOptions): PrunePolicy {
   const { maxUnused = { percent: 5 }, maxRepackSize = Number.POSITIVE_INFINITY, packSize, recompress = false } = options
-  checkBackupOptions({ packSize })
+  checkPackSize(packSize)
   if (options.withoutSnapshots && !options.dryRun) {
     throw new LarderError('USAGE', 'Only a dry run can leave snapshots out. Forget them, and then prune.')
   }
-  if (!('bytes' in maxUnused ? maxUnused.bytes >= 0 : maxUnused.percent >= 0 && maxUnused.percent <= 100)) {
+
+  const isInRange = 'bytes' in maxUnused ? maxUnused.bytes >= 0 : maxUnused.percent >= 0 && maxUnused.percent <= 100
+  if (!isInRange) {
     throw new LarderError('USAGE', 'The most unused data must be a percentage from 0 to 100, or a size.')
   }
   if (!(maxRepackSize >= 0)) throw new LarderError('USAGE', 'The most data to repack must be a size.')
+
   return { maxUnused, maxRepack: maxRepackSize, smallPack: (packSize ?? DEFAULT_SETTINGS.packSize) / 4, recompress }
 }

@@ -35,6 +35,7 @@ export function planPrune<P extends PackUsage>(packs: readonly P[], policy: Prun
   const live = kept.reduce((sum, pack) => sum + pack.live, 0)
   let unused = kept.reduce((sum, pack) => sum + pack.unused, 0)
   let budget = policy.maxRepack
+
   const repack = new Set<P>()
   const choose = (pack: P): void => {
     if (repack.has(pack) || pack.cold || pack.live > budget) return
@@ -43,20 +44,29 @@ export function planPrune<P extends PackUsage>(packs: readonly P[], policy: Prun
     unused -= pack.unused
   }
 
-  const { maxUnused } = policy
-  const isTooMuch = (): boolean =>
-    unused > ('bytes' in maxUnused ? maxUnused.bytes : ((live + unused) * maxUnused.percent) / 100)
-  for (const pack of kept) if (pack.unused > 0 && isTooMuch()) choose(pack)
-  for (const pack of kept) if (policy.recompress && pack.uncompressed) choose(pack)
+  for (const pack of kept) {
+    if (pack.unused > 0 && unused > allowedUnused(policy, live + unused)) choose(pack)
+  }
+
+  if (policy.recompress) {
+    for (const pack of kept) if (pack.uncompressed) choose(pack)
+  }
+
   for (const kind of ['tree', 'data']) {
     const small = kept.filter(
       (pack) => pack.kind === kind && !pack.cold && pack.size < policy.smallPack && !repack.has(pack),
     )
     small.sort((a, b) => a.live - b.live)
+
     // Rewriting one small pack by itself would gain nothing, and never end.
-    const hasCompany =
-      [...repack].some((pack) => pack.kind === kind) || (small.length > 1 && small[0]!.live + small[1]!.live <= budget)
-    if (hasCompany) small.forEach(choose)
+    const joinsOthers = [...repack].some((pack) => pack.kind === kind)
+    const twoFit = small.length > 1 && small[0]!.live + small[1]!.live <= budget
+    if (joinsOthers || twoFit) small.forEach(choose)
   }
+
   return { dead: packs.filter((pack) => pack.live === 0), repack: [...repack], unused }
+}
+
+function allowedUnused({ maxUnused }: PrunePolicy, totalBytes: number): number {
+  return 'bytes' in maxUnused ? maxUnused.bytes : (totalBytes * maxUnused.percent) / 100
 }

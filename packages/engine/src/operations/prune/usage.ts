@@ -12,12 +12,15 @@ export function measureUsage(index: PackIndex, marks: Marks): Usage[] {
     const needed = marks.neededIn(pack)
     return { pack, needed, share: usageOf(pack, needed).live / pack.footer.framesEnd }
   })
+
   // Metadata stays where backups look for it, in the newest pack. Data stays where it spares the most repacking.
   // A copy that is archived could not be verified, so it never displaces one that can be read.
-  packs.sort(
-    (a, b) =>
-      +isCold(a.pack) - +isCold(b.pack) || (index.kind === 'data' && b.share - a.share) || byPreference(a.pack, b.pack),
-  )
+  packs.sort((a, b) => {
+    if (isCold(a.pack) !== isCold(b.pack)) return isCold(a.pack) ? 1 : -1
+    const byShare = index.kind === 'data' ? b.share - a.share : 0
+    return byShare || byPreference(a.pack, b.pack)
+  })
+
   const earlier = new Set<Pack>()
   const isEarlier = (pack: Pack): boolean => earlier.has(pack)
   return packs.map(({ pack, needed }) => {
@@ -47,10 +50,12 @@ function usageOf(pack: Pack, needed: Uint8Array): Usage {
     uncompressed: false,
     cold: isCold(pack),
   }
+
   for (let i = 0; i < footer.frameCount; i++) {
     const { firstBlob, endBlob, rawLength, sealedLength, level } = footer.frame(i)
     let live = 0
     for (let blob = firstBlob; blob < endBlob; blob++) if (needed[blob]) live += footer.blobLength(blob)
+
     usage.live += Math.ceil((sealedLength * live) / rawLength)
     usage.unused += Math.ceil((sealedLength * (rawLength - live)) / rawLength)
     usage.uncompressed ||= live > 0 && level === 0

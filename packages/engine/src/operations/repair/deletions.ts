@@ -3,10 +3,10 @@
  * the deletion, so each is read once more, and stays unless it is still damaged.
  */
 import { deleteObjects, fetchSnapshot, hasCode, objectKey, type Repository } from '@larder/core'
+import { removeSlot } from '../../protocol/remove-slot.ts'
 import type { Clock } from '../../session/environment.ts'
+import { loadSlots } from '../../session/slots.ts'
 import { inspectMarkers } from '../check/inspect.ts'
-import { loadSlots } from '../keys/list.ts'
-import { removeSlot } from '../keys/removal.ts'
 import type { Problem } from './plan.ts'
 
 export interface Deleted {

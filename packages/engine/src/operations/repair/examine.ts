@@ -1,24 +1,24 @@
 /** The first half of a repair, which reads everything and writes nothing. */
 import { LarderError, PACK_KINDS, type Repository } from '@larder/core'
-import type { StoredPack, Verdict } from '../../pipeline/verify-pack.ts'
-import { storedOf } from '../../protocol/retirement.ts'
+import { type StoredPack, storedPacks } from '../../pipeline/stored-packs.ts'
+import type { Verdict } from '../../pipeline/verify-pack.ts'
 import type { Progress } from '../../session/environment.ts'
 import type { Session } from '../../session/open.ts'
+import { loadSlots } from '../../session/slots.ts'
 import { countArchived, withoutArchived } from '../check/archived.ts'
 import {
-  corrected,
+  type Correction,
   correctionsOf,
   inspectMarkers,
   inspectPacks,
   inspectSnapshots,
   type Snapshots,
 } from '../check/inspect.ts'
-import { loadSlots } from '../keys/list.ts'
 
 /** Archived objects are only counted, and are among none of the faults. */
 export interface Findings {
-  /** The repository as the packs' own footers describe it. */
-  repo: Repository
+  /** The packs' own footers, where the index had another or none. */
+  corrections: Correction[]
   snapshots: Snapshots
   /** By id. */
   slotFaults: Map<string, LarderError>
@@ -48,7 +48,7 @@ export async function examine(
   const { verdicts, archived } = await inspectPacks(session, repo, { choose }, progress)
 
   return {
-    repo: await withOwnFooters(repo, verdicts),
+    corrections: correctionsOf(repo, verdicts),
     snapshots: { ...snapshots, faults: withoutArchived(snapshots.faults) },
     slotFaults: withoutArchived(slots.faults),
     isOwnSlotSound: slots.slots.some(({ id }) => id === session.slot.id),
@@ -60,7 +60,7 @@ export async function examine(
 
 function packChoice(repo: Repository, packs: readonly string[] | undefined): (pack: StoredPack) => boolean {
   const prefixes = packs?.map((prefix) => prefix.toLowerCase())
-  const stored = PACK_KINDS.flatMap((kind) => storedOf(repo, kind))
+  const stored = storedPacks(repo)
 
   for (const prefix of prefixes ?? []) {
     if (prefix !== '' && stored.some(({ id }) => id.startsWith(prefix))) continue
@@ -79,13 +79,4 @@ function refuseStrangersKey({ packs }: Repository, { readable, faults }: Snapsho
     'WRONG_PASSWORD',
     "This key opens none of the repository's data, so its slot belongs to another. Nothing was changed.",
   )
-}
-
-async function withOwnFooters(old: Repository, verdicts: ReadonlyMap<string, Verdict>): Promise<Repository> {
-  const corrections = correctionsOf(old, verdicts)
-  if (corrections.length === 0) return old
-
-  const repo = corrected(old, corrections)
-  await Promise.all([repo.loadSnapshots(), repo.listPacks(PACK_KINDS)])
-  return repo
 }

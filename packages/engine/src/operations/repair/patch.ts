@@ -6,14 +6,15 @@ import {
   type Gap,
   joinPath,
   LarderError,
+  type Part,
   type Snapshot,
   type SnapshotBody,
   splitPath,
   type TreeReader,
 } from '@larder/core'
 import type { Assessor, Hit } from '../../pipeline/assess.ts'
+import { putGaps, withEntries } from '../../pipeline/folders.ts'
 import type { Pipeline } from '../../pipeline/pipeline.ts'
-import { putGaps, withEntries } from '../../protocol/rewrite.ts'
 
 const SUFFIX = '.damaged'
 
@@ -45,6 +46,7 @@ export class Patcher {
 
   private async entry(old: Filemeta, path: string): Promise<Filemeta | undefined> {
     if (!this.touched.has(path)) return old
+
     const xattrs = await this.tree
       .xattrs(old)
       .catch((error) => this.lost(path, 'its extended attributes were lost', error))
@@ -57,8 +59,10 @@ export class Patcher {
     const names = new Set(olds.map(({ name }) => name))
     for (const child of olds) {
       const patched = await this.entry(child, joinPath(path, child.name))
-      if (patched)
-        entries.push(patched.content === child.content ? patched : { ...patched, name: freeName(child.name, names) })
+      if (patched) {
+        const name = patched.content === child.content ? child.name : takeFreeName(child.name, names)
+        entries.push({ ...patched, name })
+      }
       await this.pipeline.tasks.room()
     }
     return withEntries(this.pipeline, meta, entries)
@@ -68,27 +72,41 @@ export class Patcher {
   private async file(meta: Filemeta, path: string): Promise<Filemeta | undefined> {
     const builder = new ContentBuilder((bytes) => this.pipeline.writers.tree.put('content', bytes))
     const bytes = { lost: 0, kept: 0 }
+
+    const replaceWithZeros = ({ length }: Part, fault: LarderError): void => {
+      requireDamage(fault)
+      bytes.lost += length
+      builder.add({ link: null, length })
+    }
+    const copyChunk = async (part: Part): Promise<void> => {
+      const fault = part.link && (await this.assessor.chunkFault(part.link))
+      if (fault) {
+        replaceWithZeros(part, fault)
+        return
+      }
+
+      if (part.link) bytes.kept += part.length
+      builder.add(part)
+    }
     const copy = async ({ depth, parts }: Content): Promise<void> => {
       for (const part of parts) {
-        const found =
-          depth > 0
-            ? await this.tree.content(part, depth).catch(asFault)
-            : part.link && (await this.assessor.chunkFault(part.link))
-        if (found instanceof LarderError) {
-          bytes.lost += part.length
-          builder.add({ link: null, length: provedLost(found, part.length) })
-        } else if (found) await copy(found)
-        else {
-          bytes.kept += part.link ? part.length : 0
-          builder.add(part)
+        if (depth === 0) {
+          await copyChunk(part)
+          continue
         }
+        const inner = await this.tree.content(part, depth).catch(asFault)
+        if (inner instanceof LarderError) replaceWithZeros(part, inner)
+        else await copy(inner)
       }
     }
+
     await copy(meta.content!)
     if (bytes.lost === 0) return meta
+
     const rest = bytes.kept > 0 ? `; the rest is kept under a name ending in ${SUFFIX}` : ''
     this.gaps.push({ path, message: `${bytes.lost} of its ${meta.size} bytes were lost to damage${rest}` })
     if (bytes.kept === 0) return undefined
+
     return {
       ...meta,
       content: builder.finish(),
@@ -100,21 +118,24 @@ export class Patcher {
   }
 
   private lost(path: string, what: string, error: unknown): undefined {
-    this.gaps.push({ path, message: provedLost(asFault(error), `${what} to damage`) })
+    requireDamage(asFault(error))
+    this.gaps.push({ path, message: `${what} to damage` })
   }
 }
 
-/** Passes `value` on. A read that failed proves nothing, and nothing is given up for it. */
-function provedLost<T>(fault: LarderError, value: T): T {
+/** A read that failed proves nothing, and nothing is given up for it. */
+function requireDamage(fault: LarderError): void {
   if (fault.code !== 'DAMAGED') throw fault
-  return value
 }
 
-function freeName(name: string, taken: Set<string>): string {
+function takeFreeName(name: string, taken: Set<string>): string {
   // The suffix must not take it past what file systems allow.
   const stem = Buffer.byteLength(name) > 240 ? [...name].slice(0, 60).join('') : name
   for (let n = 1; ; n++) {
     const candidate = `${stem}${n > 1 ? `.${n}` : ''}${SUFFIX}`
-    if (taken.size < taken.add(candidate).size) return candidate
+    if (taken.has(candidate)) continue
+
+    taken.add(candidate)
+    return candidate
   }
 }
