@@ -1,6 +1,13 @@
-/** Patterns in the syntax of `.gitignore`, for all that selects paths. */
+/**
+ * Patterns in the syntax of `.gitignore`, for all that selects paths. Minimatch does the matching.
+ *
+ * The library `ignore` reads this syntax too, but lacks three things. It cannot say whether a pattern matches an entry
+ * itself, as against a folder above it, so `!a/b` can never pick `b` out of `a`. It takes every pattern for a line of
+ * a file, so one from the command line could not start with `#` or end in a space. And it remembers every path that it
+ * was asked about, so its memory grows with the tree.
+ */
 import { LarderError, splitLines } from '@larder/core'
-import { Minimatch } from 'minimatch'
+import { Minimatch, makeRe } from 'minimatch'
 
 /** A pattern, maybe with where it was written, as in `excludes.txt:3`. */
 export type Pattern =
@@ -41,17 +48,21 @@ export function patternsIn(text: string, file: string): { pattern: string; origi
 
 /** With `rootPath`, a pattern may also spell a place beneath it as an absolute path. */
 export function compileRules(patterns: readonly Pattern[], rootPath?: string): Rule[] {
-  return patterns.map((given) => {
-    const { pattern, origin } = typeof given === 'string' ? { pattern: given, origin: undefined } : given
-    const text = origin ? `${pattern} (${origin})` : pattern
-    const negated = pattern.startsWith('!')
-    const body = pattern.slice(+negated).replace(/^\.\//, '/')
-    const prefix = rootPath?.replace(/\/?$/, '/')
-    const spellings =
-      prefix && body.startsWith(prefix) && body !== prefix ? [body, body.slice(prefix.length - 1)] : [body]
-    const [first, second] = spellings.map((spelling) => matcher(spelling, text))
-    return { pattern, text, negated, matches: second ? (...entry) => first!(...entry) || second(...entry) : first! }
-  })
+  return patterns.map((given) => compileRule(typeof given === 'string' ? { pattern: given } : given, rootPath))
+}
+
+function compileRule({ pattern, origin }: Exclude<Pattern, string>, rootPath: string | undefined): Rule {
+  const text = origin ? `${pattern} (${origin})` : pattern
+  const negated = pattern.startsWith('!')
+  const body = pattern.slice(negated ? 1 : 0).replace(/^\.\//, '/')
+  const asWritten = matcher(body, text)
+
+  const prefix = rootPath?.replace(/\/?$/, '/')
+  if (!prefix || !body.startsWith(prefix) || body === prefix) return { pattern, text, negated, matches: asWritten }
+
+  const fromRoot = matcher(body.slice(prefix.length - 1), text)
+  const matches: Matcher = (path, name, isFolder) => asWritten(path, name, isFolder) || fromRoot(path, name, isFolder)
+  return { pattern, text, negated, matches }
 }
 
 /** The last rule that matches decides. */
@@ -87,14 +98,14 @@ export function matcher(pattern: string, text = pattern): Matcher {
         `with no ".." and at most ${MOST_STARS} stars in one name.`,
     )
   }
+
   const foldersOnly = pattern.endsWith('/')
   const glob = pattern.replace(/\/$/, '').replace(/^\//, '')
-  const last = glob.slice(glob.lastIndexOf('/') + 1)
+  const fitsName = nameTest(glob.slice(glob.lastIndexOf('/') + 1))
+  if (!isAnchored(pattern)) return (_, name, isFolder) => (isFolder || !foldersOnly) && fitsName(name)
 
   // The last name settles nearly every entry, so most patterns of a long list are never compiled.
-  let compiled = isLiteral(last) && last !== '' ? undefined : compile(glob)
-  const fitsName = nameTest(compiled ? compiled.set[0]?.at(-1) : last)
-  if (!isAnchored(pattern)) return (_, name, isFolder) => (isFolder || !foldersOnly) && fitsName(name)
+  let compiled: Minimatch | undefined
   return (path, name, isFolder) => {
     if ((foldersOnly && !isFolder) || !fitsName(name)) return false
     compiled ??= compile(glob)
@@ -108,15 +119,23 @@ export function isLiteral(glob: string): boolean {
 
 function compile(glob: string): Minimatch {
   // As in git, `a/**` matches what is in `a` and not `a` itself.
-  const compiled = new Minimatch(glob.replace(/\/\*\*$/, '/**/*'), GLOB)
-  // Minimatch's shortcuts for patterns such as `*.log` take a backslash literally. A copy of the expression has none.
-  if (glob.includes('\\'))
-    compiled.set = compiled.set.map((parts) => parts.map((part) => (part instanceof RegExp ? new RegExp(part) : part)))
-  return compiled
+  const parts = glob.replace(/\/\*\*$/, '/**/*').split('/')
+  return new Minimatch(parts.map(withBracketEscapes).join('/'), GLOB)
 }
 
-function nameTest(part: string | RegExp | symbol | undefined): (name: string) => boolean {
-  if (typeof part === 'string') return (name) => name === part
-  if (part instanceof RegExp) return (name) => part.test(name)
-  return () => true
+/** Minimatch takes the backslash in a name such as `*\?` literally, unless that name has brackets, as `*[\?]` has. */
+function withBracketEscapes(part: string): string {
+  return part.includes('[') ? part : part.replace(/\\./gs, '[$&]')
+}
+
+/** A test of one name. It runs for every pattern and every entry, so the commonest forms are compared as text. */
+function nameTest(part: string): (name: string) => boolean {
+  if (part === '**') return () => true
+  if (isLiteral(part)) return (name) => name === part
+
+  const ending = part.slice(1)
+  if (part.startsWith('*') && isLiteral(ending)) return (name) => name.endsWith(ending)
+
+  const expression = makeRe(withBracketEscapes(part), GLOB)
+  return expression ? (name) => expression.test(name) : () => false
 }
