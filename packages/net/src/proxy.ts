@@ -66,14 +66,21 @@ function variableFor(target: URL): string {
   return target.protocol === 'https:' ? 'HTTPS_PROXY' : 'HTTP_PROXY'
 }
 
+/**
+ * Reads `NO_PROXY` as curl does: a name also exempts the hosts beneath it, with or without a dot in front.
+ *
+ * The library `proxy-from-env` cannot do this. It reads only `process.env`, where a caller here may pass its own
+ * variables. To it `example.com` does not cover `s3.example.com`, `.example.com` does not cover `example.com`, and
+ * `::1` needs brackets.
+ */
 function isExempt({ hostname, port, protocol }: URL, list: string): boolean {
-  const bare = hostname.replace(/^\[|\]$/g, '')
-  const withPort = `${hostname}:${port || (protocol === 'https:' ? 443 : 80)}`
+  const defaultPort = protocol === 'https:' ? 443 : 80
+  const withoutBrackets = hostname.replace(/^\[|\]$/g, '')
+  const spellings = [hostname, withoutBrackets, `${hostname}:${port || defaultPort}`]
+
   return list.split(/[\s,]+/).some((item) => {
-    const suffix = item.toLowerCase().replace(/^\*?\./, '')
-    return (
-      item === '*' ||
-      (suffix !== '' && [hostname, bare, withPort].some((host) => host === suffix || host.endsWith(`.${suffix}`)))
-    )
+    if (item === '*') return true
+    const domain = item.toLowerCase().replace(/^\*?\./, '')
+    return domain !== '' && spellings.some((host) => host === domain || host.endsWith(`.${domain}`))
   })
 }
