@@ -35,35 +35,64 @@ export interface FooterHeader {
 }
 
 const KINDS: readonly PackKind[] = ['data', 'tree']
+
+// Numbers are unsigned and little-endian.
+//
+//   header    kind (1)  generation (4)  ephemeral key (32)  frame count (4)  blob count (4)
+//   frames    for each: offset (4)  sealed length (4)  raw length (4)  first blob (4)  level (1)
+//   ids       for each blob: its id
+//   lengths   for each blob: its length (4)
+const KIND_AT = 0
+const GENERATION_AT = 1
+const EPHEMERAL_AT = 5
+const FRAME_COUNT_AT = 37
+const BLOB_COUNT_AT = 41
 const HEADER_LENGTH = 45
+
+const FRAME_OFFSET_AT = 0
+const FRAME_SEALED_LENGTH_AT = 4
+const FRAME_RAW_LENGTH_AT = 8
+const FRAME_FIRST_BLOB_AT = 12
+const FRAME_LEVEL_AT = 16
 const FRAME_LENGTH = 17
+
+const BLOB_LENGTH_SIZE = 4
+
+/** Where a frame's row starts. The ids start where one more row would. */
+function frameAt(index: number): number {
+  return HEADER_LENGTH + index * FRAME_LENGTH
+}
 
 export function encodeFooter(header: FooterHeader, frames: readonly FrameContents[]): Uint8Array {
   const blobCount = frames.reduce((sum, frame) => sum + frame.lengths.length, 0)
-  const idsAt = HEADER_LENGTH + frames.length * FRAME_LENGTH
+  const idsAt = frameAt(frames.length)
   const lengthsAt = idsAt + blobCount * ID_LENGTH
-  const bytes = new Uint8Array(lengthsAt + blobCount * 4)
+  const bytes = new Uint8Array(lengthsAt + blobCount * BLOB_LENGTH_SIZE)
   const view = viewOf(bytes)
-  bytes[0] = KINDS.indexOf(header.kind)
-  view.setUint32(1, header.generation, true)
-  bytes.set(header.ephemeral, 5)
-  view.setUint32(37, frames.length, true)
-  view.setUint32(41, blobCount, true)
-  let [offset, blob] = [0, 0]
-  for (const [i, frame] of frames.entries()) {
-    const at = HEADER_LENGTH + i * FRAME_LENGTH
-    view.setUint32(at, offset, true)
-    view.setUint32(at + 4, frame.sealedLength, true)
-    view.setUint32(at + 12, blob, true)
-    bytes[at + 16] = frame.level
-    bytes.set(frame.ids, idsAt + blob * ID_LENGTH)
-    let rawLength = 0
-    for (const length of frame.lengths) {
-      view.setUint32(lengthsAt + 4 * blob++, length, true)
-      rawLength += length
-    }
-    view.setUint32(at + 8, rawLength, true)
+
+  view.setUint8(KIND_AT, KINDS.indexOf(header.kind))
+  view.setUint32(GENERATION_AT, header.generation, true)
+  bytes.set(header.ephemeral, EPHEMERAL_AT)
+  view.setUint32(FRAME_COUNT_AT, frames.length, true)
+  view.setUint32(BLOB_COUNT_AT, blobCount, true)
+
+  let offset = 0
+  let blob = 0
+  for (const [index, frame] of frames.entries()) {
+    const at = frameAt(index)
+    const rawLength = frame.lengths.reduce((sum, length) => sum + length, 0)
+    view.setUint32(at + FRAME_OFFSET_AT, offset, true)
+    view.setUint32(at + FRAME_SEALED_LENGTH_AT, frame.sealedLength, true)
+    view.setUint32(at + FRAME_RAW_LENGTH_AT, rawLength, true)
+    view.setUint32(at + FRAME_FIRST_BLOB_AT, blob, true)
+    view.setUint8(at + FRAME_LEVEL_AT, frame.level)
     offset += frame.sealedLength
+
+    bytes.set(frame.ids, idsAt + blob * ID_LENGTH)
+    for (const length of frame.lengths) {
+      view.setUint32(lengthsAt + blob * BLOB_LENGTH_SIZE, length, true)
+      blob++
+    }
   }
   return bytes
 }
@@ -85,19 +114,23 @@ export class Footer implements FooterHeader {
   /** Checks the whole table. Bytes after it are ignored, as room for later fields. */
   constructor(encoded: Uint8Array, what: string) {
     if (encoded.length < HEADER_LENGTH) throw damaged(what, 'its footer is cut short')
+
     const view = viewOf(encoded)
-    const kind = KINDS[encoded[0]!]
-    this.frameCount = view.getUint32(37, true)
-    this.blobCount = view.getUint32(41, true)
-    this.idsAt = HEADER_LENGTH + this.frameCount * FRAME_LENGTH
+    const kind = KINDS[view.getUint8(KIND_AT)]
+    this.frameCount = view.getUint32(FRAME_COUNT_AT, true)
+    this.blobCount = view.getUint32(BLOB_COUNT_AT, true)
+    this.idsAt = frameAt(this.frameCount)
     this.lengthsAt = this.idsAt + this.blobCount * ID_LENGTH
-    const length = this.lengthsAt + this.blobCount * 4
+    const length = this.lengthsAt + this.blobCount * BLOB_LENGTH_SIZE
     if (!kind || this.frameCount === 0 || length > encoded.length) throw damaged(what, 'its footer is invalid')
+
     this.kind = kind
-    this.generation = view.getUint32(1, true)
+    this.generation = view.getUint32(GENERATION_AT, true)
     this.bytes = encoded.subarray(0, length)
     this.view = view
-    let [offset, blob] = [0, 0]
+
+    let offset = 0
+    let blob = 0
     for (let i = 0; i < this.frameCount; i++) {
       const frame = this.frame(i)
       if (frame.offset !== offset || frame.firstBlob !== blob || !this.isSound(frame)) {
@@ -111,18 +144,18 @@ export class Footer implements FooterHeader {
   }
 
   get ephemeral(): Uint8Array {
-    return this.bytes.subarray(5, 37)
+    return this.bytes.subarray(EPHEMERAL_AT, FRAME_COUNT_AT)
   }
 
   frame(index: number): Frame {
-    const at = HEADER_LENGTH + index * FRAME_LENGTH
+    const at = frameAt(index)
     return {
-      offset: this.view.getUint32(at, true),
-      sealedLength: this.view.getUint32(at + 4, true),
-      rawLength: this.view.getUint32(at + 8, true),
+      offset: this.view.getUint32(at + FRAME_OFFSET_AT, true),
+      sealedLength: this.view.getUint32(at + FRAME_SEALED_LENGTH_AT, true),
+      rawLength: this.view.getUint32(at + FRAME_RAW_LENGTH_AT, true),
       firstBlob: this.firstBlobOf(index),
       endBlob: index + 1 < this.frameCount ? this.firstBlobOf(index + 1) : this.blobCount,
-      level: this.view.getUint8(at + 16),
+      level: this.view.getUint8(at + FRAME_LEVEL_AT),
     }
   }
 
@@ -142,7 +175,7 @@ export class Footer implements FooterHeader {
   }
 
   blobLength(blob: number): number {
-    return this.view.getUint32(this.lengthsAt + 4 * blob, true)
+    return this.view.getUint32(this.lengthsAt + blob * BLOB_LENGTH_SIZE, true)
   }
 
   /** The total length of the blobs from `first` up to `end`; from a frame's first blob, that is an offset in it. */
@@ -153,7 +186,7 @@ export class Footer implements FooterHeader {
   }
 
   private firstBlobOf(index: number): number {
-    return this.view.getUint32(HEADER_LENGTH + index * FRAME_LENGTH + 12, true)
+    return this.view.getUint32(frameAt(index) + FRAME_FIRST_BLOB_AT, true)
   }
 
   private isSound({ firstBlob, endBlob, rawLength, sealedLength }: Frame): boolean {
