@@ -109,9 +109,6 @@ importers:
       '@larder/stores':
         specifier: workspace:*
         version: link:../stores
-      '@noble/hashes':
-        specifier: ^2.5.1
-        version: 2.5.1
       age-encryption:
         specifier: ^0.3.1
         version: 0.3.1
@@ -154,6 +151,9 @@ importers:
       '@larder/net':
         specifier: workspace:*
         version: link:../net
+      '@larder/os':
+        specifier: workspace:*
+        version: link:../os
 
   packages/web:
     dependencies:
@@ -163,6 +163,9 @@ importers:
       aws4fetch:
         specifier: ^1.0.20
         version: 1.0.20
+      lru-cache:
+        specifier: ^11.6.2
+        version: 11.6.2
 
 packages:
 

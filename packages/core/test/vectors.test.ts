@@ -20,7 +20,7 @@ async function documentedStore() {
 const open = (store, password) =>
   core.unlock({ store, primitives, log: core.SILENT, credential: { type: 'password', password } })
 
-test('the code gives the vectors in docs/format.md', async () => {
+test('the code gives the vectors in docs/internals/format.md', async () => {
   assert.equal(await computeVectors(primitives, vectors), vectors)
 })
 

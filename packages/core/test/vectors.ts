@@ -5,7 +5,7 @@ const { fromHex, toHex, utf8 } = core
 
 /** The `name = value` lines of the specification's vector blocks. An indented line continues the value before it. */
 export function documentedVectors() {
-  const blocks = readFileSync('docs/format.md', 'utf8').matchAll(/^```vectors\r?\n(.*?)^```/gms)
+  const blocks = readFileSync('docs/internals/format.md', 'utf8').matchAll(/^```vectors\r?\n(.*?)^```/gms)
   const lines = [...blocks].flatMap(([, block]) =>
     block
       .replace(/\r?\n +/g, '')
@@ -22,7 +22,7 @@ export async function computeVectors(real, documented) {
   const primitives = { ...real, random: (length) => input('random').slice(0, length) }
   const [writer, reader, chunk] = [input('writer'), input('reader'), input('chunk')]
   const keys = new core.Keys(primitives, { writer, reader, publicKey: primitives.x25519(reader) })
-  const derived = (purpose) => toHex(core.hkdf(primitives, writer, new Uint8Array(32), `larder/1 ${purpose}`))
+  const derived = (purpose) => toHex(core.hkdf(writer, new Uint8Array(32), `larder/1 ${purpose}`))
   const created = new Date(inputs['in.time'])
 
   const gear = keys.gearTable()
@@ -80,7 +80,7 @@ export async function computeVectors(real, documented) {
     'key.config': derived('config'),
     'key.ephemeral': toHex(ephemeral),
     'key.data': toHex(sealer.key),
-    'key.recovery': toHex(core.recoveryKey(primitives, input('random'))),
+    'key.recovery': toHex(core.phraseKey(input('random'))),
     'key.password': toHex(slotKey),
     'gear.ends': [gear[0], gear[255]].map((value) => value >>> 0).join(' '),
     'gear.cuts': cuts.join(' '),

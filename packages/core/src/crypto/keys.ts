@@ -85,13 +85,13 @@ export class Keys {
 
   /** Keyed by the reader secret, so that the holder of a backup-only key cannot pass a slot off as genuine. */
   slotMac(bytes: Uint8Array): Uint8Array {
-    const key = hkdf(this.primitives, this.requireFull('manage keys'), NO_SALT, 'larder/1 slot')
+    const key = hkdf(this.requireFull('manage keys'), NO_SALT, 'larder/1 slot')
     return this.primitives.hmac(key, bytes)
   }
 
   /** Keyed by the reader secret too, so that a backup-only key cannot vouch for a snapshot. */
   vouchMac(bytes: Uint8Array): Uint8Array {
-    this.vouchKey ??= hkdf(this.primitives, this.requireFull('vouch for snapshots'), NO_SALT, 'larder/1 vouch')
+    this.vouchKey ??= hkdf(this.requireFull('vouch for snapshots'), NO_SALT, 'larder/1 vouch')
     return this.primitives.hmac(this.vouchKey, bytes)
   }
 
@@ -123,13 +123,13 @@ export class Keys {
 
   private rememberDataKey(ephemeral: Uint8Array, shared: Uint8Array): Sealer {
     const { writer, publicKey } = this.secrets
-    const key = hkdf(this.primitives, concat([shared, writer]), concat([ephemeral, publicKey]), 'larder/1 data')
+    const key = hkdf(concat([shared, writer]), concat([ephemeral, publicKey]), 'larder/1 data')
     const sealer = new Sealer(this.primitives, key, 'data')
     this.dataSealers.set(toHex(ephemeral), sealer)
     return sealer
   }
 
   private derive(purpose: string, length?: number): Uint8Array {
-    return hkdf(this.primitives, this.secrets.writer, NO_SALT, `larder/1 ${purpose}`, length)
+    return hkdf(this.secrets.writer, NO_SALT, `larder/1 ${purpose}`, length)
   }
 }

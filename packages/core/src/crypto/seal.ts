@@ -1,6 +1,8 @@
 /** A sealed thing is: salt, then ChaCha20-Poly1305 of a method byte and the payload, under a key of its own. */
+import { hkdf as deriveKey } from '@noble/hashes/hkdf.js'
+import { sha256 } from '@noble/hashes/sha2.js'
 import { damaged } from '../errors.ts'
-import { concat, utf8 } from '../util/bytes.ts'
+import { utf8 } from '../util/bytes.ts'
 import { type Primitives, TAG_LENGTH } from './primitives.ts'
 import { inspectZstd } from './zstd-frame.ts'
 
@@ -14,20 +16,8 @@ const ZSTD = 1
 export const SEAL_OVERHEAD = SALT_LENGTH + 1 + TAG_LENGTH
 
 /** HKDF-SHA-256 (RFC 5869). */
-export function hkdf(
-  primitives: Primitives,
-  secret: Uint8Array,
-  salt: Uint8Array,
-  info: string,
-  length = 32,
-): Uint8Array {
-  const key = primitives.hmac(salt, secret)
-  const label = utf8(info)
-  const blocks: Uint8Array[] = []
-  for (let n = 1; blocks.length * 32 < length; n++) {
-    blocks.push(primitives.hmac(key, blocks.at(-1) ?? new Uint8Array(0), label, Uint8Array.of(n)))
-  }
-  return concat(blocks).slice(0, length)
+export function hkdf(secret: Uint8Array, salt: Uint8Array, info: string, length = 32): Uint8Array {
+  return deriveKey(sha256, secret, salt, utf8(info), length)
 }
 
 export interface SealOptions {
@@ -95,6 +85,6 @@ export class Sealer {
   }
 
   private keyFor(salt: Uint8Array): Uint8Array {
-    return hkdf(this.primitives, this.key, salt, this.label)
+    return hkdf(this.key, salt, this.label)
   }
 }

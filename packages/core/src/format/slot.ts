@@ -63,8 +63,12 @@ export function passwordKey(
 }
 
 /** `entropy` is the 32 bytes that a recovery phrase spells. */
-export function recoveryKey(primitives: Primitives, entropy: Uint8Array): Uint8Array {
-  return hkdf(primitives, entropy, new Uint8Array(32), 'larder/1 recovery')
+export function phraseKey(entropy: Uint8Array): Uint8Array {
+  return hkdf(entropy, new Uint8Array(32), 'larder/1 recovery')
+}
+
+export function recoveryKey(_: Primitives, entropy: Uint8Array): Uint8Array {
+  return phraseKey(entropy)
 }
 
 export function encodeSlot(keys: Keys, header: SlotHeader & { lock: SlotLock }, slotKey: Uint8Array): Slot {

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache'
 import type { ObjectKind } from '../crypto/keys.ts'
 import { damaged, isLocalFault, LarderError, throwIfAborted } from '../errors.ts'
 import type { Frame } from '../format/footer.ts'
@@ -8,7 +9,6 @@ import { KiB, MiB } from '../limits.ts'
 import { absentPack, type BlobCopy, type Pack } from '../repo/pack-index.ts'
 import type { Repository } from '../repo/repository.ts'
 import { equalBytes } from '../util/bytes.ts'
-import { Lru } from '../util/lru.ts'
 import { partOfObject, type Reading, readVerified } from './verified.ts'
 
 export type BlobKind = Exclude<ObjectKind, 'snapshot'>
@@ -19,14 +19,17 @@ export type BlobKind = Exclude<ObjectKind, 'snapshot'>
  */
 export type Appetite = 'one' | 'some' | 'all'
 
+/** Resolves with `undefined` if the pack is gone. */
+type Loading = Promise<Uint8Array | undefined>
+
 const FRAMES_BEFORE_WHOLE: Record<Appetite, number> = { one: Number.POSITIVE_INFINITY, some: 5, all: 0 }
 const SMALL_PACK = 256 * KiB
 const MOST_RELISTINGS = 8
 
 /** Reads single blobs, verified. It tries every copy, and lists again if a prune has moved them. */
 export class BlobReader {
-  private readonly frames = new Lru<string, Promise<Uint8Array | undefined>>(16 * MiB)
-  private readonly wholePacks = new Lru<Pack, Promise<Uint8Array | undefined>>(64 * MiB)
+  private readonly frames = new LRUCache<string, Loading>({ maxSize: 16 * MiB })
+  private readonly wholePacks = new LRUCache<Pack, Loading>({ maxSize: 64 * MiB })
   private readonly fetches = new Map<Pack, number>()
   private readonly warned = new Set<string>()
 
@@ -144,19 +147,25 @@ export function frameReading(repo: Repository, pack: Pack, frame: Frame): Readin
 }
 
 /** Caches a result, and proof of damage. A failed read or an absence may pass, and is not kept. */
-function remember<K>(
-  cache: Lru<K, Promise<Uint8Array | undefined>>,
+function remember<K extends string | Pack>(
+  cache: LRUCache<K, Loading>,
   key: K,
-  weight: number,
-  load: () => Promise<Uint8Array | undefined>,
-): Promise<Uint8Array | undefined> {
+  size: number,
+  load: () => Loading,
+): Loading {
   const cached = cache.get(key)
   if (cached) return cached
+
   const loading = load()
-  cache.set(key, loading, weight)
+  // The cache would refuse what is larger than itself, and each blob in it would then be fetched anew.
+  cache.set(key, loading, { size: Math.min(Math.max(size, 1), cache.maxSize) })
   loading.then(
-    (bytes) => bytes || cache.delete(key),
-    (error) => error?.code === 'DAMAGED' || cache.delete(key),
+    (bytes) => {
+      if (!bytes) cache.delete(key)
+    },
+    (error) => {
+      if (error?.code !== 'DAMAGED') cache.delete(key)
+    },
   )
   return loading
 }

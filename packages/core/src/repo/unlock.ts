@@ -2,7 +2,7 @@ import { Keys, type Secrets } from '../crypto/keys.ts'
 import type { Primitives } from '../crypto/primitives.ts'
 import { hasCode, isLocalFault, LarderError } from '../errors.ts'
 import { type Config, decodeConfig, isMisnumbered, verifyConfig } from '../format/config.ts'
-import { decodeSlot, OPEN_SLOT_KEY, openSlot, passwordKey, recoveryKey, type Slot } from '../format/slot.ts'
+import { decodeSlot, OPEN_SLOT_KEY, openSlot, passwordKey, phraseKey, type Slot } from '../format/slot.ts'
 import { CONFIG_KEY, type Listed, listFolder } from '../layout.ts'
 import { LIMITS } from '../limits.ts'
 import { getVerified, type Reading, readAgain, readVerified, wholeObject } from '../read/verified.ts'
@@ -214,7 +214,7 @@ async function keyFor(
     case 'password':
       return lock.type === 'password' ? passwordKey(primitives, credential.password, lock) : undefined
     case 'recovery':
-      return lock.type === 'recovery' ? recoveryKey(primitives, credential.entropy) : undefined
+      return lock.type === 'recovery' ? phraseKey(credential.entropy) : undefined
     case 'age':
       return lock.type === 'age' ? credential.open(lock.envelope) : undefined
   }

@@ -12,7 +12,7 @@ import { anyCommon, anyContent, anyFilemeta, anyXattrs, BILLION } from './record
 const text = (bytes) => Buffer.from(bytes).toString('latin1')
 const sameBytes = (actual, value) => assert.is(text(actual), text(dagJson.encode(value)))
 
-// What docs/format.md asks for, as values for the reference encoder.
+// What docs/internals/format.md asks for, as values for the reference encoder.
 function byteString(name) {
   const bytes = core.nameToBytes(name)
   return isUtf8(bytes) ? Buffer.from(bytes).toString() : bytes

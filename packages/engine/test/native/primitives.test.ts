@@ -20,7 +20,7 @@ const withCompressor = native.compress ? test : test.skip
 const sealFrame = (frame) =>
   sealer({ ...native, compress: () => frame }).seal(new Uint8Array(frame.length + 1), { level: 1 })
 
-test('the native primitives give the vectors in docs/format.md', async () => {
+test('the native primitives give the vectors in docs/internals/format.md', async () => {
   const vectors = documentedVectors()
   assert.equal(await computeVectors(native, vectors), vectors)
 })
@@ -109,7 +109,7 @@ test('SHA-256 and HMAC agree, and HKDF equals that of node:crypto', () => {
       assert.equal(native.sha256(a), portable.sha256(a))
       assert.equal(native.hmac(a, b, a), portable.hmac(a, concat([b, a])))
       const expected = new Uint8Array(hkdfSync('sha256', a, b, info, length))
-      for (const primitives of both) same(hkdf(primitives, a, b, info, length), expected)
+      same(hkdf(a, b, info, length), expected)
     }),
     seeded(50),
   )

@@ -5,7 +5,6 @@ import {
   type Filemeta,
   hasCode,
   type Link,
-  Lru,
   Repository,
   type Snapshot,
   type SnapshotIndex,
@@ -13,6 +12,7 @@ import {
   type TreeEntry,
   TreeReader,
 } from '@larder/core'
+import { LRUCache } from 'lru-cache'
 import type { Place } from '../api.ts'
 
 /** A mounted drive asks for the list of snapshots at every step. */
@@ -24,7 +24,11 @@ export class Reader {
   readonly repo: Repository
   readonly tree: TreeReader
   readonly chunks: BlobReader
-  private readonly folders = new Lru<Link, Filemeta[]>(CACHED_ENTRIES)
+  private readonly folders = new LRUCache<Link, Filemeta[]>({
+    maxSize: CACHED_ENTRIES,
+    // The cache would refuse a folder that is larger than itself, which is the dearest one to read again.
+    sizeCalculation: (entries) => Math.min(entries.length + 1, CACHED_ENTRIES),
+  })
   private listing: { index: Promise<SnapshotIndex>; endedAt?: number } | undefined
 
   constructor(context: Context) {
@@ -67,7 +71,7 @@ export class Reader {
     const faults: unknown[] = []
     const entries = await this.tree.list(folder, onFault && ((error) => faults.push(error)))
     for (const fault of faults) onFault?.(fault)
-    if (faults.length === 0) this.folders.set(folder.tree!, entries, entries.length + 1)
+    if (faults.length === 0) this.folders.set(folder.tree!, entries)
     return entries
   }
 }
