@@ -11,10 +11,12 @@ export async function wrapForAge(
   if (recipient.includes('age-secret-key-')) {
     throw new LarderError('USAGE', 'That is a secret age identity. Give its recipient, which "age-keygen -y" prints.')
   }
+
   // The length leaves out plugins' recipients, whose slots Larder could not open.
   if (!/^age1[^1]{58}$/.test(recipient)) {
     throw new LarderError('USAGE', 'An age recipient is "age1" and 58 more characters, as "age-keygen -y" prints it.')
   }
+
   try {
     const encrypter = new Encrypter()
     encrypter.addRecipient(recipient)
@@ -29,10 +31,12 @@ export function ageCredential(text: string): Credential {
   if (/^\s*(age-encryption\.org\/|-----BEGIN AGE)/.test(text)) {
     throw new LarderError('USAGE', 'The identity file is encrypted: pipe it through "age -d" first.')
   }
+
   const decrypter = new Decrypter()
   const lines = splitLines(text).map((line) => line.trim().toUpperCase())
   const isIdentity = (line: string): boolean => line !== '' && !line.startsWith('#')
   if (!lines.some(isIdentity)) throw new LarderError('USAGE', 'The identity file has no AGE-SECRET-KEY-1 line.')
+
   for (const [i, line] of lines.entries()) {
     if (!isIdentity(line)) continue
     try {
@@ -41,6 +45,7 @@ export function ageCredential(text: string): Credential {
       throw new LarderError('USAGE', `Line ${i + 1} of the identity file ${faultOf(line)}.`)
     }
   }
+
   return {
     type: 'age',
     async open(envelope) {

@@ -31,21 +31,22 @@ export interface Change {
 export async function* changesBetween(tree: TreeReader, from: Filemeta, to: Filemeta): AsyncGenerator<Change> {
   const faults = new Faults()
   const onFault = (path: string, error: unknown): void => faults.note(`The folder "${path || '.'}"`, error)
+
   for await (const change of diffTrees(tree, from, to, onFault)) yield changeInfo(change)
   faults.check()
 }
 
 export function warnOfGaps({ id, gapCount }: Snapshot, log: Log): void {
-  if (gapCount > 0)
-    log.warn(`Snapshot ${shortId(id)} is incomplete, so what its backup could not read may show as added or deleted.`)
+  if (gapCount === 0) return
+  log.warn(`Snapshot ${shortId(id)} is incomplete, so what its backup could not read may show as added or deleted.`)
 }
 
 function changeInfo({ change, path, before, after, metadataOnly }: TreeChange): Change {
   const { type } = (after ?? before)!
-  return {
-    ...{ change, path: path || '.', type, metadataOnly },
-    ...(before && { sizeBefore: before.size }),
-    ...(after && { sizeAfter: after.size }),
-    ...(before && before.type !== type && { typeBefore: before.type }),
-  }
+  const info: Change = { change, path: path || '.', type, metadataOnly }
+
+  if (before) info.sizeBefore = before.size
+  if (after) info.sizeAfter = after.size
+  if (before && before.type !== type) info.typeBefore = before.type
+  return info
 }

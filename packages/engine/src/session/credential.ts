@@ -16,7 +16,11 @@ export async function credentialOf(options: CredentialOptions): Promise<Credenti
   if ([password, identity, recoveryPhrase].filter((given) => given !== undefined).length > 1) {
     throw new LarderError('USAGE', 'Give only one of a password, an age identity and a recovery phrase.')
   }
-  if (identity !== undefined) return (await import('./age.ts')).ageCredential(identity)
+
+  if (identity !== undefined) {
+    const { ageCredential } = await import('./age.ts')
+    return ageCredential(identity)
+  }
   if (recoveryPhrase !== undefined) {
     const { parsePhrase } = await import('@larder/core/phrase')
     return { type: 'recovery', entropy: parsePhrase(recoveryPhrase, { suggest: options.suggestWords }) }

@@ -55,6 +55,7 @@ export function environmentOf({ log, clock, threads, primitives }: Partial<Envir
   if (threads !== undefined && !(Number.isInteger(threads) && threads >= 0)) {
     throw new LarderError('USAGE', `The number of threads must be a whole number from 0 up, not ${threads}.`)
   }
+
   return {
     log: log ?? SILENT,
     clock: clock ?? SYSTEM_CLOCK,
@@ -70,9 +71,11 @@ export async function withProgress<T>(
   work: (progress: Progress) => Promise<T>,
 ): Promise<T> {
   const progress: Progress = { phase, files: 0, bytes: 0 }
+
   // A callback that threw inside the timer would end the process. The last call, below, lets the caller see it.
   const report = async (): Promise<void> => onProgress?.({ ...progress })
   const timer = onProgress && setInterval(() => later(report()), 100)
+
   try {
     const result = await work(progress)
     onProgress?.({ ...progress })

@@ -81,10 +81,12 @@ export function begin(handle: OpenRepository, { signal }: OperationOptions): { s
 export async function openRepository(options: OpenOptions): Promise<OpenRepository> {
   const { askPassword } = options
   const environment = environmentOf(options)
+
   const repositoryId = options.repositoryId?.toLowerCase()
   if (repositoryId !== undefined && !/^[0-9a-f]{16,64}$/.test(repositoryId)) {
     throw new LarderError('USAGE', 'A repository id is 64 hex digits, of which at least the first 16 must be given.')
   }
+
   const credential = await credentialOf(options)
   const { keys, slot, config } = await unlock({
     ...environment,
@@ -94,6 +96,7 @@ export async function openRepository(options: OpenOptions): Promise<OpenReposito
     repositoryId,
     withoutConfig: options.repairing,
   })
+
   const store = slot.lock.type === 'age' && repositoryId === undefined ? unpinned(options.store) : options.store
   const defaults = { id: keys.repositoryId, created: slot.created, chunker: DEFAULT_CHUNK_SIZES }
   return handleFor({ ...environment, store, keys, slot, config: config ?? defaults, configIsLost: !config })
@@ -104,6 +107,7 @@ export async function initRepository(options: InitOptions): Promise<OpenReposito
   const store = abortable(options.store, options.signal)
   const environment = environmentOf(options)
   const { primitives, clock } = environment
+
   await refuseUnlessEmpty(store)
   const password = typeof options.password === 'function' ? await options.password() : options.password
   if (password !== null && (typeof password !== 'string' || password === '')) {
@@ -123,7 +127,10 @@ export async function initRepository(options: InitOptions): Promise<OpenReposito
   const config = { id: keys.repositoryId, created, chunker: DEFAULT_CHUNK_SIZES }
 
   throwIfAborted(options.signal)
-  // Of two runs that race to this point, at least one sees the other's slot, so `config` is never written twice.
+
+  // Two runs may both have found the place empty, each with secrets of its own. If both wrote `config`, one would be
+  // left with a key that does not fit it. So each stores its slot, waits until it is listed, and only then looks for
+  // other slots: at least one of the two sees the other's, and gives up.
   const slotKey = objectKey('keys', slot.id)
   const context = { store, clock, signal: options.signal }
   await putListed(context, slotKey, slot.bytes)
@@ -132,6 +139,7 @@ export async function initRepository(options: InitOptions): Promise<OpenReposito
     await store.delete(slotKey)
     throw new LarderError('NOT_EMPTY', `Another run is creating a repository at ${store.location}. Try again.`)
   }
+
   await putListed(context, CONFIG_KEY, encodeConfig(config, keys))
   return handleFor({ ...environment, store: options.store, keys, slot, config })
 }
@@ -139,9 +147,8 @@ export async function initRepository(options: InitOptions): Promise<OpenReposito
 async function refuseUnlessEmpty(store: ObjectStore): Promise<void> {
   for await (const { key } of store.list('')) {
     await refuseForeign(store)
-    const why = (await store.get(CONFIG_KEY, { offset: 0, length: 1 }))
-      ? 'already holds a repository'
-      : `is not empty (it holds ${key})`
+    const config = await store.get(CONFIG_KEY, { offset: 0, length: 1 })
+    const why = config ? 'already holds a repository' : `is not empty (it holds ${key})`
     throw new LarderError('NOT_EMPTY', `${store.location} ${why}, so nothing was changed: choose a new or empty place.`)
   }
 }

@@ -18,6 +18,7 @@ export function unpinned(store: ObjectStore): ObjectStore {
       'Writing through an age key needs --repo-id, since anyone who knows the recipient can forge its slot. Give the id that "larder init" or "larder key add" printed.',
     )
   }
+
   const guard: ObjectStore = {
     location: store.location,
     remote: store.remote,

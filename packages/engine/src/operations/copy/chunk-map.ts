@@ -23,6 +23,7 @@ export class ChunkMap {
       this.strays.set(link, there)
       return
     }
+
     const ids = this.byPack.get(copy.pack.id) ?? new Uint8Array(copy.pack.footer.blobCount * ID_LENGTH)
     ids.set(idOf(there), copy.blob * ID_LENGTH)
     this.byPack.set(copy.pack.id, ids)

@@ -15,12 +15,11 @@ import {
 } from '@larder/core'
 import { Pipeline } from '../../pipeline/pipeline.ts'
 import { BlobsLostError } from '../../protocol/commit.ts'
-import { takeLease } from '../../protocol/lease.ts'
+import { takeLease } from '../../protocol/leases.ts'
 import { tidy } from '../../protocol/markers.ts'
 import { againIfPruned, commitDerived, noteFailure, type SnapshotFailure } from '../../protocol/rewrite.ts'
 import { type OperationOptions, withProgress } from '../../session/environment.ts'
 import { begin, type OpenRepository, type Session } from '../../session/open.ts'
-import type { Hit } from '../check/assess.ts'
 import { copyOrder, differs, neighbours, type Pair, totalsDiffer } from './plan.ts'
 import { Transfer } from './transfer.ts'
 import { TwinCheck } from './twin-check.ts'
@@ -49,12 +48,15 @@ export interface CopyResult {
 /** Copies snapshots to another repository, under that one's keys. It writes nothing to the source. */
 export async function copy(repository: OpenRepository, options: CopyOptions): Promise<CopyResult> {
   const { to, snapshots = [], filter = {} } = options
-  const [source, destination] = [begin(repository, options), begin(to, options)]
+  const source = begin(repository, options)
+  const destination = begin(to, options)
   const { repo } = source
   repo.keys.requireFull('copy snapshots')
+
   // The id alone does not tell: a mirror made with other tools has the same one.
-  if (repository.id === to.id && repository.store.location === to.store.location)
+  if (repository.id === to.id && repository.store.location === to.store.location) {
     throw new LarderError('USAGE', 'The destination is the source itself: name another repository with --to.')
+  }
 
   const [index, present] = await settleAll([repo.loadSnapshots(), destination.repo.loadSnapshots()])
   const choice = { filter, now: source.session.clock.now(), log: repo.log }
@@ -66,7 +68,10 @@ export async function copy(repository: OpenRepository, options: CopyOptions): Pr
   if (chosen.length === 0) repo.log.warn('There is no snapshot to copy; "larder snapshots" lists them.')
 
   const result: CopyResult = { copied: [], skipped: [], errors: [], bytesRead: 0, bytesAddedStored: 0 }
-  for (const [id, fault] of named.size > 0 ? [] : index.faults) await noteFailure(repo, result.errors, id, fault)
+  if (named.size === 0) {
+    for (const [id, fault] of index.faults) await noteFailure(repo, result.errors, id, fault)
+  }
+
   const twins = new Map(present.all.map((snapshot) => [lineOf(snapshot), snapshot]))
   const run: Run = { source, destination, twins, check: new TwinCheck(destination.repo), options, result }
   const work = await findWork(run, chosen)
@@ -78,7 +83,7 @@ export async function copy(repository: OpenRepository, options: CopyOptions): Pr
 interface Run {
   source: { session: Session; repo: Repository }
   destination: { session: Session; repo: Repository }
-  /** The destination's snapshots, by `lineOf`. */
+  /** The destination's snapshots, by `lineOf`. A twin is the same backup as the destination has it. */
   twins: Map<string, Snapshot>
   check: TwinCheck
   options: CopyOptions
@@ -96,28 +101,39 @@ async function findWork(run: Run, chosen: readonly Snapshot[]): Promise<Snapshot
     const planned = work.get(lineOf(from))
     if (planned) {
       result.skipped.push({ from: from.id, to: twin?.id ?? null, differs: differs({ from, to: planned }) })
-    } else if (!twin || (await lossToMend(run, { from, to: twin }))) {
-      requireKnownFeatures(from, `Snapshot ${shortId(from.id)}`)
-      work.set(lineOf(from), from)
+      continue
     }
+
+    const isNeeded = !twin || (await assessTwin(run, { from, to: twin })) === 'mend'
+    if (!isNeeded) continue
+
+    requireKnownFeatures(from, `Snapshot ${shortId(from.id)}`)
+    work.set(lineOf(from), from)
   }
   return [...work.values()]
 }
 
-/** What the twin has lost, if the source can give it again. Otherwise the snapshot is noted as skipped or failed. */
-async function lossToMend({ check, result }: Run, pair: Pair): Promise<Hit | undefined> {
+/** `mend` if the twin has lost data that the source can give again. Any other outcome is noted in the result. */
+async function assessTwin({ check, result }: Run, pair: Pair): Promise<'mend' | 'skipped' | 'failed'> {
   const { from, to } = pair
   const loss = await check.loss(to)
   if (!loss) {
     result.skipped.push({ from: from.id, to: to.id, differs: differs(pair) })
-  } else if (!loss.damage) {
+    return 'skipped'
+  }
+
+  if (!loss.damage) {
     const problem = `Its copy ${shortId(to.id)} could not be checked. ${loss.problem}`
     result.errors.push({ snapshot: from.id, problem, damage: false })
-  } else if (totalsDiffer(pair)) {
-    // Storing the source's tree could bring back the very file that an edit has erased.
+    return 'failed'
+  }
+
+  // Storing the source's tree could bring back the very file that an edit has erased.
+  if (totalsDiffer(pair)) {
     result.errors.push(cannotMend(pair))
-  } else return loss
-  return undefined
+    return 'failed'
+  }
+  return 'mend'
 }
 
 function cannotMend({ from, to }: Pair): SnapshotFailure {
@@ -134,9 +150,11 @@ async function copyAll(run: Run, work: readonly Snapshot[]): Promise<void> {
     const to = twins.get(lineOf(from))
     return to ? [{ from, to }] : []
   })
+
   const pipeline = new Pipeline(destination.session, repo)
   const origin = { type: 'copy', account: source.repo.keys.repositoryId, paths: [] }
   const lease = await takeLease(repo, origin, pipeline.dataKey.ephemeral)
+
   try {
     await withProgress(options, 'copy', async (progress) => {
       const transfer = new Transfer(source.session, source.repo, pipeline, progress)
@@ -145,7 +163,8 @@ async function copyAll(run: Run, work: readonly Snapshot[]): Promise<void> {
         for (const from of work) {
           const twin = twins.get(lineOf(from))
           // What was stored for an earlier snapshot may have made this one whole.
-          if (twin && !(await lossToMend(run, { from, to: twin }))) continue
+          const isNeeded = !twin || (await assessTwin(run, { from, to: twin })) === 'mend'
+          if (!isNeeded) continue
 
           for (const pair of neighbours(from, pairs)) await transfer.pairing.learn(pair)
           if (twin) await mendOne(run, pipeline, transfer, { from, to: twin })
@@ -159,11 +178,13 @@ async function copyAll(run: Run, work: readonly Snapshot[]): Promise<void> {
     })
   } catch (error) {
     await pipeline.close()
+
     // As in a backup, the lease keeps the uploads for the next run, unless a prune must free them.
     if (hasCode(error, 'STORE_FULL')) await tidy(repo, [lease.own, ...lease.earlier])
     else if (pipeline.added.stored === 0) await tidy(repo, [lease.own])
     throw error
   }
+
   await pipeline.close()
   result.bytesAddedStored = pipeline.added.stored
   await tidy(repo, [lease.own, ...lease.earlier])
@@ -178,11 +199,13 @@ async function copyOne(
 ): Promise<void> {
   const before = { ...pipeline.added }
   const parent = from.parent && source.repo.snapshots.records().get(from.parent)?.snapshot
+
   const attempt = async (): Promise<void> => {
     const roots = await transfer.store(from).catch(asFault)
     // Even after a fault, since the snapshots that follow may count on what was stored.
     await pipeline.flush()
     if (roots instanceof LarderError) return noteFailure(source.repo, result.errors, from.id, roots)
+
     const added = { raw: pipeline.added.raw - before.raw, stored: pipeline.added.stored - before.stored }
     const made = await commitDerived(pipeline, from, {
       ...roots,

@@ -22,13 +22,20 @@ export class Pairing {
 
   private async folder(from: Filemeta, to: Filemeta, depth: number): Promise<void> {
     checkTreeDepth(depth)
-    if (this.seen.size === this.seen.add(`${from.tree}${to.tree}`).size) return
-    const twins = new Map((await this.destination.list(to, asFault)).map((entry) => [entry.name, entry]))
+    const pair = `${from.tree}${to.tree}`
+    if (this.seen.has(pair)) return
+    this.seen.add(pair)
+
+    const copied = await this.destination.list(to, asFault)
+    const twins = new Map(copied.map((entry) => [entry.name, entry]))
+
     for (const entry of await this.source.list(from, asFault)) {
       const twin = twins.get(entry.name)
-      if (entry.tree && twin?.tree) await this.folder(entry, twin, depth + 1)
-      else if (entry.content && twin?.content && isSameFile(entry, twin))
+      if (entry.tree && twin?.tree) {
+        await this.folder(entry, twin, depth + 1)
+      } else if (entry.content && twin?.content && isSameFile(entry, twin)) {
         await this.file(entry.content, twin.content).catch(asFault)
+      }
     }
   }
 

@@ -40,6 +40,7 @@ export function neighbours(snapshot: Snapshot, pairs: readonly Pair[]): Pair[] {
         sourceKey(from.source) === key && unknownFeatures(from).length + unknownFeatures(to).length === 0,
     )
     .sort((a, b) => a.from.sequence - b.from.sequence)
+
   const before = history.findLast(({ from }) => from.sequence <= snapshot.sequence)
   const after = history.find(({ from }) => from.sequence > snapshot.sequence)
   return [before, after].filter((pair) => pair !== undefined)

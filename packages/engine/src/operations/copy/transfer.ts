@@ -67,9 +67,14 @@ export class Transfer {
     const wanted = new Set<Link>()
     await reach(this.tree, roots, {
       visit: (link, kind) => {
-        if (kind !== 'chunk') return !this.folders.has(link) && seen.size < seen.add(link).size
-        if (!this.stored(link)) wanted.add(link)
-        return false
+        if (kind === 'chunk') {
+          if (!this.reuse(link)) wanted.add(link)
+          return false
+        }
+
+        if (this.folders.has(link) || seen.has(link)) return false
+        seen.add(link)
+        return true
       },
       onFault(error) {
         throw error
@@ -89,6 +94,7 @@ export class Transfer {
       if (copy) planner.add(copy, link)
     }
     wanted.clear()
+
     await new BulkReader(this.source, this.pool, this.pipeline.storeBuffers).read(planner, {
       keep: true,
       take: (outcome, { wants }) => {
@@ -98,7 +104,8 @@ export class Transfer {
     })
   }
 
-  private stored(link: Link): Link | undefined {
+  /** The chunk's link at the destination, if it is known to be there. The commit then depends on it. */
+  private reuse(link: Link): Link | undefined {
     const there = this.chunks.get(link)
     return there && this.pipeline.writers.data.countOn(there) ? there : undefined
   }
@@ -108,6 +115,7 @@ export class Transfer {
     const id = repo.keys.id('chunk', bytes)
     const there = chunkLink(id)
     if (!writers.data.countOn(there, id)) writers.data.add(id, bytes, { link: there })
+
     this.chunks.set(link, there)
     this.progress.bytes += bytes.length
     return there
@@ -119,6 +127,7 @@ export class Transfer {
     if (old.content) meta.content = await this.file(old.content)
     if (old.tree) meta.tree = this.folders.get(old.tree) ?? (await this.folder(old, depth))
     else this.progress.files++
+
     await this.pipeline.tasks.room()
     return meta
   }
@@ -127,6 +136,7 @@ export class Transfer {
     checkTreeDepth(depth)
     const entries: Filemeta[] = []
     for (const entry of await this.tree.list(old)) entries.push(await this.entry(entry, depth + 1))
+
     const link = putFolder(this.pipeline, entries)
     this.folders.set(old.tree!, link)
     return link
@@ -136,7 +146,8 @@ export class Transfer {
   private async file(content: Content): Promise<Content> {
     const builder = new ContentBuilder((bytes) => this.pipeline.writers.tree.put('content', bytes))
     for await (const { link, length } of this.tree.parts(content)) {
-      const there = link && (this.stored(link) ?? this.add(link, await this.single.read(link, 'chunk')))
+      let there = link && (this.reuse(link) ?? null)
+      if (link && !there) there = this.add(link, await this.single.read(link, 'chunk'))
       builder.add({ link: there, length })
       await this.pipeline.tasks.room()
     }

@@ -1,6 +1,6 @@
 import { damaged, packName, type Repository, type Snapshot, TreeReader, unknownFeatures } from '@larder/core'
-import { Assessor, type Hit } from '../check/assess.ts'
-import type { Verdict } from '../check/verify-pack.ts'
+import { Assessor, type Hit } from '../../pipeline/assess.ts'
+import type { Verdict } from '../../pipeline/verify-pack.ts'
 
 /**
  * Finds what the destination's snapshots have lost. It reads each folder once, however many snapshots share it, and

@@ -16,8 +16,8 @@ import {
 import { compileRules, type Pattern } from '../../exclusions/patterns.ts'
 import { Pipeline } from '../../pipeline/pipeline.ts'
 import { BlobsLostError } from '../../protocol/commit.ts'
+import { readLeases } from '../../protocol/leases.ts'
 import { tidy } from '../../protocol/markers.ts'
-import { readLeases } from '../../protocol/read-leases.ts'
 import { againIfPruned, noteFailure, replaceSnapshot, type SnapshotFailure } from '../../protocol/rewrite.ts'
 import { type OperationOptions, withProgress } from '../../session/environment.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
@@ -52,12 +52,16 @@ export function checkEditOptions(options: EditOptions): void {
   const refuse = (message: string): never => {
     throw new LarderError('USAGE', message)
   }
-  if (all === snapshots.length > 0) refuse('Either name the snapshots to edit, or pass --all.')
+
+  const hasNames = snapshots.length > 0
+  if (all === hasNames) refuse('Either name the snapshots to edit, or pass --all.')
   if (label === undefined && addTags.length + removeTags.length + exclude.length === 0)
     refuse('There is nothing to change: give --label, --add-tag, --remove-tag or a pattern to exclude.')
   if ([...addTags, ...removeTags].includes('')) refuse('A tag cannot be empty.')
+
   const both = addTags.find((tag) => removeTags.includes(tag))
   if (both) refuse(`The tag "${both}" cannot be both added and removed.`)
+
   compileRules(exclude)
 }
 
@@ -67,6 +71,7 @@ export async function edit(repository: OpenRepository, options: EditOptions): Pr
   const { snapshots = [], all, filter = {}, exclude = [], dryRun = false } = options
   const { session, repo } = begin(repository, options)
   repo.keys.requireFull('edit snapshots')
+
   const index = await repo.loadSnapshots()
   const choice = { filter, now: session.clock.now(), log: repo.log }
   if (snapshots.includes('latest')) index.refuseIfInDoubt()
@@ -77,21 +82,31 @@ export async function edit(repository: OpenRepository, options: EditOptions): Pr
 
   const result: EditResult = { edited: [], unchanged: [], errors: [] }
   // One that cannot be read may hold the very path that is to go.
-  for (const [id, fault] of all ? index.faults : []) await noteFailure(repo, result.errors, id, fault)
-  if (chosen.length + result.errors.length === 0)
+  if (all) {
+    for (const [id, fault] of index.faults) await noteFailure(repo, result.errors, id, fault)
+  }
+  if (chosen.length + result.errors.length === 0) {
     throw new LarderError('NOT_FOUND', 'No snapshot matches; "larder snapshots" lists them.')
+  }
 
   await repo.takeView()
+
   // Only a backup's own snapshot shows that its lease is over, and one left behind would keep the data from a prune.
-  if (exclude.length > 0 && !dryRun) await tidy(repo, (await readLeases(repo, async () => new Date(0))).spent)
+  if (exclude.length > 0 && !dryRun) {
+    const { spent } = await readLeases(repo, async () => new Date(0))
+    await tidy(repo, spent)
+  }
+
   const pipeline = new Pipeline(session, repo, { dryRun })
   const excluder = new Excluder(pipeline, new TreeReader(repo, 'all'), exclude)
+
   const editOne = async (old: Snapshot): Promise<void> => {
     const { changes, removed } = await excluder.exclude(old)
     const label = (options.label ?? old.label) || undefined
     const tags = [...new Set([...old.tags, ...(options.addTags ?? [])])].filter(
       (tag) => !options.removeTags?.includes(tag),
     )
+
     if (removed.length === 0 && label === old.label && JSON.stringify(tags) === JSON.stringify(old.tags)) {
       result.unchanged.push(old.id)
     } else if (changes.root?.files === 0 && old.root.files !== 0) {
@@ -102,10 +117,11 @@ export async function edit(repository: OpenRepository, options: EditOptions): Pr
       result.edited.push({ from: old.id, to, removed })
     }
   }
+
   try {
     await withProgress(options, 'edit', async (progress) => {
       progress.totalFiles = chosen.reduce((sum, { root }) => sum + root.files!, 0)
-      for (const old of chosen.reverse()) {
+      for (const old of chosen.toReversed()) {
         await againIfPruned(
           () => editOne(old),
           () => excluder.reset(),
@@ -116,6 +132,7 @@ export async function edit(repository: OpenRepository, options: EditOptions): Pr
   } finally {
     await pipeline.close()
   }
+
   for (const warning of await excluder.surprises()) repo.log.warn(warning)
   // Even if nothing changed, since an earlier run may have been cut short before this step.
   if (!dryRun) await eraseTraces(repo, new Set(result.edited.map(({ from }) => from)))
@@ -131,15 +148,22 @@ function faultOf(error: unknown): LarderError {
 async function eraseTraces(repo: Repository, replaced: ReadonlySet<string>): Promise<void> {
   const { catalogs } = repo.snapshots
   const live = repo.snapshots.records()
+
   // A prune tells a short listing by the catalog, so that must keep every snapshot which still exists.
   for (const [id, copy] of catalogs.known) {
-    if (!live.has(id) && !replaced.has(id) && (await fetchSnapshot(repo, id).catch(asFault))) repo.snapshots.add(copy)
+    if (live.has(id) || replaced.has(id)) continue
+
+    const found = await fetchSnapshot(repo, id).catch(asFault)
+    if (found) repo.snapshots.add(copy)
   }
   await repo.saveCatalogs({ compact: true })
+
   if (replaced.size === 0) return
   try {
-    for (const { key, marker } of await readMarkers(repo, 'claim', () => {}))
+    const claims = await readMarkers(repo, 'claim', () => {})
+    for (const { key, marker } of claims) {
       if (replaced.has(marker.snapshot)) await tidy(repo, [key])
+    }
   } catch (error) {
     if (!hasCode(error, 'DENIED', 'STORE_FAILED', 'NEWER_FORMAT')) throw error
     repo.log.warn(`An old claim may keep the removed data for a week: ${error.message}`)

@@ -20,6 +20,12 @@ interface Cut {
   removed: string[]
 }
 
+/** The rules for the snapshots that were made from one place. */
+interface Scope {
+  place: string
+  rules: RuleList
+}
+
 /** Takes paths out of snapshots. A folder that several of them share at one path is read once. */
 export class Excluder {
   private readonly cuts = new Map<string, Cut>()
@@ -44,61 +50,71 @@ export class Excluder {
 
   async exclude(snapshot: Snapshot): Promise<{ changes: Partial<SnapshotBody>; removed: string[] }> {
     if (this.patterns.length === 0) return { changes: {}, removed: [] }
-    const { place, rules } = await this.rulesFor(snapshot)
 
-    const cut = async (folder: Filemeta, path: string, depth: number): Promise<Cut> => {
-      checkTreeDepth(depth)
-      const key = `${place}\0${path}\0${folder.tree}`
-      const known = this.cuts.get(key)
-      if (known) return known
-      const kept: Filemeta[] = []
-      const removed: string[][] = []
-      for (const entry of await this.tree.list(folder)) {
-        const inner = joinPath(path, entry.name)
-        if (rules.excludes(inner, entry.type === 'dir')) removed.push([inner])
-        else if (!entry.tree) kept.push(entry)
-        else {
-          const below = await cut(entry, inner, depth + 1)
-          kept.push({ ...entry, ...below.entries })
-          removed.push(below.removed)
-        }
-      }
-      const result: Cut = { removed: removed.flat() }
-      if (result.removed.length > 0) {
-        const { tree, size, files, dirs } = withEntries(this.pipeline, folder, kept)
-        result.entries = { tree, size, files, dirs }
-        await this.pipeline.tasks.room()
-      }
-      this.cuts.set(key, result)
-      return result
-    }
-
-    const { entries, removed } = await cut(snapshot.root, '', 0)
+    const scope = await this.rulesFor(snapshot)
+    const { entries, removed } = await this.cut(scope, snapshot.root, '', 0)
     const root = { ...snapshot.root, ...entries }
+
     const kept: Gap[] = []
     const dropped: string[] = []
     for (const gap of await this.tree.gaps(snapshot)) {
-      if (await this.covers(rules, snapshot.root, gap.path)) dropped.push(gap.path)
+      const isExcluded = await this.covers(scope.rules, snapshot.root, gap.path)
+      if (isExcluded) dropped.push(gap.path)
       else kept.push(gap)
     }
     if (dropped.length === 0) return { changes: { root }, removed }
+
     // A change token counts on the gaps to name what must be tried again. A local source's state holds none.
     const state = snapshot.source.type === 'local' ? snapshot.state : {}
     const gaps = { gaps: putGaps(this.pipeline, kept), gapCount: snapshot.gapCount - dropped.length, state }
     return { changes: { root, ...gaps }, removed: [...new Set([...removed, ...dropped])] }
   }
 
+  private async cut(scope: Scope, folder: Filemeta, path: string, depth: number): Promise<Cut> {
+    checkTreeDepth(depth)
+    const key = `${scope.place}\0${path}\0${folder.tree}`
+    const known = this.cuts.get(key)
+    if (known) return known
+
+    const kept: Filemeta[] = []
+    const removed: string[][] = []
+    for (const entry of await this.tree.list(folder)) {
+      const inner = joinPath(path, entry.name)
+      if (scope.rules.excludes(inner, entry.type === 'dir')) {
+        removed.push([inner])
+      } else if (entry.tree) {
+        const below = await this.cut(scope, entry, inner, depth + 1)
+        kept.push({ ...entry, ...below.entries })
+        removed.push(below.removed)
+      } else {
+        kept.push(entry)
+      }
+    }
+
+    const result: Cut = { removed: removed.flat() }
+    if (result.removed.length > 0) {
+      const { tree, size, files, dirs } = withEntries(this.pipeline, folder, kept)
+      result.entries = { tree, size, files, dirs }
+      await this.pipeline.tasks.room()
+    }
+
+    this.cuts.set(key, result)
+    return result
+  }
+
   private async covers(rules: RuleList, root: Filemeta, path: string): Promise<boolean> {
     const names = splitPath(path)
     if (names.length === 0) return false
     if (names.some((_, i) => i > 0 && rules.excludes(names.slice(0, i).join('/'), true))) return true
+
     // What could not be read may have no record to say whether it was a folder.
     const entry = await this.tree.lookup(root, path)
-    return (entry ? [entry.type === 'dir'] : [true, false]).some((isFolder) => rules.excludes(path, isFolder))
+    if (entry) return rules.excludes(path, entry.type === 'dir')
+    return rules.excludes(path, true) || rules.excludes(path, false)
   }
 
   /** Snapshots that lie alike share their rules, and so what those have matched. */
-  private async rulesFor(snapshot: Snapshot): Promise<{ place: string; rules: RuleList }> {
+  private async rulesFor(snapshot: Snapshot): Promise<Scope> {
     const place = placeKey(snapshot)
     const rules =
       this.lists.get(place) ?? (await rulesInSnapshot(this.patterns, snapshot, this.tree, { isDestructive: true }))

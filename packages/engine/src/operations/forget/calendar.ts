@@ -50,14 +50,21 @@ export class Calendar {
     if (months > 0 || days > 0) {
       const wall = this.wallTime(time)
       wall.setUTCMonth(wall.getUTCMonth() - months, wall.getUTCDate() - days)
-      instant = +wall - this.offsetAt(+wall - this.offsetAt(+wall))
+
+      // The offset depends on the instant that is sought, so a first guess at that picks it.
+      const guess = +wall - this.offsetAt(+wall)
+      instant = +wall - this.offsetAt(guess)
     }
     return new Date(instant - hours * HOUR)
   }
 
   private offsetAt(instant: number): number {
-    const [, sign, hours = 0, minutes = 0, seconds = 0] =
-      /GMT([+\u2212-])(\d\d):(\d\d)(?::(\d\d))?/.exec(this.format.format(instant)) ?? []
-    return (sign === '+' ? 1000 : -1000) * (Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds))
+    const match = /GMT([+\u2212-])(\d\d):(\d\d)(?::(\d\d))?/.exec(this.format.format(instant))
+    // UTC itself may be written as a bare "GMT".
+    if (!match) return 0
+
+    const [, sign, hours, minutes, seconds = 0] = match
+    const offset = 1000 * (Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds))
+    return sign === '+' ? offset : -offset
   }
 }

@@ -15,8 +15,8 @@ import {
   selectSnapshot,
   throwIfAborted,
 } from '@larder/core'
+import { readStoreClock } from '../../protocol/leases.ts'
 import { tidy } from '../../protocol/markers.ts'
-import { readStoreClock } from '../../protocol/read-leases.ts'
 import { findDoubts } from '../../safeguards/doubts.ts'
 import { holdsIn, isInForce } from '../../safeguards/holds.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
@@ -37,6 +37,7 @@ export async function forget(repository: OpenRepository, options: ForgetOptions)
   const { snapshots = [], policy = {}, filter = {}, groupBy = DEFAULT_GROUP_BY, timezone = localZone() } = options
   const { session, repo } = begin(repository, options)
   repo.keys.requireFull('forget snapshots')
+
   const index = await repo.loadSnapshots()
   await addUnlisted(repo)
   const now = session.clock.now()
@@ -48,6 +49,7 @@ export async function forget(repository: OpenRepository, options: ForgetOptions)
         ? selectSnapshot(index, name, { filter, now, log: repo.log }).id
         : resolveSnapshotId(index, name)
     if (snapshots.includes('latest')) index.refuseIfInDoubt(nothingRemoved)
+
     const ids = new Set(snapshots.map(idOf))
     const unreadable = [...ids].filter((id) => index.faults.has(id))
     const named = index.all.filter(({ id }) => ids.has(id))
@@ -56,13 +58,16 @@ export async function forget(repository: OpenRepository, options: ForgetOptions)
     index.refuseIfInDoubt(nothingRemoved)
     groups = await planByPolicy(repo, { policy, groupBy, timezone, now }, options)
   }
-  return { groups, timezone, refused: options.dryRun ? [] : await remove(repo, groups) }
+
+  const refused = options.dryRun ? [] : await remove(repo, groups)
+  return { groups, timezone, refused }
 }
 
 async function planByPolicy(repo: Repository, retention: Retention, options: ForgetOptions): Promise<ForgetGroup[]> {
   const { filter = {}, ignoreHolds, dryRun = false } = options
   const held = ignoreHolds ? undefined : await findHeld(repo, retention.now, dryRun)
-  for (;;) {
+
+  while (true) {
     const { all } = repo.snapshots
     const matches = all.filter((snapshot) => matchesFilter(snapshot, filter))
     const doubts = findDoubts(all, retention.now)
@@ -72,8 +77,8 @@ async function planByPolicy(repo: Repository, retention: Retention, options: For
     for (const id of gone) repo.snapshots.remove(id)
     if (gone.length > 0) continue
 
-    for (const warning of [...planWarnings(groups, doubts), ...changingAccountWarnings(all, filter)])
-      repo.log.warn(warning)
+    const warnings = [...planWarnings(groups, doubts), ...changingAccountWarnings(all, filter)]
+    for (const warning of warnings) repo.log.warn(warning)
     return groups
   }
 }
@@ -95,7 +100,9 @@ async function addUnlisted(repo: Repository): Promise<void> {
   const index = repo.snapshots
   const unlisted = [...index.catalogs.known].filter(([id]) => !index.records().has(id))
   await mapLimit(unlisted, REQUEST_WIDTH, async ([id, copy]) => {
-    if (await fetchSnapshot(repo, id).catch(asFault)) index.add(copy)
+    // One that cannot be read still exists.
+    const found = await fetchSnapshot(repo, id).catch(asFault)
+    if (found) index.add(copy)
   })
 }
 
@@ -107,19 +114,22 @@ function nothingRemoved(id: string): string {
 async function findHeld(repo: Repository, clock: Date, dryRun: boolean): Promise<Set<string>> {
   const holds = holdsIn(repo.snapshots.all)
   const stored = new Date(repo.snapshots.all.reduce((latest, one) => Math.max(latest, Number(one.stored ?? 0)), 0))
+
   let now = clock
   // A dry run writes nothing, so it cannot ask. It shows what would go if this machine's clock is right.
   if (!dryRun && holds.some((hold) => isInForce(hold, stored) && !isInForce(hold, clock))) {
     const byStore = Math.max(+stored, await askStoreTime(repo))
     if (+clock > byStore + CLOCK_SLACK_MS) now = new Date(byStore)
   }
+
   return new Set(holds.filter((hold) => isInForce(hold, now)).map(({ snapshot }) => snapshot))
 }
 
 /** 0 if the store takes no write from this key. */
 async function askStoreTime(repo: Repository): Promise<number> {
   try {
-    return +(await readStoreClock(repo))
+    const time = await readStoreClock(repo)
+    return time.getTime()
   } catch (error) {
     if (!hasCode(error, 'DENIED')) throw error
     return 0
@@ -132,19 +142,24 @@ async function remove(repo: Repository, groups: readonly ForgetGroup[]): Promise
     .flatMap((group) => group.remove)
     .reverse()
     .sort((a, b) => Number(a.created) - Number(b.created))
+
   const removed = new Set<string>()
   const refused: ForgetResult['refused'] = []
   for (let at = 0; at < doomed.length; at += REQUEST_WIDTH) {
     throwIfAborted(repo.signal)
     const batch = new Map(doomed.slice(at, at + REQUEST_WIDTH).map(({ id }) => [objectKey('snapshot', id), id]))
-    for (const { key, reason } of await deleteObjects(repo.store, [...batch.keys()])) {
+    const refusals = await deleteObjects(repo.store, [...batch.keys()])
+
+    for (const { key, reason } of refusals) {
       refused.push({ id: batch.get(key)!, reason })
       batch.delete(key)
     }
     for (const id of batch.values()) removed.add(id)
   }
+
   for (const id of removed) repo.snapshots.remove(id)
   if (removed.size > 0) await dropClaims(repo, removed)
+
   // Even if nothing was removed, since an earlier run may have been cut short before this step.
   await repo.saveCatalogs({ compact: true })
   return refused

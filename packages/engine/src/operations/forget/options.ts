@@ -85,24 +85,31 @@ export function checkForgetOptions({ snapshots = [], policy = {}, groupBy = [], 
   if (![snapshots, groupBy, policy.tags ?? []].every(Array.isArray)) {
     throw usage('The snapshots, the fields to group by and the tags to keep must each be an array.')
   }
+
   const rules = Object.entries(policy).filter(([, value]) => value !== undefined)
   for (const [rule, value] of rules) checkRule(rule, value)
+
   const hasRule = rules.some(([rule, value]) => rule !== 'tags' || value.length > 0)
-  if (hasRule && snapshots.length > 0)
+  if (hasRule && snapshots.length > 0) {
     throw usage('Give either snapshots to forget or rules for what to keep, not both.')
+  }
   if (!hasRule && snapshots.length === 0) {
     throw usage('Name the snapshots to forget, or give a rule for what to keep, such as --keep-daily 7.')
   }
+
   for (const field of groupBy) {
     if (GROUP_FIELDS.includes(field)) continue
     throw usage(`Snapshots cannot be grouped by "${field}": choose from ${GROUP_FIELDS.join(', ')}.`)
   }
+
+  // It refuses a zone that does not exist.
   if (timezone !== undefined) new Calendar(timezone)
 }
 
 function checkRule(rule: string, value: unknown): void {
-  if (rule === 'within') parseSpan(String(value))
-  else if (rule === 'tags') {
+  if (rule === 'within') {
+    parseSpan(String(value))
+  } else if (rule === 'tags') {
     if ((value as unknown[]).every((tag) => typeof tag === 'string' && tag !== '')) return
     throw usage('A tag to keep must be text, and cannot be empty.')
   } else if (!COUNTS.includes(rule)) {
@@ -118,6 +125,7 @@ export function parseSpan(text: string): Span {
   const of = (unit: string): number => units.get(unit) ?? 0
   const span = { months: 12 * of('y') + of('m'), days: 7 * of('w') + of('d'), hours: of('h') }
   if (units.size === parts.length && span.months + span.days + span.hours > 0) return span
+
   throw usage(
     `--keep-within needs a duration above zero, such as 36h, 2w or 1y6m, not "${text}". The units are y, m (months), w, d and h, each once and with at most five digits.`,
   )

@@ -34,6 +34,7 @@ const isComplete = (snapshot: Snapshot): boolean => snapshot.gapCount === 0
 export function planRetention(snapshots: readonly Snapshot[], retention: Retention): ForgetGroup[] {
   const calendar = new Calendar(retention.timezone)
   const groups = groupsOf(snapshots, retention.groupBy)
+
   const kept = new Kept()
   for (const group of groups) keepByPolicy(group, retention, calendar, kept)
   for (const { members } of groups) keepFillers(members, snapshots, kept)
@@ -61,7 +62,8 @@ class Kept {
 
   add(snapshot: Snapshot, reason: KeepReason): void {
     const reasons = this.reasons.get(lineOf(snapshot)) ?? new Set()
-    this.reasons.set(lineOf(snapshot), reasons.add(reason))
+    reasons.add(reason)
+    this.reasons.set(lineOf(snapshot), reasons)
   }
 
   /** For a safeguard, which is named only where it changes the outcome. */
@@ -73,6 +75,7 @@ class Kept {
 function keepByPolicy({ key, members }: Group, { policy, now }: Retention, calendar: Calendar, kept: Kept): void {
   const dated = datedOf(members, now)
   const byRules = applyRules(dated, policy, calendar, now)
+
   // Before the safeguards, which would hide a mistyped tag by keeping a single snapshot.
   if (dated.length > 0 && byRules.every(([, snapshots]) => snapshots.length === 0)) {
     throw new LarderError(
@@ -80,9 +83,14 @@ function keepByPolicy({ key, members }: Group, { policy, now }: Retention, calen
       `The policy keeps no snapshot of ${describeGroup(key)}, so nothing was removed. Check the tags, add a rule such as --keep-last 1, or leave that group out with a filter.`,
     )
   }
-  for (const [reason, snapshots] of byRules) for (const snapshot of snapshots) kept.add(snapshot, reason)
+
+  for (const [reason, snapshots] of byRules) {
+    for (const snapshot of snapshots) kept.add(snapshot, reason)
+  }
   kept.save(dated.find(isComplete), 'newest-complete')
-  for (const snapshot of members) if (isFromFuture(snapshot, now)) kept.add(snapshot, 'future')
+  for (const snapshot of members) {
+    if (isFromFuture(snapshot, now)) kept.add(snapshot, 'future')
+  }
 }
 
 /** Where one file can never be read, no snapshot is complete, and the last with a missing disk must stay all the same. */
@@ -90,12 +98,15 @@ function keepFillers(members: readonly Snapshot[], all: readonly Snapshot[], kep
   const lastMade = members.reduce((last, one) => (one.sequence > last.sequence ? one : last))
   const fillers = new Set([members[0]!, lastMade].flatMap((snapshot) => snapshot.fillers ?? []))
   if (fillers.size === 0) return
-  for (const snapshot of all) if (fillers.has(lineOf(snapshot))) kept.save(snapshot, 'fills-gap')
+
+  for (const snapshot of all) {
+    if (fillers.has(lineOf(snapshot))) kept.save(snapshot, 'fills-gap')
+  }
 }
 
 /**
  * Applies the policy again without the doubted snapshots. A doubt of one kind can be false, or planted, and so hide a
- * good snapshot along with the bad. So each combination of kinds gets its turn.
+ * good snapshot along with the bad. So the policy is applied for each combination of kinds.
  */
 function keepInDoubt({ members }: Group, retention: Retention, calendar: Calendar, kept: Kept): void {
   const { policy, now, doubts = NO_DOUBTS } = retention
@@ -112,13 +123,17 @@ function keepInDoubt({ members }: Group, retention: Retention, calendar: Calenda
     }
     kept.save(dated.find(isComplete), 'doubt')
   }
-  for (const snapshot of members) if (doubts.lastMade.has(snapshot.id)) kept.save(snapshot, 'doubt')
+
+  for (const snapshot of members) {
+    if (doubts.lastMade.has(snapshot.id)) kept.save(snapshot, 'doubt')
+  }
 }
 
 function keepHeld(snapshots: readonly Snapshot[], { held }: Retention, kept: Kept): void {
   for (const snapshot of snapshots) {
     if (!held?.has(lineOf(snapshot))) continue
     kept.add(snapshot, 'hold')
+
     // A hold ends with the last snapshot that records it, and those of the first release record none.
     const records = snapshots.filter(({ holds }) => holds?.some((hold) => hold.snapshot === lineOf(snapshot)))
     if (!records.some((record) => kept.has(record))) kept.save(records.sort(newestFirst)[0], 'hold')
@@ -134,11 +149,14 @@ function datedOf(members: readonly Snapshot[], now: Date): Snapshot[] {
 function onePerLine(snapshots: readonly Snapshot[]): Snapshot[] {
   const lines = new Map<string, Snapshot>()
   for (const one of snapshots) {
-    const twin = lines.get(lineOf(one))
-    const both = twin && { ...twin, tags: [...twin.tags, ...one.tags], gapCount: Math.min(twin.gapCount, one.gapCount) }
-    lines.set(lineOf(one), both ?? one)
+    const other = lines.get(lineOf(one))
+    lines.set(lineOf(one), other ? merged(other, one) : one)
   }
   return [...lines.values()]
+}
+
+function merged(first: Snapshot, second: Snapshot): Snapshot {
+  return { ...first, tags: [...first.tags, ...second.tags], gapCount: Math.min(first.gapCount, second.gapCount) }
 }
 
 /** No safeguard binds snapshots that were named. Those that cannot be read form a last group, with an empty key. */
@@ -175,20 +193,26 @@ function applyRules(
   now: Date,
 ): [KeepReason, Snapshot[]][] {
   const kept: [KeepReason, Snapshot[]][] = [['last', snapshots.slice(0, policy.last ?? 0)]]
+
   const walls = snapshots.map(({ time }) => calendar.wallTime(time))
   for (const period of PERIODS) {
-    kept.push([period, oneEach(snapshots, walls.map(periodOf[period])).slice(0, policy[period] ?? 0)])
+    const candidates = oneEach(snapshots, walls.map(periodOf[period]))
+    kept.push([period, candidates.slice(0, policy[period] ?? 0)])
   }
+
   // Counted from a snapshot, so that a history whose backups have stopped does not run out.
   const anchor = snapshots.find(({ time }) => time <= now) ?? snapshots.at(-1)
   if (policy.within !== undefined && anchor) {
     const limit = calendar.before(anchor.time, parseSpan(policy.within))
     const recent = snapshots.filter(({ time }) => time > limit)
+
     // After a long run of skipped backups, an old snapshot is the only record of how things stood until lately.
-    const [oldest, before] = [recent.at(-1), snapshots[recent.length]]
+    const oldest = recent.at(-1)
+    const before = snapshots[recent.length]
     const stoodLong = oldest?.skipsUnchanged && before && 2 * (+oldest.time - +before.time) > +anchor.time - +limit
     kept.push(['within', stoodLong ? [...recent, before] : recent])
   }
+
   kept.push(['tag', snapshots.filter(({ tags }) => policy.tags?.some((tag) => tags.includes(tag)))])
   return kept
 }
@@ -216,12 +240,16 @@ function groupsOf(snapshots: readonly Snapshot[], groupBy: readonly GroupField[]
 
 function keyOf({ source, tags }: Snapshot, groupBy: readonly GroupField[]): GroupKey {
   const { type, account, paths, job } = source
-  return {
-    ...(groupBy.includes('source') && { source: type }),
-    ...(groupBy.includes('account') && { account }),
-    ...(groupBy.includes('path') && (job === undefined ? { paths: paths.toSorted() } : { job })),
-    ...(groupBy.includes('tags') && { tags: [...new Set(tags)].sort() }),
+  const key: GroupKey = {}
+
+  if (groupBy.includes('source')) key.source = type
+  if (groupBy.includes('account')) key.account = account
+  if (groupBy.includes('path')) {
+    if (job === undefined) key.paths = paths.toSorted()
+    else key.job = job
   }
+  if (groupBy.includes('tags')) key.tags = [...new Set(tags)].sort()
+  return key
 }
 
 function entryOf({ id, time, tags, label, gapCount }: Snapshot): ForgetEntry {

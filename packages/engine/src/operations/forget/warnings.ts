@@ -27,10 +27,14 @@ export function planWarnings(groups: readonly ForgetGroup[], doubts: Doubts): st
 export function changingAccountWarnings(all: readonly Snapshot[], filter: SnapshotFilter): string[] {
   const { job, account } = filter
   if (job === undefined || account === undefined) return []
+
+  const ofJob = all.filter((one) => matchesFilter(one, { ...filter, account: undefined }))
+  // For each account, whether its only snapshot is the first that it ever made.
   const accounts = new Map<string, boolean>()
-  for (const { source, sequence } of all.filter((one) => matchesFilter(one, { ...filter, account: undefined }))) {
+  for (const { source, sequence } of ofJob) {
     accounts.set(source.account, !accounts.has(source.account) && sequence === 1)
   }
+
   const lone = [...accounts.values()].filter((isLone) => isLone).length
   if (!accounts.get(account) || !areManyLone(lone, accounts.size)) return []
   return [
@@ -51,13 +55,17 @@ function futureWarnings({ keep }: ForgetGroup): string[] {
 function doubtWarnings({ key, keep, remove }: ForgetGroup, { doubted, lastMade }: Doubts): string[] {
   const kept = keep.filter(({ reasons }) => reasons.includes('doubt')).length
   if (kept === 0) return []
+
   const members = [...keep, ...remove].map(({ id }) => id)
   const causes = (Object.keys(DOUBT_TEXTS) as DoubtKind[]).flatMap((kind) => {
     const ids = members.filter((id) => doubted[kind].has(id) || (kind === 'sequence' && lastMade.has(id)))
     return ids.length > 0 ? [`${listOf(ids)}: ${DOUBT_TEXTS[kind]}`] : []
   })
+
+  const count = kept === 1 ? '1 more snapshot' : `${kept} more snapshots`
+  const verb = kept === 1 ? 'is' : 'are'
   return [
-    `${kept === 1 ? '1 more snapshot' : `${kept} more snapshots`} of ${describeGroup(key)} ${kept === 1 ? 'is' : 'are'} kept, ` +
+    `${count} of ${describeGroup(key)} ${verb} kept, ` +
       `since some are in doubt (${causes.join('; ')}). Check the clock and the source; "larder forget ID" removes any snapshot.`,
   ]
 }

@@ -3,6 +3,7 @@
 import {
   asFault,
   type EntryType,
+  type Filemeta,
   hexOf,
   joinPath,
   LarderError,
@@ -79,8 +80,17 @@ export interface SnapshotList {
 export function snapshotInfo(snapshot: Snapshot): SnapshotInfo {
   const { id, time, source, tags, label, meta, parent, root } = snapshot
   return {
-    ...{ id, created: time, source, tags, label: label ?? null, meta, parent: parent ?? null },
-    ...{ root: hexOf(root.tree!), files: root.files!, dirs: root.dirs!, bytes: root.size },
+    id,
+    created: time,
+    source,
+    tags,
+    label: label ?? null,
+    meta,
+    parent: parent ?? null,
+    root: hexOf(root.tree!),
+    files: root.files!,
+    dirs: root.dirs!,
+    bytes: root.size,
     bytesAddedStored: snapshot.added.stored,
     errors: snapshot.gapCount,
   }
@@ -95,7 +105,8 @@ export async function listSnapshots(
   repository: OpenRepository,
   options: ListSnapshotsOptions = {},
 ): Promise<SnapshotList> {
-  const index = await begin(repository, options).repo.loadSnapshots()
+  const { repo } = begin(repository, options)
+  const index = await repo.loadSnapshots()
   const matches = index.all.filter((snapshot) => matchesFilter(snapshot, options.filter ?? {}))
   return { snapshots: matches.map(snapshotInfo), unreadable: [...index.faults.keys()] }
 }
@@ -112,18 +123,24 @@ export async function* listEntries(
   const { root } = await chooseSnapshot(run, options, 'tree')
   const tree = new TreeReader(run.repo, options.recursive && !options.path ? 'all' : 'some')
   const top = await tree.entry(root, options.path ?? '')
-  if (!top.meta.tree) return yield entryInfo(top)
+  if (!top.meta.tree) {
+    yield entryInfo(top)
+    return
+  }
 
   let fault: LarderError | undefined
   const onFault = (path: string, error: unknown): void => {
     const { code, message } = asFault(error)
     fault ??= new LarderError(code, `Not all of "${path || '.'}" could be listed. ${message} Run "larder check".`)
   }
-  if (options.recursive) for await (const entry of tree.walk(top, { onFault })) yield entryInfo(entry)
-  else {
+
+  if (options.recursive) {
+    for await (const entry of tree.walk(top, { onFault })) yield entryInfo(entry)
+  } else {
     const entries = await tree.list(top.meta, (error) => onFault(top.path, error))
     for (const meta of entries) yield entryInfo({ path: joinPath(top.path, meta.name), meta })
   }
+
   if (fault) throw fault
 }
 
@@ -131,18 +148,21 @@ export async function* listEntries(
 export async function* readFile(repository: OpenRepository, options: ReadFileOptions): AsyncGenerator<Uint8Array> {
   const run = begin(repository, options)
   run.repo.keys.requireFull('read the contents of files')
+
   const { root } = await chooseSnapshot(run, options, 'tree', 'data')
   const tree = new TreeReader(run.repo, 'one')
   const { path, meta } = await tree.entry(root, options.path)
   if (meta.type !== 'file') {
-    const what = meta.type === 'dir' ? 'a folder' : meta.target ? `a link to ${meta.target}` : 'a special file'
     throw new LarderError(
       'NOT_FOUND',
-      `"${path || '.'}" is ${what}, not a regular file. "larder restore" can restore it.`,
+      `"${path || '.'}" is ${describeKind(meta)}, not a regular file. "larder restore" can restore it.`,
     )
   }
+
   yield* readContent(run.repo, tree, meta)
 }
 
-export type { SnapshotChoice }
-export { chooseSnapshot }
+function describeKind({ type, target }: Filemeta): string {
+  if (type === 'dir') return 'a folder'
+  return target ? `a link to ${target}` : 'a special file'
+}

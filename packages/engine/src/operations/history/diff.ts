@@ -21,8 +21,7 @@ export async function* diff(repository: OpenRepository, options: DiffOptions): A
   const { filter } = options
   const from = await chooseSnapshot({ session, repo }, { snapshot: options.from, filter }, 'tree')
   const to = selectSnapshot(repo.snapshots, options.to, { filter, now: session.clock.now(), log: repo.log })
+
   for (const snapshot of new Set([from, to])) warnOfGaps(snapshot, repo.log)
   yield* changesBetween(new TreeReader(repo), from.root, to.root)
 }
-
-export { type Change, changesBetween, warnOfGaps }

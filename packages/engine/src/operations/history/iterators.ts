@@ -46,15 +46,18 @@ async function* reporting<T>(
 ): AsyncGenerator<T> {
   const progress: Progress = { phase, files: 0, bytes: 0 }
   let reported = performance.now()
+
   for await (const item of items) {
     throwIfAborted(signal)
     if (item instanceof Uint8Array) progress.bytes += item.length
     else progress.files++
+
     if (onProgress && performance.now() - reported >= 100) {
       reported = performance.now()
       onProgress({ ...progress })
     }
     yield item
   }
+
   onProgress?.({ ...progress })
 }

@@ -38,7 +38,8 @@ export class Owners {
   ) {}
 
   async add(roots: Roots, onFault: (error: unknown) => void): Promise<void> {
-    const owner = ++this.count
+    this.count++
+    const owner = this.count
     await reach(this.tree, roots, { visit: (link, kind) => this.visit(link, kind, owner), onFault })
   }
 
@@ -49,9 +50,11 @@ export class Owners {
   async measure(weigh?: Weigh): Promise<{ needed: Size; alone: Size[] }> {
     const needed = { raw: 0, stored: 0 }
     const alone = Array.from({ length: this.count }, () => ({ raw: 0, stored: 0 }))
+
     for (const [pack, owners] of this.owners) {
       const { footer } = pack
       const footerShare = (pack.size - footer.framesEnd) / footer.blobCount
+
       for (let i = 0; i < footer.frameCount; i++) {
         const frame = footer.frame(i)
         for (const [owner, blobs] of blobsByOwner(owners, frame.firstBlob, frame.endBlob)) {
@@ -60,31 +63,37 @@ export class Owners {
           needed.raw += raw
           needed.stored += share + footerShare * blobs.length
           if (owner === SEVERAL) continue
+
           const weighed = raw < frame.rawLength ? await weigh?.(pack, i, new Set(blobs)) : undefined
           alone[owner - 1]!.raw += raw
           alone[owner - 1]!.stored += (weighed ?? share) + footerShare * blobs.length
         }
       }
     }
+
     for (const total of [needed, ...alone]) total.stored = Math.round(total.stored)
     return { needed, alone }
   }
 
+  /** Notes that `owner` needs the blob. Returns whether that changes anything for what lies beneath it. */
   private visit(link: Link, kind: BlobKind, owner: number): boolean {
     let blob = 0
-    const pack = this.repo.packs[kind === 'chunk' ? 'data' : 'tree'].find(idOf(link, scratchId), 0, (held, index) => {
-      blob = index
+    const index = this.repo.packs[kind === 'chunk' ? 'data' : 'tree']
+    const pack = index.find(idOf(link, scratchId), 0, (held, position) => {
+      blob = position
       return held.stored !== undefined
     })
     if (!pack) {
       this.missing.add(link)
       return false
     }
+
     let owners = this.owners.get(pack)
     if (!owners) {
       owners = new Uint32Array(pack.footer.blobCount)
       this.owners.set(pack, owners)
     }
+
     if (owners[blob] === owner || owners[blob] === SEVERAL) return false
     owners[blob] = owners[blob] === NOBODY ? owner : SEVERAL
     return true

@@ -2,6 +2,7 @@
 import {
   LarderError,
   matchesFilter,
+  type Repository,
   type Snapshot,
   type SnapshotFilter,
   type SourceInfo,
@@ -61,17 +62,22 @@ export async function* find(repository: OpenRepository, options: FindOptions): A
   }
   // With one pattern there is nothing to negate.
   const rule = compileRules([fold(options.pattern).replace(/^!/, '\\!')])[0]!
+
   const { repo, snapshots, faults } = await load(repository, options)
   if (snapshots.length === 0) repo.log.warn(NO_SNAPSHOT)
+
+  // One finder serves all snapshots, so that a folder which they share is searched once.
   let current: Snapshot
   const finder = new TreeFinder(new TreeReader(repo, 'all'), {
     matches: ({ path, meta }) => rule.matches(fold(path), fold(meta.name), meta.type === 'dir'),
     anywhere: !options.pattern.slice(0, -1).includes('/'),
     onFault: (path, error) => faults.noteIn(current, path, error),
   })
-  for (current of snapshots) {
+
+  for (const snapshot of snapshots) {
+    current = snapshot
     throwIfAborted(repo.signal)
-    for (const entry of await finder.find(current.root)) yield matchInfo(current, entry)
+    for (const entry of await finder.find(snapshot.root)) yield matchInfo(snapshot, entry)
   }
   faults.check()
 }
@@ -83,13 +89,18 @@ export async function* history(repository: OpenRepository, options: HistoryOptio
   const versions = await versionsOf(new TreeReader(repo), snapshots, path, (snapshot, error) =>
     faults.noteIn(snapshot, path, error),
   )
+
   for (const { snapshot, path: found, meta, heldBy } of versions) {
     yield {
       ...matchInfo(snapshot, { path: found || '.', meta }),
-      ...{ source: snapshot.source, firstSeen: heldBy.at(-1)!.time, snapshots: heldBy.length, problem: meta.problem },
+      source: snapshot.source,
+      firstSeen: heldBy.at(-1)!.time,
+      snapshots: heldBy.length,
+      problem: meta.problem,
     }
   }
   faults.check()
+
   if (versions.length > 0) return
   throw new LarderError(
     'NOT_FOUND',
@@ -99,7 +110,10 @@ export async function* history(repository: OpenRepository, options: HistoryOptio
   )
 }
 
-async function load(repository: OpenRepository, options: OperationOptions & { filter?: SnapshotFilter }) {
+async function load(
+  repository: OpenRepository,
+  options: OperationOptions & { filter?: SnapshotFilter },
+): Promise<{ repo: Repository; faults: Faults; snapshots: Snapshot[] }> {
   const { repo } = begin(repository, options)
   const [index] = await settleAll([repo.loadSnapshots(), repo.loadPacks('tree')])
   const faults = new Faults()

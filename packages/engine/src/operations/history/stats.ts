@@ -63,20 +63,28 @@ const MOST_FOLDERS = 1000
 /** What the repository holds, and what each snapshot costs. By default it reads metadata only. */
 export async function stats(repository: OpenRepository, options: StatsOptions = {}): Promise<StatsResult> {
   const { filter = {}, top = 10 } = options
-  if (!(Number.isInteger(top) && top >= 1 && top <= MOST_FOLDERS))
+  if (!(Number.isInteger(top) && top >= 1 && top <= MOST_FOLDERS)) {
     throw new LarderError('USAGE', `The number of largest folders must be from 1 to ${MOST_FOLDERS}.`)
+  }
+
   const { session, repo } = begin(repository, options)
   const index = await repo.loadSnapshots()
   const chosen =
     options.snapshot === undefined
       ? undefined
       : selectSnapshot(index, options.snapshot, { filter, now: session.clock.now(), log: repo.log })
-  // After the snapshots, so that the packs of each are in the listing.
+
+  // A backup stores its packs before its snapshot. If the packs were listed first, one that ended in between would
+  // seem to have lost its data.
   await repo.loadPacks(...PACK_KINDS)
 
   const faults = new Map<string, LarderError['code']>()
-  const onFault = (error: unknown): void => void faults.set(asFault(error).message, asFault(error).code)
+  const onFault = (error: unknown): void => {
+    const { message, code } = asFault(error)
+    faults.set(message, code)
+  }
   for (const fault of index.faults.values()) onFault(fault)
+
   const weigh = options.readData ? weigher(repo, onFault) : undefined
   const { all } = index
   const tree = new TreeReader(repo, 'all')
@@ -84,8 +92,9 @@ export async function stats(repository: OpenRepository, options: StatsOptions = 
   await withProgress(options, 'stats', async (progress) => {
     progress.totalFiles = all.reduce((sum, { root }) => sum + root.files!, 0)
     for (const snapshot of all) {
-      if (unknownFeatures(snapshot).length > 0)
+      if (unknownFeatures(snapshot).length > 0) {
         repo.log.warn(`Snapshot ${shortId(snapshot.id)} may hold more than this Larder can count: upgrade Larder.`)
+      }
       await owners.add(snapshot, onFault)
       progress.files += snapshot.root.files!
     }
@@ -94,14 +103,18 @@ export async function stats(repository: OpenRepository, options: StatsOptions = 
 
   const { needed, alone } = await owners.measure(weigh)
   const snapshots = all.flatMap((snapshot, i): SnapshotStats[] => {
-    if (chosen ? snapshot.id !== chosen.id : !matchesFilter(snapshot, filter)) return []
+    const isListed = chosen ? snapshot.id === chosen.id : matchesFilter(snapshot, filter)
+    if (!isListed) return []
+
     const { raw, stored } = alone[i]!
     return [{ ...snapshotInfo(snapshot), bytesAddedRaw: snapshot.added.raw, uniqueBytes: stored, uniqueBytesRaw: raw }]
   })
+
   if (chosen) {
     const folders = (await largestFolders(tree, chosen.root, top).catch(onFault)) ?? []
     snapshots[0]!.largestFolders = folders.map(({ path, meta }) => ({ path, bytes: meta.size, files: meta.files! }))
   }
+
   const packed = PACK_KINDS.flatMap((kind) => repo.packs[kind].packs).reduce((sum, pack) => sum + pack.stored!.size, 0)
   return {
     repository: {

@@ -8,11 +8,13 @@ export function weigher(repo: Repository, onFault: (error: unknown) => void): We
   if (!primitives.compress) {
     throw new LarderError('USAGE', 'This installation cannot compress, so it can only estimate: leave out --read-data.')
   }
+
   const readers = { data: new BlobReader(repo, 'data'), tree: new BlobReader(repo, 'tree') }
   return async (pack, frame, blobs) => {
     throwIfAborted(repo.signal)
     const { firstBlob, endBlob, sealedLength, level } = pack.footer.frame(frame)
     if (level === 0) return undefined
+
     const rest: Uint8Array[] = []
     for (let blob = firstBlob; blob < endBlob; blob++) {
       if (blobs.has(blob)) continue
@@ -20,6 +22,7 @@ export function weigher(repo: Repository, onFault: (error: unknown) => void): We
       if (!bytes) return undefined
       rest.push(bytes)
     }
+
     const plain = concat(rest)
     const kept = Math.min(plain.length, primitives.compress!(plain, level).length)
     return Math.max(0, sealedLength - SEAL_OVERHEAD - kept)

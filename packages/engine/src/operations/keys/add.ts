@@ -52,7 +52,9 @@ export async function addKey(repository: OpenRepository, options: AddKeyOptions)
   const { session, repo } = begin(repository, options)
   const { slot, phrase } = await addSlot(session, repo, options)
   await warnIfOpen(repo)
-  return { ...describeSlot(session, slot), ...(phrase && { phrase }) }
+
+  const key = describeSlot(session, slot)
+  return phrase ? { ...key, phrase } : key
 }
 
 export async function warnIfOpen(repo: Repository): Promise<void> {
@@ -60,6 +62,7 @@ export async function warnIfOpen(repo: Repository): Promise<void> {
   const found = await loadSlots(repo).catch(() => undefined)
   const open = found?.slots.find(({ lock }) => lock.type === 'open')
   if (!open) return
+
   repo.log.warn(
     `The repository stays open: anyone who can read it can restore from it, until "larder key remove ${shortId(open.id)}" removes its open slot.`,
   )
@@ -76,18 +79,26 @@ export async function addSlot(
   keys.requireFull('manage keys')
   checkOptions(options)
   const access = options.backupOnly ? 'backup' : 'full'
+
   // One slot too many would stop the repository from opening at all.
-  const full = new LarderError('LIMIT', `A repository has at most ${LIMITS.keySlots} keys: remove one first.`)
-  if ((await listFolder(store, 'keys')).length >= LIMITS.keySlots) throw full
+  const tooMany = new LarderError('LIMIT', `A repository has at most ${LIMITS.keySlots} keys: remove one first.`)
+  const before = await listFolder(store, 'keys')
+  if (before.length >= LIMITS.keySlots) throw tooMany
+
   const { lock, slotKey, phrase } = await newLock(repo, access, options, replacing)
   const slot = encodeSlot(keys, { access, created: clock.now(), label: options.label, lock }, slotKey)
   const key = objectKey('keys', slot.id)
+
   let isStored = false
   try {
     // Opening finds slots by listing them, so no other may go for this one until a listing shows it.
     await putListed(repo, key, slot.bytes)
     isStored = true
-    if ((await listFolder(store, 'keys')).length > LIMITS.keySlots) throw full
+
+    // Two runs may both have counted room for one more. The later one to list sees both slots, and takes its own back.
+    const after = await listFolder(store, 'keys')
+    if (after.length > LIMITS.keySlots) throw tooMany
+
     const stored = await getVerified(repo, key, LIMITS.plainObject, (bytes) =>
       decodeSlot(keys.primitives, slot.id, bytes),
     )
@@ -98,6 +109,7 @@ export async function addSlot(
   } catch (error) {
     // Any other failed write may have taken effect, and left a full key that nobody has.
     if (!isStored && hasCode(error, 'DENIED', 'REFUSED')) throw error
+
     // Taken back as any slot is, since another run may already count on it.
     await removeSlot(repo, clock, slot.id).catch(() => repo.log.warn(`The unconfirmed slot ${key} may remain.`))
     throw error
@@ -130,11 +142,14 @@ async function newLock(
     const lock = { type: 'password', salt: primitives.random(16), cost: DEFAULT_ARGON2_COST } satisfies SlotLock
     return { lock, slotKey: await passwordKey(primitives, text, lock) }
   }
+
   const random = primitives.random(32)
   if (ageRecipient !== undefined) {
     const { wrapForAge } = await import('../../session/age.ts')
-    return { lock: { type: 'age', ...(await wrapForAge(ageRecipient, random)) }, slotKey: random }
+    const wrapped = await wrapForAge(ageRecipient, random)
+    return { lock: { type: 'age', ...wrapped }, slotKey: random }
   }
+
   const { formatPhrase } = await import('@larder/core/phrase')
   return { lock: { type: 'recovery' }, slotKey: recoveryKey(primitives, random), phrase: formatPhrase(random) }
 }
@@ -147,11 +162,16 @@ async function checkSharedPassword(
   replacing?: string,
 ): Promise<void> {
   const { primitives } = repo.keys
-  for (const slot of (await loadSlots(repo)).slots) {
+  const { slots } = await loadSlots(repo)
+  for (const slot of slots) {
     if (slot.id === replacing || slot.lock.type !== 'password') continue
-    if (!openSlot(primitives, slot, await passwordKey(primitives, password, slot.lock))) continue
-    if (slot.access !== access)
+
+    const slotKey = await passwordKey(primitives, password, slot.lock)
+    if (!openSlot(primitives, slot, slotKey)) continue
+
+    if (slot.access !== access) {
       throw new LarderError('REFUSED', 'A full key and a backup-only key cannot share a password: choose another.')
+    }
     const id = shortId(slot.id)
     repo.log.warn(`Key ${id} has this password too, and keeps it if you change the new one: "larder key remove ${id}".`)
   }

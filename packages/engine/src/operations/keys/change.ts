@@ -25,6 +25,7 @@ export interface ChangePasswordResult extends KeyInfo {
 export async function removeKey(repository: OpenRepository, options: RemoveKeyOptions): Promise<KeyInfo> {
   const { session, repo } = begin(repository, options)
   repo.keys.requireFull('manage keys')
+
   const key = findKey(await describeSlots(session, repo), options.key)
   await removeSlot(repo, session.clock, key.id)
   return key
@@ -37,6 +38,7 @@ export async function changePassword(
 ): Promise<ChangePasswordResult> {
   const { session, repo } = begin(repository, options)
   repo.keys.requireFull('manage keys')
+
   const old = findKey(await describeSlots(session, repo), options.key ?? session.slot.id)
   if (old.state !== 'genuine') {
     throw new LarderError('REFUSED', `Key ${shortId(old.id)} is ${old.state}: add a new key, and remove this one.`)
@@ -47,6 +49,7 @@ export async function changePassword(
       `Key ${shortId(old.id)} has no password. Name one that has, as in "larder key passwd ID", or use "larder key add".`,
     )
   }
+
   const same = { backupOnly: old.access === 'backup', label: old.label ?? undefined }
   const { slot } = await addSlot(session, repo, { ...same, password: options.password }, old.id)
   try {
@@ -57,6 +60,7 @@ export async function changePassword(
     )
     throw error
   }
+
   if (old.current) session.slot = slot
   await warnIfOpen(repo)
   return { ...describeSlot(session, slot), replaced: old.id }

@@ -30,7 +30,9 @@ export async function describeSlots(session: Session, repo: Repository): Promise
   const faulty = [...faults].map(([id, { code }]): KeyInfo => {
     return { id, ...blank, current: id === session.slot.id, state: code === 'DAMAGED' ? 'damaged' : 'unreadable' }
   })
-  return [...slots.sort((a, b) => +a.created - +b.created).map((slot) => describeSlot(session, slot)), ...faulty]
+
+  const oldestFirst = slots.toSorted((a, b) => +a.created - +b.created)
+  return [...oldestFirst.map((slot) => describeSlot(session, slot)), ...faulty]
 }
 
 export function describeSlot(session: Session, slot: Slot): KeyInfo {
@@ -51,6 +53,7 @@ export function findKey(all: readonly KeyInfo[], prefix: string): KeyInfo {
   if (!/^[0-9a-f]{1,64}$/.test(wanted)) {
     throw new LarderError('USAGE', 'A key is named by its id, or the start of it, as "larder key list" shows.')
   }
+
   const [key, other] = all.filter(({ id }) => id.startsWith(wanted))
   if (!key) throw new LarderError('NOT_FOUND', `No key's id starts with ${wanted}: see "larder key list".`)
   if (other) throw new LarderError('AMBIGUOUS', `Several keys' ids start with ${wanted}: give more digits.`)
