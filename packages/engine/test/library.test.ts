@@ -1,13 +1,11 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { tempDir } from '../../../test/support/temp-dir.ts'
 import * as library from '../src/library.ts'
 
 const larder = { ...library }
-const scratch = mkdtempSync(join(tmpdir(), 'larder-library-'))
-test.after(() => rmSync(scratch, { recursive: true }))
 
 const create = () => larder.initRepository({ store: new larder.MemoryStore(), password: null, threads: 0 })
 const codeOf = (work) => work.then(() => 'no error').catch((error) => error.code ?? error.stack)
@@ -21,7 +19,7 @@ async function finish(work) {
 /** Each operation on a repository with two snapshots, in an order in which all succeed. */
 async function operations() {
   const [repo, to] = [await create(), await create()]
-  const folder = mkdtempSync(join(scratch, 'source-'))
+  const folder = tempDir()
   const source = larder.localSource([folder])
   writeFileSync(join(folder, 'a'), 'one')
   const from = (await larder.backup(repo, { source })).snapshot!

@@ -154,7 +154,7 @@ class Walker {
     // What must be read.
     const outcomes: (Outcome | Promise<Outcome>)[] = []
     for (const pair of pairs) {
-      const child = { ...pair, path: joinPath(path, pair.entry.name) }
+      const child = { entry: pair.entry, path: joinPath(path, pair.entry.name), old: pair.old }
       const { result } = await this.visitEntry(child, listing.scopeOf(pair.entry), depth + 1)
       outcomes.push(result)
       this.countEntries(1)
@@ -201,7 +201,7 @@ class Walker {
   /** `outcomes` are those of the folder's `entries`, in their order. */
   private finishFolder(folder: Folder, outcomes: Outcome[]): FinishedFolder {
     const { entry, path, record, stamp, entries, hasLostEntries } = folder
-    const records = outcomes.flatMap((outcome) => outcome.record ?? [])
+    const records = outcomes.map((outcome) => outcome.record).filter((one) => one !== undefined)
     const isIdentical = !hasLostEntries && outcomes.every((outcome) => outcome.isIdentical)
     const tree = (isIdentical && this.reuseNode(folder, records)) || this.storeNode(folder, records)
     record.tree = tree
