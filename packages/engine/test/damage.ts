@@ -21,7 +21,8 @@ async function build(first) {
   config.chunker = { min: 65_536, average: 131_072, max: 131_072 }
   await store.put(CONFIG_KEY, encodeConfig(config, keys))
   const ids = [(await backupTree(repository, first)).snapshot]
-  const [[data], [tree]] = [await keysOf(store, 'pack/data/'), await keysOf(store, 'pack/tree/')]
+  const [data] = await keysOf(store, 'pack/data/')
+  const [tree] = await keysOf(store, 'pack/tree/')
   ids.push((await backupTree(repository, { ...first, other: SECOND.other })).snapshot)
   const { packs } = await inspect(repository)
   const packOf = (kind, key) => packs[kind].packs.find((pack) => pack.key === key)
@@ -37,7 +38,8 @@ export async function victim(first = FIRST) {
   const { store: original, ...facts } = await templates.get(first)
   const inner = new MemoryStore()
   for (const [key, { bytes }] of original.objects) await inner.put(key, bytes)
-  const [store, log] = [new WatchedStore(inner), collectingLog()]
+  const store = new WatchedStore(inner)
+  const log = collectingLog()
   const open = (options = {}) => openRepository({ store, log, threads: 0, ...options })
   return { ...facts, store, log, open, repository: await open() }
 }

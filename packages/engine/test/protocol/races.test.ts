@@ -74,7 +74,14 @@ for (const [name, run] of [
 test('the lease of a backup that could not delete it does not keep what an edit took out', async () => {
   const { store, clock, repository, save } = await setUp()
   const mend = store.fail('delete', '', 'DENIED')
-  store.before('put', 'snapshot/', () => void clock.days++, 1)
+  store.before(
+    'put',
+    'snapshot/',
+    () => {
+      clock.days++
+    },
+    1,
+  )
   await save({ a: 'a', secret: noise(5000) })
   mend()
   const packs = await keysOf(store, 'pack/')

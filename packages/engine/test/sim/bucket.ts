@@ -29,7 +29,9 @@ export class Bucket {
   }
 
   remove(key, run = undefined, lag = 0) {
-    if (!this.objects.delete(key)) return
+    if (!this.objects.has(key)) return
+
+    this.objects.delete(key)
     this.announce(key, undefined, lag)
     this.watcher.removed(key, run)
   }

@@ -42,7 +42,8 @@ export const MUTATIONS = {
 
   'no-second-view'(store, { operation }) {
     if (operation !== 'backup') return store
-    const [first, written] = [new Map(), new Map()]
+    const first = new Map()
+    const written = new Map()
     const replay = async (prefix) => {
       if (prefix !== 'retire/' && prefix !== 'pack/') return undefined
       if (!first.has(prefix)) first.set(prefix, await collect(store.list(prefix)))

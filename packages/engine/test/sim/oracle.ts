@@ -73,7 +73,8 @@ export class Oracle {
     const [folder, kind] = key.split('/')
     this.archive.write(key, bytes.slice())
     if (folder === 'pack') {
-      const [id, size] = [idIn(key), bytes.length]
+      const id = idIn(key)
+      const size = bytes.length
       const footer = openTail(this.keys, bytes.slice(), { kind, id, size })
       this.repo.packs[kind].add(id, footer, size, { size, modified: new Date(0) })
       const blob = (_, i) => ({ id: toHex(footer.blobId(i)), kind, length: footer.blobLength(i) })
@@ -95,10 +96,12 @@ export class Oracle {
   }
 
   removed(key, run) {
-    if (this.packs.delete(key)) this.isStale = true
+    const wasPack = this.packs.delete(key)
+    if (wasPack) this.isStale = true
     this.removedAt.set(key, this.bucket.now)
     if (run?.policy && key.startsWith('snapshot/')) this.removedByPolicy.push({ key, run })
     this.doubtful.delete(key)
+
     const claim = this.claims.get(key)
     if (!claim || run === claim.run || this.bucket.now - claim.time < 7 * DAY || this.needs.has(claim.snapshot)) return
     const newest = [...this.claims.values()].findLast(({ snapshot }) => snapshot === claim.snapshot)
@@ -109,7 +112,7 @@ export class Oracle {
     return this.repo.packs[key.split('/')[1]].get(idIn(key)).footer
   }
 
-  /** The frame with the byte `at` is spoilt, or else the whole pack is lost. No run may be under way. */
+  /** The frame with the byte `at` is damaged, or else the whole pack is lost. No run may be under way. */
   damaged(key, at = undefined) {
     const footer = this.footerOf(key)
     const isHit = (_, blob) => {
@@ -165,7 +168,11 @@ export class Oracle {
   }
 
   ended(run) {
-    for (const [key, writer] of this.doubtful) if (writer === run) this.isStale = this.doubtful.delete(key)
+    for (const [key, writer] of this.doubtful) {
+      if (writer !== run) continue
+      this.doubtful.delete(key)
+      this.isStale = true
+    }
   }
 
   /** The key of a snapshot that needs a blob which no listed pack holds, and not for damage that was done to it. */
@@ -176,12 +183,18 @@ export class Oracle {
       const { snapshot } = await fetchSnapshot(this.repo, idIn(key))
       this.snapshots.set(snapshot.id, snapshot)
       await reach(this.tree, snapshot, {
-        visit: (link) => needs.size < needs.add(hexOf(link)).size,
+        visit(link) {
+          const id = hexOf(link)
+          const isNew = !needs.has(id)
+          needs.add(id)
+          return isNew
+        },
         // The node itself is among the needs, and is found missing below.
         onFault() {},
       })
       this.needs.set(key, needs)
     }
+
     for (const key of this.bucket.keys('snapshot/')) {
       const missing = this.doubtful.has(key) ? [] : this.missing(key)
       if (missing.some((blob) => !this.isExcused(key, blob))) return key
@@ -193,6 +206,11 @@ export class Oracle {
   /** Stored blobs that no snapshot needs, and second copies of those that one does. */
   waste() {
     const needed = new Set(this.bucket.keys('snapshot/').flatMap((key) => [...this.needs.get(key)]))
-    return [...this.packs.values()].flat().filter(({ id }) => !needed.delete(id))
+    const waste = []
+    for (const blob of [...this.packs.values()].flat()) {
+      if (needed.has(blob.id)) needed.delete(blob.id)
+      else waste.push(blob)
+    }
+    return waste
   }
 }

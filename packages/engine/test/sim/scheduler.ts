@@ -73,7 +73,8 @@ export class Scheduler {
       get: (key, range) => call('get', key, () => bucket.read(key, range)),
       delete: (key) => call('delete', key, () => bucket.remove(key, run, scheduler.lagOf(run, key))),
       async *list(prefix) {
-        for (let after = ''; ; ) {
+        let after = ''
+        for (;;) {
           const size = chance.pick(scheduler.weather.pageSizes)
           const rest = await call('list', prefix, () => bucket.after(prefix, after), after === '')
           yield* rest.slice(0, size)
@@ -104,13 +105,17 @@ export class Scheduler {
       isOver = true
     })
     done.catch(() => {})
-    for (let idle = 0; !isOver; ) {
+
+    let idle = 0
+    while (!isOver) {
       // The engine uses only promises between store calls, so by the next turn every run waits for the store.
       await setImmediate()
-      idle = this.step() ? 0 : idle + 1
+      const hasMoved = this.step()
+      idle = hasMoved ? 0 : idle + 1
       await this.world.audit()
       if (idle > 100 || this.steps > MOST_STEPS) this.world.fail('stuck', 'The operations do not come to an end.')
     }
+
     while (this.late.length > 0) this.land()
     await this.world.audit()
     return done
@@ -137,16 +142,25 @@ export class Scheduler {
   }
 
   private followPlot() {
-    for (; this.plot.length > 0; this.plot.shift()) {
-      const [client, until] = this.plot[0].split(': ')
-      if (client === 'pause') this.pause('everyone', 8)
-      if (client === 'catch up') this.world.bucket.catchUp()
-      if (client === 'crash' && this.current) this.current.isDoomed = true
-      if (!until) continue
-      const run = [...this.runs].find(({ name, calls }) => name.startsWith(`${client}:`) && calls.length > 0)
-      this.current = run
-      if (run && !run.calls.some(({ op, key }) => `${op} ${key}`.startsWith(until))) return run
+    while (this.plot.length > 0) {
+      const run = this.takeTurn(this.plot[0])
+      if (run) return run
+      this.plot.shift()
     }
+  }
+
+  /** The run that goes on in this turn of the plot, or `undefined` once the turn is over. */
+  private takeTurn(turn) {
+    const [client, until] = turn.split(': ')
+    if (client === 'pause') this.pause('everyone', 8)
+    if (client === 'catch up') this.world.bucket.catchUp()
+    if (client === 'crash' && this.current) this.current.isDoomed = true
+    if (!until) return undefined
+
+    const run = [...this.runs].find(({ name, calls }) => name.startsWith(`${client}:`) && calls.length > 0)
+    this.current = run
+    const hasArrived = run?.calls.some(({ op, key }) => `${op} ${key}`.startsWith(until))
+    return hasArrived ? undefined : run
   }
 
   private choose() {
@@ -165,11 +179,13 @@ export class Scheduler {
     const { chance } = this.world
     const what = `${call.op} ${call.key}`
     if (call.weighed || !(TURNING_POINT.test(what) || chance.odds(0.02))) return false
+
     call.weighed = true
     const point = what.split('/')[0]
     const odds =
       point === run.lastPoint ? this.weather.stall / 4 : (this.weather.stallAt?.[point] ?? this.weather.stall)
     run.lastPoint = point
+
     for (const other of this.runs) other.held--
     if (!chance.odds(odds)) return false
     run.held = chance.pick(this.weather.stallLengths)
@@ -189,15 +205,18 @@ export class Scheduler {
       world.bucket.now += call.milliseconds
       return call.resolve()
     }
+
     const changes = op === 'put' || op === 'delete'
     const isShielded = world.oracle.mustSurvive(run, op === 'put' ? key : undefined)
     const happens = (odds) => !isShielded && world.chance.odds(changes ? 4 * odds : odds)
     world.note(call.first ? 'calls' : 'pages', `${run.name} ${op} ${key}`)
+
     if (happens(run.isDoomed ? 1 : weather.crash)) {
       world.note('crashes', `${run.name} crashes`)
       for (const sent of [call, ...run.calls.splice(0)]) if (world.chance.odds(0.5)) this.delay(run, sent)
       return run.onCrash()
     }
+
     if (happens(weather.fail)) {
       const fate = changes ? world.chance.pick(['lost', 'done', 'late', 'late']) : 'lost'
       world.note('failures', `${run.name} is told that it failed (${fate})`)
@@ -206,15 +225,18 @@ export class Scheduler {
       run.faulted = true
       return call.reject(new LarderError('STORE_FAILED', `The simulated store failed to ${op} ${key}.`))
     }
+
     if (op === 'put' && happens(weather.drop)) {
       world.note('drops', `${run.name} is told that it is stored, and it is not`)
       run.drops++
       run.mayGiveUp ||= run.drops >= 3
       return call.resolve()
     }
+
     if (op === 'get' && !run.misread.has(key) && happens(weather.misread)) {
       return call.resolve(this.misread(run, key, effect()))
     }
+
     // A first attempt timed out, and the retry is what the caller hears of.
     if (happens(weather.repeat)) this.delay(run, { ...call, isRepeat: true })
     call.resolve(effect())

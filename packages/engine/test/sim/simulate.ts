@@ -68,6 +68,7 @@ async function restoreAll(world) {
       world.fail('data lost', `Snapshot ${id} is gone, and nobody forgot it.`)
     }
   }
+
   const repo = await inspect(world.repository)
   const tree = new TreeReader(repo, 'all')
   if (repo.snapshots.all.length !== world.bucket.keys('snapshot/').length) {
@@ -80,6 +81,7 @@ async function restoreAll(world) {
     for await (const { path, meta } of tree.walk({ path: '', meta: root }, {})) {
       if (meta.type === 'file') files[path] = new Uint8Array(concat(await collect(readFile(repo, tree, meta))))
     }
+
     const expected = world.described.get(label)
     const isAsExpected = ([path, bytes]) => path.endsWith('.damaged') || isDeepStrictEqual(bytes, expected[path])
     // A repair may also have rewritten a snapshot that landed unclaimed, before its writer could take it back.
@@ -112,6 +114,7 @@ async function cleanUp(world) {
   if (oracle.isDamaged) await repair(repository, { snapshots: true })
   else if (world.misnamed.some((key) => bucket.objects.has(key))) await repair(repository)
   if (chance.odds(0.15)) await pruneOverCap(world)
+
   const percent = chance.pick([0, 0, 5, 30])
   const { damage } = await prune(repository, { maxUnused: { percent }, deleteEverything: true, packSize: MiB })
   await world.audit()
@@ -119,8 +122,10 @@ async function cleanUp(world) {
 
   const [alarm] = [...damage, ...(await check(repository)).errors.map(({ problem }) => problem)]
   if (alarm) world.fail('false alarm', `At the end: ${alarm}`)
+
   const [litter] = ['claim/', 'retire/', 'lease/'].flatMap((prefix) => bucket.keys(prefix))
   if (litter) world.fail('waste', `The last prune left ${litter}.`)
+
   // Only chunks are incompressible here, so only their stored size is known. With none allowed, metadata counts too.
   const waste = oracle.waste().filter(({ kind }) => percent === 0 || kind === 'data')
   const wasted = waste.reduce((sum, { length }) => sum + length, 0)

@@ -53,7 +53,8 @@ export class World {
     const environment = { store: world.bucket.direct(), primitives, clock: world.clock(0), threads: 0 }
     world.repository = await initRepository({ ...environment, password: null })
     world.session = begin(world.repository, {}).session
-    world.oracle = world.bucket.watcher = new Oracle(world.bucket, world.session.keys)
+    world.oracle = new Oracle(world.bucket, world.session.keys)
+    world.bucket.watcher = world.oracle
     return world
   }
 
@@ -71,9 +72,11 @@ export class World {
     const crashed = new Promise((resolve) => {
       run = new Run(`${client}:${operation}`, operation, this.bucket.now, skew, resolve)
     })
+
     const scheduled = this.scheduler.storeFor(run)
     const store = mutation?.(scheduled, run, this) ?? scheduled
     const clock = { ...this.clock(skew), sleep: (milliseconds) => this.scheduler.sleep(run, milliseconds) }
+
     this.scheduler.runs.add(run)
     this.note(operation, `${run.name} starts`)
     try {
@@ -83,6 +86,7 @@ export class World {
       if (!this.isExcused(run, error))
         this.violation ??= new Violation(error.kind ?? `${operation} failed`, `${run.name}: ${error.stack}`)
     }
+
     this.trace.push(`${run.name} ends`)
     this.scheduler.runs.delete(run)
     this.oracle.ended(run)

@@ -26,7 +26,11 @@ export async function setUp(options = {}) {
     (await backupTree(repository, tree, { ...SMALL_PACKS, ...options })).snapshot
   const forget = (id) => store.delete(`snapshot/${id}`)
   return {
-    ...{ clock, store, repository, save, forget },
+    clock,
+    store,
+    repository,
+    save,
+    forget,
     /** Backs up each tree in turn, and forgets all but the last. */
     async history(...trees) {
       const ids = []

@@ -32,7 +32,8 @@ test('dead packs are deleted with nothing copied, and the bytes are counted', as
   const { store, repository, history, markers } = await setUp()
   const kept = files('new', 10)
   await history(files('old', 50), kept)
-  const [before, size] = [await keysOf(store, 'pack/'), await sizeOf(store, 'pack/')]
+  const before = await keysOf(store, 'pack/')
+  const size = await sizeOf(store, 'pack/')
   const result = await prune(repository)
   const after = await keysOf(store, 'pack/')
   assert.equal(
@@ -190,7 +191,8 @@ test('whichever write a prune stops at, nothing is lost and the next one finishe
   const start = new Map(store.inner.objects)
   store.calls.length = 0
   await prune(repository, NO_WASTE)
-  const [count, size] = [writes(store).length, await sizeOf(store, 'pack/')]
+  const count = writes(store).length
+  const size = await sizeOf(store, 'pack/')
   assert.ok(count > 10)
   for (let stop = 0; stop < count; stop++) {
     store.inner.objects.clear()

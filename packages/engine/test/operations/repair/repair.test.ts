@@ -35,7 +35,8 @@ async function assertFound({ repository, store, ids }) {
   })
   assert.equal(changes, [])
   assert.ok(errors.length > 0 && errors.every(({ damage }) => damage))
-  const [snapshot, target] = [ids[1], tempDir()]
+  const snapshot = ids[1]
+  const target = tempDir()
   const hits = errors.filter((error) => error.snapshot === snapshot && error.path !== null)
   await restore(repository, { snapshot, target }).catch(asFault)
   for (const [path, bytes] of Object.entries(FILES)) {
@@ -100,7 +101,8 @@ for (const harm of [flip, cut]) {
   for (const [kind, markerOf] of Object.entries(MARKERS)) {
     test(`${harm.name}: a ${kind} marker is reported and deleted`, async () => {
       const v = await victim()
-      const [repo, id] = [await inspect(v.repository), 'a'.repeat(64)]
+      const repo = await inspect(v.repository)
+      const id = 'a'.repeat(64)
       await writeMarker(repo, kind, id, markerOf(repo))
       assert.equal(await errorsOf(v.repository), [])
       await harm(v.store, `${kind}/${id}`)
