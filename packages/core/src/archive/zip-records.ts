@@ -28,7 +28,11 @@ const NOTHING = new Uint8Array(0)
 function fields(widths: string, ...values: number[]): Uint8Array {
   const bytes: number[] = []
   for (const [i, value] of values.entries()) {
-    for (let n = 0, left = value; n < Number(widths[i]); n++, left = Math.floor(left / 256)) bytes.push(left & 0xff)
+    let left = value
+    for (let n = 0; n < Number(widths[i]); n++) {
+      bytes.push(left & 0xff)
+      left = Math.floor(left / 256)
+    }
   }
   return Uint8Array.from(bytes)
 }
@@ -39,7 +43,8 @@ function isWide({ entry, offset }: ZipItem): boolean {
 
 /** Local time, in steps of two seconds from 1980 to 2107. */
 function dosTime(mtime: bigint): number {
-  const [first, last] = [new Date(1980, 0, 1), new Date(2107, 11, 31)]
+  const first = new Date(1980, 0, 1)
+  const last = new Date(2107, 11, 31)
   const at = new Date(Math.max(+first, Math.min(+last, +timeToDate(mtime))))
   const day = ((at.getFullYear() - 1980) << 9) | ((at.getMonth() + 1) << 5) | at.getDate()
   return day * 0x10000 + ((at.getHours() << 11) | (at.getMinutes() << 5) | (at.getSeconds() >> 1))
@@ -90,7 +95,8 @@ export function centralHeader(item: ZipItem): Uint8Array {
 
 /** What follows a central directory of `count` entries, from `start` up to `end`. */
 export function endRecords(count: number, start: number, end: number): Uint8Array {
-  const [few, size] = [Math.min(count, MAX_16), end - start]
+  const few = Math.min(count, MAX_16)
+  const size = end - start
   const last = fields('42222442', 0x06054b50, 0, 0, few, few, Math.min(size, MAX_32), Math.min(start, MAX_32), 0)
   if (count < MAX_16 && end < WIDE_FROM) return last
   return concat([

@@ -49,19 +49,24 @@ export async function* zipArchive(
 ): AsyncGenerator<Uint8Array> {
   const blocks: Uint8Array[] = []
   const headers: Uint8Array[] = []
-  let [offset, count] = [0, 0]
+  let offset = 0
+  let count = 0
   for await (const member of membersOf(repo, tree, entries, options)) {
     const { entry, rest } = member
     const item = { entry, offset, isDeflated: false, isStreamed: rest !== undefined, crc: 0, size: 0, packedSize: 0 }
-    for await (const piece of (rest ? streamedItem : wholeItem)(item, member, options)) {
+    const pieces = rest ? streamedItem(item, member, options) : wholeItem(item, member, options)
+    for await (const piece of pieces) {
       offset += piece.length
       yield piece
     }
+
     // What the central directory does not name is not extracted.
     if (member.isBroken) continue
     count++
-    if (headers.push(centralHeader(item)) === HEADERS_PER_BLOCK) blocks.push(concat(headers.splice(0)))
+    headers.push(centralHeader(item))
+    if (headers.length === HEADERS_PER_BLOCK) blocks.push(concat(headers.splice(0)))
   }
+
   blocks.push(concat(headers))
   yield* blocks
   yield endRecords(count, offset, offset + lengthOf(blocks))

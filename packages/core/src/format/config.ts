@@ -62,7 +62,9 @@ export function isMisnumbered(bytes: Uint8Array, keys: Keys): boolean {
 function asSizes(value: unknown): ChunkSizes {
   const fields = asObject(value, 'chunker')
   const size = (name: string): number => asCount(fields[name], 'chunk size', 4 * MiB)
-  const [min, average, max] = [size('min'), size('average'), size('max')]
+  const min = size('min')
+  const average = size('average')
+  const max = size('max')
   if (min < SMALLEST_CHUNK) {
     throw damaged(
       WHAT,

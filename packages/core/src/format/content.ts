@@ -41,9 +41,11 @@ export function partsJson(parts: readonly Part[]): string {
 
 export function asContent(parts: unknown, depthValue: unknown): Content {
   const depth = asCount(depthValue, 'content depth', LIMITS.contentDepth)
+  const codec = depth === 0 ? 'chunk' : 'json'
   const read = (value: unknown): Part => {
     const pair = asArray(value, 'part', 2)
-    const link = pair[0] === null && depth === 0 ? null : asLink(pair[0], 'part', depth === 0 ? 'chunk' : 'json')
+    const isHole = pair[0] === null && depth === 0
+    const link = isHole ? null : asLink(pair[0], 'part', codec)
     const length = asCount(pair[1], 'part length', link && depth === 0 ? LIMITS.blob : undefined)
     return length > 0 ? { link, length } : invalid('part length')
   }

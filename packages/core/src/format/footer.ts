@@ -161,7 +161,8 @@ export class Footer implements FooterHeader {
 
   /** The index of the frame that holds a blob. */
   frameOf(blob: number): number {
-    let [low, high] = [0, this.frameCount - 1]
+    let low = 0
+    let high = this.frameCount - 1
     while (low < high) {
       const middle = (low + high + 1) >> 1
       if (this.firstBlobOf(middle) <= blob) low = middle

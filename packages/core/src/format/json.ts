@@ -105,7 +105,8 @@ export function asByteString(value: unknown, field: string): string {
 
 export function asLink(value: unknown, field: string, codec: 'chunk' | 'json' = 'json'): Link {
   const text = asString(asObject(value, field)['/'], field)
-  return (codec === 'chunk' ? isChunkLink(text) : isJsonLink(text)) ? text : invalid(field)
+  const isValid = codec === 'chunk' ? isChunkLink(text) : isJsonLink(text)
+  return isValid ? text : invalid(field)
 }
 
 export function asPairs(value: unknown, field: string): Record<string, string> {

@@ -23,10 +23,16 @@ function encoder(prefix: Uint8Array): (ids: Uint8Array, at?: number) => Link {
   const length = prefix.length + ID_LENGTH
   const codes = new Array<number>(1 + Math.ceil((length * 8) / 5)).fill('b'.charCodeAt(0))
   return (ids, at = 0) => {
-    let [bits, held, out] = [0, 0, 1]
+    let bits = 0
+    let held = 0
+    let out = 1
     for (let i = 0; i < length; i++) {
       bits = (bits << 8) | (i < prefix.length ? prefix[i]! : ids[at + i - prefix.length]!)
-      for (held += 8; held >= 5; held -= 5) codes[out++] = CODES[(bits >> (held - 5)) & 31]!
+      held += 8
+      while (held >= 5) {
+        held -= 5
+        codes[out++] = CODES[(bits >> held) & 31]!
+      }
     }
     if (held > 0) codes[out] = CODES[(bits << (5 - held)) & 31]!
     return String.fromCharCode.apply(null, codes)
@@ -54,7 +60,10 @@ export function idOf(link: Link, out: Uint8Array = new Uint8Array(ID_LENGTH)): U
   let held = isChunk ? 4 : 1
   let bits = VALUES[link.charCodeAt(at++)]!
   for (let i = 0; i < ID_LENGTH; i++) {
-    for (; held < 8; held += 5) bits = (bits << 5) | VALUES[link.charCodeAt(at++)]!
+    while (held < 8) {
+      bits = (bits << 5) | VALUES[link.charCodeAt(at++)]!
+      held += 5
+    }
     held -= 8
     out[i] = bits >> held
   }

@@ -182,7 +182,16 @@ function encodeBody(body: SnapshotBody, vouch: Fields | undefined): Uint8Array {
   const { sequence, parent, original, tags, label, generator, exclusions, gapCount, added, nonce } = body
   const bytes = encodeJson({
     ...rootsValue(body),
-    ...{ sequence, parent, original, tags, label, generator, exclusions, gapCount, added, nonce },
+    sequence,
+    parent,
+    original,
+    tags,
+    label,
+    generator,
+    exclusions,
+    gapCount,
+    added,
+    nonce,
     time: body.time.toISOString(),
     started: body.started.toISOString(),
     finished: body.finished.toISOString(),

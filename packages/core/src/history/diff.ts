@@ -27,12 +27,13 @@ export async function* diffTrees(
   onFault?: (path: string, error: unknown) => void,
 ): AsyncGenerator<TreeChange> {
   const stack: Pair[][] = [[{ path: '', before, after }]]
-  for (let left = stack.at(-1); left; left = stack.at(-1)) {
-    const pair = left.pop()
+  while (stack.length > 0) {
+    const pair = stack.at(-1)!.pop()
     if (!pair) {
       stack.pop()
       continue
     }
+
     let inner: Pair[] = []
     if (pair.before?.tree !== pair.after?.tree) {
       checkTreeDepth(stack.length - 1)
@@ -43,6 +44,7 @@ export async function* diffTrees(
         onFault(pair.path, error)
       }
     }
+
     const change = changeOf(pair, inner)
     if (change) yield change
     if (inner.length > 0) stack.push(inner.reverse())
@@ -62,10 +64,19 @@ function changeOf(pair: Pair, inner: readonly Pair[] = []): TreeChange | undefin
 
 function pairUp(folder: string, olds: readonly Filemeta[], news: readonly Filemeta[]): Pair[] {
   const pairs: Pair[] = []
-  for (let i = 0, j = 0; i < olds.length || j < news.length; ) {
-    const order = i === olds.length ? 1 : j === news.length ? -1 : compareNames(olds[i]!.name, news[j]!.name)
-    const before = order <= 0 ? olds[i++] : undefined
-    const after = order >= 0 ? news[j++] : undefined
+  let oldAt = 0
+  let newAt = 0
+
+  while (oldAt < olds.length || newAt < news.length) {
+    let before: Filemeta | undefined = olds[oldAt]
+    let after: Filemeta | undefined = news[newAt]
+    // Of two different names, the later one waits for the next round.
+    const order = before && after ? compareNames(before.name, after.name) : 0
+    if (order > 0) before = undefined
+    if (order < 0) after = undefined
+
+    if (before) oldAt++
+    if (after) newAt++
     pairs.push({ path: joinPath(folder, (before ?? after)!.name), before, after })
   }
   return pairs

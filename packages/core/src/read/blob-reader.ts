@@ -44,6 +44,7 @@ export class BlobReader {
     throwIfAborted(this.repo.signal)
     const index = this.repo.packs[this.kind]
     if (index.seen === 0) await this.repo.loadPacks(this.kind)
+
     const tried = new Set<Pack>()
     let fault: LarderError | undefined
     for (let round = 0; round < MOST_RELISTINGS; round++) {
@@ -62,8 +63,11 @@ export class BlobReader {
           tried.add(copy.pack)
         }
       }
-      if (!(await this.repo.relist(vanished))) break
+
+      const isWorthAnotherLook = await this.repo.relist(vanished)
+      if (!isWorthAnotherLook) break
     }
+
     const what = `${kind === 'chunk' ? 'A chunk' : 'Metadata'} (${shortId(hexOf(link))})`
     throw index.doubt() ?? fault ?? new LarderError('DAMAGED', `${what} is missing from the repository.`)
   }
@@ -87,15 +91,17 @@ export class BlobReader {
     if (!plain) return undefined
     const offset = footer.span(footer.frame(index).firstBlob, blob)
     const bytes = plain.subarray(offset, offset + footer.blobLength(blob))
-    const [{ keys }, id] = [this.repo, footer.blobId(blob)]
-    if (kind ? equalBytes(keys.id(kind, bytes), id) : keys.matches(this.kind, bytes, id)) return bytes
+
+    const { keys } = this.repo
+    const id = footer.blobId(blob)
+    const isSound = kind ? equalBytes(keys.id(kind, bytes), id) : keys.matches(this.kind, bytes, id)
+    if (isSound) return bytes
     throw damaged(packName(pack.id), 'a blob does not match its id')
   }
 
   private atHandFirst(copies: BlobCopy[]): BlobCopy[] {
-    return copies.length < 2
-      ? copies
-      : copies.sort((a, b) => +this.wholePacks.has(b.pack) - +this.wholePacks.has(a.pack))
+    if (copies.length < 2) return copies
+    return copies.sort((a, b) => Number(this.wholePacks.has(b.pack)) - Number(this.wholePacks.has(a.pack)))
   }
 
   private frame(pack: Pack, index: number): Promise<Uint8Array | undefined> {

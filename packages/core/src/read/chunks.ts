@@ -38,6 +38,7 @@ export async function* withChunks<T>(
       yield [item, chunk] as [T, ChunkResult | undefined]
     }
   }
+
   let previous: AsyncGenerator<[T, ChunkResult | undefined]> | undefined
   for await (const window of windows(items, partOf)) {
     const links = new Set(window.flatMap((item) => partOf(item)?.link ?? []))
@@ -59,7 +60,8 @@ export async function* readFile(
   if (start >= end) return
   for await (const [part, chunk] of withChunks(repo, tree.parts(file.content!, start, end), (part) => part)) {
     if (chunk instanceof LarderError) throw chunk
-    const [from, to] = [Math.max(0, start - part.offset), Math.min(part.length, end - part.offset)]
+    const from = Math.max(0, start - part.offset)
+    const to = Math.min(part.length, end - part.offset)
     if (chunk) yield chunk.subarray(from, to)
     else yield* zeros(to - from)
   }
@@ -76,7 +78,9 @@ async function* windows<T>(items: AsyncIterable<T>, partOf: (item: T) => Part | 
   for await (const item of items) {
     const part = partOf(item)
     if (part?.link) bytes += part.length
-    if (window.push(item) < WINDOW_ITEMS && bytes < WINDOW_BYTES) continue
+    window.push(item)
+    if (window.length < WINDOW_ITEMS && bytes < WINDOW_BYTES) continue
+
     yield window
     window = []
     bytes = 0
@@ -87,12 +91,14 @@ async function* windows<T>(items: AsyncIterable<T>, partOf: (item: T) => Part | 
 async function loadChunks(repo: Repository, links: Set<Link>, fallback: BlobReader): Promise<Map<Link, ChunkResult>> {
   const chunks = new Map<Link, ChunkResult>()
   if (links.size === 0) return chunks
+
   await repo.loadPacks('data')
   const planner = new ReadPlanner<Link>()
   for (const link of links) {
     const [copy] = repo.packs.data.locate(link)
     if (copy) planner.add(copy, link)
   }
+
   await mapLimit([...planner.ranges(readCosts(repo.store))], 4, (range) => loadRange(repo, range, chunks))
   for (const link of links) {
     if (!chunks.has(link)) chunks.set(link, await fallback.read(link, 'chunk').catch(asFault))
@@ -106,6 +112,7 @@ async function loadRange(repo: Repository, range: PlannedRange<Link>, chunks: Ma
   const { pack, offset, length } = range
   const bytes = await repo.store.get(pack.key, { offset, length }).catch(asFault)
   if (!(bytes instanceof Uint8Array)) return
+
   for (const frame of range.frames) {
     try {
       const sealer = frameSealer(repo.keys, pack.footer)

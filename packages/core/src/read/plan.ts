@@ -81,7 +81,8 @@ export function* joinFrames<T>(
 
 function* framesOf<T>({ footer }: Pack, blobs: Map<number, T[]>): Generator<PlannedFrame<T>> {
   let frame: PlannedFrame<T> | undefined
-  let [previous, offset] = [0, 0]
+  let previous = 0
+  let offset = 0
   for (const blob of Uint32Array.from(blobs.keys()).sort()) {
     if (!frame || blob >= frame.endBlob) {
       if (frame) yield frame

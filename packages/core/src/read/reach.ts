@@ -21,10 +21,14 @@ export async function reach(
   visitor: ReachVisitor,
 ): Promise<void> {
   const load = async <T>(link: Link, reading: Promise<T>): Promise<T | undefined> => {
-    const loaded = await reading.catch((error) => void visitor.onFault(error, link))
+    const loaded = await reading.catch((error) => {
+      visitor.onFault(error, link)
+      return undefined
+    })
     await visitor.pause?.()
     return loaded
   }
+
   const content = async ({ depth, parts }: Content): Promise<void> => {
     for (const part of parts) {
       if (!part.link) continue
@@ -35,6 +39,7 @@ export async function reach(
       }
     }
   }
+
   const entries = async (metas: readonly Filemeta[]): Promise<void> => {
     for (const meta of metas) {
       if (typeof meta.xattrs === 'string') visitor.visit(meta.xattrs, 'attachment')
@@ -44,11 +49,21 @@ export async function reach(
       else for (const { link } of meta.content?.parts ?? []) if (link) visitor.visit(link, 'chunk')
     }
   }
+
   const node = async (link: Link): Promise<void> => {
-    const loaded = visitor.visit(link, 'node') ? await load(link, tree.node(link)) : undefined
-    if (loaded && 'entries' in loaded) await entries(loaded.entries)
-    else for (const child of loaded?.slots ?? []) if (child) await node(child)
+    if (!visitor.visit(link, 'node')) return
+    const loaded = await load(link, tree.node(link))
+    if (!loaded) return
+
+    if ('entries' in loaded) {
+      await entries(loaded.entries)
+      return
+    }
+    for (const child of loaded.slots) {
+      if (child) await node(child)
+    }
   }
+
   if (typeof roots.gaps === 'string') visitor.visit(roots.gaps, 'attachment')
   await entries([roots.root])
 }

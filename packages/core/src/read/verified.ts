@@ -1,5 +1,5 @@
 /**
- * Telling damage from a bad read. A cable, a controller or a memory module can spoil bytes on their way from an object
+ * Telling damage from a bad read. A cable, a controller or a memory module can corrupt bytes on their way from an object
  * that is sound, and repair deletes what is DAMAGED. So whatever reads stored bytes gets that verdict from here.
  */
 import { damaged, hasCode, LarderError } from '../errors.ts'

@@ -42,7 +42,10 @@ export class BlobTable<P extends { footer: Footer }> {
 
   copies(id: Uint8Array): Copy<P>[] {
     const copies: Copy<P>[] = []
-    this.find(id, 0, (pack, blob) => copies.push({ pack, blob }) < 0)
+    this.find(id, 0, (pack, blob) => {
+      copies.push({ pack, blob })
+      return false
+    })
     return copies
   }
 
@@ -52,16 +55,18 @@ export class BlobTable<P extends { footer: Footer }> {
       this.slots = new Uint32Array(this.count * 2)
       this.indexedPacks = 0
     }
+
     const { slots } = this
-    for (; this.indexedPacks < this.packs.length; this.indexedPacks++) {
-      const { bytes, idsAt, blobCount } = this.packs[this.indexedPacks]!.footer
-      const first = this.firstNumbers[this.indexedPacks]!
+    for (let index = this.indexedPacks; index < this.packs.length; index++) {
+      const { bytes, idsAt, blobCount } = this.packs[index]!.footer
+      const first = this.firstNumbers[index]!
       for (let blob = 0; blob < blobCount; blob++) {
         let slot = home(bytes, idsAt + blob * ID_LENGTH, slots.length)
         while (slots[slot] !== 0) slot = (slot + 1) % slots.length
         slots[slot] = first + blob + 1
       }
     }
+    this.indexedPacks = this.packs.length
   }
 
   private packOf(number: number): number {

@@ -66,7 +66,11 @@ export class Catalogs<T> {
     const covered = new Set(this.loaded.flatMap((catalog) => catalog.ids))
     const learned = [...live.values()].filter((record) => !covered.has(record.id))
     const weight = learned.reduce((sum, record) => sum + recordLength(record), 0)
-    const absorbed = rewrite ? this.loaded : weight > 0 ? toAbsorb(this.loaded, weight) : []
+
+    let absorbed: Loaded[] = []
+    if (rewrite) absorbed = this.loaded
+    else if (weight > 0) absorbed = toAbsorb(this.loaded, weight)
+
     const kept = this.loaded.filter((catalog) => !absorbed.includes(catalog))
     const keptIds = new Set(kept.flatMap((catalog) => catalog.ids))
     const records = [...live.values()].filter((record) => !keptIds.has(record.id))
@@ -76,6 +80,7 @@ export class Catalogs<T> {
     const floor = Math.max(0, ...kept.map((catalog) => catalog.first + 1))
     const first = Math.max(floor, Math.min(last, ...absorbed.map((catalog) => catalog.first)))
     const groups = splitBySize(records)
+
     // A backup spares itself a listing, and leaves what it merged to the next run, which will have read the successor.
     // That would never rid it of a catalog that cannot be read.
     const confirm = rewrite || this.unread.size > 0
@@ -116,7 +121,8 @@ export class Catalogs<T> {
   private async discard(keys: readonly string[]): Promise<void> {
     for (let at = 0; at < keys.length; at += REQUEST_WIDTH) {
       const batch = keys.slice(at, at + REQUEST_WIDTH)
-      if ((await deleteObjects(this.context.store, batch)).length === batch.length) return
+      const refused = await deleteObjects(this.context.store, batch)
+      if (refused.length === batch.length) return
     }
   }
 
@@ -151,7 +157,8 @@ export class Catalogs<T> {
       const wanted = current(usable).filter((catalog) => !isLoaded(catalog))
       if (wanted.length === 0) break
       await mapLimit(wanted, 8, async (catalog) => {
-        if (!(await this.read(catalog))) gone.add(catalog.key)
+        const wasThere = await this.read(catalog)
+        if (!wasThere) gone.add(catalog.key)
       })
     }
     this.useless = stored.filter((catalog) => !isLoaded(catalog) && !gone.has(catalog.key)).map(({ key }) => key)

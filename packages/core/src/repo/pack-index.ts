@@ -130,8 +130,10 @@ export class PackIndex {
   }
 
   /**
-   * Brings the index in line with a listing, and resolves with whether anything changed. `seenBefore` is `seen` from
-   * before the listing began: packs that this run has added since then need not be in it.
+   * Brings the index in line with a listing, and resolves with whether anything changed.
+   *
+   * A listing takes time, and this run may upload a pack meanwhile. The listing need not show that pack, which would
+   * then pass for deleted. So `seenBefore` is `seen` from before the listing began, and only older packs can go missing.
    */
   async reconcile(listing: readonly Listed[], seenBefore: number): Promise<boolean> {
     const listed = new Map(listing.map((object) => [object.id, object]))
@@ -164,7 +166,11 @@ export class PackIndex {
 
   add(id: string, footer: Footer, size: number, stored: Pack['stored']): Pack {
     const known = this.byId.get(id)
-    if (known) return Object.assign(known, { stored })
+    if (known) {
+      known.stored = stored
+      return known
+    }
+
     const pack = { id, key: packKey(this.kind, id), footer, size, stored, retired: this.retired.has(id) }
     this.byId.set(id, pack)
     this.table.add(pack)
@@ -193,11 +199,11 @@ export class PackIndex {
 
   /** The failed read, if any, that may hide a copy of any blob. While there is one, no blob is proved lost. */
   doubt(): LarderError | undefined {
-    const opaque = [...this.unidentified.values()]
-    const unread = opaque.find(({ fault }) => fault.code === 'UNREADABLE')
+    const unidentified = [...this.unidentified.values()]
+    const unread = unidentified.find(({ fault }) => fault.code === 'UNREADABLE')
     if (unread) return unread.fault
 
-    const damaged = opaque.find(({ size }) => size > 0)
+    const damaged = unidentified.find(({ size }) => size > 0)
     const [catalog] = this.catalogs.unread
     if (!damaged || !catalog) return undefined
     return new LarderError(
@@ -228,5 +234,7 @@ export class PackIndex {
 }
 
 export function byPreference(a: Pack, b: Pack): number {
-  return +isDependable(b) - +isDependable(a) || b.footer.generation - a.footer.generation || (a.id < b.id ? -1 : 1)
+  if (isDependable(a) !== isDependable(b)) return isDependable(a) ? -1 : 1
+  if (a.footer.generation !== b.footer.generation) return b.footer.generation - a.footer.generation
+  return a.id < b.id ? -1 : 1
 }

@@ -52,7 +52,13 @@ export class Repository implements Context {
     await settleAll(kinds.map((kind) => this.packLoads.get(kind)))
   }
 
-  /** Reads the retire markers and **then** lists the packs, so that no pack on its way out looks dependable. */
+  /**
+   * Reads the retire markers and **then** lists the packs, so that no pack on its way out looks dependable.
+   *
+   * A prune writes a marker, deletes the packs that it names, and removes the marker last. In the other order, this run
+   * could list a pack, the prune could delete both pack and marker, and this run would find no marker and count on the
+   * pack. In this order, a marker that is already gone means that its packs are gone from the listing too.
+   */
   async takeView(): Promise<StoredMarker<'retire'>[]> {
     for (const kind of PACK_KINDS) later(this.loadCatalogs(this.packs[kind]))
     const markers = await readMarkers(this, 'retire')
@@ -97,11 +103,7 @@ export class Repository implements Context {
   /** Saves what this run has learned, and resolves with the bytes written. `compact` also drops what is out of date. */
   async saveCatalogs({ compact = false } = {}): Promise<number> {
     const indexes = [this.snapshots, this.packs.tree, this.packs.data].filter(
-      // One that could not be read may be all that can save a damaged object, so it must not be replaced.
-      (index) =>
-        this.catalogLoads.has(index) &&
-        (index.catalogs.unread.size === 0 ||
-          (index instanceof PackIndex ? index.unidentified : index.faults).size === 0),
+      (index) => this.catalogLoads.has(index) && !mayNeedUnreadCatalog(index),
     )
     const written = await settleAll(
       indexes.map((index) => {
@@ -118,4 +120,10 @@ export class Repository implements Context {
     this.catalogLoads.set(index, load)
     return load
   }
+}
+
+/** A catalog that could not be read may be all that can save a damaged object, so it must not be replaced. */
+function mayNeedUnreadCatalog(index: PackIndex | SnapshotIndex): boolean {
+  const faults = index instanceof PackIndex ? index.unidentified : index.faults
+  return index.catalogs.unread.size > 0 && faults.size > 0
 }

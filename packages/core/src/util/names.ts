@@ -17,15 +17,24 @@ export function isCleanText(name: string): boolean {
 export function nameFromBytes(bytes: Uint8Array): string {
   const clean = fromUtf8(bytes)
   if (clean !== undefined) return clean
+
   let name = ''
-  for (let at = 0; at < bytes.length; ) {
+  let at = 0
+  while (at < bytes.length) {
     const lead = bytes[at]!
-    const length = lead < 0x80 ? 1 : lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4
+    const length = sequenceLength(lead)
     const character = fromUtf8(bytes.subarray(at, at + length))
     name += character ?? String.fromCharCode(0xdc00 + lead)
     at += character === undefined ? 1 : length
   }
   return name
+}
+
+/** How many bytes a UTF-8 character has, by its first. */
+function sequenceLength(lead: number): number {
+  if (lead < 0x80) return 1
+  if (lead < 0xe0) return 2
+  return lead < 0xf0 ? 3 : 4
 }
 
 export function nameToBytes(name: string): Uint8Array {
@@ -45,7 +54,8 @@ export function compareNames(a: string, b: string): number {
   while (at < shared && a.charCodeAt(at) === b.charCodeAt(at)) at++
   if (at === shared) return a.length - b.length
   if (a.charCodeAt(at) < 0xd800 && b.charCodeAt(at) < 0xd800) return a.charCodeAt(at) - b.charCodeAt(at)
-  const [x, y] = [nameToBytes(a), nameToBytes(b)]
+  const x = nameToBytes(a)
+  const y = nameToBytes(b)
   for (let i = 0; i < x.length && i < y.length; i++) if (x[i] !== y[i]) return x[i]! - y[i]!
   return x.length - y.length
 }

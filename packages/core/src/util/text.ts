@@ -10,8 +10,7 @@ export function decodeText(bytes: Uint8Array, what: string): string {
   try {
     if (a === 0xff && b === 0xfe && c === 0 && d === 0) return utf32(bytes, true)
     if (a === 0 && b === 0 && c === 0xfe && d === 0xff) return utf32(bytes, false)
-    const encoding =
-      a === 0xff && b === 0xfe ? 'utf-16le' : a === 0xfe && b === 0xff ? 'utf-16be' : unmarkedUtf16(bytes)
+    const encoding = markedUtf16(bytes) ?? unmarkedUtf16(bytes)
     if (encoding) return new TextDecoder(encoding, { fatal: true }).decode(bytes)
   } catch {
     throw new LarderError('USAGE', `${what} is not valid in the encoding that it starts with. Save it as UTF-8.`)
@@ -24,6 +23,12 @@ export function splitLines(text: string): string[] {
   // CR CR LF is one end. Matching a run of CRs once keeps this linear.
   const unix = text.replace(/\r+\n?/g, (run) => '\n'.repeat(run.endsWith('\n') ? 1 : run.length))
   return unix.split('\n').map((line) => line.replace(/^\ufeff/, ''))
+}
+
+function markedUtf16([first, second]: Uint8Array): string | undefined {
+  if (first === 0xff && second === 0xfe) return 'utf-16le'
+  if (first === 0xfe && second === 0xff) return 'utf-16be'
+  return undefined
 }
 
 function unmarkedUtf16(bytes: Uint8Array): string | undefined {
