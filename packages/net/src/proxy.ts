@@ -62,6 +62,9 @@ export class ProxyRefusal extends Error {
   }
 }
 
+/** The proxy took the connection, and gave no answer to CONNECT that could be read. */
+export class ProxyHangUp extends Error {}
+
 function variableFor(target: URL): string {
   return target.protocol === 'https:' ? 'HTTPS_PROXY' : 'HTTP_PROXY'
 }

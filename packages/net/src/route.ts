@@ -2,7 +2,7 @@ import { Agent, type ClientRequest, type IncomingMessage, request as plainReques
 import { Agent as SecureAgent, request as secureRequest } from 'node:https'
 import { isIP } from 'node:net'
 import type { SecureContext } from 'node:tls'
-import { type Env, ProxyRefusal, proxyFor, proxyHeaders } from './proxy.ts'
+import { type Env, ProxyHangUp, ProxyRefusal, proxyFor, proxyHeaders } from './proxy.ts'
 import type { TunnelAgent } from './tunnel.ts'
 
 export interface Outgoing {
@@ -72,7 +72,7 @@ class Tunnelled implements Route {
     if (isSecure(this.origin) || this.agent.hasConnected) return undefined
 
     const isRefused = error instanceof ProxyRefusal && !error.wantsPassword && !error.isPassing
-    const hasHungUp = error instanceof Error && error.message.startsWith('Proxy connection ended')
+    const hasHungUp = error instanceof ProxyHangUp
     if (!isRefused && !hasHungUp) return undefined
 
     this.forwarded ??= new Forwarded(this.origin, this.proxy)

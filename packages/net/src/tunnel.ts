@@ -4,7 +4,7 @@ import type { ClientRequest } from 'node:http'
 import type { Socket } from 'node:net'
 import { checkServerIdentity, type PeerCertificate } from 'node:tls'
 import { HttpsProxyAgent } from 'https-proxy-agent'
-import { ProxyRefusal } from './proxy.ts'
+import { ProxyHangUp, ProxyRefusal } from './proxy.ts'
 
 type ConnectOptions = Parameters<HttpsProxyAgent<string>['connect']>[1]
 
@@ -32,7 +32,10 @@ export class TunnelAgent extends HttpsProxyAgent<string> {
     const identity = {
       checkServerIdentity: (_: string, certificate: PeerCertificate) => checkServerIdentity(options.host!, certificate),
     }
-    const socket = await super.connect(request, { ...options, ...identity })
+    const socket = await super.connect(request, { ...options, ...identity }).catch((error) => {
+      // Failures of the network and of TLS have a code.
+      throw error.code === undefined ? new ProxyHangUp(error.message, { cause: error }) : error
+    })
     if (status !== 200) {
       socket.destroy()
       throw new ProxyRefusal(status)
