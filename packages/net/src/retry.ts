@@ -36,16 +36,21 @@ export class Retrier {
   /** `what` completes "Could not …". */
   async run<T>(what: string, signal: AbortSignal, attempt: () => Promise<T>): Promise<T> {
     const { retryForMs, idleMs, sleep = (ms: number) => setTimeout(ms, undefined, { signal }) } = this.options
-    let [spent, limited] = [0, 0]
+    let spent = 0
+    let limitedAttempts = 0
+
     for (let attempts = 1; ; attempts++) {
       const { failure, value, took } = await this.once(signal, attempt)
       if (!failure) return value as T
+
       const { throttled, retryAfterMs = 0, mostAttempts } = failure.hints
       if (throttled) this.allowed = Math.max(1, this.allowed / 2)
       spent += Math.min(took, idleMs)
+      if (mostAttempts !== undefined) limitedAttempts++
+
       const isOutage = spent + retryAfterMs >= retryForMs || performance.now() - this.gaveUpAt < GIVEN_UP_MS
       if (isOutage) this.gaveUpAt = performance.now()
-      if (isOutage || (mostAttempts !== undefined && ++limited >= mostAttempts)) {
+      if (isOutage || (mostAttempts !== undefined && limitedAttempts >= mostAttempts)) {
         const tries = attempts > 1 ? ` after ${attempts} attempts` : ''
         throw new LarderError(
           this.options.failsAs ?? 'STORE_FAILED',
@@ -53,6 +58,7 @@ export class Retrier {
           { cause: failure },
         )
       }
+
       const kind = throttled ? 'throttled' : 'plain'
       const ceiling = Math.min(LONGEST_WAIT_MS[kind], FIRST_WAIT_MS[kind] * 2 ** (attempts - 1))
       const wait = Math.min(retryForMs - spent, Math.max(retryAfterMs, (ceiling * (1 + Math.random())) / 2))
@@ -89,7 +95,12 @@ export class Retrier {
   /** Parallel calls fail together, and one line says it for all of them. */
   private report(message: string): void {
     const isQuiet = performance.now() - this.warnedAt < QUIET_MS
-    if (!isQuiet) this.warnedAt = performance.now()
-    this.options.log[isQuiet ? 'debug' : 'warn'](message)
+    if (isQuiet) {
+      this.options.log.debug(message)
+      return
+    }
+
+    this.warnedAt = performance.now()
+    this.options.log.warn(message)
   }
 }

@@ -69,7 +69,9 @@ function readSized(
 /** Sorted by name. On Linux, ACLs and capabilities are among them. `fd` spares most files a lookup of their path. */
 export function readXattrs(path: string, fd?: number): Xattr[] {
   if (fd !== undefined && listOpenXattr()?.(fd, null, 0) === 0) return []
-  const [list, get, at] = [listXattr(), getXattr(), cPath(path)]
+  const list = listXattr()
+  const get = getXattr()
+  const at = cPath(path)
   if (!list || !get) return []
   const xattrs: Xattr[] = []
   let names: Uint8Array | undefined
@@ -143,7 +145,8 @@ export function makeSpecial(
     check((mkfifo() ?? unsupported('make FIFOs'))(cPath(path), 0o600), 'mkfifo')
     return
   }
-  const [major, minor] = [BigInt(device[0]), BigInt(device[1])]
+  const major = BigInt(device[0])
+  const minor = BigInt(device[1])
   const number =
     ((major & 0xfffn) << 8n) | ((major & 0xfffff000n) << 32n) | (minor & 0xffn) | ((minor & 0xffffff00n) << 12n)
   const make = mknod() ?? unsupported('make device nodes')

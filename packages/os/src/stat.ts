@@ -25,7 +25,10 @@ const AT = {
 }
 /** The 32-bit words of the inode, size, ctime and mtime. */
 const STAMP = [32, 36, 40, 44, 96, 100, 104, 112, 116, 120]
-const [AT_FDCWD, NO_FOLLOW_OR_MOUNT, AT_EMPTY_PATH, BASIC_STATS] = [-100, 0x900, 0x1000, 0x7ff]
+const AT_FDCWD = -100
+const NO_FOLLOW_OR_MOUNT = 0x900
+const AT_EMPTY_PATH = 0x1000
+const BASIC_STATS = 0x7ff
 
 const statx = bind({ linux: 'int statx(int, const char *, int, uint32_t, void *)' })
 const scratch = new Uint8Array(256)

@@ -26,7 +26,10 @@ export async function writeDurably(
   try {
     await prepare(file)
     let at = bytes.length >= SHORTEST_DIRECT ? await writeDirectly(path, bytes) : 0
-    while (at < bytes.length) at += (await file.write(bytes, at, bytes.length - at, at)).bytesWritten
+    while (at < bytes.length) {
+      const { bytesWritten } = await file.write(bytes, at, bytes.length - at, at)
+      at += bytesWritten
+    }
     await file.sync()
   } finally {
     await file.close()

@@ -41,10 +41,15 @@ export function descend(glob: string, folder: string): Descent {
     const next = new Set<number>()
     for (let at of positions) {
       // `**` may take this name and wait for more, or take nothing and leave the name to what follows.
-      for (; parts[at] === '**'; at++) next.add(at)
+      while (parts[at] === '**') {
+        next.add(at)
+        at++
+      }
       if (at < parts.length && fits(parts[at]!, name)) next.add(at + 1)
     }
-    if (next.delete(parts.length)) coversFolder = true
+
+    if (next.has(parts.length)) coversFolder = true
+    next.delete(parts.length)
     positions = next
   }
 

@@ -18,8 +18,10 @@ const SIGNATURES = {
 }
 type Calls = Record<keyof typeof SIGNATURES, (...args: unknown[]) => unknown>
 
-const [DECRYPT, ENCRYPT] = [0, 1]
-const [GET_TAG, SET_TAG] = [0x10, 0x11]
+const DECRYPT = 0
+const ENCRYPT = 1
+const GET_TAG = 0x10
+const SET_TAG = 0x11
 const KEY_LENGTH = 32
 
 /** `undefined` without `koffi`, where Node exports no such calls, and unless they agree with `node:crypto`. */
@@ -97,7 +99,8 @@ function must(succeeded: unknown): void {
 
 function agreesWithNode(cipher: Cipher): boolean {
   const plain = Uint8Array.from({ length: 1000 }, (_, i) => i)
-  const [key, label] = [plain.subarray(1, 1 + KEY_LENGTH), utf8('trial')]
+  const key = plain.subarray(1, 1 + KEY_LENGTH)
+  const label = utf8('trial')
   const [ours, theirs] = [cipher, nodeCipher].map(({ encrypt }) => {
     const sealed = new Uint8Array(plain.length + TAG_LENGTH)
     encrypt(key, label, [plain.subarray(0, 1), plain.subarray(1)], sealed)

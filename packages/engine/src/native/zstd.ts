@@ -28,7 +28,8 @@ export function loadZstd(): Zstd {
 }
 
 function fromAddon(addon: Addon): Zstd {
-  const [compressor, decompressor] = [new addon.CCtx(), new addon.DCtx()]
+  const compressor = new addon.CCtx()
+  const decompressor = new addon.DCtx()
   let out = new Uint8Array(0)
   return {
     compress(data, level) {

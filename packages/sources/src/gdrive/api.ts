@@ -127,12 +127,16 @@ export class Api {
 
   private async pages(path: string, query: Query, about: Call['about'], take: (page: Page) => void): Promise<number> {
     let pageToken: string | undefined
-    for (let [count, restarts] = [1, 0]; ; count++) {
+    let restarts = 0
+
+    for (let count = 1; ; count++) {
       const url = this.client.url(path, { ...query, pageToken })
       const page = await this.client.json<Page>({ what: `list ${path} in Google Drive`, url, about }).catch((error) => {
         // Page tokens expire.
-        if (!pageToken || !isRefusal(error, 400, 410) || restarts++ === MOST_RESTARTS) throw error
+        if (!pageToken || !isRefusal(error, 400, 410) || restarts === MOST_RESTARTS) throw error
+        restarts++
       })
+
       if (page) take(page)
       if (page && !page.nextPageToken) return count
       if (page && page.nextPageToken === pageToken) throw malformed('does not say where to go on')

@@ -95,7 +95,8 @@ function parse(text: string, what: string, wanted: Kind): Fields {
 
 function kindOf({ type, installed, web }: Fields): Kind | undefined {
   if (installed || web) return 'client'
-  return type === 'authorized_user' ? 'user' : type === 'service_account' ? 'key' : undefined
+  if (type === 'authorized_user') return 'user'
+  return type === 'service_account' ? 'key' : undefined
 }
 
 export function isFields(value: unknown): value is Fields {

@@ -57,7 +57,9 @@ function renewing(request: () => Promise<Credentials>): GdriveAuth {
     if (!pending && current && current.token !== refused && Date.now() < current.renewAt) {
       return Promise.resolve(current.token)
     }
-    pending ??= renew().finally(() => (pending = undefined))
+    pending ??= renew().finally(() => {
+      pending = undefined
+    })
     return pending
   }
   return { accessToken: () => get(), refresh: get }

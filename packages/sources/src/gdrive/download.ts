@@ -39,7 +39,10 @@ export class Downloader {
       const url = this.client.url(filePath(item.id), { alt: 'media', supportsAllDrives: true, acknowledgeAbuse })
       return this.open({ ...callFor(item, path, url), headers: offset > 0 ? { range: `bytes=${offset}-` } : {} })
     }
-    for (let [offset, stalls] = [0, 0]; ; ) {
+
+    let offset = 0
+    let stalls = 0
+    for (;;) {
       const reply = await open(offset).catch((error) => {
         if (!isRefusal(error, 'cannotDownloadAbusiveFile')) throw error
         if (!this.acknowledgeAbuse) throw new Error('Google has flagged it as malware or spam')
@@ -51,6 +54,7 @@ export class Downloader {
         reply.close()
         throw new TransientError('the download broke off, and Google Drive did not resume it at that point')
       }
+
       try {
         for await (const piece of reply.body) {
           offset += piece.length
@@ -59,7 +63,8 @@ export class Downloader {
         }
         return
       } catch (error) {
-        if (!(error instanceof TransientError) || ++stalls === MOST_ATTEMPTS) throw error
+        stalls++
+        if (!(error instanceof TransientError) || stalls === MOST_ATTEMPTS) throw error
         if (offset > 0 && offset === item.size) return
         await this.client.pause(100 * 2 ** stalls)
       }
@@ -81,7 +86,10 @@ export class Downloader {
         })
       })
     }
-    yield* (await (item.mimeType === `${NATIVE}vid` ? byOperation() : direct().catch(large))).body
+
+    const isVideo = item.mimeType === `${NATIVE}vid`
+    const reply = isVideo ? await byOperation() : await direct().catch(large)
+    yield* reply.body
   }
 
   private async byLink(item: Item, path: string, mimeType: string): Promise<HttpStream> {
@@ -120,10 +128,16 @@ export class Downloader {
       this.failing = 0
       return reply
     } catch (error) {
-      if (isRefusal(error, 500) && ++this.failing >= MOST_FAILING)
-        throw new LarderError('SOURCE_FAILED', `Every download fails: ${error.message}. Run it again later.`)
-      const isQuota = isRefusal(error, 'downloadQuotaExceeded', 'quotaExceeded')
-      if (!isQuota || this.delivered || ++this.overQuota < MOST_OVER_QUOTA) throw error
+      if (isRefusal(error, 500)) {
+        this.failing++
+        if (this.failing >= MOST_FAILING) {
+          throw new LarderError('SOURCE_FAILED', `Every download fails: ${error.message}. Run it again later.`)
+        }
+      }
+
+      if (!isRefusal(error, 'downloadQuotaExceeded', 'quotaExceeded') || this.delivered) throw error
+      this.overQuota++
+      if (this.overQuota < MOST_OVER_QUOTA) throw error
       throw new LarderError(
         'SOURCE_FAILED',
         `Every download is over quota: ${error.message}. That clears in about a day; run it again then.`,

@@ -11,7 +11,9 @@ export type Formats = ReadonlyMap<string, Format>
 
 const OFFICE = 'application/vnd.openxmlformats-officedocument.'
 const OPEN = 'application/vnd.oasis.opendocument.'
-const [pdf, txt, zip] = ['application/pdf', 'text/plain', 'application/zip']
+const pdf = 'application/pdf'
+const txt = 'text/plain'
+const zip = 'application/zip'
 
 /** The first of each is the default. */
 const CHOICES: Record<string, Record<string, string>> = {

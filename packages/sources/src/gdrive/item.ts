@@ -93,11 +93,16 @@ export function itemFromFile(file: DriveFile, texts: Texts): Item {
     driveId: texts.one(file.driveId),
     resourceKey: file.resourceKey,
     target: targetId === undefined ? undefined : { id: targetId, resourceKey: targetResourceKey },
-    trashed: !file.trashed ? undefined : file.explicitlyTrashed === false ? 'above' : 'itself',
+    trashed: howTrashed(file),
     mine: file.ownedByMe,
     shared: file.shared,
     locked: (isFolder ? file.capabilities?.canListChildren : file.capabilities?.canDownload) === false,
   }
+}
+
+function howTrashed({ trashed, explicitlyTrashed }: DriveFile): Item['trashed'] {
+  if (!trashed) return undefined
+  return explicitlyTrashed === false ? 'above' : 'itself'
 }
 
 function revisionOf(file: DriveFile): string | undefined {

@@ -100,7 +100,8 @@ export class Listings {
 
   private async listFolder(folder: Item): Promise<void> {
     const { root, driveId } = this.context.scope
-    if (++this.foldersListed > FOLDERS_BEFORE_ALL && (driveId || isPrivate(root))) await this.listWholeDrive()
+    this.foldersListed++
+    if (this.foldersListed > FOLDERS_BEFORE_ALL && (driveId || isPrivate(root))) await this.listWholeDrive()
     await this.wholeDrive
     if (this.covered.has(folder.id)) return
     const { catalog } = this.context

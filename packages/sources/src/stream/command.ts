@@ -53,9 +53,11 @@ export function commandSource(name: string, command: readonly string[], options:
 function faultOf(child: ChildProcess): Promise<string | undefined> {
   return new Promise((resolve) => {
     child.on('error', (error) => resolve(whyNotStarted(error)))
-    child.on('exit', (status, signal) =>
-      resolve(signal ? `was ended by ${signal}` : status === 0 ? undefined : `failed with status ${status}`),
-    )
+    child.on('exit', (status, signal) => {
+      if (signal) resolve(`was ended by ${signal}`)
+      else if (status !== 0) resolve(`failed with status ${status}`)
+      else resolve(undefined)
+    })
   })
 }
 

@@ -36,7 +36,8 @@ export class Account {
 
   constructor(private readonly context: AdapterContext) {
     const { env } = context
-    const [id, key] = [env.B2_APPLICATION_KEY_ID?.trim(), env.B2_APPLICATION_KEY?.trim()]
+    const id = env.B2_APPLICATION_KEY_ID?.trim()
+    const key = env.B2_APPLICATION_KEY?.trim()
     if (!id || !key) {
       throw new LarderError(
         'USAGE',

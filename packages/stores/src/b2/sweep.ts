@@ -8,7 +8,7 @@ import { erasingNote, expiringNote } from './notes.ts'
 import { noticeKey, planSweep, type SweepPlan } from './sweep-plan.ts'
 import type { Transfers } from './transfer.ts'
 
-interface Job extends SweepPlan {
+interface Progress extends SweepPlan {
   policy: HiddenPolicy
   /** How many names of `waste` have been dealt with. */
   done: number
@@ -20,7 +20,7 @@ interface Job extends SweepPlan {
  * goes on from where this one stopped.
  */
 export class Sweeper {
-  private unfinished: Job | undefined
+  private unfinished: Progress | undefined
 
   constructor(
     private readonly context: AdapterContext,
@@ -32,27 +32,27 @@ export class Sweeper {
   async sweep(policy: HiddenPolicy, signal: AbortSignal): Promise<number> {
     const resumed = this.unfinished?.policy === policy ? this.unfinished : undefined
     this.unfinished = undefined
-    const job = resumed ?? { ...(await this.plan(policy, signal)), policy, done: 0, freed: 0 }
+    const progress = resumed ?? { ...(await this.plan(policy, signal)), policy, done: 0, freed: 0 }
 
     try {
-      while (job.done < job.waste.length) await this.eraseNext(job, signal)
-      if (job.noticeUpTo !== undefined) await this.leaveNotice(job.noticeUpTo, signal)
-      return job.freed
+      while (progress.done < progress.waste.length) await this.eraseNext(progress, signal)
+      if (progress.noticeUpTo !== undefined) await this.leaveNotice(progress.noticeUpTo, signal)
+      return progress.freed
     } catch (error) {
-      if (error instanceof TransientError) this.unfinished = job
+      if (error instanceof TransientError) this.unfinished = progress
       throw error
     }
   }
 
-  private async eraseNext(job: Job, signal: AbortSignal): Promise<void> {
-    const versions = job.waste[job.done]!
+  private async eraseNext(progress: Progress, signal: AbortSignal): Promise<void> {
+    const versions = progress.waste[progress.done]!
     const version = versions[0]!
     const refusal = await this.files.erase(version, signal)
     if (refusal) this.context.log.debug(`An old version of ${version.fileName} stays: ${refusal}`)
-    else job.freed += version.contentLength
+    else progress.freed += version.contentLength
 
     versions.shift()
-    if (refusal || versions.length === 0) job.done++
+    if (refusal || versions.length === 0) progress.done++
   }
 
   /** Without it the way back only lasts longer, which must not stop a prune that could make room. */

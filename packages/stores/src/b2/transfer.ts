@@ -73,9 +73,12 @@ export class Transfers {
         this.idle.length = 0
         continue
       }
-      if (fault.status === 400 && /sha-?1|checksum/i.test(fault.text) && !this.mismatched.delete(key)) {
-        this.mismatched.add(key)
-        throw new TransientError(fault.text)
+      if (fault.status === 400 && /sha-?1|checksum/i.test(fault.text)) {
+        if (!this.mismatched.has(key)) {
+          this.mismatched.add(key)
+          throw new TransientError(fault.text)
+        }
+        this.mismatched.delete(key)
       }
       throw errorOf(fault, purpose)
     }

@@ -42,7 +42,9 @@ export class Bucket {
     throwIfAborted(signal)
     let stop = (): void => {}
     try {
-      const aborted = new Promise<never>((_, reject) => (stop = reject))
+      const aborted = new Promise<never>((_, reject) => {
+        stop = reject
+      })
       signal.addEventListener('abort', stop)
       const { secretAccessKey, sessionToken } = await Promise.race([this.client.config.credentials(), aborted])
       for (const secret of [secretAccessKey, sessionToken])

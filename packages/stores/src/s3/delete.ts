@@ -62,12 +62,17 @@ export async function deleteSingly(
     } catch (error) {
       const rejection = error instanceof Rejection ? error : undefined
       if (rejection?.code === 'NoSuchKey') continue
-      const mayPass = error instanceof TransientError || (rejection !== undefined && isPassing(rejection))
-      if (rejection && (rejection.isForbidden || isLocked(rejection)))
+      if (rejection && (rejection.isForbidden || isLocked(rejection))) {
         result.refused.push({ key, reason: rejection.message })
-      else if (keys.length === 1 || !mayPass) throw error
-      else if (++failures < OUTAGE) result.again.push(key)
-      else return { ...result, again: [...result.again, ...keys.slice(index)] }
+        continue
+      }
+
+      const mayPass = error instanceof TransientError || (rejection !== undefined && isPassing(rejection))
+      if (keys.length === 1 || !mayPass) throw error
+
+      failures++
+      if (failures >= OUTAGE) return { ...result, again: [...result.again, ...keys.slice(index)] }
+      result.again.push(key)
     }
   }
   return result

@@ -48,7 +48,8 @@ async function readSections(path: string): Promise<Map<string, Section>> {
       sections.set(title, section)
       parent = ''
     } else if (equals > 0) {
-      const [name, value] = [line.slice(0, equals).trim().toLowerCase(), line.slice(equals + 1).trim()]
+      const name = line.slice(0, equals).trim().toLowerCase()
+      const value = line.slice(equals + 1).trim()
       if (!/^\s/.test(whole)) parent = value === '' ? `${name}.` : ''
       if (value !== '') section.set(parent + name, value)
     }

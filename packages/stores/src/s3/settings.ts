@@ -60,11 +60,10 @@ function checkEndpoint(endpoint: string): void {
 }
 
 function credentialsFrom(read: (name: string) => string | undefined): Credentials | undefined {
-  const [accessKeyId, secretAccessKey, sessionToken] = [
-    'AWS_ACCESS_KEY_ID',
-    'AWS_SECRET_ACCESS_KEY',
-    'AWS_SESSION_TOKEN',
-  ].map(read)
+  const accessKeyId = read('AWS_ACCESS_KEY_ID')
+  const secretAccessKey = read('AWS_SECRET_ACCESS_KEY')
+  const sessionToken = read('AWS_SESSION_TOKEN')
+
   if (!accessKeyId && !secretAccessKey) return undefined
   if (!accessKeyId || !secretAccessKey) {
     throw new LarderError('USAGE', 'Only one of AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY is set. Set both.')

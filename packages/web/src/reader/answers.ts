@@ -1,5 +1,14 @@
 /** The answer to each call of the interface. Inputs come from URLs, so any of them may be missing. */
-import { diffTrees, type Filemeta, joinPath, LarderError, sourceKey, throwIfAborted, versionsOf } from '@larder/core'
+import {
+  diffTrees,
+  type Filemeta,
+  joinPath,
+  LarderError,
+  sourceKey,
+  type TreeChange,
+  throwIfAborted,
+  versionsOf,
+} from '@larder/core'
 import { type Calls, type ChangeRow, type Changes, PAGE_ROWS } from '../api.ts'
 import { parentOf, type Query } from '../urls.ts'
 import { preview } from './preview.ts'
@@ -60,15 +69,15 @@ const answers: Answers = {
   search: (reader, { query = '', source }, signal) => search(reader, query, source, signal),
 
   async changes(reader, { from = '', to = '' }, signal) {
-    const [older, newer] = [await reader.snapshot(from), await reader.snapshot(to)]
+    const older = await reader.snapshot(from)
+    const newer = await reader.snapshot(to)
     const damage = new Damage()
     const result: Changes = { rows: [], counts: { added: 0, deleted: 0, modified: 0, metadata: 0 } }
     let whole: string | undefined
     for await (const found of diffTrees(reader.tree, older.root, newer.root, damage.note)) {
       throwIfAborted(signal)
       const { path, before, after } = found
-      const kept: ChangeRow['change'] = found.metadataOnly ? 'metadata' : 'modified'
-      const change = !before ? 'added' : !after ? 'deleted' : kept
+      const change = kindOfChange(found)
       result.counts[change]++
       // A folder that came or went is one row, whatever it holds.
       if (whole !== undefined && `${parentOf(path)}/`.startsWith(`${whole}/`)) continue
@@ -83,4 +92,10 @@ const answers: Answers = {
 export function answer(reader: Reader, name: string, input: Query, signal?: AbortSignal): Promise<unknown> {
   if (!Object.hasOwn(answers, name)) throw new LarderError('NOT_FOUND', 'There is no such call.')
   return answers[name as keyof Calls](reader, input, signal)
+}
+
+function kindOfChange({ before, after, metadataOnly }: TreeChange): ChangeRow['change'] {
+  if (!before) return 'added'
+  if (!after) return 'deleted'
+  return metadataOnly ? 'metadata' : 'modified'
 }

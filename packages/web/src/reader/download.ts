@@ -28,7 +28,8 @@ export async function* fileBytes(
   if (end - start > MiB) return yield* readFile(repo, tree, file, start, end)
   // A mounted drive reads neighbours one by one, and they share a frame, which `chunks` keeps.
   for await (const { link, offset, length } of tree.parts(file.content, start, end)) {
-    const [from, to] = [Math.max(0, start - offset), Math.min(length, end - offset)]
+    const from = Math.max(0, start - offset)
+    const to = Math.min(length, end - offset)
     const chunk = link && (await chunks.read(link, 'chunk'))
     if (chunk && chunk.length !== length) throw damaged('a file', 'a part has the wrong length')
     yield* chunk ? [chunk.subarray(from, to)] : zeros(to - from)
@@ -47,7 +48,8 @@ export async function* folderZip(
   let count = 0
   const note = (path: string, problem: string): void => {
     const line = printable(`${path || '.'}: ${problem}`)
-    if (count++ < MOST_NOTED) lines.push(line)
+    if (count < MOST_NOTED) lines.push(line)
+    count++
     onProblem?.(line)
   }
   const onFault = (path: string, error: unknown): void => note(path, asFault(error).message)

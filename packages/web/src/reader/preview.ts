@@ -36,9 +36,14 @@ function base64(bytes: Uint8Array): string {
   return text
 }
 
+const ENCODINGS_BY_MARK = new Map([
+  [0xfffe, 'utf-16le'],
+  [0xfeff, 'utf-16be'],
+])
+
 function asText(bytes: Uint8Array, isCut: boolean): string | undefined {
   const mark = (bytes[0]! << 8) | bytes[1]!
-  const encoding = mark === 0xfffe ? 'utf-16le' : mark === 0xfeff ? 'utf-16be' : 'utf-8'
+  const encoding = ENCODINGS_BY_MARK.get(mark) ?? 'utf-8'
   const text = new TextDecoder(encoding).decode(bytes, { stream: isCut })
   // Text in an old code page has a few bytes that are not UTF-8, and binary data has many.
   const strange = text.split('\ufffd').length - 1

@@ -19,16 +19,17 @@ export function connect(): Connection {
     const message = 'The browser stopped the work, perhaps for lack of memory. Reload the page, or try a newer browser.'
     for (const [id, settle] of waiting) settle({ id, failure: { code: 'LIMIT', message } })
   }
-  const call: Call = (job, input, signal) =>
+  const call: Call = (task, input, signal) =>
     new Promise((resolve, reject) => {
-      const id = ++lastId
+      lastId++
+      const id = lastId
       waiting.set(id, ({ output, failure }) => {
         waiting.delete(id)
         if (failure) reject(new LarderError(failure.code, failure.message))
         else resolve(output as never)
       })
       signal?.addEventListener('abort', () => send({ cancel: id }))
-      send({ id, job, input })
+      send({ id, task, input })
     })
   return { call, close: () => worker.terminate() }
 }

@@ -17,7 +17,7 @@ export interface Opening {
   secret: { type: 'password' | 'recovery'; text: string }
 }
 
-export interface Jobs {
+export interface Tasks {
   open: [Opening, unknown]
   ask: [{ name: string; input: Query }, unknown]
   /** Each `next` with the same number then gives a piece, or at the end how many entries are not whole. */
@@ -26,9 +26,9 @@ export interface Jobs {
   endDownload: [{ download: number }, unknown]
 }
 
-export type Call = <N extends keyof Jobs>(job: N, input: Jobs[N][0], signal?: AbortSignal) => Promise<Jobs[N][1]>
+export type Call = <N extends keyof Tasks>(task: N, input: Tasks[N][0], signal?: AbortSignal) => Promise<Tasks[N][1]>
 
-export type Request = { id: number; job: keyof Jobs; input: unknown } | { cancel: number }
+export type Request = { id: number; task: keyof Tasks; input: unknown } | { cancel: number }
 export type Reply = { id: number; output?: unknown; failure?: Failure }
 
 /** How the message starts when no request has had an answer. */

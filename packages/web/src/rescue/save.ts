@@ -76,8 +76,12 @@ async function openSink(name: string, length: number): Promise<Sink> {
   }
   const parts: Blob[] = []
   return {
-    write: async (bytes) => void parts.push(new Blob([bytes])),
-    abort: async () => void parts.splice(0),
+    async write(bytes) {
+      parts.push(new Blob([bytes]))
+    },
+    async abort() {
+      parts.length = 0
+    },
     async close() {
       const href = URL.createObjectURL(new Blob(parts, { type: 'application/octet-stream' }))
       h('a', { href, download: name }).click()

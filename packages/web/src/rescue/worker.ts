@@ -8,9 +8,9 @@ import { fileBytes, folderZip } from '../reader/download.ts'
 import { keepReader, type WithReader } from '../reader/reader.ts'
 import { bucketStore } from './bucket-store.ts'
 import { folderStore } from './folder-store.ts'
-import type { Jobs, Opening, Reply, Request } from './messages.ts'
+import type { Opening, Reply, Request, Tasks } from './messages.ts'
 
-type Handlers = { [N in keyof Jobs]: (input: Jobs[N][0], signal: AbortSignal) => Promise<Jobs[N][1]> }
+type Handlers = { [N in keyof Tasks]: (input: Tasks[N][0], signal: AbortSignal) => Promise<Tasks[N][1]> }
 
 let withReader: WithReader
 const running = new Map<number, AbortController>()
@@ -29,7 +29,9 @@ const handlers: Handlers = {
   startDownload: ({ download, ...place }) =>
     withReader(async (reader) => {
       const { meta } = await reader.entry(place)
-      const onProblem = (): void => void state.problems++
+      const onProblem = (): void => {
+        state.problems++
+      }
       // Stored, not deflated: the archive goes straight to the same machine's disk.
       const pieces = meta.tree ? folderZip(reader, place.snapshot, meta, { onProblem }) : fileBytes(reader, meta)
       const state = { pieces, problems: 0 }
@@ -61,10 +63,10 @@ function credentialOf({ type, text }: Opening['secret']): Credential | undefined
 
 addEventListener('message', async ({ data }: MessageEvent<Request>) => {
   if ('cancel' in data) return running.get(data.cancel)?.abort()
-  const { id, job, input } = data
+  const { id, task, input } = data
   const controller = new AbortController()
   running.set(id, controller)
-  const reply: Reply = await handlers[job](input as never, controller.signal).then(
+  const reply: Reply = await handlers[task](input as never, controller.signal).then(
     (output) => ({ id, output }),
     (error) => ({ id, failure: failureOf(error) }),
   )

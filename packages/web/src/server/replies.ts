@@ -31,12 +31,18 @@ export async function sendFile(exchange: Exchange, reader: Reader, file: Filemet
   const tag = entityTag(reader.repo.keys, file)
   const headers = {
     ...attachment(portableName(file.name), 'application/octet-stream'),
-    ...{ 'Accept-Ranges': 'bytes', ETag: tag, 'Last-Modified': httpDate(file.mtime) },
+    'Accept-Ranges': 'bytes',
+    ETag: tag,
+    'Last-Modified': httpDate(file.mtime),
   }
   // A date proves nothing here: "latest" can move to another file of the same time.
   const range = (request.headers['if-range'] ?? tag) === tag ? parseRange(request.headers.range, file.size) : undefined
   const [start, end] = range ?? [0, file.size]
-  if (range && start >= end) return void response.writeHead(416, { 'Content-Range': `bytes */${file.size}` }).end()
+  if (range && start >= end) {
+    response.writeHead(416, { 'Content-Range': `bytes */${file.size}` }).end()
+    return
+  }
+
   const extent = {
     'Content-Length': end - start,
     ...(range && { 'Content-Range': `bytes ${start}-${end - 1}/${file.size}` }),
@@ -83,7 +89,11 @@ async function sendBytes(
   headers: OutgoingHttpHeaders,
   pieces: AsyncGenerator<Uint8Array>,
 ): Promise<void> {
-  if (request.method === 'HEAD') return void response.writeHead(status, headers).end()
+  if (request.method === 'HEAD') {
+    response.writeHead(status, headers).end()
+    return
+  }
+
   const first = await pieces.next()
   response.writeHead(status, headers)
   if (!first.done) response.write(first.value)

@@ -57,7 +57,11 @@ export async function serve(context: Context, { port, codec }: ServeOptions): Pr
     const allowed = route === 'dav' ? METHODS : METHODS.slice(0, -1)
     response.setHeader('Allow', allowed.join(', '))
     if (!allowed.includes(request.method!)) return refuse(response, 405, 'A backup is read-only.')
-    if (request.method === 'OPTIONS') return void response.writeHead(200, { DAV: '1', 'Content-Length': 0 }).end()
+    if (request.method === 'OPTIONS') {
+      response.writeHead(200, { DAV: '1', 'Content-Length': 0 }).end()
+      return
+    }
+
     const asset = rest.length === 0 && ASSETS.get(route)
     if (asset) return sendText(response.setHeader('Content-Security-Policy', PAGE_POLICY), 200, ...asset)
     const names = rest.filter((name) => name !== '').map(decodeName)

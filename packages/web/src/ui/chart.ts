@@ -25,7 +25,8 @@ export function chart(
           svg('polyline', { class: 'line', points: points.join(' ') }),
         ]
       : heights.map((exact, x) => {
-          const [height, bar] = [Math.max(exact, LEAST_BAR), Math.min(0.7, width / 16)]
+          const height = Math.max(exact, LEAST_BAR)
+          const bar = Math.min(0.7, width / 16)
           return svg('rect', { class: 'bar', x: x + (1 - bar) / 2, y: -height, width: bar, height })
         })
   const targets = snapshots.map(({ id, time }, x) =>

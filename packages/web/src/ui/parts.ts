@@ -103,7 +103,8 @@ export function pageOf<Row>(rows: readonly Row[], page: string | undefined): Row
 }
 
 export function pager(total: number, page: string | undefined, linkTo: (page: string) => string): Child {
-  const [current, last] = [pageNumber(page), Math.max(1, Math.ceil(total / PAGE_ROWS))]
+  const current = pageNumber(page)
+  const last = Math.max(1, Math.ceil(total / PAGE_ROWS))
   if (last === 1 && current === 1) return undefined
   const step = (text: string, to: number): HTMLElement =>
     h('a', { class: 'button', href: to !== current && to >= 1 && to <= last && linkTo(String(to)) }, text)

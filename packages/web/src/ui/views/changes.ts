@@ -23,8 +23,10 @@ const WORDS = { added: 'added', deleted: 'deleted', modified: 'modified', metada
 
 export async function changes(scene: Scene): Promise<Rendered> {
   const { overview, query } = scene
-  const [from, to] = [findSnapshot(overview, query.from), findSnapshot(overview, query.to)]
-  const [older, newer] = [from.snapshot.id, to.snapshot.id]
+  const from = findSnapshot(overview, query.from)
+  const to = findSnapshot(overview, query.to)
+  const older = from.snapshot.id
+  const newer = to.snapshot.id
   const { rows, counts, isCut, damage } = await scene.ask('changes', { from: older, to: newer })
   const holder = (row: ChangeRow): string => (row.change === 'deleted' ? older : newer)
   const columns: Column<ChangeRow>[] = [

@@ -57,7 +57,10 @@ export function folderBody(scene: Scene, snapshot: string, first: Listing): Chil
 
   let typing: ReturnType<typeof setTimeout> | undefined
   const box = h('input', {
-    ...{ type: 'search', value: view.filter, placeholder: 'Filter this folder', 'aria-label': 'Filter this folder' },
+    type: 'search',
+    value: view.filter,
+    placeholder: 'Filter this folder',
+    'aria-label': 'Filter this folder',
     input() {
       clearTimeout(typing)
       typing = setTimeout(applyFilter, TYPING_MS)
