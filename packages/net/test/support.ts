@@ -1,12 +1,12 @@
 /** Loopback servers and proxies, which close when `closeAll` is called. */
 import { spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { createServer, request as forward } from 'node:http'
 import { connect } from 'node:net'
-import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { SILENT } from '@larder/core'
+import { tempDir } from '../../../test/support/temp-dir.ts'
 import { Http } from '../src/http.ts'
 
 const closers = []
@@ -71,9 +71,7 @@ export const hasOpenssl = spawnSync('openssl', ['version']).status === 0
 
 /** A self-signed certificate for one address, and the file that holds it. */
 export function certificateFor(address) {
-  const folder = mkdtempSync(join(tmpdir(), 'larder-tls-'))
-  closers.push(() => rmSync(folder, { recursive: true }))
-
+  const folder = tempDir()
   const keyFile = join(folder, 'key.pem')
   const file = join(folder, 'cert.pem')
   const kind = ['-x509', '-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:prime256v1', '-nodes']

@@ -1,18 +1,14 @@
 import fs from 'node:fs'
 import { syncBuiltinESMExports } from 'node:module'
-import { tmpdir } from 'node:os'
 import { join, relative } from 'node:path'
 import { collect, KiB, MiB } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { tempDir } from '../../../test/support/temp-dir.ts'
 import { noise, rejects } from '../../core/test/support.ts'
 import { LocalStore } from '../src/index.ts'
 import { storeConformance } from './conformance.ts'
 
-const scratch = fs.mkdtempSync(join(tmpdir(), 'larder-store-'))
-process.on('exit', () => fs.rmSync(scratch, { recursive: true, force: true }))
-
-const newFolder = () => fs.mkdtempSync(join(scratch, 'store-'))
 const keysOf = async (store) => (await collect(store.list(''))).map(({ key }) => key).sort()
 const bytes = Uint8Array.of(1, 2, 3)
 const errno = (code) => Object.assign(new Error(`${code}: made to fail`), { code })
@@ -44,17 +40,17 @@ async function observed(before, action) {
 
 const failing = (call, code) => (name) => name === call && Promise.reject(errno(code))
 
-storeConformance('local', async () => new LocalStore(join(newFolder(), 'not/yet/there')), {
+storeConformance('local', async () => new LocalStore(join(tempDir(), 'not/yet/there')), {
   async openFailing() {
     // A link to itself fails for every user, which a mode of 000 does not.
-    const loop = join(newFolder(), 'loop')
+    const loop = join(tempDir(), 'loop')
     fs.symlinkSync(loop, loop)
     return new LocalStore(loop)
   },
 })
 
 test('folders, bytes and the name are each synced, in that order, and so is a delete', async () => {
-  const root = newFolder()
+  const root = tempDir()
   const store = new LocalStore(join(root, 'repo'))
   const calls = []
   const note = (name, path) => calls.push(`${name} /${relative(root, path).replace(/\.larder-.*/, 'temporary')}`)
@@ -75,7 +71,7 @@ test('folders, bytes and the name are each synced, in that order, and so is a de
 })
 
 test("a dead run's temporary files are not listed, and sweep removes them and nothing else", async () => {
-  const store = new LocalStore(newFolder())
+  const store = new LocalStore(tempDir())
   await store.put('pack/a', bytes)
   fs.writeFileSync(join(store.location, 'pack', `.larder-${'0'.repeat(24)}.tmp`), 'half of it')
   fs.writeFileSync(join(store.location, 'notes.tmp'), 'mine')
@@ -85,7 +81,7 @@ test("a dead run's temporary files are not listed, and sweep removes them and no
 })
 
 test('a write whose temporary file is swept starts again', async () => {
-  const store = new LocalStore(newFolder())
+  const store = new LocalStore(tempDir())
   let freed = 0
   const sweepOnce = async (name) => {
     if (name === 'rename' && freed === 0) freed = await store.sweep()
@@ -96,7 +92,7 @@ test('a write whose temporary file is swept starts again', async () => {
 })
 
 test('a failed write says why, and leaves nothing behind', async () => {
-  const store = new LocalStore(newFolder())
+  const store = new LocalStore(tempDir())
   const cases = [
     ['write', 'ENOSPC', 'STORE_FULL'],
     ['rename', 'EROFS', 'DENIED'],
@@ -109,7 +105,7 @@ test('a failed write says why, and leaves nothing behind', async () => {
 })
 
 const isDirect = (flags) => (flags & fs.constants.O_DIRECT) !== 0
-const onExt4 = process.platform === 'linux' && fs.statfsSync(scratch).type === 0xef53 ? test : test.skip
+const onExt4 = process.platform === 'linux' && fs.statfsSync(tempDir()).type === 0xef53 ? test : test.skip
 
 /** WebAssembly's memory starts at a page's edge. */
 function large(length, offset = 0) {
@@ -119,7 +115,7 @@ function large(length, offset = 0) {
 }
 
 test('a large object is stored whole, wherever its bytes start and end', async () => {
-  const store = new LocalStore(newFolder())
+  const store = new LocalStore(tempDir())
   for (const [length, offset] of [
     [4 * MiB, 0],
     [4 * MiB + 1, 0],
@@ -132,7 +128,7 @@ test('a large object is stored whole, wherever its bytes start and end', async (
 })
 
 onExt4('a direct write is synced with its tail before it has a name', async () => {
-  const store = new LocalStore(newFolder())
+  const store = new LocalStore(tempDir())
   await store.put('a', bytes)
   const calls = []
   await observed(
@@ -143,7 +139,7 @@ onExt4('a direct write is synced with its tail before it has a name', async () =
 })
 
 onExt4('a direct write that is refused is made the ordinary way, and one that fails leaves nothing', async () => {
-  const store = new LocalStore(newFolder())
+  const store = new LocalStore(tempDir())
   const failDirect = (code) => (_name, _path, flags) => isDirect(flags) && Promise.reject(errno(code))
   await observed(failDirect('ENOSPC'), () => rejects(store.put('a', large(4 * MiB)), 'STORE_FULL'))
   assert.equal(fs.readdirSync(store.location), [])
@@ -152,13 +148,13 @@ onExt4('a direct write that is refused is made the ordinary way, and one that fa
 })
 
 test('a file that cannot be read is unreadable, not absent', async () => {
-  const store = new LocalStore(newFolder())
+  const store = new LocalStore(tempDir())
   await store.put('a', bytes)
   await observed(failing('read', 'EIO'), () => rejects(store.get('a'), 'UNREADABLE'))
 })
 
 test('a folder that goes away in mid-run is not made again', async () => {
-  const store = new LocalStore(newFolder())
+  const store = new LocalStore(tempDir())
   await store.put('pack/a', bytes)
   fs.rmSync(store.location, { recursive: true })
   for (const key of ['pack/b', 'snapshot/c', 'config']) await rejects(store.put(key, bytes), 'STORE_FAILED')
@@ -166,7 +162,7 @@ test('a folder that goes away in mid-run is not made again', async () => {
 })
 
 test('no key leads out of the folder, and reading creates nothing', async () => {
-  const root = newFolder()
+  const root = tempDir()
   const store = new LocalStore(join(root, 'repo'))
   for (const key of ['../a', 'a/../../b', '/a', 'a//b', '..\\a', '']) {
     await Promise.all([store.put(key, bytes), store.get(key), store.delete(key)].map((call) => rejects(call, 'USAGE')))
@@ -176,7 +172,7 @@ test('no key leads out of the folder, and reading creates nothing', async () => 
 })
 
 test('a listing is whole on a fast disk and a slow one, or fails', async () => {
-  const store = new LocalStore(newFolder())
+  const store = new LocalStore(tempDir())
   const keys = Array.from({ length: 200 }, (_, i) => `pack/${i % 40}/${i}`).sort()
   for (const key of keys) {
     fs.mkdirSync(join(store.location, key, '..'), { recursive: true })

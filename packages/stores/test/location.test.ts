@@ -1,13 +1,11 @@
 import fs from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join, resolve } from 'node:path'
+import { resolve } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { tempDir } from '../../../test/support/temp-dir.ts'
 import { LocalStore, openStore, shownLocation, whyNotFolder } from '../src/index.ts'
 
-const scratch = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'larder-location-')))
-process.on('exit', () => fs.rmSync(scratch, { recursive: true, force: true }))
-test.before.each(() => process.chdir(fs.mkdtempSync(join(scratch, 'cwd-'))))
+test.before.each(() => process.chdir(tempDir()))
 
 const onPosix = process.platform === 'win32' ? test.skip : test
 

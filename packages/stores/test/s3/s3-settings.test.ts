@@ -1,9 +1,9 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { SILENT } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { tempDir } from '../../../../test/support/temp-dir.ts'
 import { rejects } from '../../../core/test/support.ts'
 import { s3Adapter } from '../../src/s3/adapter.ts'
 import { KEYS, page } from './s3-script.ts'
@@ -14,8 +14,7 @@ process.env.AWS_EC2_METADATA_DISABLED = 'true'
 
 const processWarnings = []
 process.on('warning', (warning) => processWarnings.push(warning.message))
-const folder = mkdtempSync(join(tmpdir(), 'larder-test-'))
-test.after(() => rmSync(folder, { recursive: true }))
+const folder = tempDir()
 
 let files = 0
 function saved(content) {
