@@ -42,6 +42,7 @@ export default class Auth extends LarderCommand<typeof Auth> {
     const { flags, io, out } = this
     const tokenFile = tokenPath(flags['gdrive-token-file'], io.env)
     if (tokenFile === '-') throw usageError('The sign-in is a secret and is never printed: name a file for it.')
+
     // Read even with --client, so that a file that holds something else is not overwritten.
     const previous = await loadSignIn(tokenFile, io)
     const client = flags.client ? await readCredentials('client file', flags.client, parseGdriveClient, io) : previous
@@ -51,6 +52,7 @@ export default class Auth extends LarderCommand<typeof Auth> {
       )
     }
     await prepareFolder(tokenFile)
+
     const onAddress = (address: string): void => {
       out.notice('Open this address in a browser, and allow access:')
       out.notice(address)
@@ -58,6 +60,7 @@ export default class Auth extends LarderCommand<typeof Auth> {
     }
     const network = { ...networkOf(flags), env: io.env, signal: io.signal, log: out }
     await saveSignIn(tokenFile, await gdriveSignIn({ ...network, client, port: flags.port, onAddress }))
+
     out.json({ tokenFile })
     out.status(`Signed in to Google Drive. The sign-in is kept in ${tokenFile}.`)
     if (io.env.LARDER_GDRIVE_ACCESS_TOKEN) out.warn('LARDER_GDRIVE_ACCESS_TOKEN is set: unset it to use this sign-in.')

@@ -52,6 +52,7 @@ export default class Copy extends LarderCommand<typeof Copy> {
           'Make the same edit on both sides, or forget the copy and copy again.',
       )
     }
+
     const count = plural(copied.length, 'snapshot')
     const summary = dryRun ? `Would copy ${count}` : `Copied ${count}, adding ${formatBytes(bytesAddedStored)}`
     out.status(`${summary}; ${formatCount(skipped.length)} there already.`)

@@ -58,6 +58,7 @@ export default class Diff extends LarderCommand<typeof Diff> {
       to === undefined
         ? diffLive(repository, { ...options, snapshot: from, onError })
         : diff(repository, { ...options, from, to })
+
     const totals = new Totals()
     await out.each(changes, (change) => {
       totals.count(change)

@@ -40,16 +40,19 @@ export default class Edit extends LarderCommand<typeof Edit> {
     const { args, flags, out } = this
     const { all, label, 'add-tag': addTags, 'remove-tag': removeTags, 'dry-run': dryRun } = flags
     const exclude = await readPatterns(flags, this.io)
-    const changes = { label, addTags, removeTags, exclude }
     const options: EditOptions = {
       ...this.operation,
-      ...changes,
+      label,
+      addTags,
+      removeTags,
+      exclude,
       snapshots: args.snapshot,
       all,
       filter: filterOf(flags),
       dryRun,
     }
     checkEditOptions(options)
+
     const result = await edit(await open(this), options)
     const { edited, unchanged, errors } = result
 

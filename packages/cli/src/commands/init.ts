@@ -29,6 +29,7 @@ export default class Init extends LarderCommand<typeof Init> {
     if (noPassword && (flags['password-file'] || flags['password-command'])) {
       throw usageError('Give either --no-password or a password, not both.')
     }
+
     const repository = await create(this, { noPassword })
     announce(this, repository)
     out.status(
@@ -36,6 +37,7 @@ export default class Init extends LarderCommand<typeof Init> {
         ? 'It has no password: anyone who can read it can restore from it.'
         : 'Keep the password somewhere safe: nothing can be restored without it.',
     )
+
     const wanted = flags.recovery || (await this.offerPhrase())
     const key = wanted ? await addKey(repository, { ...this.operation, recovery: true }) : undefined
     out.json({ id: repository.id, phrase: key?.phrase })

@@ -92,10 +92,12 @@ export default class Key extends LarderCommand<typeof Key> {
     if (this.args.id !== undefined && (action === 'list' || action === 'add')) {
       throw usageError(`"larder key ${action}" takes no further argument.`)
     }
+
     const { identity, 'recovery-file': phrase, 'password-file': old, 'new-password-file': next } = this.flags
     if (next && isStdin(next) && [identity, phrase, old].some((file) => file && isStdin(file))) {
       throw usageError('Standard input cannot give both the key in use and the new password: put one in a file.')
     }
+
     await this[action]()
     return EXIT.done
   }
@@ -140,13 +142,15 @@ export default class Key extends LarderCommand<typeof Key> {
   private async confirmIfInUse(repository: OpenRepository, prefix: string): Promise<void> {
     const { flags, io, out } = this
     if (flags.json || flags.quiet || !io.stdin.isTTY || !io.stdout.isTTY) return
-    const full = (await listKeys(repository, this.operation)).filter(
-      ({ access, state }) => access === 'full' && state === 'genuine',
-    )
+
+    const keys = await listKeys(repository, this.operation)
+    const full = keys.filter(({ access, state }) => access === 'full' && state === 'genuine')
     const own = full.find(({ current }) => current)
     if (full.length < 2 || !own?.id.startsWith(prefix.toLowerCase().replace(/^keys\//, ''))) return
+
     out.notice(`Key ${shortId(own.id)} is the one in use. Unless you have another full key, all backups will be lost.`)
-    if (await askYesOrNo(io, 'Remove it?', false)) return
+    const isConfirmed = await askYesOrNo(io, 'Remove it?', false)
+    if (isConfirmed) return
     throw new LarderError('REFUSED', 'The key stays. To be safe, unlock with another full key to remove it.')
   }
 

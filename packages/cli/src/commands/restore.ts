@@ -63,6 +63,7 @@ export default class Restore extends LarderCommand<typeof Restore> {
       if (!isStdout || dryRun) out.status(text)
       else if (!flags.quiet) out.notice(text)
     }
+
     const exclude = await readPatterns(flags, this.io)
     const repository = await open(this)
     const start = performance.now()
@@ -77,6 +78,7 @@ export default class Restore extends LarderCommand<typeof Restore> {
       numericOwner: flags['numeric-owner'],
       onEntry: dryRun || verbose ? ({ path, type }) => say(type === 'dir' ? `${path}/` : path) : undefined,
     }
+
     const output = isStdout ? (bytes: AsyncIterable<Uint8Array>) => this.toStdout(bytes) : place
     const result = await (kind === 'target'
       ? restore(repository, { ...options, target: place })
@@ -91,6 +93,7 @@ export default class Restore extends LarderCommand<typeof Restore> {
     const done = `${dryRun ? 'Would restore' : 'Restored'} snapshot ${shortId(snapshot)} to ${to}`
     say(`${done}: ${written} in ${took}. ${originOf(result)}`)
     if (filesSkipped > 0) say(`Already right: ${plural(filesSkipped, 'file')}.`)
+
     for (const line of [...renameLines(renamed, verbose), ...errorLines(errors, verbose)]) out.warn(line)
     if (cutAt !== undefined) {
       out.warn(

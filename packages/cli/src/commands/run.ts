@@ -40,6 +40,7 @@ export default class Run extends LarderCommand<typeof Run> {
       if (!names.includes(name)) throw usageError(`There is no job "${name}". ${suggest(name, names)}`)
       return jobs[names.indexOf(name)]!
     })
+
     const io = { ...this.io, env: inherited(this.io.env) }
     // The file's commands start in its folder, as its paths do.
     const context = { flags, io, out, dryRun: flags['dry-run'] ?? false }

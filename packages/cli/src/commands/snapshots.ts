@@ -37,6 +37,7 @@ export default class Snapshots extends LarderCommand<typeof Snapshots> {
     out.json(snapshots)
     if (!flags.json) await out.each(table(snapshots, columns(flags.verbose)), String)
     out.status(plural(snapshots.length, 'snapshot'))
+
     const now = this.io.engine?.clock?.now() ?? new Date()
     const stale = flags['max-age'] === undefined ? [] : staleGroups(snapshots, flags['max-age'], now)
     for (const problem of stale) out.error(problem)

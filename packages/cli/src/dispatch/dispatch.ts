@@ -13,6 +13,7 @@ import { Stores } from '../repository/stores.ts'
 export async function run(argv: readonly string[], io: Io): Promise<number> {
   // Loading oclif's Command, above, adds a listener that turns a failed write into a crash.
   if (io.stdout === process.stdout) io.stdout.removeAllListeners('error')
+
   const out = new Output(io)
   try {
     const status = await dispatch(argv, io, out)
@@ -33,10 +34,12 @@ async function dispatch(argv: readonly string[], io: Io, out: Output): Promise<n
     out.help(found ? commandHelp(found, config, out.width) : await rootHelp(commands, config, out.width))
     return EXIT.done
   }
+
   const input = await parseInput(found)
   out.configure(input.flags)
   // Only now: a changed flag voids the compiled code of the built-in modules that are still to load.
   if (io.ownsProcess) tuneRuntime()
+
   const stores = new Stores({ ...input, io, out })
   try {
     return await new found.command({ ...input, commands, io, out, stores }, config).run()

@@ -40,15 +40,18 @@ const isHelp = (token: Token) => isFlag(token) && token.name === 'help'
 export async function findCommand(argv: readonly string[], commands: CommandTable): Promise<FoundCommand | undefined> {
   for (const [index, name] of argv.entries()) {
     if (!Object.hasOwn(commands, name)) continue
+
     const command = (await commands[name]!()).default
     const flags = { ...command.flags, ...command.baseFlags }
     const tokens = tokenize(argv, flags)
     const first = tokens.find(isWord)
     if (first?.index !== index) continue
+
     // A mistyped cluster of letters may hold an h, and must still fail.
     const wantsHelp = tokens.some(isHelp) && tokens.filter(isFlag).every((flag) => Object.hasOwn(flags, flag.name))
     return { name, command, flags, tokens: tokens.filter((token) => token !== first), wantsHelp }
   }
+
   const tokens = tokenize(argv, commonFlags)
   const hint = 'See "larder --help".'
   for (const token of tokens) {
@@ -69,6 +72,7 @@ export async function parseInput(
     '--',
     ...tokens.filter(isWord).map(({ value }) => value),
   ]
+
   try {
     const { args, flags } = await parse(argv, {
       // Left to itself, oclif fills a missing argument from stdin.
@@ -80,7 +84,7 @@ export async function parseInput(
     return { args, flags: flags as CommonFlags, wordsBeforeDashes }
   } catch (error) {
     if (error instanceof Error && error.cause instanceof LarderError) throw error.cause
-    throw usageError(`${explain(error)}. ${hint}`)
+    throw usageError(`${explain(error, found)}. ${hint}`)
   }
 }
 
@@ -113,11 +117,14 @@ function strictFlag(flag: FlagTable[string], name: string): FlagTable[string] {
 }
 
 /** oclif's messages run over several lines. */
-function explain(error: unknown): string {
+function explain(error: unknown, { command, tokens }: FoundCommand): string {
   const message = messageOf(error)
   if (/^Missing \d+ required arg/.test(message)) {
-    return `Missing ${(error as { args: { name: string }[] }).args.map(({ name }) => name.toUpperCase()).join(' and ')}`
+    const notGiven = Object.entries(command.args).slice(tokens.filter(isWord).length)
+    const missing = notGiven.filter(([, { required }]) => required).map(([name]) => name.toUpperCase())
+    return `Missing ${missing.join(' and ')}`
   }
+
   return stripVTControlCharacters(message)
     .replace(/^The following errors? occurred:\s*|\s*See more help with --help$/g, '')
     .replaceAll('Missing required flag ', 'Missing --')

@@ -20,6 +20,7 @@ export async function readPathList(file: string, io: Io): Promise<PathList> {
         .filter((path) => path !== '')
     : splitLines(text).flatMap(pathsOfLine)
   if (paths.length === 0) throw usageError(`${what} names no path. Check what writes it.`)
+
   // The name of a pipe, such as /dev/fd/63, says nothing of which list it carries.
   const isKept = !isStdin(file) && statSync(systemPath(file), { bigint: true, throwIfNoEntry: false })?.isFile()
   return { file: isKept ? file : undefined, paths }
@@ -30,7 +31,8 @@ function pathsOfLine(line: string): string[] {
   const trimmed = line.trim()
   if (trimmed === '') return []
   if ((trimmed === line && !line.startsWith('#')) || exists(line)) return [line]
-  return exists(trimmed) ? [trimmed] : trimmed.startsWith('#') ? [] : [line]
+  if (exists(trimmed)) return [trimmed]
+  return trimmed.startsWith('#') ? [] : [line]
 }
 
 /** Short names between NULs look like UTF-16 with no byte-order mark, but give no line end or slash if read so. */

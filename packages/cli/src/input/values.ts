@@ -56,10 +56,12 @@ export function parseShare(input: string): number {
 export function parseTime(input: string): Date {
   const [, date, clock = '00:00', seconds = '00', fraction = '', utc, hours, minutes = '00'] = TIME.exec(input) ?? []
   const wall = `${date}T${clock}:${seconds}.${fraction.padEnd(3, '0').slice(0, 3)}`
-  const zone = utc ? 'Z' : hours ? `${hours}:${minutes}` : ''
+  const offset = hours ? `${hours}:${minutes}` : ''
+  const zone = utc ? 'Z' : offset
   const time = new Date(wall + zone)
+
   // Date rolls 30 February over into March, and an hour that the clocks skip into the next.
-  if (Number.isNaN(+time) || new Date(`${wall}Z`).toJSON() !== `${wall}Z`) {
+  if (Number.isNaN(time.getTime()) || new Date(`${wall}Z`).toJSON() !== `${wall}Z`) {
     throw usageError(`needs a time such as 2025-03-31, "2025-03-31 18:30" or 2025-03-31T18:30:00Z, not "${input}".`)
   }
   if (zone === '' && date !== input && time.getHours() * 60 + time.getMinutes() !== minutesOf(clock)) {

@@ -34,6 +34,7 @@ export async function withEnvFile(file: string | undefined, io: Io): Promise<Env
   const added = new Map<string, string>()
   for (const [index, line] of splitLines(text).entries()) {
     if (/^\s*(#|$)/.test(line)) continue
+
     const [, name, value = ''] = /^(?:export\s+)?([a-z_]\w*)\s*=\s*([^\0]*)$/i.exec(line.trim()) ?? []
     const quoted = /^(["'])(.*)\1$/.exec(value)?.[2]
     if (!name || (quoted === undefined && /^["'\u2018-\u201f]/.test(value)))
@@ -42,6 +43,7 @@ export async function withEnvFile(file: string | undefined, io: Io): Promise<Env
       throw errorAt(file, index + 1, 'Put the comment on a line of its own, or quote the value if the # is part of it.')
     added.set(name, quoted ?? value)
   }
+
   // Part of one set of credentials must not be mixed with part of another.
   let base = [...added.keys()].some((name) => PASSWORD.test(name)) ? withoutPassword(io.env) : io.env
   if (added.has('AWS_ACCESS_KEY_ID')) base = without(base, /^AWS_(SESSION_TOKEN|PROFILE)$/)

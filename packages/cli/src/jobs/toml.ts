@@ -20,11 +20,15 @@ export function readToml(text: string, file: string): Entry {
   const root: Entry = { line: 1, keys: new Map() }
   const reach = (path: readonly string[], line: number): Entry => {
     if (path.length > DEEPEST) throw errorAt(file, line, `Tables may be nested at most ${DEEPEST} deep.`)
-    return path.reduce((parent, name) => {
-      if (!parent.keys.has(name)) parent.keys.set(name, { line, keys: new Map() })
-      return parent.keys.get(name)!
-    }, root)
+
+    let entry = root
+    for (const name of path) {
+      if (!entry.keys.has(name)) entry.keys.set(name, { line, keys: new Map() })
+      entry = entry.keys.get(name)!
+    }
+    return entry
   }
+
   const add = (node: AST.TOMLKeyValue | AST.TOMLTable, above: readonly string[]): void => {
     const { line } = node.loc.start
     const path = [...above, ...node.key.keys.map((key) => (key.type === 'TOMLBare' ? key.name : key.value))]
@@ -32,9 +36,13 @@ export function readToml(text: string, file: string): Entry {
     if (node.type === 'TOMLTable') {
       if (node.kind === 'array') throw errorAt(file, line, 'Write single brackets and a name, as in [jobs.home].')
       for (const pair of node.body) add(pair, path)
-    } else if (node.value.type === 'TOMLInlineTable') for (const pair of node.value.body) add(pair, path)
-    else entry.value = node.value
+    } else if (node.value.type === 'TOMLInlineTable') {
+      for (const pair of node.value.body) add(pair, path)
+    } else {
+      entry.value = node.value
+    }
   }
+
   for (const node of parse(splitLines(text), file).body[0].body) add(node, [])
   return root
 }

@@ -40,13 +40,15 @@ export function reportCheck(out: Output, result: CheckResult, { json, verbose = 
 function* describe(errors: Errors, allIds: boolean): Generator<string> {
   const hits = new Map<string, string[]>()
   for (const { snapshot, path, problem } of errors) {
-    if (path === null) yield problem
-    else {
-      const line = `${path || '.'}: ${problem}`
-      if (!hits.has(line)) hits.set(line, [])
-      hits.get(line)!.push(shortId(snapshot!))
+    if (path === null) {
+      yield problem
+      continue
     }
+    const line = `${path || '.'}: ${problem}`
+    if (!hits.has(line)) hits.set(line, [])
+    hits.get(line)!.push(shortId(snapshot!))
   }
+
   for (const [line, ids] of hits) {
     const shown = allIds ? ids : ids.slice(0, MOST_IDS_SHOWN)
     const more = ids.length > shown.length ? ` and ${formatCount(ids.length - shown.length)} more (-v names all)` : ''

@@ -19,7 +19,10 @@ export function entryLines(errors: readonly PathError[], verbose: boolean): stri
 export function countsByReason(reasons: readonly string[]): string {
   if (reasons.length <= MOST_LINES) return ''
   const counts = new Map<string, number>()
-  for (const reason of reasons.map((text) => text.replace(/\.$/, ''))) counts.set(reason, (counts.get(reason) ?? 0) + 1)
+  for (const sentence of reasons) {
+    const reason = sentence.replace(/\.$/, '')
+    counts.set(reason, (counts.get(reason) ?? 0) + 1)
+  }
 
   const sorted = [...counts].sort((a, b) => b[1] - a[1])
   const others = sorted.splice(MOST_REASONS).reduce((sum, [, count]) => sum + count, 0)

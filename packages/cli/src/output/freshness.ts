@@ -16,17 +16,19 @@ export function parseAge(input: string): number {
 /** A sentence for each group that has nothing recent. `snapshots` are newest first. */
 export function staleGroups(snapshots: readonly SnapshotInfo[], maxAge: number, now: Date): string[] {
   if (snapshots.length === 0) return ['There is no snapshot, so none is recent enough.']
+
   const isAhead = ({ created }: SnapshotInfo): boolean => isFromFuture({ time: created }, now)
   const newest = new Map<string, SnapshotInfo>()
   for (const snapshot of snapshots) {
     const known = newest.get(sourceKey(snapshot.source))
     if (!known || isAhead(known)) newest.set(sourceKey(snapshot.source), snapshot)
   }
+
   return [...newest.values()].flatMap((snapshot) => {
     const { type, account, paths, job } = snapshot.source
     const group = describeGroup({ source: type, account, ...(job === undefined ? { paths: [...paths] } : { job }) })
     if (isAhead(snapshot)) return [`Every snapshot of ${group} is dated in the future: check the clocks.`]
-    const age = +now - +snapshot.created
+    const age = now.getTime() - snapshot.created.getTime()
     if (age <= maxAge) return []
     return [`The newest snapshot of ${group} is ${formatDuration(age)} old, from ${formatTime(snapshot.created)}.`]
   })

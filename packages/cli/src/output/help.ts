@@ -18,8 +18,11 @@ const STATUSES =
 export function commandHelp({ name, command, flags }: FoundCommand, config: Config, maxWidth: number): string {
   const { summary, description, examples, usage = name, aliases } = command
   const args = Object.fromEntries(Object.entries(command.args).map(([name, arg]) => [name, { ...arg, name }]))
+
   // oclif trims the start of a list, which misaligns its first row unless that has a short form.
-  const shortFirst = Object.fromEntries(Object.entries(flags).sort(([, a], [, b]) => +!a.char - +!b.char))
+  const withShort = Object.entries(flags).filter(([, { char }]) => char)
+  const shortFirst = { ...Object.fromEntries(withShort), ...flags }
+
   // Asked by an alias, the page is still the command's own.
   const [id] = String(usage).split(' ')
   const page = { id, description, examples, usage, aliases, args, flags: shortFirst } as unknown as Command.Loadable

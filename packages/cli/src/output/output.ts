@@ -76,7 +76,8 @@ export class Output implements Log {
       this.append(this.mode.json ? jsonText(item) : printable(toText(item)))
       if (this.written === awaited) continue
       awaited = this.written
-      if (!(await this.drain())) return
+      const isStillRead = await this.drain()
+      if (!isStillRead) return
     }
   }
 
@@ -84,7 +85,8 @@ export class Output implements Log {
   async bytes(pieces: AsyncIterable<Uint8Array>): Promise<void> {
     for await (const piece of pieces) {
       this.written = this.stdout.write(piece)
-      if (!(await this.drain())) return
+      const isStillRead = await this.drain()
+      if (!isStillRead) return
     }
   }
 

@@ -20,7 +20,9 @@ export class ProgressLine {
   show(progress: Progress, at = performance.now()): void {
     if (progress.phase !== this.phase) this.samples = []
     this.phase = progress.phase
-    this.samples = [...this.samples.filter((sample) => at - sample.at <= RATE_WINDOW_MS), { at, bytes: progress.bytes }]
+    this.samples = this.samples.filter((sample) => at - sample.at <= RATE_WINDOW_MS)
+    this.samples.push({ at, bytes: progress.bytes })
+
     const oldest = this.samples[0]!
     const rate = at > oldest.at ? ((progress.bytes - oldest.bytes) * 1000) / (at - oldest.at) : 0
     // The last column stays free, since writing there wraps on some terminals.
@@ -45,6 +47,7 @@ export function progressText(
   const allBytes = totalBytes !== undefined && totalBytes >= bytes ? `/${formatBytes(totalBytes)}` : ''
   const speed = rate > 0 ? `${formatBytes(rate)}/s` : ''
   const left = speed && allBytes && `${formatDuration(((totalBytes! - bytes) / rate) * 1000)} left`
+
   const wordings = [
     [phase, `${formatCount(files)}${allFiles} files`, formatBytes(bytes) + allBytes, speed, left],
     [`${formatCount(files)} files`, formatBytes(bytes), speed, left],

@@ -10,11 +10,13 @@ const MOST_REFUSALS_SHOWN = 10
 export function reportPrune(out: Output, result: PruneResult, dryRun: boolean): Status {
   const { refused, damage } = result
   for (const line of summary(result, dryRun)) out.status(line)
+
   for (const { key, reason } of refused.slice(0, MOST_REFUSALS_SHOWN)) out.warn(`${key}: ${reason}`)
   if (refused.length > 0) {
     const count = plural(refused.length, 'object')
     out.error(`The store refused to delete ${count}. Prune again with a key that may delete, or once locks have ended.`)
   }
+
   for (const problem of damage) out.warn(problem)
   if (damage.length === 0) return refused.length > 0 ? EXIT.failed : EXIT.done
   out.error('The repository is damaged. Run "larder check" to see what is hit, and then "larder repair".')

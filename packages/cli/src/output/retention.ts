@@ -17,9 +17,11 @@ export async function reportForget(
 ): Promise<Status> {
   const { groups, refused } = result
   if (!json && (!quiet || dryRun)) await out.each(planLines(result, verbose), String)
+
   const removed = plural(groups.flatMap(({ remove }) => remove).length - refused.length, 'snapshot')
   out.status(dryRun ? `Dry run, so nothing was changed: forget would remove ${removed}.` : `Removed ${removed}.`)
   if (refused.length === 0) return EXIT.done
+
   for (const { id, reason } of refused.slice(0, MOST_REFUSALS_SHOWN)) out.warn(`Snapshot ${shortId(id)}: ${reason}`)
   const count = plural(refused.length, 'snapshot')
   out.error(
@@ -40,6 +42,7 @@ function* planLines({ groups, timezone }: ForgetResult, verbose = false): Genera
     { title: 'Label', cell: ({ label }) => label ?? '' },
     { title: 'Reasons', cell: ({ reasons = [] }) => reasons.join(', ') },
   ]
+
   for (const { key, keep, remove } of groups) {
     const rows = [...keep, ...remove].sort((a, b) => Number(b.created) - Number(a.created))
     yield rows[0]?.created ? `Snapshots of ${describeGroup(key)}:` : 'Snapshots that cannot be read:'

@@ -29,7 +29,11 @@ export class Sink {
   /** Resolves when this and all before it is written, or cannot be, or the run is interrupted. */
   write(data: string | Uint8Array): Promise<void> {
     return new Promise((resolve) => {
-      if (this.closed) return resolve()
+      if (this.closed) {
+        resolve()
+        return
+      }
+
       if (this.signal.aborted) resolve()
       this.waiting.add(resolve)
       this.stream.write(data, (error) => {

@@ -1,6 +1,8 @@
 import { LarderError, type OpenRepository, removeKey, shortId } from '@larder/engine'
 import type { Context } from '../dispatch/command.ts'
 
+const WORDS_IN_A_ROW = 4
+
 /**
  * The phrase is the result, so even `--quiet` prints it. Saved as it is printed, it suits `--recovery-file`.
  * With `--json`, call this after printing that.
@@ -16,9 +18,15 @@ export async function deliverPhrase(
       'Write this recovery phrase down and keep it safe. It alone opens the repository, and is shown only once.',
     )
     const cells = phrase.split(' ').map((word, i) => `${String(i + 1).padStart(2)}. ${word.padEnd(10)}`)
-    while (cells.length > 0) out.line(cells.splice(0, 4).join('').trimEnd())
+    for (let at = 0; at < cells.length; at += WORDS_IN_A_ROW) {
+      const row = cells.slice(at, at + WORDS_IN_A_ROW)
+      out.line(row.join('').trimEnd())
+    }
   }
-  if (await out.delivered()) return
+
+  const isDelivered = await out.delivered()
+  if (isDelivered) return
+
   // A key that nobody has would let the last real one be removed.
   const fate = await removeKey(repository, { key: id }).then(
     () => 'its key was removed again',

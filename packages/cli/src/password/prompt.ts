@@ -10,7 +10,8 @@ export function askPassword(io: Io): Promise<string> {
 export function askNewPassword(io: Io): Promise<string> {
   return withHiddenInput(io, async (ask) => {
     const password = await ask('New password: ')
-    if (password !== (await ask('The same again: '))) {
+    const repeated = await ask('The same again: ')
+    if (password !== repeated) {
       throw usageError('The two passwords differ, so nothing was changed.')
     }
     return password
@@ -43,6 +44,7 @@ async function withHiddenInput<T>(
       'A password is needed and there is no terminal to ask on: set LARDER_PASSWORD, or use --password-file or --password-command.',
     )
   }
+
   // With no output, readline edits the line and shows none of it.
   const reader = createInterface({ input: stdin, terminal: true, historySize: 0, signal })
   const lines = reader[Symbol.asyncIterator]()

@@ -5,6 +5,7 @@ import type { Context } from '../dispatch/command.ts'
 import type { Values } from '../options/declare.ts'
 import { flag, group } from '../options/declare.ts'
 import type { CommonFlags } from '../options/shared.ts'
+import { networkFlags } from '../options/shared.ts'
 import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
 import { open, openOrCreate } from './open.ts'
@@ -43,13 +44,16 @@ const FAMILIES = [
 ]
 
 /** `LARDER_TO_AWS_…` and `LARDER_TO_B2_APPLICATION_…` lose the prefix; any other `LARDER_TO_X` stands for `LARDER_X`. */
+function usualName(name: string): string {
+  const rest = name.slice(PREFIX.length)
+  return /^(AWS_|B2_APPLICATION_)/.test(rest) ? rest : `LARDER_${rest}`
+}
+
 export function destinationEnv(env: Io['env']): Io['env'] {
   const own = Object.entries(env)
     .filter(([name, value]) => name.startsWith(PREFIX) && value)
-    .map(
-      ([name, value]) =>
-        [name.replace(PREFIX, /^LARDER_TO_(AWS_|B2_APPLICATION_)/.test(name) ? '' : 'LARDER_'), value] as const,
-    )
+    .map(([name, value]) => [usualName(name), value] as const)
+
   const displaced = [SOURCE_ONLY, ...FAMILIES.filter((family) => own.some(([name]) => family.test(name)))]
   const shared = Object.entries(env).filter(([name]) => !displaced.some((family) => family.test(name)))
   return Object.fromEntries([...shared, ...own])
@@ -60,10 +64,14 @@ export function destinationOf({ flags, io, out }: Context & { flags: Destination
   const env = destinationEnv(io.env)
   const repo = flags.to ?? env.LARDER_REPO
   if (!repo) throw usageError('No destination was given: name it with --to or LARDER_TO_REPO.')
+
   const hasOwnEndpoint = io.env.LARDER_TO_AWS_ENDPOINT_URL || io.env.LARDER_TO_AWS_ENDPOINT_URL_S3
-  const isShared = (name: string): boolean =>
-    /^(connections|limit-.*|idle-timeout|retry-for|verbose|s3-storage-class)$/.test(name) ||
-    (name.startsWith('s3-') && !hasOwnEndpoint)
+  const isShared = (name: string): boolean => {
+    if (name === 'verbose' || name === 's3-storage-class') return true
+    if (name.startsWith('s3-')) return !hasOwnEndpoint
+    return Object.hasOwn(networkFlags, name)
+  }
+
   const own = {
     ...Object.fromEntries(Object.entries(flags).filter(([name]) => isShared(name))),
     repo,

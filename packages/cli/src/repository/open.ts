@@ -64,6 +64,7 @@ export async function openOrCreate(
   } catch (error) {
     if (!hasCode(error, 'NO_REPOSITORY') || pinnedId(context) !== undefined) throw error
   }
+
   requirePasswordToCreate(context)
   await beforeCreating()
   if (dryRun) {
@@ -71,6 +72,7 @@ export async function openOrCreate(
     context.out.status(`Would create a repository at ${place.store.location}.`)
     return initRepository({ ...place, store: new MemoryStore(), password: null })
   }
+
   const repository = await initRepository({ ...place, password: password ?? (() => askNewPassword(context.io)) })
   announce(context, repository)
   return repository
