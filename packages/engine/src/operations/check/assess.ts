@@ -1,1 +1,0 @@
-export { Assessor, type Hit } from '../../pipeline/assess.ts'

@@ -1,1 +1,0 @@
-export type { Verdict } from '../../pipeline/verify-pack.ts'

@@ -1,1 +1,0 @@
-export { readLeases, readStoreClock } from './leases.ts'
