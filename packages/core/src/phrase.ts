@@ -25,11 +25,13 @@ export function parsePhrase(text: string, { suggest = false }: PhraseOptions = {
       `A recovery phrase has ${WORDS} words, and this has ${words.length}. Put any other text on lines that start with #.`,
     )
   }
+
   const unknown = words.flatMap((word, at) => (wordlist.includes(word) ? [] : [at]))
   if (unknown.length > 1) {
     const places = unknown.map((at) => at + 1).join(', ')
     throw refusal(`Words ${places} of the recovery phrase are not in the word list: check their spelling.`)
   }
+
   const [at] = unknown
   if (at !== undefined) {
     const guess = likeliest(words, at)

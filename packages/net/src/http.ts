@@ -112,6 +112,7 @@ export class Http {
       watch.end(true)
       throw this.failure(reason, call, route)
     }
+
     this.note(call, String(response.statusCode))
     const close = (): void => watch.end(!response.readableEnded)
     let resume = watch.pause()

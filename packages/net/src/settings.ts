@@ -19,6 +19,7 @@ export function networkSettings({
   if (!Number.isInteger(connections) || connections < 1 || connections > 256) {
     throw new LarderError('USAGE', 'The number of connections must be from 1 to 256.')
   }
+
   if (!(idleMs > 0 && idleMs < 2 ** 31 && retryForMs >= 0 && limitUpload >= 0 && limitDownload >= 0)) {
     throw new LarderError(
       'USAGE',

@@ -32,6 +32,7 @@ export class TunnelAgent extends HttpsProxyAgent<string> {
     const identity = {
       checkServerIdentity: (_: string, certificate: PeerCertificate) => checkServerIdentity(options.host!, certificate),
     }
+
     const socket = await super.connect(request, { ...options, ...identity }).catch((error) => {
       // Failures of the network and of TLS have a code.
       throw error.code === undefined ? new ProxyHangUp(error.message, { cause: error }) : error

@@ -73,6 +73,7 @@ export function readXattrs(path: string, fd?: number): Xattr[] {
   const get = getXattr()
   const at = cPath(path)
   if (!list || !get) return []
+
   const xattrs: Xattr[] = []
   let names: Uint8Array | undefined
   try {
@@ -80,6 +81,7 @@ export function readXattrs(path: string, fd?: number): Xattr[] {
   } catch (error) {
     if (!['ENOTSUP', 'ENOSYS', 'ENOENT'].includes(errorCode(error)!)) throw error
   }
+
   if (!names) return xattrs
   for (const name of nameFromBytes(names).split('\0').slice(0, -1)) {
     try {
@@ -117,6 +119,7 @@ export function setMtime(file: number | string, mtime: bigint): void {
     check(result, 'utimensat')
     return
   }
+
   // As text, since Node takes a negative number to mean "now".
   const rounded = String(Number(seconds) + nanoseconds / 1e9)
   if (typeof file === 'number') futimesSync(file, new Date(), rounded)
@@ -145,6 +148,7 @@ export function makeSpecial(
     check((mkfifo() ?? unsupported('make FIFOs'))(cPath(path), 0o600), 'mkfifo')
     return
   }
+
   const major = BigInt(device[0])
   const minor = BigInt(device[1])
   const number =

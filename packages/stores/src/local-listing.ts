@@ -57,6 +57,7 @@ export async function listFolder(root: string, folder: string, prefix: string): 
     if (isAskedFor || isOurFolder(folder)) throw error
     return []
   })
+
   const keys = names
     .filter((name) => !HOUSEKEEPING.some((pattern) => pattern.test(name)))
     .map((name) => folder + name)

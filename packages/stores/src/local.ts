@@ -127,6 +127,7 @@ export class LocalStore implements ObjectStore {
     const { objects, folders } = await listing.catch((error) => {
       throw this.failure('list', folder, error)
     })
+
     yield* objects
     while (folders.length > 0) {
       const batch = folders.splice(0, FOLDERS_AHEAD)
@@ -152,6 +153,7 @@ export class LocalStore implements ObjectStore {
     } catch (error) {
       if (codeOf(error) !== 'EEXIST') throw error
     }
+
     // Another process may have made the folder a moment ago, and not yet synced it.
     await syncFolder(dirname(path))
     this.durable.add(path)

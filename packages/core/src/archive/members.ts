@@ -80,6 +80,7 @@ export async function* readMembers<T extends TreeEntry & { first?: unknown }>(
       if (value) member.head.push(value)
       held += value?.length ?? 0
     }
+
     if (member.isBroken) continue
     if (held < size) member.rest = pieces
     yield member

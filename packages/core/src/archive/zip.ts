@@ -113,6 +113,7 @@ async function* streamedItem(item: ZipItem, member: Member<Placed>, codec: ZipCo
     item.packedSize += piece.length
     yield piece
   }
+
   // An extractor that reads from a pipe never sees the central directory, so it must find the checksum wrong.
   if (member.isBroken) item.crc = ~item.crc >>> 0
   yield dataDescriptor(item)

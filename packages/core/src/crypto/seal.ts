@@ -69,9 +69,11 @@ export class Sealer {
     if (!this.primitives.decrypt(this.keyFor(sealed.subarray(0, SALT_LENGTH)), utf8(this.label), body, inner)) {
       throw damaged(what, 'it fails authentication')
     }
+
     const payload = inner.subarray(1)
     if (inner[0] === RAW) return payload
     if (inner[0] !== ZSTD) throw damaged(what, 'its compression method is unknown')
+
     const length = inspectZstd(payload)
     if (length === undefined || length > limit) throw damaged(what, 'its compressed form is invalid or too large')
     const plain = scratch && scratch.length >= length ? scratch.subarray(0, length) : new Uint8Array(length)

@@ -76,6 +76,7 @@ function scanner(gear: Int32Array): Scan {
       hash = ((hash << 1) + gear[word >>> 24]!) | 0
       if ((hash & mask) === 0) return at + 4
     }
+
     for (; at < to; at++) {
       hash = ((hash << 1) + gear[data.getUint8(at)]!) | 0
       if ((hash & mask) === 0) return at + 1

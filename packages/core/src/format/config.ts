@@ -35,6 +35,7 @@ export function decodeConfig(bytes: Uint8Array): Config {
           'If no newer Larder has used it, "larder repair" tells whether its config is damaged.',
       )
     }
+
     if (format !== FORMAT_VERSION) invalid('format')
     asBytes(fields.mac, 'MAC', 32)
     return { id: asId(fields.id, 'id'), created: asTime(fields.created, 'time'), chunker: asSizes(fields.chunker) }

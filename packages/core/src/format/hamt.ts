@@ -134,6 +134,7 @@ export class HamtReader {
       }
       return node.entries.slice()
     }
+
     const entries: Filemeta[] = []
     for (const [slot, child] of node.slots.entries()) {
       if (child) for (const entry of await this.gather(child, [...route, slot], pass)) entries.push(entry)

@@ -31,6 +31,7 @@ export function sealTail(keys: Keys, footer: Uint8Array, framesEnd: number, pad:
   if (length > LIMITS.footer || framesEnd > LIMITS.pack) {
     throw new LarderError('LIMIT', 'A pack would be larger than the format allows. Choose a smaller pack size.')
   }
+
   const tail = new Uint8Array(pad ? padme(framesEnd + length) - framesEnd : length)
   const padding = tail.length - length
   for (let at = 0; at < padding; at += RANDOM_STEP) {

@@ -108,6 +108,7 @@ export function openSlot(primitives: Primitives, slot: Slot, slotKey: Uint8Array
     if (hasCode(error, 'DAMAGED')) return undefined
     throw error
   }
+
   if (plain.length !== (slot.access === 'full' ? 96 : 64)) throw damaged(what, 'its secrets do not fit its access')
   const secrets = { writer: plain.slice(0, 32), publicKey: plain.slice(32, 64) }
   if (slot.access === 'backup') return secrets

@@ -39,6 +39,7 @@ export class TreeFinder {
     const key = this.keyOf(link, folder)
     const known = this.known.get(key)
     if (known) return known
+
     let hits = NONE
     try {
       checkTreeDepth(depth)

@@ -131,6 +131,7 @@ export class BlobReader {
       this.fetches.set(pack, fetches + 1)
       return store.get(pack.key, { offset, length })
     }
+
     // Should the pack drop out of the cache, it has to earn its place again, or two packs could take turns for ever.
     if (!this.wholePacks.has(pack)) this.fetches.set(pack, -FRAMES_BEFORE_WHOLE.some)
     const whole = await remember(this.wholePacks, pack, framesEnd, () =>

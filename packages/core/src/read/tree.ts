@@ -73,6 +73,7 @@ export class TreeReader {
       const entries = await this.list(meta, onFault && ((error) => onFault(path, error)))
       return { path, left: entries.reverse() }
     }
+
     const stack = [await open(folder)]
     for (let top = stack.at(-1); top; top = stack.at(-1)) {
       const meta = top.left.pop()

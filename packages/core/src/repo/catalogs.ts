@@ -149,6 +149,7 @@ export class Catalogs<T> {
       const name = parseCatalogKey(object.key)
       return name?.kind === this.kind ? [{ ...object, ...name }] : []
     })
+
     const gone = new Set<string>()
     const isLoaded = ({ key }: Stored): boolean => this.loaded.some((catalog) => catalog.key === key)
     for (;;) {

@@ -83,6 +83,7 @@ export async function awaitListed(
       const isThere = await mapLimit(waiting, REQUEST_WIDTH, (object) => isStored(store, object))
       waiting = waiting.filter((_, i) => isThere[i])
     }
+
     if (waiting.length === 0) break
     if (listings === MOST_LISTINGS) {
       throw new LarderError(

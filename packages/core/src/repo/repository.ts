@@ -80,6 +80,7 @@ export class Repository implements Context {
       const changed = await settleAll(kinds.map((kind, i) => this.packs[kind].reconcile(listing[kind], seen[i]!)))
       return changed.includes(true)
     })
+
     this.lastListing = done.catch(() => {})
     for (const kind of kinds) if (!this.packLoads.has(kind)) this.packLoads.set(kind, done)
     return done

@@ -48,11 +48,13 @@ export function resolveSnapshotId(index: SnapshotIndex, reference: string): stri
   if (!/^[0-9a-f]{1,64}$/.test(prefix)) {
     throw new LarderError('USAGE', `"${reference}" is not a snapshot: give "latest" or an id from "larder snapshots".`)
   }
+
   const matches = [...index.records().keys(), ...index.faults.keys()].filter((id) => id.startsWith(prefix)).sort()
   if (matches.length === 1) return matches[0]!
   if (matches.length === 0) {
     throw new LarderError('NOT_FOUND', `No snapshot's id starts with ${prefix}; "larder snapshots" lists them.`)
   }
+
   const shown = matches.slice(0, 5).map((id) => id.slice(0, Math.max(8, prefix.length + 4)))
   throw new LarderError(
     'AMBIGUOUS',
@@ -72,6 +74,7 @@ export function selectSnapshot(
     if (!stored) throw index.faults.get(id)
     return stored.snapshot
   }
+
   const { all } = index
   const matches = all.filter((snapshot) => matchesFilter(snapshot, filter))
   const [newest] = matches
@@ -81,6 +84,7 @@ export function selectSnapshot(
       all.length > 0 ? 'No snapshot matches; "larder snapshots" lists them.' : 'The repository has no snapshots.'
     throw fault ?? new LarderError('NOT_FOUND', why)
   }
+
   const latest = latestOf(matches, now)
   if (latest !== newest) {
     log.warn(

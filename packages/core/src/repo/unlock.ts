@@ -47,6 +47,7 @@ export async function readSlots(
   if (listing.length > LIMITS.keySlots) {
     throw new LarderError('LIMIT', `The repository has more than ${LIMITS.keySlots} key slots. Remove some from keys/.`)
   }
+
   const slots: Slot[] = []
   const faults = new Map<string, LarderError>()
   await mapLimit(listing, REQUEST_WIDTH, async ({ key, id }) => {
@@ -59,6 +60,7 @@ export async function readSlots(
       faults.set(id, error)
     }
   })
+
   // Full slots first, in case one password opens both kinds; then the oldest, which is most often the one in use.
   slots.sort((a, b) => b.access.localeCompare(a.access) || +a.created - +b.created || a.id.localeCompare(b.id))
   return { slots, faults }
@@ -111,6 +113,7 @@ async function openWith(
       if (!isLocalFault(error)) throw error
       fault ??= error
     }
+
     if (!secrets) continue
     const keys = new Keys(primitives, secrets)
     if (!keys.repositoryId.startsWith(stored?.config.id ?? options.repositoryId ?? '')) {
@@ -121,6 +124,7 @@ async function openWith(
     if (fault) log.warn(`${fault.message} Another slot opened the repository.`)
     return finish(options, { keys, slot }, stored)
   }
+
   if (stranger) return finish(options, stranger, stored)
   if (fault) throw new LarderError(fault.code, `${fault.message} No other slot opens with what was given.`)
   const name = CREDENTIAL_NAMES[credential?.type ?? 'password']
@@ -175,6 +179,7 @@ async function finish(options: UnlockOptions, opened: Unlocked, stored: StoredCo
       `The repository at ${options.store.location} has the id ${repositoryId}, not the one that was asked for.`,
     )
   }
+
   if (!stored) return opened
   try {
     return { ...opened, config: await authenticated(options, stored, opened.keys) }

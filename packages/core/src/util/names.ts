@@ -54,6 +54,7 @@ export function compareNames(a: string, b: string): number {
   while (at < shared && a.charCodeAt(at) === b.charCodeAt(at)) at++
   if (at === shared) return a.length - b.length
   if (a.charCodeAt(at) < 0xd800 && b.charCodeAt(at) < 0xd800) return a.charCodeAt(at) - b.charCodeAt(at)
+
   const x = nameToBytes(a)
   const y = nameToBytes(b)
   for (let i = 0; i < x.length && i < y.length; i++) if (x[i] !== y[i]) return x[i]! - y[i]!

@@ -64,6 +64,7 @@ export class Audit {
         `The pattern ${odd.strict.text} is not UTF-8, and matches only names with those very bytes. If that is not meant, save it as UTF-8.`,
       )
     }
+
     if (this.lostToSystemPaths.size > 0) warnings.push(this.systemPathsWarning())
     for (const rule of this.rules) {
       const warning = (await this.missWarning(rule)) ?? (await this.shutOutWarning(rule))

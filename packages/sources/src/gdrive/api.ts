@@ -70,6 +70,7 @@ export class Api {
       pageSize: PAGE,
       fields: `nextPageToken,incompleteSearch,files(${FILE_FIELDS})`,
     }
+
     return this.pages('files', query, folder, ({ incompleteSearch, files = [] }) => {
       if (incompleteSearch) throw malformed('says that the search was incomplete')
       for (const file of files) take(this.item(file))
@@ -109,6 +110,7 @@ export class Api {
       pageSize: PAGE,
       fields: `nextPageToken,newStartPageToken,changes(changeType,removed,fileId,file(${FILE_FIELDS}))`,
     }
+
     const latest = new Map<string, Change>()
     for (let pageToken = token; ; ) {
       const page = await this.client

@@ -56,6 +56,7 @@ function tokensIn({ status, headers, body }: HttpReply, step: AuthStep, form: UR
   if (status === 408 || status === 429 || status >= 500) {
     throw new TransientError(`status ${status}`, { retryAfterMs: retryAfterMs(headers['retry-after']) })
   }
+
   if (typeof data.error !== 'string') throw new TransientError(`status ${status}, with no token`, { mostAttempts: 3 })
   const secrets = SECRETS.flatMap((name) => form.getAll(name))
   const said = secrets.reduce((text, secret) => text.replaceAll(secret, '…'), String(data.error_description ?? ''))

@@ -84,6 +84,7 @@ function parse(text: string, what: string, wanted: Kind): Fields {
   } catch {
     throw new LarderError('USAGE', `${what} is ${text.trim() ? 'not valid JSON' : 'empty'}. ${REMEDIES[wanted]}`)
   }
+
   const kind = isFields(fields) ? kindOf(fields) : undefined
   if (kind === wanted) return fields as Fields
   const wrong = `${what} is not ${KINDS[wanted].name}`

@@ -44,6 +44,7 @@ export async function gdriveSignIn(options: GdriveSignInOptions): Promise<Gdrive
     const answer = await callback(server, state, options)
     const code = answer.get('code')
     if (!code) throw oauthError('sign-in', answer.get('error') ?? 'no code')
+
     const { tokens } = await oauth.getToken({ code, codeVerifier, redirect_uri })
     requireDriveScope(tokens.scope)
     if (tokens.refresh_token) return { ...client, refreshToken: tokens.refresh_token }

@@ -28,6 +28,7 @@ export function gdriveAuth(credentials: GdriveCredentials, network: AuthNetwork 
     // A new client each time, because one would answer from its cache with a token that Drive has refused.
     return renewing(async () => (await clients()).jwtClient(serviceAccount, impersonate, network).authorize())
   }
+
   let { user } = credentials
   return renewing(async () => {
     const oauth = (await clients()).oauthClient('refresh', user, network)
@@ -36,6 +37,7 @@ export function gdriveAuth(credentials: GdriveCredentials, network: AuthNetwork 
     oauth.on('tokens', ({ refresh_token: refreshToken }) => {
       if (refreshToken && refreshToken !== user.refreshToken) user = { ...user, refreshToken }
     })
+
     const tokens = (await oauth.refreshAccessToken()).credentials
     if (user !== before) await credentials.onChange?.(user)
     requireDriveScope(tokens.scope)
@@ -53,6 +55,7 @@ function renewing(request: () => Promise<Credentials>): GdriveAuth {
     current = { token: token!, renewAt: end - Math.min(EARLY_MS, (end - Date.now()) / 2) }
     return current.token
   }
+
   const get = (refused?: string): Promise<string> => {
     if (!pending && current && current.token !== refused && Date.now() < current.renewAt) {
       return Promise.resolve(current.token)
@@ -70,6 +73,7 @@ function fixedToken(given: string): GdriveAuth {
   if (!/^[!-~]+$/.test(token)) {
     throw new LarderError('USAGE', 'The access token for Google Drive must be one word of ASCII, with no "Bearer".')
   }
+
   const refuse = async (): Promise<string> => {
     throw new LarderError(
       'DENIED',

@@ -42,6 +42,7 @@ export class Client {
     if (!URL.canParse(apiUrl) || !/^https?:$/.test(new URL(apiUrl).protocol)) {
       throw new LarderError('USAGE', "The address of Drive's API must be like https://www.googleapis.com.")
     }
+
     const settings = { ...networkSettings(options), log, env, sleep, failsAs: 'SOURCE_FAILED' as const }
     this.log = log
     this.connections = settings.connections
@@ -108,6 +109,7 @@ export class Client {
       reply.close()
       reply = await this.follow(call, await auth.refresh(token))
     }
+
     if (reply.status < 300) return reply
     const body = await readText(reply, 64 * KiB)
     if (reply.status !== 401) throw failureOf(reply.status, body, reply.headers['retry-after'], call.mostAttempts)

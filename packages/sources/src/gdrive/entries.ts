@@ -45,6 +45,7 @@ export class Entries {
       const found = await this.listings.locate(pointsTo!)
       target = found === undefined ? web : posix.relative(posix.dirname(`/${path}`), `/${found}`) || '.'
     }
+
     if (!pointsTo) {
       const kind = item.mimeType.slice(NATIVE.length)
       this.warn(`"${path}" is a Google ${kind}, which cannot be exported. Only a link to it is kept, not its content.`)
@@ -71,6 +72,7 @@ export class Entries {
         throw error
       }
     }
+
     const entry: SourceEntry = Object.assign(attributesOf(item, name, rival), {
       type: 'file' as const,
       size: item.size,
@@ -103,6 +105,7 @@ export class Entries {
       length += piece.length
       yield piece
     }
+
     if (length !== (item.size ?? length)) throw new TransientError(`${length} bytes arrived in place of ${item.size}`)
     const digest = hash?.digest('hex')
     if (digest === checksum?.hex) return

@@ -53,6 +53,7 @@ export function chooseFormats(wanted: Record<string, string> = {}): Formats {
       throw new LarderError('USAGE', `A ${kind} cannot be exported as "${extension}". Choose from ${choices}.`)
     }
   }
+
   return new Map(
     Object.entries(CHOICES).map(([kind, choices]) => {
       const extension = wanted[kind] ?? Object.keys(choices)[0]!

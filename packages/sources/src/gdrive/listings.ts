@@ -45,6 +45,7 @@ export class Listings {
       const take = (item: Item): void => catalog.put({ ...item, parents: [...item.parents, SHARED_WITH_ME] })
       await this.search({ q: IS_SHARED_WITH_ME }, take).catch(fatal('list what is shared with this account'))
     }
+
     if (isMyDrive) await this.gatherOrphans()
     if (!hadOrphans && this.orphans().length === 0) return
     // My Drive's own time is the same in every kind of run, whatever is excluded.
@@ -104,12 +105,14 @@ export class Listings {
     if (this.foldersListed > FOLDERS_BEFORE_ALL && (driveId || isPrivate(root))) await this.listWholeDrive()
     await this.wholeDrive
     if (this.covered.has(folder.id)) return
+
     const { catalog } = this.context
     const take = (item: Item): void => {
       // An item stays in the made-up folder that it was put in.
       const madeUp = catalog.get(item.id)?.parents.filter((id) => id === SHARED_WITH_ME) ?? []
       catalog.put({ ...item, parents: [...new Set([...item.parents, folder.id, ...madeUp])] })
     }
+
     await this.search({ q: `${quoted(folder.id)} in parents`, driveId, folder }, take).catch((error) => {
       if (folder.id !== root.id && isRefusal(error, 403, 404)) throw error
       fatal('list a folder in Google Drive')(error)
@@ -124,11 +127,13 @@ export class Listings {
       if (driveId || isPrivate(item)) this.covered.add(item.id)
       else this.covered.delete(item.id)
     }
+
     const take = (item: Item): void => {
       const isOrphan = catalog.get(item.id)?.parents.includes(ORPHANS)
       if (!isOrphan) catalog.put(item)
       note(item)
     }
+
     this.wholeDrive ??= this.search({ driveId, ownOnly: !driveId }, take).then(
       () => note(scope.root),
       fatal('list the files in Google Drive'),

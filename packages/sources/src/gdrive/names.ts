@@ -27,6 +27,7 @@ export function nameItems(items: Iterable<Item>, formats: Formats, asBefore = fa
     else owners.set(name, item.id)
     return entry
   })
+
   for (const entry of tagged) {
     const plain = entry.name
     let round = 0

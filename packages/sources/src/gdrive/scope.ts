@@ -36,16 +36,19 @@ export async function findScope(api: Api, options: GdriveSourceOptions): Promise
     root = await findChild(api, root, step, name, root.driveId === top.id ? top.id : undefined)
     name += `/${step}`
   }
+
   if (root.mimeType !== FOLDER) {
     throw new LarderError(
       'USAGE',
       `"${printable(name)}" in Google Drive is not a folder. Name the folder that holds it.`,
     )
   }
+
   if (root.trashed || root.locked) {
     const state = root.trashed ? 'is in the trash. Restore it' : 'may not be listed by this account. Ask for access'
     throw new LarderError('SOURCE_FAILED', `"${printable(name)}" in Google Drive ${state}, and run it again.`)
   }
+
   // However it was named, one folder is one history, and must hold the same.
   const mayBeMyDrive = root.parents.length === 0 && !root.driveId && root.id !== SHARED_WITH_ME && steps.length === 0
   const isMyDrive = mayBeMyDrive && (!options.folderId || (await folderById(api, 'root')).id === root.id)

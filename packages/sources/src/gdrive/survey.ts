@@ -55,6 +55,7 @@ export async function survey(
       const item = await api.get({ id }).catch(fatal('look up a file that the last backup lacks'))
       return item ? [{ id, item }] : []
     })
+
     const trust = applyChanges(remembered!, [...changes, ...retried.flat()])
     const listings = new Listings({ ...base, catalog: remembered!.catalog, trust, token })
     await listings.prepare({ hadOrphans: isQuiet && orphans.length > 0 })

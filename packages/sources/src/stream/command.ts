@@ -24,6 +24,7 @@ export function commandSource(name: string, command: readonly string[], options:
   if (command.some((word) => word.includes('\0') || !isCleanText(word))) {
     throw new LarderError('USAGE', 'A command can be given only as UTF-8 text with no NUL: put it in a script.')
   }
+
   const env = Object.fromEntries(Object.entries(options.env ?? process.env).filter(([key]) => !SECRET.test(key)))
   let running: { child: ChildProcess; fault: Promise<string | undefined> } | undefined
   return flowSource(name, {

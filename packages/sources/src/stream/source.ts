@@ -34,6 +34,7 @@ export function flowSource(given: string, flow: Flow): Source {
       `A stream needs a file name such as db.sql: not "." or "..", with no "/", and of at most ${LIMITS.name} bytes.`,
     )
   }
+
   let used = false
   return {
     describe: async () => ({ type: 'stream', account: hostname(), paths: [name] }),
@@ -69,6 +70,7 @@ async function* whole(name: string, flow: Flow, allowEmpty: boolean): AsyncItera
   } catch (error) {
     throw error instanceof LarderError ? error : failure(`${name} could not be read to its end: ${reasonOf(error)}`)
   }
+
   if (empty && !allowEmpty) {
     throw new LarderError(
       'EMPTY_SOURCE',

@@ -44,6 +44,7 @@ export class Account {
         'A B2 repository needs an application key: set B2_APPLICATION_KEY_ID and B2_APPLICATION_KEY.',
       )
     }
+
     const url = env.LARDER_B2_API_URL?.trim() || 'https://api.backblazeb2.com'
     if (!/^https?:\/\/[^/@?#]+\/*$/i.test(url) || !URL.canParse(url)) {
       throw new LarderError('USAGE', 'LARDER_B2_API_URL must be an origin alone, such as https://api.backblazeb2.com.')
@@ -127,6 +128,7 @@ export class Account {
       headers: { authorization: `Basic ${this.basic}` },
       signal,
     })
+
     if (reply.status !== 200) {
       const fault = this.fault(reply)
       if ((fault.status !== 401 && fault.status !== 403) || isCap(fault))
@@ -136,6 +138,7 @@ export class Account {
         `The application key is wrong, expired or deleted (${fault.text}). Check B2_APPLICATION_KEY_ID and B2_APPLICATION_KEY.`,
       )
     }
+
     const body = jsonOf<Authorization>(reply)
     const api = body.apiInfo?.storageApi
     if (!Array.isArray(api?.allowed?.capabilities)) throw unexpected('is not that of version 4 of the API')

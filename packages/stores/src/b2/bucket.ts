@@ -48,12 +48,14 @@ export class Bucket {
           : `for this application key, which reaches ${names || 'only deleted buckets'}`
       throw new LarderError('NO_REPOSITORY', `There is no B2 bucket "${bucket}" ${reach}. Check the name and the key.`)
     }
+
     if (namePrefix && !prefix.startsWith(namePrefix)) {
       throw new LarderError(
         'DENIED',
         `The application key reaches only names that start with ${JSON.stringify(namePrefix)}, and the repository's prefix is "${prefix}". Change the location or the key.`,
       )
     }
+
     this.id = id
     if (keyExpires !== null && keyExpires - Date.now() < EXPIRY_NOTICE_MS) {
       log.warn(

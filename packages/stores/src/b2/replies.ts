@@ -66,6 +66,7 @@ export function errorOf(fault: Fault, { what, needs }: Purpose): Error {
     if (isFull) return new LarderError('STORE_FULL', `${failed} ${remedy}, or run "larder forget" and "larder prune".`)
     return new LarderError('STORE_FAILED', `${failed} ${remedy}.`)
   }
+
   if (status === 401 || status === 403) {
     return new LarderError('DENIED', `${failed} The application key needs ${needs} for this bucket and prefix.`)
   }

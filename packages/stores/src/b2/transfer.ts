@@ -102,6 +102,7 @@ export class Transfers {
       }
       return reply.body.subarray(0, range?.length)
     }
+
     const fault = this.account.fault(reply)
     if (fault.status === 404 && fault.code === 'not_found') return undefined
     if (fault.status === 416 && range) return new Uint8Array(0)

@@ -27,6 +27,7 @@ function splitBucket(service: string, path: string): { bucket: string; prefix: s
   if (!/^[a-z0-9][a-z0-9._-]{0,254}$/i.test(bucket)) {
     throw new LarderError('USAGE', `After ${service}:// comes a bucket's name: no host, port or credentials.`)
   }
+
   const names = rest.filter((name) => name !== '')
   const prefix = names.map((name) => `${name}/`).join('')
   const isOdd = (name: string): boolean => /^\.\.?$|[\\\p{Cc}\p{Cs}]/u.test(name) || Buffer.byteLength(name) > 250

@@ -73,6 +73,7 @@ async function addContentMd5({ method, headers, body = '' }: SdkRequest): Promis
     if (at > 0) await setImmediate()
     hash.update(bytes.subarray(at, at + MiB))
   }
+
   for (const name of Object.keys(headers)) if (/^x-amz-(sdk-)?checksum-/i.test(name)) delete headers[name]
   headers['content-md5'] = hash.digest('base64')
   // The signature covers the MD5, which spares a second pass over every pack.

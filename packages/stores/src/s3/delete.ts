@@ -29,6 +29,7 @@ export async function deleteTogether(
     Bucket: bucket.name,
     Delete: { Objects: keys.map((key) => ({ Key: prefix + key })) },
   })
+
   const { Deleted = [], Errors = [] } = await bucket.ask({ abortSignal }, (client, exchange) =>
     client.send(command, exchange),
   )

@@ -59,23 +59,27 @@ export function explain(rejection: Rejection, bucket: string, what: string, perm
       `The bucket ${bucket} does not exist. Check its name and the endpoint, or create it.`,
     )
   }
+
   // The SDK has taken the service's time from this reply, and signs the next attempt with it.
   if (code === 'RequestTimeTooSkewed') return new TransientError(CLOCK_ADVICE, { mostAttempts: 4 })
   const limit = limitReached(rejection)
   if (limit === 'storage') {
     return final('STORE_FULL', 'The store is full: raise its quota or cap, or run "larder forget" and "larder prune".')
   }
+
   if (limit) return final('STORE_FAILED', 'The account has reached a cap on requests or traffic: raise it.')
   if (code === 'InvalidObjectState') {
     return new ArchivedError(
       `Could not ${what} (${message}). It is archived: thaw it at the service (aws s3api restore-object), wait until that is done, and run this again.`,
     )
   }
+
   if (isLocked(rejection)) return final('DENIED', "The bucket's lock protects it. Try again once that has ended.")
   if (code === 'BadDigest') return garbled('the upload was damaged on its way')
   if (isPassing(rejection) || status < 300) {
     return new TransientError(message, { retryAfterMs, throttled: isThrottled(rejection) })
   }
+
   if (rejection.isForbidden)
     return final('DENIED', `Check that the credentials have the permission ${permission} there.`)
   if (status === 401 || status === 403 || /Token/.test(code)) {

@@ -23,6 +23,7 @@ export async function readProfile(env: AdapterContext['env']): Promise<Profile> 
     filepath: pathOf(env.AWS_SHARED_CREDENTIALS_FILE, 'credentials'),
     configFilepath: pathOf(env.AWS_CONFIG_FILE, 'config'),
   }
+
   const name = source.profile ?? 'default'
   const [config, credentials] = await Promise.all([readSections(source.configFilepath), readSections(source.filepath)])
   const own = config.get(`profile ${name}`) ?? (name === 'default' ? config.get(name) : undefined)

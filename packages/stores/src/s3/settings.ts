@@ -68,6 +68,7 @@ function credentialsFrom(read: (name: string) => string | undefined): Credential
   if (!accessKeyId || !secretAccessKey) {
     throw new LarderError('USAGE', 'Only one of AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY is set. Set both.')
   }
+
   if (/[^ -~]/.test(accessKeyId + (sessionToken ?? ''))) {
     throw new LarderError(
       'USAGE',

@@ -26,6 +26,7 @@ export async function* fileBytes(
   repo.keys.requireFull('read the contents of files')
   if (!file.content) throw new LarderError('NOT_FOUND', 'This is not a regular file. "larder restore" can restore it.')
   if (end - start > MiB) return yield* readFile(repo, tree, file, start, end)
+
   // A mounted drive reads neighbours one by one, and they share a frame, which `chunks` keeps.
   for await (const { link, offset, length } of tree.parts(file.content, start, end)) {
     const from = Math.max(0, start - offset)
@@ -52,12 +53,14 @@ export async function* folderZip(
     count++
     onProblem?.(line)
   }
+
   const onFault = (path: string, error: unknown): void => note(path, asFault(error).message)
   async function* entries(): AsyncGenerator<TreeEntry> {
     const top = { path: folder.name, meta: folder }
     if (folder.name !== '') yield top
     yield* tree.walk(top, { onFault })
   }
+
   yield* zipArchive(repo, tree, entries(), {
     ...codec,
     onFault,

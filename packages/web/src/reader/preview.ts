@@ -19,6 +19,7 @@ export async function preview(reader: Reader, file: Filemeta): Promise<Preview> 
   if (file.size === 0) return { kind: 'none', why: 'This file is empty.' }
   const imageType = IMAGE_TYPES.get(/\.(\w+)$/.exec(file.name)?.[1]?.toLowerCase() ?? '')
   if (imageType && file.size > IMAGE_BYTES) return { kind: 'none', why: 'Images over 16 MiB have no preview.' }
+
   const bytes = concat(
     await collect(fileBytes(reader, file, 0, Math.min(file.size, imageType ? IMAGE_BYTES : TEXT_BYTES))),
   )

@@ -15,6 +15,7 @@ export function historiesOf(snapshots: readonly Snapshot[], { primitives }: Keys
     const key = sourceKey(snapshot.source)
     if (!groups.get(key)?.push(snapshot)) groups.set(key, [snapshot])
   }
+
   return Array.from(groups, ([key, members]) => ({
     id: toHex(primitives.sha256(utf8(key))).slice(0, 8),
     snapshots: members,

@@ -48,6 +48,7 @@ export async function search(
       return true
     },
   })
+
   for (const { snapshots } of histories.filter(({ id }) => !source || id === source)) {
     const shown = new Set<string>()
     for (const snapshot of snapshots) {

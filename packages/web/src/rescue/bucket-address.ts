@@ -21,6 +21,7 @@ export function addressOf({ endpoint, location, region }: Bucket): Address {
   if (!/^\w[\w.-]*$/.test(bucket)) {
     throw new LarderError('USAGE', 'Give the bucket as its name and the path in it, such as my-bucket/laptop.')
   }
+
   const server = parseEndpoint(endpoint.trim())
   const named = /(?:^|\.)s3[.-](?:dualstack\.)?([a-z0-9-]+)\.(?:amazonaws|backblazeb2|wasabisys)\.com$/.exec(
     server.hostname,

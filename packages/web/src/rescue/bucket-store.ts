@@ -119,6 +119,7 @@ function refusal(answer: Answer, location: string): LarderError {
       `${location} refused the key (${code}). Check its id, its secret, the region and this machine's clock.`,
     )
   }
+
   return new LarderError(
     'STORE_FAILED',
     `${location} did not answer as a bucket does (${code}). Check the endpoint and the region.`,

@@ -19,6 +19,7 @@ export function connect(): Connection {
     const message = 'The browser stopped the work, perhaps for lack of memory. Reload the page, or try a newer browser.'
     for (const [id, settle] of waiting) settle({ id, failure: { code: 'LIMIT', message } })
   }
+
   const call: Call = (task, input, signal) =>
     new Promise((resolve, reject) => {
       lastId++

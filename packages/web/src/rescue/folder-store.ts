@@ -15,6 +15,7 @@ export function folderStore(picked: readonly [path: string, file: File][]): Obje
       `That folder holds ${what}. Choose the one that has "config" and "keys" in it.`,
     )
   }
+
   const files = new Map(
     picked.flatMap(([path, file]) => (path.startsWith(root) ? [[path.slice(root.length), file]] : [])),
   )

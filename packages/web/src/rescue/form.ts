@@ -30,6 +30,7 @@ export function unlockForm(open: (opening: Opening) => Promise<void>): HTMLEleme
       field('Region', region, "Optional. It is taken from Amazon's and Backblaze's endpoints."),
     ],
   })
+
   const how = choice('How do you unlock it?', {
     'A password': field('Password', password, 'Leave it empty if the repository has none.'),
     'A recovery phrase': field('The 24 words', phrase),
@@ -86,6 +87,7 @@ function choice(question: string, options: Record<string, Child>): HTMLElement {
   const choose = (chosen: number): void => {
     for (const [i, panel] of panels.entries()) Object.assign(panel, { hidden: i !== chosen, disabled: i !== chosen })
   }
+
   const radios = Object.keys(options).map((label, i) =>
     h('label', {}, h('input', { type: 'radio', name: question, checked: i === 0, change: () => choose(i) }), label),
   )

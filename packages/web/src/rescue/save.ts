@@ -46,6 +46,7 @@ export async function save(call: Call, snapshot: string, entry: EntryRow): Promi
       written += piece.bytes.length
       state.textContent = `${size(Math.min(written, entry.size))} of ${size(entry.size)}`
     }
+
     await sink.close()
     state.textContent = 'Verified and saved.'
     if (piece.problems === 0) setTimeout(() => row.remove(), 5000)
@@ -68,12 +69,14 @@ async function openSink(name: string, length: number): Promise<Sink> {
   if (length >= STREAM_FROM && typeof showSaveFilePicker === 'function') {
     return (await showSaveFilePicker({ suggestedName: name })).createWritable()
   }
+
   if (length > MOST_IN_MEMORY) {
     throw new LarderError(
       'LIMIT',
       'This browser can save at most 1 GiB at a time. Choose a part, or use Chrome, Edge or "larder restore".',
     )
   }
+
   const parts: Blob[] = []
   return {
     async write(bytes) {

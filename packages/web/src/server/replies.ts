@@ -35,6 +35,7 @@ export async function sendFile(exchange: Exchange, reader: Reader, file: Filemet
     ETag: tag,
     'Last-Modified': httpDate(file.mtime),
   }
+
   // A date proves nothing here: "latest" can move to another file of the same time.
   const range = (request.headers['if-range'] ?? tag) === tag ? parseRange(request.headers.range, file.size) : undefined
   const [start, end] = range ?? [0, file.size]

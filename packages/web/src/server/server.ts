@@ -88,6 +88,7 @@ export async function serve(context: Context, { port, codec }: ServeOptions): Pr
         JSON.stringify(await answer(reader, first, query, gone.signal)),
       )
     }
+
     if (route !== 'download') throw new LarderError('NOT_FOUND', 'There is no such page.')
     const { id, root } = await reader.snapshot(first)
     const { meta } = await reader.tree.entry(root, path.join('/'))
@@ -106,6 +107,7 @@ export async function serve(context: Context, { port, codec }: ServeOptions): Pr
       else sendText(response, status, 'application/json', JSON.stringify(failure))
     })
   })
+
   await once(server.listen(port, '127.0.0.1'), 'listening').catch((error) => {
     const reason = error.code === 'EADDRINUSE' ? 'it is in use' : messageOf(error)
     throw new LarderError(

@@ -18,11 +18,13 @@ export async function webdav(exchange: Exchange, reader: Reader, base: string, n
   const { request, response } = exchange
   const resource = await resolve(reader, names)
   if (!resource) throw new LarderError('NOT_FOUND', 'No snapshot has this path.')
+
   const isFolder = resource.type === 'dir'
   if (request.method !== 'PROPFIND') {
     if (!isFolder) return sendFile(exchange, reader, resource)
     return sendText(response, 200, 'text/plain', 'This is a WebDAV folder. Open it with a WebDAV client.\n')
   }
+
   const { depth } = request.headers
   if (isFolder && depth !== '0' && depth !== '1') {
     return sendText(
@@ -32,6 +34,7 @@ export async function webdav(exchange: Exchange, reader: Reader, base: string, n
       `${XML}<D:error xmlns:D="DAV:"><D:propfind-finite-depth/></D:error>`,
     )
   }
+
   // A damaged folder fails whole: a client would take a short list for the truth.
   const children = isFolder && depth === '1' ? (resource.children ?? (await reader.list(resource))) : []
   const href = [base, ...names.map(encodeName)].join('/')
@@ -80,6 +83,7 @@ function sourceFolder(history: History): Resource {
     name,
     mtime: BigInt(+time) * 1_000_000n,
   })
+
   const latest = latestOf(snapshots, new Date())
   const dated = snapshots.map((snapshot) =>
     rootOf(snapshot, `${snapshot.time.toISOString().replace(/:|\.\d+/g, '')}-${shortId(snapshot.id)}`),
@@ -99,6 +103,7 @@ function describe({ repo }: Reader, href: string, meta: Filemeta): string {
       getetag: entityTag(repo.keys, meta),
     }),
   }
+
   const prop = Object.entries(properties).map(([name, value]) => `<D:${name}>${value}</D:${name}>`)
   return (
     `<D:response><D:href>${href}${isFolder ? '/' : ''}</D:href><D:propstat><D:prop>${prop.join('')}</D:prop>` +

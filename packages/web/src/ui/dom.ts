@@ -20,6 +20,7 @@ export function fill<E extends Element>(element: E, attributes: Attributes, chil
     if (typeof value === 'function') element.addEventListener(name, value)
     else if (value !== undefined && value !== false) element.setAttribute(name, value === true ? '' : String(value))
   }
+
   const add = (child: Child): void => {
     if (typeof child === 'string' || child instanceof Node) element.append(child)
     else if (child) for (const item of child) add(item)

@@ -106,6 +106,7 @@ export function pager(total: number, page: string | undefined, linkTo: (page: st
   const current = pageNumber(page)
   const last = Math.max(1, Math.ceil(total / PAGE_ROWS))
   if (last === 1 && current === 1) return undefined
+
   const step = (text: string, to: number): HTMLElement =>
     h('a', { class: 'button', href: to !== current && to >= 1 && to <= last && linkTo(String(to)) }, text)
   return h(

@@ -28,6 +28,7 @@ function show(preview: Preview): Child {
       preview.isCut && h('p', { class: 'footnote' }, 'This is the first 256 KiB. Download the file to see it all.')
     return [h('pre', { class: 'card', tabindex: 0, role: 'region', 'aria-label': 'Contents' }, preview.text), rest]
   }
+
   const error = (): void => frame.replaceWith(empty('No preview', 'This browser cannot show the image.'))
   const frame = h('div', { class: 'card picture' }, h('img', { src: preview.url, alt: 'Preview', error }))
   return frame

@@ -66,6 +66,7 @@ export function folderBody(scene: Scene, snapshot: string, first: Listing): Chil
       typing = setTimeout(applyFilter, TYPING_MS)
     },
   })
+
   const tally = h('span', { role: 'status' })
   const list = h('div', {}, draw(first))
   return [(first.total >= WORTH_FILTERING || !!view.filter) && h('div', { class: 'toolbar' }, box, tally), list]

@@ -43,6 +43,7 @@ export async function search(scene: Scene): Promise<Rendered> {
       isGone && badge(`last seen ${day(home.snapshot.time)}`, 'deleted'),
     )
   }
+
   const columns: Column<MatchRow>[] = [
     { title: 'Name', cell: describe },
     { title: 'Size', class: 'number', cell: (row) => size(row.size) },
