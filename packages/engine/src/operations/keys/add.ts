@@ -13,9 +13,9 @@ import {
   objectKey,
   openSlot,
   passwordKey,
+  phraseKey,
   putListed,
   type Repository,
-  recoveryKey,
   type Slot,
   type SlotLock,
   shortId,
@@ -151,7 +151,7 @@ async function newLock(
   }
 
   const { formatPhrase } = await import('@larder/core/phrase')
-  return { lock: { type: 'recovery' }, slotKey: recoveryKey(primitives, random), phrase: formatPhrase(random) }
+  return { lock: { type: 'recovery' }, slotKey: phraseKey(random), phrase: formatPhrase(random) }
 }
 
 /** A backup-only password that also opens a full slot would limit nothing, and a twin would outlive a change. */

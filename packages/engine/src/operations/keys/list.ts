@@ -59,5 +59,3 @@ export function findKey(all: readonly KeyInfo[], prefix: string): KeyInfo {
   if (other) throw new LarderError('AMBIGUOUS', `Several keys' ids start with ${wanted}: give more digits.`)
   return key
 }
-
-export { loadSlots }
