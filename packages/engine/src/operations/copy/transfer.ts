@@ -13,8 +13,8 @@ import {
   TreeReader,
 } from '@larder/core'
 import { BulkReader } from '../../pipeline/bulk-reader.ts'
+import { putFolder } from '../../pipeline/folders.ts'
 import type { Pipeline } from '../../pipeline/pipeline.ts'
-import { putFolder } from '../../protocol/rewrite.ts'
 import type { Progress } from '../../session/environment.ts'
 import type { Session } from '../../session/open.ts'
 import { Pool } from '../../workers/pool.ts'

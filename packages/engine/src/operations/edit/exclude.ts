@@ -11,8 +11,8 @@ import {
 import { placeKey, rulesInSnapshot } from '../../exclusions/in-snapshot.ts'
 import type { Pattern } from '../../exclusions/patterns.ts'
 import type { RuleList } from '../../exclusions/rule-list.ts'
+import { putGaps, withEntries } from '../../pipeline/folders.ts'
 import type { Pipeline } from '../../pipeline/pipeline.ts'
-import { putGaps, withEntries } from '../../protocol/rewrite.ts'
 
 /** A folder after the cut, unless nothing in it matched, and the topmost paths that went. */
 interface Cut {

@@ -15,8 +15,8 @@ import {
   selectSnapshot,
   throwIfAborted,
 } from '@larder/core'
-import { readStoreClock } from '../../protocol/leases.ts'
 import { tidy } from '../../protocol/markers.ts'
+import { readStoreClock } from '../../protocol/store-clock.ts'
 import { findDoubts } from '../../safeguards/doubts.ts'
 import { holdsIn, isInForce } from '../../safeguards/holds.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
