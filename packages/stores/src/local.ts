@@ -2,11 +2,11 @@ import { randomBytes } from 'node:crypto'
 import { type FileHandle, mkdir, open, rename, stat, unlink } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
 import { type ByteRange, type ErrorCode, LarderError, later, type ObjectStore, type StoredObject } from '@larder/core'
+import { readUncached } from '@larder/os'
 import { codeOf, syncFolder, writeDurably } from './durable.ts'
 import { checkedKey } from './keys.ts'
 import { type Access, accessOf, grantFile, grantFolder } from './local-access.ts'
 import { BrokenLink, isAbsent, isOurFolder, listFolder, requireNoBrokenLink } from './local-listing.ts'
-import { readUncached } from './uncached.ts'
 
 const TEMPORARY = /(^|\/)\.larder-[0-9a-f]{24}\.tmp$/
 const WRITE_ATTEMPTS = 5
