@@ -67,10 +67,6 @@ export function phraseKey(entropy: Uint8Array): Uint8Array {
   return hkdf(entropy, new Uint8Array(32), 'larder/1 recovery')
 }
 
-export function recoveryKey(_: Primitives, entropy: Uint8Array): Uint8Array {
-  return phraseKey(entropy)
-}
-
 export function encodeSlot(keys: Keys, header: SlotHeader & { lock: SlotLock }, slotKey: Uint8Array): Slot {
   const { writer, publicKey } = keys.secrets
   const reader = keys.requireFull('manage keys')
