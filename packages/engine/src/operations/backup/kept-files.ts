@@ -22,7 +22,7 @@ import {
   utf8,
 } from '@larder/core'
 import type { FilesStamp, SourceEntry } from '@larder/sources'
-import { totalsOf } from '../../protocol/rewrite.ts'
+import { totalsOf } from '../../pipeline/folders.ts'
 import type { WalkContext } from './walk-context.ts'
 
 /** In digits of base64. */

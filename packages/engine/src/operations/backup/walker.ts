@@ -6,7 +6,7 @@
 import { setImmediate } from 'node:timers/promises'
 import { byName, type Filemeta, joinPath, type Link, sameBookkeeping, sameMetadata, sameSubstance } from '@larder/core'
 import type { FilesStamp, SourceEntry, SourceTree } from '@larder/sources'
-import { putFolder, totalsOf } from '../../protocol/rewrite.ts'
+import { putFolder, totalsOf } from '../../pipeline/folders.ts'
 import type { Counterpart } from './earlier.ts'
 import { FileReads } from './file-reads.ts'
 import { FolderLister } from './folder-lister.ts'
