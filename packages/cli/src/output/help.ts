@@ -17,15 +17,28 @@ const STATUSES =
 
 export function commandHelp({ name, command, flags }: FoundCommand, config: Config, maxWidth: number): string {
   const { summary, description, examples, usage = name, aliases } = command
-  const args = Object.fromEntries(Object.entries(command.args).map(([name, arg]) => [name, { ...arg, name }]))
+
+  const args: Command.Loadable['args'] = {}
+  for (const [name, arg] of Object.entries(command.args)) args[name] = { ...arg, name }
 
   // oclif trims the start of a list, which misaligns its first row unless that has a short form.
   const withShort = Object.entries(flags).filter(([, { char }]) => char)
-  const shortFirst = { ...Object.fromEntries(withShort), ...flags }
+  const shortFirst: Command.Loadable['flags'] = {}
+  for (const [name, flag] of [...withShort, ...Object.entries(flags)]) shortFirst[name] = { ...flag, name }
 
-  // Asked by an alias, the page is still the command's own.
-  const [id] = String(usage).split(' ')
-  const page = { id, description, examples, usage, aliases, args, flags: shortFirst } as unknown as Command.Loadable
+  const page: Command.Loadable = {
+    // Asked by an alias, the page is still the command's own.
+    id: String(usage).split(' ')[0]!,
+    description,
+    examples,
+    usage,
+    aliases,
+    args,
+    flags: shortFirst,
+    hidden: false,
+    hiddenAliases: [],
+    load: () => Promise.reject(new Error('A page of help is never run.')),
+  }
   return `${summary}\n\n${new CommandHelp(page, config, { maxWidth, flagSortOrder: 'none' }).generate()}`
 }
 
