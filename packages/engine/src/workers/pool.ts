@@ -27,11 +27,22 @@ const TASKS_PER_WORKER = 2
 /** A run with less work than this is over before a thread has started. */
 const INLINE_BYTES = 512 * KiB
 const INLINE_FOLDERS = 128
+/** Well within the time that an interrupted command has to stop. */
+const GENTLE_STOP_MS = 1000
 
 /** Whether the system withheld what a worker needs. A fault of our own must not pass for that, and slow runs unseen. */
 function isRefusal(error: unknown): boolean {
   const { code, syscall } = error as NodeJS.ErrnoException
   return syscall === 'uv_cwd' || ['ERR_WORKER_INIT_FAILED', 'EMFILE', 'ENFILE', 'ENOMEM'].includes(code ?? '')
+}
+
+/** Ending a thread while it loads a native addon aborts the whole process, so a busy one may first finish its tasks. */
+async function stopGently(worker: Worker): Promise<void> {
+  if (worker.threadId === -1) return
+  const timer = setTimeout(() => worker.terminate(), GENTLE_STOP_MS)
+  worker.postMessage('stop')
+  await new Promise((resolve) => worker.once('exit', resolve))
+  clearTimeout(timer)
 }
 
 /** Runs tasks on worker threads, which start when there is enough to do. It does without those that cannot start. */
@@ -99,8 +110,9 @@ export class Pool {
   /** Rejects whatever has not finished. */
   async close(): Promise<void> {
     const workers = [...this.starting, ...this.workers.keys()]
+    const idle = new Set(workers.filter((worker) => !this.failure && this.workers.get(worker)?.length === 0))
     this.fail(new LarderError('INTERRUPTED', 'Interrupted.'))
-    await Promise.all(workers.map((worker) => worker.terminate()))
+    await Promise.all(workers.map((worker) => (idle.has(worker) ? worker.terminate() : stopGently(worker))))
   }
 
   private dispatch(): void {

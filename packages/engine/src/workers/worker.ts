@@ -10,7 +10,11 @@ const { secrets, sizes } = workerData as WorkerSetup
 const table = createTaskTable(new Keys(nativePrimitives(), secrets), sizes)
 const port = parentPort!
 
-port.on('message', ({ name, buffer, input }: { name: TaskName; buffer: Uint8Array; input: never }) => {
+port.on('message', (message: { name: TaskName; buffer: Uint8Array; input: never } | 'stop') => {
+  // In a worker, this ends only the thread.
+  if (message === 'stop') process.exit()
+
+  const { name, buffer, input } = message
   try {
     const output = table[name](buffer, input)
     port.postMessage({ buffer, output } satisfies Reply, transferOf(buffer))
