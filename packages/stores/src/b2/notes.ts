@@ -14,7 +14,7 @@ export function hiddenSnapshotsNote(ids: readonly string[]): string {
 
   return (
     `${count} hidden in the bucket (${shown.join(', ')}). If you did not forget them, a key may have been stolen: ` +
-    `see "Hidden snapshots" in docs/stores.md. To keep a way back for ${WAY_BACK_DAYS} days, prune hides unused ` +
+    `see "Hidden snapshots" in docs/guides/stores.md. To keep a way back for ${WAY_BACK_DAYS} days, prune hides unused ` +
     'data, which stays billed until a later prune erases it. Pass --erase-hidden to erase it all now.'
   )
 }
@@ -22,7 +22,7 @@ export function hiddenSnapshotsNote(ids: readonly string[]): string {
 export function expiringNote(ids: readonly string[]): string {
   return (
     `Prune has found ${everyHidden(ids)}, which it will erase once ${WAY_BACK_DAYS} days have passed. ` +
-    'To bring back what you did not forget, see "Hidden snapshots" in docs/stores.md.'
+    'To bring back what you did not forget, see "Hidden snapshots" in docs/guides/stores.md.'
   )
 }
 
