@@ -5,6 +5,7 @@
 import type { Interfaces } from '@oclif/core'
 import * as Flags from '@oclif/core/flags'
 import { parseText } from '../input/values.ts'
+import { usageError } from '../output/status.ts'
 
 export type JobsTable = 'repositories' | 'jobs'
 
@@ -37,7 +38,8 @@ type NameFor<Options, Value> = {
 }[keyof Options]
 
 interface Effect<Options, Value> {
-  /** The engine option that gets the value. Without it, the command has to read the flag itself. */
+  /** The engine option that gets the value. Without it, the command has to read the flag itself. Two
+   * flags that set the same one cannot be given together. */
   sets?: NoInfer<NameFor<Options, Value>>
   /** Refuses a bad value as the jobs file is read, where the table's own check would not. */
   check?(value: NoInfer<Value>): void
@@ -109,9 +111,15 @@ export function optionsFor<Options>(checkOptions?: (options: Partial<Options>) =
     /** The engine options that are set by what was given for `table`. */
     read(table: OptionTable, given: object): Partial<Options> {
       const options: Record<string, unknown> = {}
+      const setBy = new Map<string, string>()
       for (const [name, value] of Object.entries(given)) {
         const declared = table[name]
-        if (declared?.sets && value !== undefined) options[declared.sets] = engineValue(declared, value)
+        if (!declared?.sets || value === undefined) continue
+
+        const rival = setBy.get(declared.sets)
+        if (rival) throw usageError(`--${name} does not go with --${rival}: leave one of them out.`)
+        setBy.set(declared.sets, name)
+        options[declared.sets] = engineValue(declared, value)
       }
       return options as Partial<Options>
     },
