@@ -1,6 +1,6 @@
 /**
- * A claim tells prunes of a snapshot that is about to be written. It names the root, which a prune marks from as if it
- * were a snapshot's, and the id that the snapshot will have. Both sides are here: writing one, and reading them.
+ * A claim tells prunes of a snapshot that is about to be written. It names the id that the snapshot will have, and its
+ * root, so that a prune keeps all that can be reached from there. Both sides are here: writing one, and reading them.
  */
 import {
   deleteObjects,
@@ -31,6 +31,7 @@ export async function writeClaim(repo: Repository, clock: Clock, roots: Roots, s
   // Before the write, so that the claim is never older than its writer thinks.
   const began = clock.now().getTime()
 
+  // Besides its root, a snapshot can link its list of unread files, and require features for following its links.
   const { root, gaps, requires } = roots
   const { key } = await publish(repo, 'claim', { root, gaps, requires, snapshot: snapshotId })
   return { key, isStale: () => clock.now().getTime() - began >= MARGINS.claimFresh }

@@ -42,6 +42,7 @@ import { type Claim, writeClaim } from './claims.ts'
 import { tidy } from './markers.ts'
 import { rescueTree } from './rescue.ts'
 
+/** Each further view means that a prune retired a needed pack since the last. The limit only keeps that from going on for ever. */
 const MOST_VIEWS = 20
 
 /** Something that the snapshot needs is no longer in the repository, and only its source can give it again. */
@@ -81,7 +82,7 @@ export async function commit(
     }
 
     // The store dropped it, or someone removed it at once. Then listings may still show it, and a prune would take any
-    // claim for that id as spent, so the next try has another. The old claim stays, in case that write lands after all.
+    // claim for that id as done with, so the next try has another. The old claim stays, in case that write lands after all.
     nonce = repo.keys.primitives.random(16)
   }
   throw droppedWrites('the snapshot')
@@ -114,7 +115,7 @@ async function claimAndSecure(pipeline: Pipeline, roots: Roots, snapshotId: stri
 /**
  * Returns once a view, taken after the claim, shows every blob under `roots` in a dependable pack.
  *
- * A prune whose marker this view misses will read the claim, and must then find the nodes under it. If their packs
+ * A prune whose marker this view misses will read the claim, and must then find the folders under it. If their packs
  * were not yet in listings, it would pass over them and delete the chunks that they link. So those packs come first.
  *
  * What is rescued goes into new packs, which yet another prune may retire. So each rescue is followed by another view.

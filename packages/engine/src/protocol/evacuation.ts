@@ -27,6 +27,7 @@ export interface Stranded extends BlobCopy {
   fault: LarderError
 }
 
+/** Each round copies again what did not read back. A store that fails so often is not to be trusted with deletions. */
 const MOST_ROUNDS = 8
 
 function nameOf({ pack, blob }: BlobCopy): string {
@@ -169,7 +170,7 @@ export class Evacuator {
   }
 
   private *allNeeded(): Generator<BlobCopy> {
-    // Generations follow the order of writing, which was the order of the walk.
+    // A pack's generation counts up as packs are written, so this keeps neighbours in the tree together.
     for (const pack of this.evacuation.packs.toSorted((a, b) => a.footer.generation - b.footer.generation)) {
       for (const [blob, isNeeded] of this.evacuation.needed(pack).entries()) if (isNeeded) yield { pack, blob }
     }

@@ -20,8 +20,6 @@ import {
 } from '@larder/core'
 import { CLOCK_PROBE, isExpired } from './store-clock.ts'
 
-export { readStoreClock } from './store-clock.ts'
-
 /**
  * `ephemeral` is the run's public key, which is in the footer of each of its packs. Resolves with the keys to delete at
  * the end: this lease's, and those that earlier runs of the same source left.

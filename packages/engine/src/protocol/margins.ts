@@ -6,7 +6,7 @@ const DAY = 24 * HOUR
  * safe. Time only decides when a run that has gone silent is taken for dead.
  *
  * The wait for a listing to show a write, about a minute in `awaitListed`, is no margin: when it runs out, the run
- * fails, and assumes nothing.
+ * fails, and assumes nothing. If it is a deletion that is slow to show, the prune warns, and leaves its marker in place.
  */
 export const MARGINS = {
   /**
@@ -21,6 +21,9 @@ export const MARGINS = {
    */
   claimFresh: DAY,
 
-  /** How long after a claim `prune --exclusive`, on a full store, still expects the snapshot of a run that has ended. */
+  /**
+   * How long after a claim `prune --exclusive` still expects the snapshot of a run that has ended. A full store cannot
+   * be asked the time, so this one margin compares the machine's clock with the store's timestamp.
+   */
   snapshotLanding: HOUR,
 } as const

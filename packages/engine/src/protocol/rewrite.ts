@@ -15,8 +15,6 @@ import { mayBeBackdated } from '../safeguards/doubts.ts'
 import { BlobsLostError, commit, requireAll } from './commit.ts'
 import { tidy } from './markers.ts'
 
-export { putFolder, putGaps, totalsOf, withEntries } from '../pipeline/folders.ts'
-
 const MOST_ATTEMPTS = 5
 
 /** Commits a snapshot that descends from `old`, which may be another repository's. It keeps the time. */

@@ -162,7 +162,7 @@ class Walker {
     }
 
     // The folder's node.
-    const folder = { ...visit, record, before, entries, stamp, hasLostEntries: removed.length > 0 }
+    const folder = { entry, path, old, record, before, entries, stamp, hasLostEntries: removed.length > 0 }
     return this.when(Promise.all(outcomes), (done) => this.finishFolder(folder, done))
   }
 

@@ -18,13 +18,10 @@ import { type Correction, corrected } from '../check/inspect.ts'
 import { noteDeleted, type RepairContext } from './context.ts'
 import { deleteMarkers, deleteSlots } from './deletions.ts'
 import { examine } from './examine.ts'
-import type { RepairOptions as Options, RepairResult as Result } from './options.ts'
+import type { RepairOptions, RepairResult } from './options.ts'
 import { salvagePacks } from './packs.ts'
 import { planMarkers, planSlots } from './plan.ts'
 import { clearLostSnapshots, mendSnapshots, refuseShortListing } from './snapshots.ts'
-
-export type RepairOptions = Options
-export type RepairResult = Result
 
 /** Mends what can be mended. Open the repository with `repairing`, in case its config is among the damage. */
 export async function repair(repository: OpenRepository, options: RepairOptions = {}): Promise<RepairResult> {

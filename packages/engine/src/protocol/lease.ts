@@ -1,1 +1,0 @@
-export { takeLease } from './leases.ts'
