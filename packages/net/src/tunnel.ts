@@ -18,7 +18,8 @@ export class TunnelAgent extends HttpsProxyAgent<string> {
   constructor(origin: string, headers: Record<string, string>) {
     const closer = new AbortController()
     setMaxListeners(0, closer.signal)
-    super(origin, { keepAlive: true, headers, signal: closer.signal })
+    // Node's own agents turn Nagle's algorithm off, or the end of each request would wait for an acknowledgement.
+    super(origin, { keepAlive: true, noDelay: true, headers, signal: closer.signal })
     this.closer = closer
   }
 
