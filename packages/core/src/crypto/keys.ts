@@ -12,7 +12,7 @@ export interface Secrets {
 }
 
 /** The kinds of thing that have keyed ids. Equal bytes of different kinds get different ids. */
-export type ObjectKind = 'chunk' | 'node' | 'content' | 'attachment' | 'snapshot'
+export type ObjectKind = 'chunk' | 'node' | 'content' | 'attachment' | 'snapshot' | 'checkpoint'
 
 /** One run's key for the chunks that it writes, with the public half that its footers name. */
 export interface DataKey {
@@ -26,6 +26,7 @@ const KIND_PREFIX: Record<ObjectKind, Uint8Array> = {
   content: Uint8Array.of(3),
   attachment: Uint8Array.of(4),
   snapshot: Uint8Array.of(5),
+  checkpoint: Uint8Array.of(6),
 }
 const NO_SALT = new Uint8Array(32)
 
@@ -79,7 +80,7 @@ export class Keys {
   }
 
   /** A MAC or an opaque tag, under a key that serves this purpose alone. */
-  mac(purpose: 'config' | 'lease' | 'exclusions', bytes: Uint8Array): Uint8Array {
+  mac(purpose: 'config' | 'lease' | 'checkpoint' | 'exclusions', bytes: Uint8Array): Uint8Array {
     return this.primitives.hmac(this.derive(purpose), bytes)
   }
 

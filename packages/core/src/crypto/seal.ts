@@ -6,7 +6,8 @@ import { utf8 } from '../util/bytes.ts'
 import { type Primitives, TAG_LENGTH } from './primitives.ts'
 import { inspectZstd } from './zstd-frame.ts'
 
-export type SealKind = 'data' | 'tree' | 'footer' | 'catalog' | 'snapshot' | 'lease' | 'claim' | 'retire' | 'slot'
+export type SealKind =
+  'data' | 'tree' | 'footer' | 'catalog' | 'snapshot' | 'checkpoint' | 'lease' | 'claim' | 'retire' | 'slot'
 
 const SALT_LENGTH = 32
 const RAW = 0

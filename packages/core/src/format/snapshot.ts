@@ -175,10 +175,11 @@ export function asSource(value: unknown): SourceInfo {
 /** The vouch is written only if `keys` are a full key's. */
 export function encodeSnapshot(body: SnapshotBody, keys?: Keys): Uint8Array {
   if (!body.vouch || !keys?.full) return encodeBody(body, undefined)
-  return encodeVouched(keys, body.vouch, (vouch) => encodeBody(body, vouch))
+  return encodeVouched(keys, 'snapshot', body.vouch, (vouch) => encodeBody(body, vouch))
 }
 
-function encodeBody(body: SnapshotBody, vouch: Fields | undefined): Uint8Array {
+/** `more` has the fields that a checkpoint adds. */
+export function encodeBody(body: SnapshotBody, vouch: Fields | undefined, more?: Fields): Uint8Array {
   const { sequence, parent, original, tags, label, generator, exclusions, gapCount, added, nonce } = body
   const bytes = encodeJson({
     ...rootsValue(body),
@@ -204,6 +205,7 @@ function encodeBody(body: SnapshotBody, vouch: Fields | undefined): Uint8Array {
     skipsUnchanged: body.skipsUnchanged,
     holds: body.holds?.map(({ snapshot, since }) => ({ snapshot, since: since?.toISOString() })),
     vouch,
+    ...more,
   })
   if (bytes.length <= LIMITS.sealedObject) return bytes
   throw new LarderError('LIMIT', "A snapshot's paths, tags, label and key-values may take at most 1 MiB together.")
@@ -213,35 +215,40 @@ function encodeBody(body: SnapshotBody, vouch: Fields | undefined): Uint8Array {
 export function decodeSnapshot(keys: Keys, id: string, bytes: Uint8Array): Snapshot {
   const what = `snapshot ${shortId(id)}`
   if (toHex(keys.id('snapshot', bytes)) !== id) throw damaged(what, 'it does not match its id')
-  return decodeJson(bytes, what, LIMITS.sealedObject, (fields) => {
-    const added = asObject(fields.added, 'totals')
-    return {
-      id,
-      ...asRoots(fields),
-      time: asTime(fields.time, 'time'),
-      started: asTime(fields.started, 'start'),
-      finished: asTime(fields.finished, 'end'),
-      sequence: asCount(fields.sequence, 'sequence'),
-      source: asSource(fields.source),
-      rootPath: optional(fields.rootPath, 'root path', asByteString),
-      parent: optional(fields.parent, 'parent', asId),
-      original: optional(fields.original, 'original', asId),
-      tags: asStrings(fields.tags, 'tags'),
-      label: optional(fields.label, 'label', asString),
-      generator: asString(fields.generator, 'generator'),
-      meta: asPairs(fields.meta, 'key-values'),
-      state: asPairs(fields.state, 'state'),
-      exclusions: optional(fields.exclusions, 'exclusions', asId),
-      gapCount: asCount(fields.gapCount, 'gap count'),
-      added: { raw: asCount(added.raw, 'totals'), stored: asCount(added.stored, 'totals') },
-      nonce: asBytes(fields.nonce, 'nonce', 16),
-      fillers: optional(fields.fillers, 'fillers', (ids, field) => asArray(ids, field).map((id) => asId(id, field))),
-      massChange: fields.massChange === true || undefined,
-      skipsUnchanged: fields.skipsUnchanged === true || undefined,
-      holds: optional(fields.holds, 'holds', (holds, field) => asArray(holds, field).map(asHold)),
-      vouch: verifiedVouch(keys, fields.vouch, bytes),
-    }
-  })
+  return decodeJson(bytes, what, LIMITS.sealedObject, (fields) => ({
+    id,
+    ...asBody(fields),
+    vouch: verifiedVouch(keys, 'snapshot', fields.vouch, bytes),
+  }))
+}
+
+/** All but the vouch. */
+export function asBody(fields: Fields): SnapshotBody {
+  const added = asObject(fields.added, 'totals')
+  return {
+    ...asRoots(fields),
+    time: asTime(fields.time, 'time'),
+    started: asTime(fields.started, 'start'),
+    finished: asTime(fields.finished, 'end'),
+    sequence: asCount(fields.sequence, 'sequence'),
+    source: asSource(fields.source),
+    rootPath: optional(fields.rootPath, 'root path', asByteString),
+    parent: optional(fields.parent, 'parent', asId),
+    original: optional(fields.original, 'original', asId),
+    tags: asStrings(fields.tags, 'tags'),
+    label: optional(fields.label, 'label', asString),
+    generator: asString(fields.generator, 'generator'),
+    meta: asPairs(fields.meta, 'key-values'),
+    state: asPairs(fields.state, 'state'),
+    exclusions: optional(fields.exclusions, 'exclusions', asId),
+    gapCount: asCount(fields.gapCount, 'gap count'),
+    added: { raw: asCount(added.raw, 'totals'), stored: asCount(added.stored, 'totals') },
+    nonce: asBytes(fields.nonce, 'nonce', 16),
+    fillers: optional(fields.fillers, 'fillers', (ids, field) => asArray(ids, field).map((id) => asId(id, field))),
+    massChange: fields.massChange === true || undefined,
+    skipsUnchanged: fields.skipsUnchanged === true || undefined,
+    holds: optional(fields.holds, 'holds', (holds, field) => asArray(holds, field).map(asHold)),
+  }
 }
 
 /** The attachment for a list that is too long to sit in a snapshot, cut to fit one blob; `undefined` if it is short. */

@@ -3,7 +3,7 @@
  * reader secret and covers the whole body.
  */
 import type { Keys } from '../crypto/keys.ts'
-import { equalBytes, fromUtf8, toHex, utf8 } from '../util/bytes.ts'
+import { concat, equalBytes, fromUtf8, toHex, utf8 } from '../util/bytes.ts'
 import type { Fields } from './json.ts'
 
 /** Any vouch says that the snapshot was not backdated by a backup-only key. */
@@ -17,18 +17,30 @@ export interface Vouch {
 /** Stands in the MAC's place while that is computed. */
 const BLANK_MAC = '0'.repeat(64)
 
-/** `encode` gives the snapshot's body with this value as its `vouch`. */
-export function encodeVouched(keys: Keys, vouch: Vouch, encode: (value: Fields) => Uint8Array): Uint8Array {
+export type VouchedKind = 'snapshot' | 'checkpoint'
+
+/** Without the label, a backup-only key could seal a checkpoint's body as a snapshot, and keep its vouch. */
+function macOf(keys: Keys, kind: VouchedKind, blank: Uint8Array): string {
+  return toHex(keys.vouchMac(kind === 'snapshot' ? blank : concat([utf8(kind), blank])))
+}
+
+/** `encode` gives the body with this value as its `vouch`. */
+export function encodeVouched(
+  keys: Keys,
+  kind: VouchedKind,
+  vouch: Vouch,
+  encode: (value: Fields) => Uint8Array,
+): Uint8Array {
   const blank = encode({ ...vouch, mac: BLANK_MAC })
-  return encode({ ...vouch, mac: toHex(keys.vouchMac(blank)) })
+  return encode({ ...vouch, mac: macOf(keys, kind, blank) })
 }
 
 /** `undefined` unless `value` is genuine for `body`. Only a full key can tell. */
-export function verifiedVouch(keys: Keys, value: unknown, body: Uint8Array): Vouch | undefined {
+export function verifiedVouch(keys: Keys, kind: VouchedKind, value: unknown, body: Uint8Array): Vouch | undefined {
   const { mac, records, chosenTime } = (value ?? {}) as Fields
   if (!keys.full || typeof mac !== 'string' || mac.length !== BLANK_MAC.length) return undefined
 
   const blank = utf8(fromUtf8(body)!.replace(mac, BLANK_MAC))
-  if (!equalBytes(utf8(toHex(keys.vouchMac(blank))), utf8(mac))) return undefined
+  if (!equalBytes(utf8(macOf(keys, kind, blank)), utf8(mac))) return undefined
   return { records: records === true, chosenTime: chosenTime === true }
 }

@@ -1,3 +1,4 @@
+import type { PartialFile } from '../format/checkpoint.ts'
 import type { Content } from '../format/content.ts'
 import type { Filemeta } from '../format/filemeta.ts'
 import type { Link } from '../format/links.ts'
@@ -14,10 +15,10 @@ export interface ReachVisitor {
   pause?(): Promise<void>
 }
 
-/** Follows every link under a snapshot or claim, in walk order. This is the one place that knows where links are. */
+/** Follows every link under a snapshot, claim or checkpoint, in walk order. This is the one place that knows where links are. */
 export async function reach(
   tree: TreeReader,
-  roots: Pick<Roots, 'root' | 'gaps'>,
+  roots: Pick<Roots, 'root' | 'gaps'> & { partial?: readonly PartialFile[] },
   visitor: ReachVisitor,
 ): Promise<void> {
   const load = async <T>(link: Link, reading: Promise<T>): Promise<T | undefined> => {
@@ -66,4 +67,5 @@ export async function reach(
 
   if (typeof roots.gaps === 'string') visitor.visit(roots.gaps, 'attachment')
   await entries([roots.root])
+  await entries(roots.partial?.map(({ meta }) => meta) ?? [])
 }
