@@ -39,6 +39,41 @@ export interface Traffic {
   bytesReceived: number
 }
 
+/** One write of a key, or one deletion. `modified` is when it was made. */
+export interface ObjectVersion extends StoredObject {
+  /** The service's name for this version of this key. */
+  versionId: string
+  /** A delete marker, which B2 calls a hide marker. It has no bytes. */
+  isDeletion: boolean
+  /** Computed by the service. Versions with the same digest hold the same bytes, unless an MD5 collision was crafted. */
+  digest?: string
+  storageClass?: string
+}
+
+/** The versions of each key, newest first. The first is what an ordinary read finds, and none is empty. */
+export type Histories = Map<string, ObjectVersion[]>
+
+/** Failures are as for `ObjectStore`. */
+export interface VersionStore {
+  /**
+   * Every version of every key that starts with `prefix`. It may lag as `ObjectStore.list` may. Rejects with
+   * `NoVersionsError` if the service has no such call, and with DENIED if the credentials may not make it.
+   */
+  list(prefix: string): Promise<Histories>
+  /** As `ObjectStore.get`. `undefined` if the version has been erased. */
+  get(version: ObjectVersion, range?: ByteRange): Promise<Uint8Array | undefined>
+  /**
+   * Stores the bytes of `version` as the newest version of its key, within the service. The copy has a date of its
+   * own, and none of the original's lock. Resolves with false if the original has been erased.
+   */
+  copy(version: ObjectVersion): Promise<boolean>
+  /**
+   * Removes a delete marker, so that the version beneath may show again. It erases no bytes, and succeeds if the
+   * marker is gone already.
+   */
+  removeDeletion(deletion: ObjectVersion): Promise<void>
+}
+
 /**
  * Opaque bytes under ASCII keys. Adapters neither retry nor cache; wrappers do that.
  * Expected failures are `LarderError`s: DENIED, STORE_FULL, UNREADABLE (this one object) or STORE_FAILED.
@@ -48,6 +83,8 @@ export interface ObjectStore {
   readonly location: string
   /** Set where each request costs time or money, so that fewer and larger reads are better. */
   readonly remote?: boolean
+  /** @internal Set where the service can keep old versions, whether or not this bucket does. */
+  readonly versions?: VersionStore
   /**
    * Durable and readable once this resolves, though listings may show it later. A reader sees all of `bytes` or none.
    * The caller then reuses `bytes`.

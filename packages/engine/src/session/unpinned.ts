@@ -22,6 +22,7 @@ export function unpinned(store: ObjectStore): ObjectStore {
   const guard: ObjectStore = {
     location: store.location,
     remote: store.remote,
+    versions: store.versions && { ...store.versions, copy: refuse, removeDeletion: refuse },
     get: (key, range) => store.get(key, range),
     list: (prefix) => store.list(prefix),
     put: refuse,

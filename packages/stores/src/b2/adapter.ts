@@ -4,6 +4,7 @@ import { Account } from './account.ts'
 import { Bucket } from './bucket.ts'
 import { Files } from './files.ts'
 import { hiddenSnapshotsNote, keptBytesNote, MAY_NOT_DELETE } from './notes.ts'
+import { b2Versions } from './old-versions.ts'
 import { Remover } from './removal.ts'
 import { Sweeper } from './sweep.ts'
 import { planSweep } from './sweep-plan.ts'
@@ -21,6 +22,7 @@ export function b2Adapter(context: AdapterContext): Adapter {
   return {
     location: `b2://${context.bucket}/${context.prefix}`.slice(0, -1),
     deleteBatch: 1,
+    versions: b2Versions(context, account, files, transfers),
     connect: (signal) => bucket.find(signal),
     get: (key, range, signal) => transfers.download(key, range, signal),
     list: (prefix, cursor, signal) => files.list(prefix, cursor, signal),

@@ -75,12 +75,12 @@ export class Files {
     return this.attempt('b2_hide_file', fields, 'writeFiles', signal)
   }
 
-  erase({ fileName, fileId }: Version, signal: AbortSignal): Promise<string | undefined> {
+  erase({ fileName, fileId }: Pick<Version, 'fileName' | 'fileId'>, signal: AbortSignal): Promise<string | undefined> {
     return this.attempt('b2_delete_file_version', { fileName, fileId }, 'deleteFiles', signal)
   }
 
   /** By name, and newest first within a name. */
-  private async versions(prefix: string, cursor: Cursor, signal: AbortSignal): Promise<Page> {
+  async versions(prefix: string, cursor: Cursor, signal: AbortSignal): Promise<Page> {
     const page = await this.page('b2_list_file_versions', prefix, cursor, signal)
     if (JSON.stringify(page.next) === JSON.stringify(cursor)) throw unexpected('to a listing does not move on')
     return page

@@ -84,8 +84,16 @@ export class Transfers {
     }
   }
 
-  async download(key: string, range: ByteRange | undefined, signal: AbortSignal): Promise<Uint8Array | undefined> {
-    const path = `/file/${this.context.bucket}/${encodeName(this.context.prefix + key)}`
+  /** The newest version, unless `fileId` names another. */
+  async download(
+    key: string,
+    range: ByteRange | undefined,
+    signal: AbortSignal,
+    fileId?: string,
+  ): Promise<Uint8Array | undefined> {
+    const path = fileId
+      ? `/b2api/v4/b2_download_file_by_id?fileId=${encodeURIComponent(fileId)}`
+      : `/file/${this.context.bucket}/${encodeName(this.context.prefix + key)}`
     // For no bytes at all, one is asked for: that still tells whether the object is there.
     const headers = range && { range: `bytes=${range.offset}-${range.offset + Math.max(1, range.length) - 1}` }
     const reply = await this.account.send(

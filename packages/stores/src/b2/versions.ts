@@ -19,9 +19,13 @@ export function isHidden(history: History): boolean {
 }
 
 /** A hash that B2 did not verify is only the uploader's word. */
-export function isCopy(version: Version, { contentSha1, contentLength }: Version): boolean {
-  const isVerified = /^[0-9a-f]{40}$/.test(contentSha1 ?? '')
-  return isVerified && isData(version) && version.contentSha1 === contentSha1 && version.contentLength === contentLength
+export function hasVerifiedHash({ contentSha1 }: Version): boolean {
+  return /^[0-9a-f]{40}$/.test(contentSha1 ?? '')
+}
+
+export function isCopy(version: Version, other: Version): boolean {
+  const isAlike = version.contentSha1 === other.contentSha1 && version.contentLength === other.contentLength
+  return hasVerifiedHash(other) && isData(version) && isAlike
 }
 
 /** Whether a visible name may once have held other bytes. Larder writes each name once, so that was someone else. */

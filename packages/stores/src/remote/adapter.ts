@@ -1,5 +1,6 @@
 import type { ByteRange, HiddenPolicy, Log, Refusal, StoredObject } from '@larder/core'
 import type { Http } from '@larder/net'
+import type { VersionAdapter } from './versions.ts'
 
 export interface ListPage {
   objects: StoredObject[]
@@ -15,6 +16,7 @@ export interface Adapter {
   readonly location: string
   /** How many keys `delete` takes at once. */
   readonly deleteBatch: number
+  readonly versions: VersionAdapter
   /** Succeeds once before any other call. It proves that the bucket exists, so that a wrong one never looks empty. */
   connect(signal: AbortSignal): Promise<void>
   put(key: string, bytes: Uint8Array, signal: AbortSignal): Promise<void>

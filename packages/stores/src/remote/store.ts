@@ -10,10 +10,12 @@ import {
   type Refusal,
   type StoredObject,
   type Traffic,
+  type VersionStore,
 } from '@larder/core'
 import { type Http, type Retrier, TransientError } from '@larder/net'
 import { checkedKey } from '../keys.ts'
 import type { Adapter } from './adapter.ts'
+import { remoteVersions } from './versions.ts'
 
 /** What the stores that `withSignal` makes have in common. */
 interface Connection {
@@ -27,6 +29,7 @@ interface Connection {
 export class RemoteStore implements ObjectStore {
   readonly remote = true
   readonly location: string
+  readonly versions: VersionStore
   private readonly signal: AbortSignal
 
   constructor(
@@ -37,6 +40,9 @@ export class RemoteStore implements ObjectStore {
     // Each request listens, and the caller's own signal should not warn of that.
     this.signal = AbortSignal.any([signal])
     setMaxListeners(0, this.signal)
+    this.versions = remoteVersions(connection.adapter.versions, (what, attempt) =>
+      this.call(what, () => attempt(this.signal)),
+    )
   }
 
   withSignal(signal: AbortSignal): ObjectStore {

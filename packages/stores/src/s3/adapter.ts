@@ -13,6 +13,7 @@ import { expiryWarning } from './expiry.ts'
 import { checkedContent } from './range.ts'
 import { isRegion, resolveSettings, type Settings } from './settings.ts'
 import { readVersioning } from './versioning.ts'
+import { S3Versions } from './versions.ts'
 
 export function s3Adapter(context: AdapterContext, options: S3Options): Adapter {
   if (options.storageClass !== undefined && !/^\w{1,64}$/.test(options.storageClass)) {
@@ -23,6 +24,7 @@ export function s3Adapter(context: AdapterContext, options: S3Options): Adapter 
 
 class S3Adapter implements Adapter {
   readonly location: string
+  readonly versions: S3Versions
   deleteBatch = 1000
   private bucket!: Bucket
   private hasMoved = false
@@ -36,6 +38,7 @@ class S3Adapter implements Adapter {
     private readonly options: S3Options,
   ) {
     this.location = `s3://${context.bucket}/${context.prefix}`.slice(0, -1)
+    this.versions = new S3Versions({ location: this.location, prefix: context.prefix, bucket: () => this.bucket })
   }
 
   /** Lists rather than asking HeadBucket, which a key limited to the prefix may not, and whose errors have no body. */

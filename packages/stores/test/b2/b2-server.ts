@@ -17,8 +17,10 @@ const NEEDS = {
   list_file_names: 'listFiles',
   list_file_versions: 'listFiles',
   delete_file_version: 'deleteFiles',
+  copy_file: 'writeFiles',
 }
 
+const BY_ID = '/b2api/v4/b2_download_file_by_id?fileId='
 const DAY_MS = 86_400_000
 
 const random = () => randomBytes(16).toString('hex')
@@ -159,7 +161,8 @@ export class B2Server {
 
   private async serve(host, incoming, response) {
     const { url, headers, method } = incoming
-    const call = url.startsWith('/file/') ? 'download' : /^\/b2api\/v4\/b2_(\w+)/.exec(url)?.[1]
+    const call =
+      url.startsWith('/file/') || url.startsWith(BY_ID) ? 'download' : /^\/b2api\/v4\/b2_(\w+)/.exec(url)?.[1]
     const request = { call, url, headers, method, name: headers['x-bz-file-name'], fields: {} }
     this.requests.push(request)
     const token = this.tokens.get(headers.authorization)
@@ -206,6 +209,7 @@ export class B2Server {
     demand(key.capabilities.includes(NEEDS[call]), 401, 'unauthorized')
     if (call === 'list_buckets') return this.listBuckets(key, fields)
     if (call === 'delete_file_version') return this.deleteVersion(key, fields)
+    if (call === 'copy_file') return this.copy(key, fields)
     const { bucketId, fileName } = fields
     demand(
       this.buckets.some((bucket) => bucket.bucketId === bucketId),
@@ -297,26 +301,52 @@ export class B2Server {
       'bad_request',
       'Sha1 did not match data received',
     )
+    return this.store(name, body, bucketId)
+  }
+
+  private copy(key, { sourceFileId, fileName }) {
+    const source = this.versions.find(({ fileId }) => fileId === sourceFileId)
+    demand(source?.bytes, 404, 'not_found')
+    demand(key.capabilities.includes('readFiles'), 401, 'unauthorized')
+    checkName(fileName)
+    for (const name of [source.fileName, fileName]) this.permit(key, source.bucketId, name)
+    this.demandRoom()
+    return this.store(fileName, source.bytes, source.bucketId)
+  }
+
+  private store(name, body, bucketId) {
     const version = this.add(name, body, bucketId)
     const retention = this.bucket.fileLockConfiguration?.value.defaultRetention
     if (retention) Object.defineProperty(version, 'locked', { value: true, writable: true })
     return json(version)
   }
 
-  private download(key, { url, headers }) {
+  private byId(key, url) {
+    const version = this.versions.find(({ fileId }) => fileId === decodeURIComponent(url.slice(BY_ID.length)))
+    demand(key.capabilities.includes('readFiles'), 401, 'unauthorized')
+    if (version) this.permit(key, version.bucketId, version.fileName)
+    return version
+  }
+
+  private byName(key, url) {
     const [, bucketName, encoded] = /^\/file\/([^/]+)\/(.*)$/.exec(url)
     const name = decodeName(encoded)
     const bucket = this.buckets.find((bucket) => bucket.bucketName === bucketName)
     demand(bucket, 404, 'not_found')
     demand(key.capabilities.includes('readFiles'), 401, 'unauthorized')
     this.permit(key, bucket.bucketId, name)
-    const { bytes, fileId, contentSha1, contentType, uploadTimestamp } = this.newest(bucket.bucketId, name) ?? {}
+    return this.newest(bucket.bucketId, name)
+  }
+
+  private download(key, { url, headers }) {
+    const version = url.startsWith(BY_ID) ? this.byId(key, url) : this.byName(key, url)
+    const { bytes, fileName, fileId, contentSha1, contentType, uploadTimestamp } = version ?? {}
     demand(bytes, 404, 'not_found')
     const about = {
       'content-type': contentType,
       'x-bz-upload-timestamp': uploadTimestamp,
       'x-bz-file-id': fileId,
-      'x-bz-file-name': encoded,
+      'x-bz-file-name': fileName.split('/').map(encodeURIComponent).join('/'),
       'x-bz-content-sha1': contentSha1,
     }
     if (!headers.range) return { status: 200, headers: about, body: bytes }
