@@ -19,6 +19,7 @@ export type ErrorCode =
   | 'STORE_FULL'
   | 'STORE_FAILED'
   | 'INTERRUPTED'
+  | 'UNFINISHED' // a backup's time ran out, and its progress is saved
 
 /** An expected failure. Its message is a full sentence for the user: the cause, and the remedy if there is one. */
 export class LarderError extends Error {

@@ -46,6 +46,15 @@ export interface SourceTree {
   concurrency?: number
   /** @internal The parent may lack attributes that this run can see, so none is taken over from it. */
   rereadsAttributes?: boolean
+  /** Its bytes can be had only once, as from a pipe. An interrupted backup of it then leaves no checkpoint. */
+  readOnce?: boolean
+  /**
+   * @internal A file's `sourceId` and fingerprint alone say what content it has, wherever it lies. Files that the run
+   * before could not fetch are then read last.
+   */
+  hasStableIds?: boolean
+  /** @internal What `isUnchangedSince` takes for granted. A checkpoint is used only if it was made on the same terms. */
+  terms?: string
   /** @internal Kept in the snapshot for the next run. Called after the walk, which says whether it left gaps. */
   state?(hasGaps: boolean): Record<string, string>
   close?(): void | Promise<void>
@@ -68,6 +77,23 @@ export interface SourceEntry extends Attributes {
   release?(): void
   /** For a file: its bytes. */
   open?(): Promise<FileReader | AsyncIterable<Uint8Array>>
+  /**
+   * For a file with a size and a fingerprint: its bytes from `offset`, which lies within it. They must be of the version
+   * that the fingerprint stands for. With this, an interrupted backup resumes in mid-file.
+   */
+  openAt?(offset: number): Promise<FileReader | AsyncIterable<Uint8Array>>
+  /** @internal Called before `open` if the run before could not fetch this file, so that its failure proves no outage. */
+  expectFailure?(): void
+  /**
+   * @internal For a file that cannot be fetched: the record of its earlier version, given the parent's at the same path.
+   * It is kept beside the gap, marked as `stale`.
+   */
+  earlierVersion?(samePath: Filemeta | undefined): Filemeta | undefined
+  /**
+   * @internal Whether the file still has the content of a checkpoint's record, which was read within `read`. By default,
+   * whether it has the same fingerprint, size and mtime.
+   */
+  isUnchangedSince?(record: FileVersion, read: TimeSpan): boolean
   /** @internal After a read: this same object if the file has not changed, a new entry if it has, `undefined` if it is gone. */
   refresh?(): Promise<SourceEntry | undefined>
   /**
@@ -82,6 +108,15 @@ export interface SourceEntry extends Attributes {
   readonly leftOut?: string
   /** @internal Lets a worker thread read a small local file by itself. */
   readonly local?: LocalFile
+}
+
+/** @internal What tells one version of a file from another. */
+export type FileVersion = Pick<Filemeta, 'fingerprint' | 'size' | 'mtime'>
+
+/** @internal */
+export interface TimeSpan {
+  from: Date
+  to: Date
 }
 
 /** @internal Stands for the files of one folder, as they were listed. */

@@ -53,7 +53,8 @@ export function flowSource(given: string, flow: Flow): Source {
           return whole(name, flow, allowEmpty)
         },
       }
-      return { root: { name: '', type: 'dir', mtime: 0n, list: async () => [file] }, close: () => flow.stop() }
+      const root: SourceEntry = { name: '', type: 'dir', mtime: 0n, list: async () => [file] }
+      return { root, readOnce: true, close: () => flow.stop() }
     },
   }
 }

@@ -4,6 +4,7 @@ import { compileRules, type Pattern } from '../../exclusions/patterns.ts'
 import { type Compression, checkPackSize, levelOf } from '../../pipeline/settings.ts'
 import type { OperationOptions } from '../../session/environment.ts'
 import type { PathError } from '../../session/options.ts'
+import type { SavedProgress } from './unfinished.ts'
 
 export interface BackupOptions extends OperationOptions {
   source: Source
@@ -35,6 +36,18 @@ export interface BackupOptions extends OperationOptions {
   allowEmpty?: boolean
   /** Reads and counts, and writes nothing. */
   dryRun?: boolean
+  /**
+   * In milliseconds. The backup then saves a checkpoint, and rejects with the code UNFINISHED. It goes on for longer
+   * until it has got further than the run before, and if it cannot be resumed, as with a stream or a dry run.
+   */
+  maxDuration?: number
+  /**
+   * After `signal` aborts, the backup saves a checkpoint before it rejects, and gives that up after half a minute. With
+   * this signal there is no such limit: it ends the backup at once, whenever it aborts.
+   */
+  abandon?: AbortSignal
+  /** Told, before the source is read, that the backup resumes from a checkpoint. */
+  onResume?(from: SavedProgress): void
   /** Told of each entry that is new, changed or left out. The path of a folder that is kept empty ends in `/`. */
   onEntry?(event: BackupEvent): void
 }
@@ -87,6 +100,7 @@ export function checkBackupOptions({
   account,
   exclude = [],
   excludeLargerThan = 0,
+  maxDuration,
 }: Omit<BackupOptions, 'source'>): void {
   const refuse = (message: string): never => {
     throw new LarderError('USAGE', message)
@@ -94,6 +108,7 @@ export function checkBackupOptions({
   levelOf(compression)
   compileRules(exclude)
   if (!(excludeLargerThan >= 0)) refuse('The size above which files are left out must be a number of bytes.')
+  if (maxDuration !== undefined && !(maxDuration > 0)) refuse('The maximum duration must be more than zero.')
   checkPackSize(packSize)
   if (time && !(time.getUTCFullYear() >= 0 && time.getUTCFullYear() <= 9999))
     refuse('The time must be a date in the years 0 to 9999.')
