@@ -19,6 +19,31 @@ export const signInPage = () => ({
   body: Buffer.from('<!doctype html><title>Sign in</title>'),
 })
 
+/** What Google's front end answers, in place of Drive, to an address that asks too much. */
+export const automatedQueries = () => ({
+  status: 403,
+  headers: { 'content-type': 'text/html; charset=UTF-8' },
+  body: Buffer.from('<html><title>Sorry...</title><p>Your computer or network may be sending automated queries.</p>'),
+})
+
+export const CONTENT_CALLS = ['download', 'export', 'exportLink', 'downloadUri']
+
+export function charge(drive, bytes) {
+  drive.bytesServed += bytes
+  drive.bytesToday += bytes
+}
+
+/** Counts a reply against the day's allowance, whether or not the client reads it all. */
+export function metered(drive, reply) {
+  const left = drive.allowance - drive.bytesToday
+  demand(left > 0, 403, 'downloadQuotaExceeded', 'The download quota for this file has been exceeded.')
+  const length = reply.headers['content-length'] ?? reply.body.length
+  charge(drive, Math.min(length, left))
+  if (length <= left) return { ...reply, isMetered: true }
+  const body = Buffer.isBuffer(reply.body) ? reply.body : Buffer.concat([...reply.body])
+  return { ...reply, body: body.subarray(0, left), isMetered: true, isCut: true }
+}
+
 function download(drive, request) {
   const item = find(drive, request)
   demand(!item.mimeType.startsWith(NATIVE), 403, 'fileNotDownloadable', 'Use Export with Docs Editors files.')

@@ -23,19 +23,21 @@
  * `consent`, `lifetime`, `expireTokens()` and `revoke()`. Fetching the consent page plays the user's browser.
  *
  * Watching and breaking: `requests`, `calls(...names)`, `apiCalls`, `downloads`, `intercept`, `once`, `throttle`,
- * `forgetChangeTokens`, and the settings below. The names of calls are in `ROUTES`.
+ * `forgetChangeTokens`, `bytesServed`, `allowance` with `nextDay`, and the settings below. The names of calls are in `ROUTES`.
  */
 import { createServer } from 'node:http'
 import { text } from 'node:stream/consumers'
 import { pipeline } from 'node:stream/promises'
+import { gzipSync } from 'node:zlib'
 import { metadataCalls } from './drive-api.ts'
-import { mediaCalls, signInPage } from './drive-media.ts'
+import { CONTENT_CALLS, charge, mediaCalls, metered, signInPage } from './drive-media.ts'
 import { DriveModel, ME } from './drive-model.ts'
 import { OAuth, SCOPE } from './drive-oauth.ts'
 import { demand, failure } from './drive-replies.ts'
 
 export { EXPORT_FORMATS, permissionId } from './drive-api.ts'
 export { unstamped } from './drive-content.ts'
+export { automatedQueries } from './drive-media.ts'
 export { FOLDER, ME, NATIVE, OTHER, SHORTCUT } from './drive-model.ts'
 export { failure, json, redirect } from './drive-replies.ts'
 export { SCOPE, signInPage }
@@ -79,6 +81,11 @@ export class DriveServer extends DriveModel {
   operationPolls = 1
   /** Requests beyond this many at once are refused as over the rate limit. */
   maxInFlight = Infinity
+  /** The bytes of content that the account gets in a day. The reply that crosses it is cut, and later ones are refused. */
+  allowance = Infinity
+  /** The bytes of content in the replies so far, by any route. */
+  bytesServed = 0
+  bytesToday = 0
   inFlight = 0
   changeEpoch = 0
   joinedSearches = 0
@@ -121,7 +128,7 @@ export class DriveServer extends DriveModel {
 
   /** Every request for content, by any route. */
   get downloads() {
-    return this.calls('download', 'export', 'exportLink', 'downloadUri')
+    return this.calls(...CONTENT_CALLS)
   }
 
   /** Intercepts the next `times` requests of one kind, and no others. */
@@ -133,6 +140,10 @@ export class DriveServer extends DriveModel {
   /** Refuses the next calls as over the rate limit, with 403 and 429 in turn. */
   throttle(times) {
     this.throttled = times
+  }
+
+  nextDay() {
+    this.bytesToday = 0
   }
 
   /** Makes every change token so far invalid. */
@@ -153,7 +164,8 @@ export class DriveServer extends DriveModel {
     }
     request.user = grant.user
     if (request.id === 'root') request.id = this.rootOf(grant.user)
-    return CALLS[request.call](this, request)
+    const reply = CALLS[request.call](this, request)
+    return CONTENT_CALLS.includes(request.call) ? metered(this, reply) : reply
   }
 
   private async read(incoming) {
@@ -179,12 +191,26 @@ export class DriveServer extends DriveModel {
     if (outcome === 'cut' || typeof outcome === 'function') reply = { ...reply, body: whole(reply.body) }
     if (typeof outcome === 'function') reply = (await outcome(reply)) ?? reply
     request.status = reply.status
+    if (outcome === 'cut') {
+      const sent = reply.body.length >> 1
+      if (reply.isMetered) charge(this, sent - reply.body.length)
+      reply = { ...reply, body: reply.body.subarray(0, sent), isCut: true }
+    }
+    if (wantsGzip(request) && reply.headers?.['content-type']?.startsWith('application/json')) reply = gzipped(reply)
     response.writeHead(reply.status, reply.headers)
     const { body = '' } = reply
-    if (outcome === 'cut') response.write(body.subarray(0, body.length >> 1), () => response.destroy())
+    if (reply.isCut) response.write(body, () => response.socket?.end())
     else if (typeof body === 'string' || body instanceof Uint8Array) response.end(body)
     else await pipeline(body, response).catch(() => response.destroy())
   }
+}
+
+/** Google wants the word in both headers. */
+const wantsGzip = ({ headers }) => /gzip/.test(headers['accept-encoding']) && /gzip/.test(headers['user-agent'])
+
+function gzipped(reply) {
+  if (reply.headers['content-encoding']) return reply
+  return { ...reply, headers: { ...reply.headers, 'content-encoding': 'gzip' }, body: gzipSync(reply.body) }
 }
 
 const whole = (body) => (Buffer.isBuffer(body) ? body : Buffer.concat([...body]))
