@@ -48,10 +48,7 @@ export interface SourceTree {
   rereadsAttributes?: boolean
   /** Its bytes can be had only once, as from a pipe. An interrupted backup of it then leaves no checkpoint. */
   readOnce?: boolean
-  /**
-   * @internal A file's `sourceId` and fingerprint alone say what content it has, wherever it lies. Files that the run
-   * before could not fetch are then read last.
-   */
+  /** @internal A file's `sourceId` and fingerprint alone say what content it has, wherever it lies. */
   hasStableIds?: boolean
   /** @internal What `isUnchangedSince` takes for granted. A checkpoint is used only if it was made on the same terms. */
   terms?: string
@@ -82,13 +79,6 @@ export interface SourceEntry extends Attributes {
    * that the fingerprint stands for. With this, an interrupted backup resumes in mid-file.
    */
   openAt?(offset: number): Promise<FileReader | AsyncIterable<Uint8Array>>
-  /** @internal Called before `open` if the run before could not fetch this file, so that its failure proves no outage. */
-  expectFailure?(): void
-  /**
-   * @internal For a file that cannot be fetched: the record of its earlier version, given the parent's at the same path.
-   * It is kept beside the gap, marked as `stale`.
-   */
-  earlierVersion?(samePath: Filemeta | undefined): Filemeta | undefined
   /**
    * @internal Whether the file still has the content of a checkpoint's record, which was read within `read`. By default,
    * whether it has the same fingerprint, size and mtime.
@@ -103,6 +93,8 @@ export interface SourceEntry extends Attributes {
    * every file under `force`.
    */
   previous?(samePath: Filemeta | undefined): Filemeta | undefined
+  /** @internal For a file that cannot be read: an earlier version, which then stays in the snapshot beside the gap. */
+  earlier?(): EarlierVersion | undefined
   xattrs?(): Xattr[]
   /** @internal For a folder: why the source would have it saved empty. */
   readonly leftOut?: string
@@ -117,6 +109,20 @@ export type FileVersion = Pick<Filemeta, 'fingerprint' | 'size' | 'mtime'>
 export interface TimeSpan {
   from: Date
   to: Date
+}
+
+/** @internal */
+export type EarlierVersion = Pick<Filemeta, 'content' | 'mtime' | 'problem'>
+
+/**
+ * @internal
+ * Thrown by a file's `open` or its reader: "not now". The same entry is opened again once all other files have had
+ * their turn, those of a lower `rank` first. The source must not put a file off for ever.
+ */
+export class PutOff extends Error {
+  constructor(readonly rank: number) {
+    super('it was put off until the other files have been read')
+  }
 }
 
 /** @internal Stands for the files of one folder, as they were listed. */

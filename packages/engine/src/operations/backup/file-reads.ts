@@ -22,6 +22,8 @@ export class FileReads {
   private readonly streams: Tasks
   /** Each starts the stream for a small file that was not as listed. */
   private readonly retries: (() => Promise<void>)[] = []
+  /** Each starts the stream again for a file that its source has put off. */
+  private readonly putOff: { rank: number; start(): Promise<void> }[] = []
   private entriesSinceBatch = 0
 
   constructor(
@@ -79,6 +81,11 @@ export class FileReads {
     await this.context.pipeline.tasks.drain()
     await this.startRetries()
     await this.streams.drain()
+    while (this.putOff.length > 0) {
+      const round = this.putOff.splice(0).sort((a, b) => a.rank - b.rank)
+      for (const { start } of round) await start()
+      await this.streams.drain()
+    }
   }
 
   /** Stops the reads that are under way. */
@@ -89,8 +96,15 @@ export class FileReads {
 
   private async startStream(entry: SourceEntry, path: string, old: Filemeta | undefined): Promise<Reading> {
     await this.streams.room()
-    const record = this.reader.read(entry, path, old)
-    this.streams.add(1, record)
+    const record = new Promise<Filemeta | undefined>((resolve) => {
+      const read = async (): Promise<void> => {
+        const outcome = await this.reader.read(entry, path, old)
+        if (!outcome || !('putOff' in outcome)) return resolve(outcome)
+        const start = async (): Promise<void> => resolve((await this.startStream(outcome.entry, path, old)).record)
+        this.putOff.push({ rank: outcome.putOff.rank, start })
+      }
+      this.streams.add(1, read())
+    })
     return { record }
   }
 

@@ -50,6 +50,19 @@ export class Recorder {
     return withContent(record, previous.content)
   }
 
+  /** For a file that cannot be read: the version that its source would keep, if all of that is still stored. */
+  async keepEarlier(entry: SourceEntry, path: string): Promise<Filemeta | undefined> {
+    const earlier = entry.earlier?.()
+    if (!earlier?.content || !(await this.isStored(earlier.content))) return undefined
+
+    const record = withContent(this.describe(entry, path), earlier.content)
+    record.mtime = earlier.mtime
+    record.problem = earlier.problem ?? 'outdated'
+    // No later backup, by any release, may take this content for the file's present one.
+    record.fingerprint = undefined
+    return record
+  }
+
   /** The earlier record whose content this file still has, if the source can tell without reading it. */
   private previous(entry: SourceEntry, samePath: Filemeta | undefined): Filemeta | undefined {
     const previous = entry.previous ? entry.previous(samePath) : samePath

@@ -1,5 +1,6 @@
 import { type Content, type Filemeta, LarderError, MiB, sameSubstance } from '@larder/core'
-import { asReader, type SourceEntry } from '@larder/sources'
+import { reasonOf } from '@larder/os'
+import { asReader, PutOff, type SourceEntry } from '@larder/sources'
 import type { Gaps } from './gaps.ts'
 import { type Recorder, withContent } from './recorder.ts'
 import { storeStream } from './stream.ts'
@@ -20,6 +21,12 @@ interface Reading {
   bytes: number
 }
 
+/** A file that its source wants read later, as it was last seen. */
+export interface Postponed {
+  putOff: PutOff
+  entry: SourceEntry
+}
+
 /** Reads a file of any size, and again if it changed meanwhile, so that what is saved is a state that it really had. */
 export class SteadyReader {
   constructor(
@@ -28,14 +35,18 @@ export class SteadyReader {
     private readonly gaps: Gaps,
   ) {}
 
-  /** `undefined` if the file vanished or left a gap. */
-  async read(listed: SourceEntry, path: string, old: Filemeta | undefined): Promise<Filemeta | undefined> {
+  /** `undefined` if the file vanished, or left a gap and no earlier version. */
+  async read(listed: SourceEntry, path: string, old: Filemeta | undefined): Promise<Filemeta | Postponed | undefined> {
     const mostReadings = (listed.size ?? 0) > HUGE_FILE ? MOST_READINGS_OF_HUGE_FILE : MOST_READINGS
     let entry = listed
 
     for (let count = 1; ; count++) {
       const reading = await this.readOnce(entry, path, old)
       const { record, failure } = reading
+      if (failure instanceof PutOff) {
+        this.context.progress.bytes -= reading.bytes
+        return { putOff: failure, entry }
+      }
 
       let now: SourceEntry | undefined
       try {
@@ -89,15 +100,21 @@ export class SteadyReader {
   }
 
   /** The file's name is gone, so it cannot be read again. */
-  private afterVanishing(entry: SourceEntry, path: string, { record, isTorn }: Reading): Filemeta | undefined {
+  private async afterVanishing(
+    entry: SourceEntry,
+    path: string,
+    { record, isTorn }: Reading,
+  ): Promise<Filemeta | undefined> {
     if (record && isTorn) return this.flag(entry, path, record, 'it changed while it was read, and was then moved')
     if (!record && entry.named === 'itself') return this.giveUp(entry, path, 'it went away during the backup')
     return record
   }
 
-  private giveUp(entry: SourceEntry, path: string, why: unknown): undefined {
-    this.gaps.add(path, why, entry.sourceId)
-    return undefined
+  private async giveUp(entry: SourceEntry, path: string, why: unknown): Promise<Filemeta | undefined> {
+    if (why instanceof LarderError) throw why
+    const kept = await this.recorder.keepEarlier(entry, path)
+    this.gaps.add(path, kept ? `${reasonOf(why)}; an earlier version is kept` : why, entry.sourceId)
+    return kept
   }
 
   private flag(entry: SourceEntry, path: string, record: Filemeta, why: string): Filemeta {
