@@ -15,6 +15,9 @@ import { Keeper } from './keeper.ts'
 import type { Obstacle } from './obstacle.ts'
 import type { Report } from './report.ts'
 
+/** A file is written a second time, `in order`, if the target takes no other way. */
+export type Attempt = 'first' | 'in order'
+
 /** Makes all that needs no download: folders, links, special files and metadata. */
 export class Entries {
   private readonly keeper = new Keeper()
@@ -29,8 +32,9 @@ export class Entries {
    * Removes whatever has the entry's temporary name, and returns that name. It is the same in each restore of this
    * snapshot, so one that resumes clears what a killed one left.
    */
-  clearTemporary(item: Item): string {
-    const tag = toHex(this.primitives.sha256(nameToBytes(this.snapshot + item.meta.name)).subarray(0, 10))
+  clearTemporary(item: Item, attempt: Attempt = 'first'): string {
+    const seed = attempt === 'first' ? item.meta.name : `${item.meta.name}/${attempt}`
+    const tag = toHex(this.primitives.sha256(nameToBytes(this.snapshot + seed)).subarray(0, 10))
     const temporary = beside(item, `.larder-${tag}.part`)
     removeQuietly(temporary)
     return temporary

@@ -1,11 +1,11 @@
-import { closeSync, openSync } from 'node:fs'
+import { closeSync, openSync, writeSync } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { LarderError } from '@larder/core'
 import { osPath } from '@larder/os'
 import { applyMetadata, type Shortfall } from '../../workers/metadata.ts'
 import { CutShort, removeQuietly } from '../../workers/replace.ts'
 import { presize, type Write, type WriteFailure } from '../../workers/write-files.ts'
-import type { Entries } from './entries.ts'
+import type { Attempt, Entries } from './entries.ts'
 import type { Item } from './item.ts'
 import type { Report } from './report.ts'
 
@@ -38,8 +38,8 @@ export class OutputFile {
   ) {}
 
   /** From now on it is built under a temporary name. */
-  stage(): string {
-    this.temporary = this.context.entries.clearTemporary(this.item)
+  stage(attempt?: Attempt): string {
+    this.temporary = this.context.entries.clearTemporary(this.item, attempt)
     this.context.unfinished.add(this.temporary)
     return this.temporary
   }
@@ -49,8 +49,10 @@ export class OutputFile {
     this.isInParts = true
     const fd = openSync(osPath(this.stage()), 'wx', 0o600)
     try {
-      const isSized = presize(fd, this.item.meta.size)
-      if (!isSized) this.state = 'postponed'
+      if (presize(fd, this.item.meta.size)) return
+      this.state = 'postponed'
+      // rclone stores a file that was never written only after `close` has returned, and so perhaps after its removal.
+      writeSync(fd, new Uint8Array(1))
     } finally {
       closeSync(fd)
     }
@@ -108,8 +110,12 @@ export class OutputFile {
     this.state = 'open'
     this.isInParts = true
 
+    // A network file system may free a name some time after its removal, so the second attempt has its own.
+    // The first stays among the `unfinished`, and is removed once more when the restore ends.
+    if (this.temporary) removeQuietly(this.temporary)
+
     try {
-      const file = await open(osPath(this.stage()), 'wx', 0o600)
+      const file = await open(osPath(this.stage('in order')), 'wx', 0o600)
       try {
         for await (const bytes of content) {
           await file.writeFile(bytes)
