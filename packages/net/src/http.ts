@@ -39,6 +39,8 @@ export interface HttpRequest {
   into?: Uint8Array
   /** The authorities to trust, in place of Node's. */
   secureContext?: SecureContext
+  /** In place of the usual limit on silence, for a reply that is known to be slow. */
+  idleMs?: number
   signal: AbortSignal
 }
 
@@ -170,7 +172,7 @@ export class Http {
     const request = route.request({ method, path: pathOf(url), headers, secureContext })
     this.traffic.requests++
 
-    const { idleMs } = this.options
+    const { idleMs = this.options.idleMs } = call
     const upload = new Upload(request, this.uplink, route.proxy !== undefined)
     let isUploading = (body?.length ?? 0) > 0
     const watch = new Watch(request, signal, idleMs, () => isUploading && upload.mayBeMoving(idleMs))

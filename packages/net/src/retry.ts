@@ -21,6 +21,13 @@ const LONGEST_WAIT_MS = { plain: 20_000, throttled: 64_000 }
 const GIVEN_UP_MS = 60_000
 const QUIET_MS = 5000
 
+/** How long to wait after so many failures in a row, of which this is the last. */
+export function backOffMs({ hints }: TransientError, failures: number): number {
+  const kind = hints.throttled ? 'throttled' : 'plain'
+  const ceiling = Math.min(LONGEST_WAIT_MS[kind], FIRST_WAIT_MS[kind] * 2 ** (failures - 1))
+  return Math.max(hints.retryAfterMs ?? 0, (ceiling * (1 + Math.random())) / 2)
+}
+
 /** Runs calls to one service: a few at a time, fewer when it asks, and again when they fail for a passing reason. */
 export class Retrier {
   private allowed: number
@@ -44,7 +51,7 @@ export class Retrier {
       if (!failure) return value as T
 
       const { throttled, retryAfterMs = 0, mostAttempts } = failure.hints
-      if (throttled) this.allowed = Math.max(1, this.allowed / 2)
+      if (throttled) this.slowDown()
       spent += Math.min(took, idleMs)
       if (mostAttempts !== undefined) limitedAttempts++
 
@@ -59,13 +66,23 @@ export class Retrier {
         )
       }
 
-      const kind = throttled ? 'throttled' : 'plain'
-      const ceiling = Math.min(LONGEST_WAIT_MS[kind], FIRST_WAIT_MS[kind] * 2 ** (attempts - 1))
-      const wait = Math.min(retryForMs - spent, Math.max(retryAfterMs, (ceiling * (1 + Math.random())) / 2))
+      const wait = Math.min(retryForMs - spent, backOffMs(failure, attempts))
       this.report(`Could not ${what}: ${failure.message}. Trying again in ${(wait / 1000).toFixed(1)} s.`)
       await sleep(wait, signal).catch(() => {})
       spent += wait
     }
+  }
+
+  /** One attempt, in its turn. Its failure is thrown as it is, and has no effect on other calls. */
+  async runOnce<T>(signal: AbortSignal, attempt: () => Promise<T>): Promise<T> {
+    const { failure, value } = await this.once(signal, attempt)
+    if (failure) throw failure
+    return value as T
+  }
+
+  /** Halves the calls at once. Each success gives some back. */
+  slowDown(): void {
+    this.allowed = Math.max(1, this.allowed / 2)
   }
 
   private async once<T>(

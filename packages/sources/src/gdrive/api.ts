@@ -13,6 +13,18 @@ export interface Search {
   folder?: Call['about']
 }
 
+interface About {
+  user?: Record<string, string>
+  exportFormats?: Record<string, unknown>
+}
+
+export interface User {
+  permissionId: string
+  emailAddress: string
+  /** From each kind of Google document to the MIME types that Drive exports it as. */
+  exportFormats: Record<string, unknown>
+}
+
 interface Page {
   nextPageToken?: string
   newStartPageToken?: string
@@ -40,12 +52,16 @@ export class Api {
 
   constructor(readonly client: Client) {}
 
-  async user(): Promise<{ permissionId: string; emailAddress: string }> {
+  async user(): Promise<User> {
     const what = 'ask Google Drive whose account this is'
-    const url = this.client.url('about', { fields: 'user(permissionId,emailAddress)' })
-    const { user } = await this.client.json<{ user?: Record<string, string> }>({ what, url }).catch(fatal(what))
+    const url = this.client.url('about', { fields: 'user(permissionId,emailAddress),exportFormats' })
+    const { user, exportFormats } = await this.client.json<About>({ what, url }).catch(fatal(what))
     if (!user?.permissionId) throw malformed('names no user')
-    return { permissionId: user.permissionId, emailAddress: user.emailAddress ?? user.permissionId }
+    return {
+      permissionId: user.permissionId,
+      emailAddress: user.emailAddress ?? user.permissionId,
+      exportFormats: exportFormats ?? {},
+    }
   }
 
   /** `undefined` if Drive does not show it to this account. */

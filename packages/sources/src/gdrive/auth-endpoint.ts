@@ -7,6 +7,7 @@ import { Http, type HttpReply, networkSettings, Retrier, retryAfterMs, Transient
 import { type gaxios, JWT, OAuth2Client } from 'google-auth-library'
 import { type AuthStep, DRIVE_SCOPE, oauthError } from './auth-errors.ts'
 import { type GdriveClient, type GdriveServiceAccount, isFields } from './auth-files.ts'
+import { isAboutAutomatedQueries } from './errors.ts'
 import type { GdriveSourceOptions } from './options.ts'
 
 export interface AuthNetwork extends Pick<GdriveSourceOptions, 'env' | 'idleMs' | 'retryForMs'> {
@@ -55,6 +56,10 @@ function tokensIn({ status, headers, body }: HttpReply, step: AuthStep, form: UR
   if (status === 200 && typeof data.access_token === 'string') return data
   if (status === 408 || status === 429 || status >= 500) {
     throw new TransientError(`status ${status}`, { retryAfterMs: retryAfterMs(headers['retry-after']) })
+  }
+
+  if (isAboutAutomatedQueries(status, Buffer.from(body).toString())) {
+    throw new TransientError('status 403 (too many automated queries)', { throttled: true })
   }
 
   if (typeof data.error !== 'string') throw new TransientError(`status ${status}, with no token`, { mostAttempts: 3 })

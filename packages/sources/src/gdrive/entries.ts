@@ -1,13 +1,14 @@
 import { createHash } from 'node:crypto'
 import { posix } from 'node:path'
 import { contentLength, joinPath, mapLimit, newFilemeta, printable } from '@larder/core'
-import { TransientError } from '@larder/net'
 import type { SourceEntry } from '../source.ts'
 import type { Downloader } from './download.ts'
-import { attributesOf, checksumOf, FOLDER, fingerprintOf, type Item, NATIVE } from './item.ts'
+import { BadContent } from './errors.ts'
+import { attributesOf, checksumOf, FOLDER, fingerprintOf, NATIVE } from './item.ts'
 import type { Listings } from './listings.ts'
 import type { Named } from './names.ts'
 import type { Contents } from './parent.ts'
+import type { Wanted } from './witnesses.ts'
 
 /** Presents Drive's items as the engine's entries. */
 export class Entries {
@@ -61,12 +62,15 @@ export class Entries {
     const { api, formats } = this.listings.context
     const format = formats.get(item.mimeType)
     const fingerprint = fingerprintOf(item, format?.extension)
+    const file = { item, path, format }
     let failure: unknown
 
-    const read = async function* (this: Entries): AsyncGenerator<Uint8Array> {
+    const read = async function* (this: Entries, offset: number): AsyncGenerator<Uint8Array> {
+      failure = undefined
       try {
         if (item.locked) throw new Error('its owner or an administrator forbids downloading it')
-        yield* format ? this.downloader.export(item, printable(path), format) : this.verified(item, path, suspect)
+        if (format) yield* this.downloader.fetch(file)
+        else yield* offset > 0 ? this.rest(file, offset) : this.verified(file, suspect)
       } catch (error) {
         failure = error
         throw error
@@ -77,15 +81,18 @@ export class Entries {
       type: 'file' as const,
       size: item.size,
       fingerprint,
-      open: async () => read.call(this),
+      open: async () => read.call(this, 0),
+      openAt: format ? undefined : async (offset: number) => read.call(this, offset),
       previous: () => {
+        this.downloader.note(file)
         const old = this.contents.get(item.id)
-        if (!old || old.fingerprint !== fingerprint) return undefined
+        if (old?.fingerprint === undefined || old.fingerprint !== fingerprint) return undefined
         return Object.assign(newFilemeta(entry), { content: old.content, size: contentLength(old.content) })
       },
+      earlier: () => this.contents.get(item.id),
       // A read that went well needs no second look: a change made during it is in the next run's feed.
       refresh: async () => {
-        if (!(failure instanceof TransientError)) return entry
+        if (!(failure instanceof BadContent)) return entry
         const now = await api.get(item)
         if (!now) return entry
         const digest = failure instanceof Mismatch && now.revision === item.revision ? failure.digest : undefined
@@ -96,21 +103,38 @@ export class Entries {
     return entry
   }
 
-  private async *verified(item: Item, path: string, suspect: string | undefined): AsyncGenerator<Uint8Array> {
-    const checksum = checksumOf(item)
+  private async *verified(file: Wanted, suspect: string | undefined): AsyncGenerator<Uint8Array> {
+    const checksum = checksumOf(file.item)
     const hash = checksum && createHash(checksum.algorithm)
-    let length = 0
-    for await (const piece of this.downloader.upload(item, printable(path))) {
+    for await (const piece of this.measured(file, 0)) {
       hash?.update(piece)
-      length += piece.length
       yield piece
     }
 
-    if (length !== (item.size ?? length)) throw new TransientError(`${length} bytes arrived in place of ${item.size}`)
     const digest = hash?.digest('hex')
     if (digest === checksum?.hex) return
     if (digest !== suspect) throw new Mismatch(digest!)
-    this.warn(`"${path}" does not match Drive's checksum, but came the same twice, so it is kept as it came.`)
+    this.warn(`"${file.path}" does not match Drive's checksum, but came the same twice, so it is kept as it came.`)
+  }
+
+  /**
+   * The part that an earlier run did not get. Drive's checksum is of the whole, so it cannot show that the two parts
+   * are of one revision. That the file is still at the revision after its last byte does.
+   */
+  private async *rest(file: Wanted, offset: number): AsyncGenerator<Uint8Array> {
+    yield* this.measured(file, offset)
+    const now = await this.listings.context.api.get(file.item)
+    if (!now?.revision || now.revision !== file.item.revision) throw new BadContent('it changed while it was read')
+  }
+
+  private async *measured(file: Wanted, offset: number): AsyncGenerator<Uint8Array> {
+    let length = offset
+    for await (const piece of this.downloader.fetch(file, offset)) {
+      length += piece.length
+      yield piece
+    }
+    const { size = length } = file.item
+    if (length !== size) throw new BadContent(`${length} bytes arrived in place of ${size}`)
   }
 
   private warn(message: string): void {
@@ -119,7 +143,7 @@ export class Entries {
   }
 }
 
-class Mismatch extends TransientError {
+class Mismatch extends BadContent {
   constructor(readonly digest: string) {
     super("what arrived does not match Drive's checksum")
   }

@@ -1,5 +1,5 @@
 import { LarderError } from '@larder/core'
-import { NATIVE } from './item.ts'
+import { FOLDER, NATIVE, SHORTCUT } from './item.ts'
 
 export interface Format {
   extension: string
@@ -60,4 +60,25 @@ export function chooseFormats(wanted: Record<string, string> = {}): Formats {
       return [NATIVE + kind, { extension, mimeType: choices[extension]! }]
     }),
   )
+}
+
+const EXTENSIONS = new Map(
+  Object.values(CHOICES)
+    .flatMap((choices) => Object.entries(choices))
+    .map(([extension, mimeType]) => [mimeType, extension]),
+)
+/** Of the formats that Drive offers for another kind, those that lose least. */
+const PREFERRED = [zip, pdf, 'image/png', ...EXTENSIONS.keys()]
+
+/** Adds the other kinds that `about.exportFormats` lists, such as Forms, Sites and Jamboards. */
+export function withOffered(chosen: Formats, offered: Record<string, unknown>): Formats {
+  const formats = new Map(chosen)
+  for (const kind of Object.keys(offered).sort()) {
+    const targets = offered[kind]
+    const isDocument = kind.startsWith(NATIVE) && kind !== FOLDER && kind !== SHORTCUT
+    if (!isDocument || formats.has(kind) || !Array.isArray(targets)) continue
+    const mimeType = PREFERRED.find((each) => targets.includes(each))
+    if (mimeType) formats.set(kind, { extension: EXTENSIONS.get(mimeType)!, mimeType })
+  }
+  return formats
 }

@@ -1,10 +1,10 @@
 import { asFault, type Content, type Filemeta, type Gap, joinPath } from '@larder/core'
-import type { ReadContext } from '../source.ts'
+import type { EarlierVersion, ReadContext } from '../source.ts'
 import { Catalog } from './catalog.ts'
 import { itemFromRecord, ORPHANS, SHARED_WITH_ME, type Texts } from './item.ts'
 
-/** The content that the parent snapshot holds, by Drive's id. */
-export type Contents = Map<string, { fingerprint: string; content: Content }>
+/** The content that the parent snapshot holds, by Drive's id. What has a problem has no fingerprint. */
+export type Contents = Map<string, EarlierVersion & { fingerprint: string | undefined; content: Content }>
 
 /** Drive as the parent snapshot saw it. */
 export interface Remembered {
@@ -41,12 +41,15 @@ export async function readParent(
     if (isCovered) folders.set(path, parent)
     else remembered.links = undefined
     for (const record of await tree.list(folder, onFault)) {
-      const { fingerprint, content, problem } = record
+      const { fingerprint, content, mtime, problem } = record
       if (record.tree) left.push([record, joinPath(path, record.name)])
       const item = itemFromRecord(record, parent, texts)
       if (!item) isWhole = false
       if (!item || item.id === ORPHANS) continue
-      if (content && fingerprint && !problem) contents.set(item.id, { fingerprint, content })
+      // Of a file with two parents, the sound record counts.
+      if (content && !(problem && contents.has(item.id))) {
+        contents.set(item.id, { fingerprint: problem ? undefined : fingerprint, content, mtime, problem })
+      }
       if (item.target) remembered.links?.set(joinPath(path, record.name), record.target!)
       if (!isCovered) continue
       const twin = catalog.get(item.id)

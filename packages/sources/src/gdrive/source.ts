@@ -4,15 +4,16 @@ import { Api } from './api.ts'
 import { Client } from './client.ts'
 import { Downloader } from './download.ts'
 import { Entries } from './entries.ts'
-import { chooseFormats, type Formats } from './formats.ts'
+import { chooseFormats, type Formats, withOffered } from './formats.ts'
 import { SHARED_WITH_ME } from './item.ts'
 import type { GdriveSourceOptions } from './options.ts'
 import { checkScope, findScope, type Scope } from './scope.ts'
 import { survey } from './survey.ts'
+import { pastOf } from './turns.ts'
 
 /** One backup of Google Drive. */
 export class DriveSource implements Source {
-  private readonly formats: Formats
+  private formats: Formats
   private found!: { scope: Scope; userId: string }
 
   constructor(private readonly options: GdriveSourceOptions) {
@@ -25,6 +26,7 @@ export class DriveSource implements Source {
     const api = new Api(new Client(this.options, context))
     try {
       const user = await api.user()
+      this.formats = withOffered(this.formats, user.exportFormats)
       const scope = await findScope(api, this.options)
       this.found = { scope, userId: user.permissionId }
       const id = scope.root.id === SHARED_WITH_ME ? 'shared-with-me' : scope.root.id
@@ -39,12 +41,19 @@ export class DriveSource implements Source {
     const client = new Client(options, context)
     try {
       const { listings, contents, state } = await survey({ ...found, api: new Api(client), formats }, context)
-      const entries = new Entries(listings, contents, new Downloader(client, options.acknowledgeAbuse ?? false))
+      const downloader = new Downloader(client, options.acknowledgeAbuse ?? false, await pastOf(context))
+      const entries = new Entries(listings, contents, downloader)
       const root = entries.folder({ item: found.scope.root, name: '' }, '')
       if (found.scope.isMyDrive && !context.parent && (await root.list!()).length === 0) {
         context.log.warn("This account's My Drive is empty. A service account sees only what is shared with it.")
       }
-      return { root, concurrency: client.connections, state: () => state, close: () => client.close() }
+      return {
+        root,
+        hasStableIds: true,
+        concurrency: client.connections,
+        state: () => state,
+        close: () => client.close(),
+      }
     } catch (error) {
       client.close()
       throw error

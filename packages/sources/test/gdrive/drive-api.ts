@@ -16,6 +16,9 @@ export const EXPORT_FORMATS = {
   [`${NATIVE}presentation`]: [PDF, `${OPEN}presentation`, `${OFFICE}presentationml.presentation`, 'text/plain'],
   [`${NATIVE}drawing`]: [PDF, 'image/svg+xml', 'image/png', 'image/jpeg'],
   [`${NATIVE}script`]: [`${NATIVE}script+json`],
+  [`${NATIVE}form`]: ['application/zip'],
+  [`${NATIVE}site`]: ['text/plain'],
+  [`${NATIVE}jam`]: [PDF],
 }
 
 export const permissionId = (address) => String(createHash('sha256').update(address).digest().readBigUInt64BE())

@@ -5,13 +5,7 @@ import { exportOf } from './drive-content.ts'
 import { NATIVE } from './drive-model.ts'
 import { demand, json } from './drive-replies.ts'
 
-const DOWNLOAD_FORMATS = {
-  ...EXPORT_FORMATS,
-  [`${NATIVE}vid`]: ['video/mp4'],
-  [`${NATIVE}form`]: ['application/zip'],
-  [`${NATIVE}site`]: ['text/plain'],
-  [`${NATIVE}jam`]: ['application/pdf'],
-}
+const DOWNLOAD_FORMATS = { ...EXPORT_FORMATS, [`${NATIVE}vid`]: ['video/mp4'] }
 
 export const signInPage = () => ({
   status: 200,

@@ -45,7 +45,9 @@ driveTest('bytes that fail their checksum are never kept unasked', async ({ driv
   drive.file('other', TEXT)
   drive.edit(id, `${TEXT}!`)
   drive.intercept = (request) => (request.call === 'download' && request.id === id ? garbled : undefined)
-  assert.equal((await run()).errors, [{ path: 'f', message: "what arrived does not match Drive's checksum" }])
+  assert.equal((await run()).errors, [
+    { path: 'f', message: "what arrived does not match Drive's checksum; an earlier version is kept" },
+  ])
 })
 
 driveTest('a file that changes after it was listed is looked up again', async ({ drive, run, tree }) => {
