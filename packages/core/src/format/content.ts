@@ -86,6 +86,14 @@ export class ContentBuilder {
     }
   }
 
+  /** The content of the parts so far. More can be added afterwards. */
+  soFar(): Content {
+    const copy = new ContentBuilder(this.put)
+    for (const [depth, parts] of this.levels.entries()) copy.levels[depth] = [...parts]
+    copy.zeros = this.zeros
+    return copy.finish()
+  }
+
   private endZeros(): void {
     if (this.zeros > 0) this.push(0, { link: null, length: this.zeros })
     this.zeros = 0

@@ -156,11 +156,20 @@ export class BlobWriter {
   /** Sends off all that is held back, and reads the metadata that was counted on unread. `Pipeline.flush` waits for it. */
   finish(): void {
     this.resources.tasks.add(0, this.reuseCheck.verifyDeferred())
+    this.closePack()
+  }
+
+  /** Resolves once the store has every blob that was added before this call. More may be added meanwhile. */
+  async flushSoFar(): Promise<void> {
+    await this.closePack()
+    await this.packs.uploaded()
+  }
+
+  private closePack(): Promise<void> {
     this.closeFrame()
-    this.resources.tasks.add(
-      0,
-      this.order.next(Promise.resolve(), () => this.packs.close()),
-    )
+    const closed = this.order.next(Promise.resolve(), () => this.packs.close())
+    this.resources.tasks.add(0, closed)
+    return closed
   }
 
   private closeFrame(): void {

@@ -22,6 +22,7 @@ export class PackWriter {
   private length = 0
   private footerLength = 0
   private frames: FrameContents[] = []
+  private readonly underWay = new Set<Promise<void>>()
 
   constructor(
     private readonly resources: WriteResources,
@@ -53,8 +54,18 @@ export class PackWriter {
     this.length = 0
     this.footerLength = 0
 
-    uploads.add(1, this.upload(id, buffer!, length, footer))
+    const upload = this.upload(id, buffer!, length, footer)
+    this.underWay.add(upload)
+    uploads.add(
+      1,
+      upload.then(() => this.underWay.delete(upload)),
+    )
     await uploads.room()
+  }
+
+  /** Resolves once the store has every pack that has been closed so far, and rejects if one has failed. */
+  async uploaded(): Promise<void> {
+    await Promise.all(this.underWay)
   }
 
   private write(bytes: Uint8Array): void {

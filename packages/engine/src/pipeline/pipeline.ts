@@ -1,4 +1,4 @@
-import { awaitListed, PACK_KINDS, type PackKind } from '@larder/core'
+import { awaitListed, PACK_KINDS, type PackKind, settleAll } from '@larder/core'
 import { BlobWriter } from './blob-writer.ts'
 import { WriteResources } from './resources.ts'
 
@@ -16,6 +16,11 @@ export class Pipeline extends WriteResources {
     this.writers.tree.finish()
     await this.tasks.drain()
     await this.uploads.drain()
+  }
+
+  /** The same for the blobs that were added before this call, while the work goes on. */
+  async flushSoFar(): Promise<void> {
+    await settleAll([this.writers.data.flushSoFar(), this.writers.tree.flushSoFar()])
   }
 
   /** Waits until a listing has shown each of this run's packs of these kinds. One that is not there leaves the index. */

@@ -36,6 +36,7 @@ import {
   type SealedSnapshot,
   type SnapshotBody,
   sealSnapshot,
+  throwIfAborted,
 } from '@larder/core'
 import type { Pipeline } from '../pipeline/pipeline.ts'
 import { type Claim, writeClaim } from './claims.ts'
@@ -61,10 +62,13 @@ export class BlobsLostError extends LarderError {
  *
  * Resolves with the snapshot and its claim's key, for the caller to `tidy`. By then a listing has shown the snapshot.
  * Were the claim deleted any sooner, a prune could see neither of the two.
+ *
+ * `stop` is heeded until the snapshot's write begins, and leaves the store in working order.
  */
 export async function commit(
   pipeline: Pipeline,
   body: SnapshotBody,
+  stop?: AbortSignal,
 ): Promise<{ stored: SealedSnapshot; claim: string }> {
   const { repo } = pipeline
   let { nonce } = body
@@ -73,7 +77,11 @@ export async function commit(
     const stored = sealSnapshot(repo, { ...body, nonce })
     refuseUnlessReadable(repo.keys, stored)
 
+    throwIfAborted(stop)
     const claim = await claimAndSecure(pipeline, body, stored.id)
+    if (stop?.aborted) await tidy(repo, [claim.key])
+    throwIfAborted(stop)
+
     const isListed = await writeSnapshot(repo, stored, claim)
     if (isListed) {
       await recheckIfClaimLapsed(pipeline, stored, claim)

@@ -7,6 +7,8 @@ import { nativePrimitives } from '../native/primitives.ts'
 export interface Clock {
   now(): Date
   sleep(milliseconds: number): Promise<void>
+  /** Calls `action` again and again, until the result is called. A clock that moves only when work is done needs none. */
+  every?(milliseconds: number, action: () => void): () => void
 }
 
 export interface EnvironmentOptions {
@@ -49,7 +51,14 @@ export interface OperationOptions {
   onProgress?(progress: Progress): void
 }
 
-const SYSTEM_CLOCK: Clock = { now: () => new Date(), sleep: (milliseconds) => setTimeout(milliseconds) }
+const SYSTEM_CLOCK: Clock = {
+  now: () => new Date(),
+  sleep: (milliseconds) => setTimeout(milliseconds),
+  every(milliseconds, action) {
+    const timer = setInterval(action, milliseconds).unref()
+    return () => clearInterval(timer)
+  },
+}
 
 export function environmentOf({ log, clock, threads, primitives }: Partial<Environment>): Environment {
   if (threads !== undefined && !(Number.isInteger(threads) && threads >= 0)) {

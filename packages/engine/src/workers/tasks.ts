@@ -16,6 +16,14 @@ export class Tasks {
     if (signal) setMaxListeners(0, signal)
   }
 
+  get isIdle(): boolean {
+    return this.count === 0
+  }
+
+  get hasFailed(): boolean {
+    return this.failure !== undefined
+  }
+
   /** Never waits: callers that can, call `room` first. */
   add(weight: number, task: Promise<unknown>): void {
     this.weight += weight

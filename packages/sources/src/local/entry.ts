@@ -11,7 +11,15 @@ import {
   statPath,
   userName,
 } from '@larder/os'
-import type { FileReader, FilesStamp, LocalFile, SourceEntry, UnreadableEntry } from '../source.ts'
+import type {
+  FileReader,
+  FilesStamp,
+  FileVersion,
+  LocalFile,
+  SourceEntry,
+  TimeSpan,
+  UnreadableEntry,
+} from '../source.ts'
 import type { NamedPath } from './named.ts'
 import type { Presence, WatchedFolder } from './presence.ts'
 import { openFile } from './read.ts'
@@ -28,8 +36,8 @@ export interface Scan {
   oneFileSystem: boolean
   /** Part of every fingerprint, so that files are read again once this installation can see their attributes. */
   fingerprintSuffix: string
-  /** When the parent snapshot was read, in nanoseconds. */
-  parentRead?: { from: bigint; to: bigint }
+  /** When the parent snapshot was read. */
+  parentRead?: TimeSpan
   /** A second that is clear of that on any file system, or minus infinity. */
   settledBefore: number
   debug(message: string): void
@@ -46,6 +54,7 @@ const TYPES: Record<number, EntryType | undefined> = {
   10: 'symlink',
 }
 const OTHER_FILE_SYSTEM = 'it is on another file system'
+const MILLISECOND = 1_000_000n
 const SECOND = 1_000_000_000n
 export const LONGEST_TICK_SECONDS = 3
 
@@ -124,14 +133,13 @@ export class LocalEntry implements SourceEntry {
   }
 
   previous(old: Filemeta | undefined): Filemeta | undefined {
-    const { ignoreInode, parentRead, settledBefore } = this.scan
-    if (!old || !parentRead || old.size !== this.size || old.mtime !== this.mtime) return undefined
-    if (!ignoreInode && old.fingerprint !== this.fingerprint) return undefined
-    // A second write in the tick in which the file was read leaves its times as they were.
-    if (this.local.stat.lastSecond < settledBefore) return old
-    const { ctime, mtime } = this.local.stat
-    if (!ignoreInode && ctime + tick(ctime) >= parentRead.from) return undefined
-    return mtime + tick(mtime) >= parentRead.from && mtime <= parentRead.to + tick(mtime) ? undefined : old
+    const { parentRead, settledBefore } = this.scan
+    if (!old || !parentRead || !this.looksLike(old)) return undefined
+    return this.local.stat.lastSecond < settledBefore || this.wasSettledIn(parentRead) ? old : undefined
+  }
+
+  isUnchangedSince(record: FileVersion, read: TimeSpan): boolean {
+    return this.looksLike(record) && this.wasSettledIn(read)
   }
 
   xattrs(): Xattr[] {
@@ -146,6 +154,10 @@ export class LocalEntry implements SourceEntry {
 
   async open(): Promise<FileReader> {
     return openFile(this.local, this.sparse === true)
+  }
+
+  async openAt(offset: number): Promise<FileReader> {
+    return openFile(this.local, this.sparse === true, offset)
   }
 
   async refresh(): Promise<SourceEntry | undefined> {
@@ -180,6 +192,19 @@ export class LocalEntry implements SourceEntry {
 
   release(): void {
     this.anchor?.close()
+  }
+
+  private looksLike({ size, mtime, fingerprint }: FileVersion): boolean {
+    return size === this.size && mtime === this.mtime && (this.scan.ignoreInode || fingerprint === this.fingerprint)
+  }
+
+  /** A second write in the tick in which the file was read leaves its times as they were. */
+  private wasSettledIn(read: TimeSpan): boolean {
+    const { ctime, mtime } = this.local.stat
+    const from = BigInt(+read.from) * MILLISECOND
+    const to = BigInt(+read.to) * MILLISECOND
+    if (!this.scan.ignoreInode && ctime + tick(ctime) >= from) return false
+    return mtime + tick(mtime) < from || mtime > to + tick(mtime)
   }
 
   /** Named paths are looked up by themselves: they may lie in a folder that cannot be listed. */

@@ -43,15 +43,15 @@ export function readIfAsListed({ path, stat }: LocalFile, into: Uint8Array, at: 
   }
 }
 
-export function openFile({ path, stat: listed }: LocalFile, sparse: boolean): FileReader {
+export function openFile({ path, stat: listed }: LocalFile, sparse: boolean, offset = 0): FileReader {
   const fd = openQuietly(path)
   const { mode, size } = statOpenFile(fd)
   if ((mode & constants.S_IFMT) !== constants.S_IFREG) {
     closeSync(fd)
     throw new Error('it is no longer a regular file')
   }
-  let position = 0
-  let hole = sparse ? nextLongHole(fd, 0, size) : undefined
+  let position = offset
+  let hole = sparse ? nextLongHole(fd, offset, size) : undefined
   return {
     async read(into) {
       // A file that grows could be followed for ever; one whose size says nothing, as in /proc, is read to its end.

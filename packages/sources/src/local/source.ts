@@ -35,8 +35,6 @@ export interface PathList {
   paths: readonly string[]
 }
 
-const MILLISECOND = 1_000_000n
-
 /**
  * Files and folders on this machine. One folder becomes the snapshot's root; anything else is rooted at the common
  * parent. A path that is itself a link is followed; links found beneath it are saved as links.
@@ -133,6 +131,8 @@ function readTree(
     root: route.named ? root : { name: '', type: 'dir', mtime: 0n, named: 'beneath', list: () => root.list() },
     rootPath,
     rereadsAttributes: parent !== undefined && decodeState(parent.snapshot.state).privileges === undefined,
+    // Only an inode would tell apart the files of two folders that a named link has led to.
+    terms: ignoreInode ? `no inodes ${state.links}` : undefined,
     // A gap may hide a disk, so that one is expected until a complete backup has had its say.
     state: (hasGaps) => encodeState({ ...state, mounts: [...presence.found, ...(hasGaps ? expected : unreached)] }),
   }
@@ -142,7 +142,7 @@ function readTree(
 function readingTimes(parent: Snapshot | undefined): Pick<Scan, 'parentRead' | 'settledBefore'> {
   if (!parent) return { parentRead: undefined, settledBefore: Number.NEGATIVE_INFINITY }
   return {
-    parentRead: { from: BigInt(+parent.started) * MILLISECOND, to: BigInt(+parent.finished) * MILLISECOND },
+    parentRead: { from: parent.started, to: parent.finished },
     settledBefore: Math.floor(+parent.started / 1000) - LONGEST_TICK_SECONDS,
   }
 }

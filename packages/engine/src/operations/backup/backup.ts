@@ -21,6 +21,8 @@ import { begin, type OpenRepository } from '../../session/open.ts'
 import { folderOf } from '../../session/repository-folder.ts'
 import { copyForward } from './ageing.ts'
 import { checkDescription, checkRoot } from './check-entry.ts'
+import { Checkpointer } from './checkpointer.ts'
+import { Checkpoints, progressOf } from './checkpoints.ts'
 import { Earlier } from './earlier.ts'
 import { estimateTotals } from './estimate.ts'
 import { refuseIfEmptied, refuseIfNothingRead } from './guards.ts'
@@ -28,7 +30,9 @@ import { type BackupOptions, type BackupResult, checkBackupOptions } from './opt
 import { historyOf, isSuspect, parentIn } from './parent.ts'
 import { exclusionsHash, selectionFor } from './selection.ts'
 import { type Run, safeguardsFor, snapshotBody } from './snapshot-body.ts'
+import { Stopping } from './stopping.ts'
 import { canSkip } from './unchanged.ts'
+import { UnfinishedError } from './unfinished.ts'
 import { walkSource } from './walker.ts'
 
 /** How often the source is walked again for data that a prune removed under the run. */
@@ -36,45 +40,78 @@ const MOST_WALKS = 5
 
 interface Stored {
   result: BackupResult
-  /** The key of the snapshot's claim, if one was written. */
-  claim?: string
+  /** The keys of the snapshot's claim, and of the checkpoints that it supersedes. */
+  spent: string[]
 }
 
-/** Stores a snapshot of a source. What cannot be read is reported in `errors`, and the rest is saved. */
+/** What a backup keeps its progress with. */
+interface Resumption {
+  checkpoints: Checkpoints
+  stopping: Stopping
+}
+
+/**
+ * Stores a snapshot of a source. What cannot be read is reported in `errors`, and the rest is saved. If it is stopped,
+ * or the source fails, it rejects; with an `UnfinishedError` if the next backup can resume from a checkpoint.
+ */
 export async function backup(repository: OpenRepository, options: BackupOptions): Promise<BackupResult> {
   checkBackupOptions(options)
-  const { session, repo } = begin(repository, options)
+  const stopping = new Stopping(options)
+  try {
+    return await backupUntilStopped(repository, options, stopping)
+  } finally {
+    stopping.close()
+  }
+}
+
+async function backupUntilStopped(
+  repository: OpenRepository,
+  options: BackupOptions,
+  stopping: Stopping,
+): Promise<BackupResult> {
+  const { session, repo } = begin(repository, { signal: stopping.store })
   const { source, dryRun = false, verify = false, packSize = DEFAULT_SETTINGS.packSize } = options
   const started = session.clock.now()
-  const described = await source.describe({ log: repo.log, signal: repo.signal })
+  const described = await source.describe({ log: repo.log, signal: stopping.source })
   checkDescription(described)
   const info = { ...described, account: options.account ?? described.account, job: options.job }
 
   const pipeline = new Pipeline(session, repo, { level: levelOf(options.compression), packSize, verify, dryRun })
+  const checkpoints = new Checkpoints(repo)
   const leasing = dryRun ? undefined : later(takeLease(repo, info, pipeline.dataKey.ephemeral))
   try {
-    const [lease] = await settleAll([leasing, repo.loadSnapshots(), repo.takeView()])
+    const [lease] = await settleAll([leasing, repo.loadSnapshots(), repo.takeView(), checkpoints.list(info)])
     const history = historyOf(repo, info)
     const parent = parentIn(history)
     const force = options.force || (await isSuspect(repo, parent))
-    const tree = new TreeReader(repo, 'all')
-    const run = { session, pipeline, tree, options: { ...options, force }, info, started, history, parent }
-    const { result, claim } = await withProgress(options, 'backup', (progress) => storeSource({ ...run, progress }))
+    await checkpoints.choose(history, force)
 
-    if (lease) {
-      const markers = [claim, lease.own, ...lease.earlier].filter((key) => key !== undefined)
-      await settleAll([tidy(repo, markers), saveCatalogs(repo)])
-    }
+    const tree = new TreeReader(repo, 'all')
+    const signal = stopping.walk
+    const run = { session, pipeline, tree, signal, options: { ...options, force }, info, started, history, parent }
+    const { result, spent } = await withProgress(options, 'backup', (progress) =>
+      storeSource({ ...run, progress }, { checkpoints, stopping }),
+    )
+
+    if (lease) await settleAll([tidy(repo, [...spent, lease.own, ...lease.earlier]), saveCatalogs(repo)])
     await pipeline.close()
     return result
   } catch (error) {
     await pipeline.close()
     // The lease keeps the uploads for the next run to use. But on a full store they are what a prune must free.
     const lease = await leasing?.catch(() => undefined)
-    if (lease && hasCode(error, 'STORE_FULL')) await tidy(repo, [lease.own, ...lease.earlier])
+    if (lease && hasCode(error, 'STORE_FULL'))
+      await tidy(repo, [...checkpoints.takeKeys(), lease.own, ...lease.earlier])
     else if (lease && pipeline.added.stored === 0) await tidy(repo, [lease.own])
-    throw error
+
+    const isResumable = !dryRun && isStop(error) && checkpoints.latest
+    throw isResumable ? new UnfinishedError(error, progressOf(checkpoints.latest!)) : error
   }
+}
+
+/** Whether the backup was only cut short. A store that has failed takes no checkpoint, and a refusal would come again. */
+function isStop(error: unknown): error is LarderError {
+  return error instanceof LarderError && !hasCode(error, 'STORE_FAILED', 'STORE_FULL', 'EMPTY_SOURCE', 'USAGE')
 }
 
 /** The snapshot is made by now, and an interruption must not say otherwise. */
@@ -84,12 +121,12 @@ async function saveCatalogs(repo: Repository): Promise<void> {
   })
 }
 
-async function storeSource(run: Run): Promise<Stored> {
+async function storeSource(run: Run, { checkpoints, stopping }: Resumption): Promise<Stored> {
   const { pipeline, tree, progress, options, parent, started } = run
   const { repo } = pipeline
   const source = await options.source.read({
     log: repo.log,
-    signal: repo.signal,
+    signal: stopping.source,
     now: started,
     scanFolders: (paths) => pipeline.pool.scanFolders(paths),
     force: options.force ?? false,
@@ -102,22 +139,35 @@ async function storeSource(run: Run): Promise<Stored> {
   let ended = false
   if (parent) Object.assign(progress, { totalFiles: parent.root.files, totalBytes: parent.root.size })
   else if (options.onProgress) later(estimateTotals(source, options, progress, () => ended))
+
+  const checkpointer = new Checkpointer(run, source, checkpoints, stopping)
   try {
-    for (let walks = 1; ; walks++) {
-      try {
-        return await walkAndCommit(run, source)
-      } catch (error) {
-        if (!(error instanceof BlobsLostError) || walks === MOST_WALKS) throw error
-        repo.log.warn(
-          'Data that this backup had counted on is damaged, pruned or lost by the store, so it is read again.',
-        )
-        progress.files = 0
-        progress.bytes = 0
-      }
-    }
+    await checkpointer.resume(new Earlier(tree, run.history, source.rootPath))
+    return await walkUntilCommitted(run, source, checkpointer)
+  } catch (error) {
+    const reason = stopping.stopWalk(error)
+    ended = true
+    if (isStop(reason)) await checkpointer.saveAtStop(reason)
+    throw reason
   } finally {
     ended = true
     await closeSource(source, repo)
+    await checkpointer.settle()
+  }
+}
+
+async function walkUntilCommitted(run: Run, source: SourceTree, checkpointer: Checkpointer): Promise<Stored> {
+  for (let walks = 1; ; walks++) {
+    try {
+      return await walkAndCommit(run, source, checkpointer)
+    } catch (error) {
+      if (!(error instanceof BlobsLostError) || walks === MOST_WALKS) throw error
+      run.pipeline.repo.log.warn(
+        'Data that this backup had counted on is damaged, pruned or lost by the store, so it is read again.',
+      )
+      run.progress.files = 0
+      run.progress.bytes = 0
+    }
   }
 }
 
@@ -130,19 +180,22 @@ async function closeSource(source: SourceTree, repo: Repository): Promise<void> 
   }
 }
 
-async function walkAndCommit(run: Run, source: SourceTree): Promise<Stored> {
+async function walkAndCommit(run: Run, source: SourceTree, checkpointer: Checkpointer): Promise<Stored> {
   const { pipeline, tree, options, info, history, parent } = run
+  const { checkpoints, frontier } = checkpointer
   checkRoot(source.root)
   const earlier = new Earlier(tree, history, source.rootPath)
   const selection = await selectionFor({ options, source, history, tree, log: pipeline.repo.log })
   const counterpart = parent && (await earlier.counterpartIn(parent).catch(asFault))
 
-  const walk = await walkSource(run, {
+  const request = {
     source,
     selection,
+    frontier,
     parent: counterpart instanceof LarderError ? undefined : counterpart,
     parentSequence: source.rereadsAttributes ? undefined : parent?.sequence,
-  })
+  }
+  const walk = await checkpointer.during(() => walkSource(run, request))
   await selection.warnOfSurprises()
 
   const { root } = walk
@@ -162,9 +215,13 @@ async function walkAndCommit(run: Run, source: SourceTree): Promise<Stored> {
     gapCount: gaps.length,
     state: { ...source.state?.(gaps.length > 0), ...selection.state() },
   })
-  const maySkip = options.skipUnchanged === true && options.time === undefined && !walk.hasChanged
+  // A key that may not delete can end a checkpoint only with a snapshot.
+  const isQuiet = !walk.hasChanged && !checkpoints.isAnyLive
+  const maySkip = options.skipUnchanged === true && options.time === undefined && isQuiet
   const skipped = maySkip && parent !== undefined && (await canSkip(pipeline, parent, body, history))
-  const made = options.dryRun || skipped ? undefined : await commit(pipeline, body)
+  const made = options.dryRun || skipped ? undefined : await commit(pipeline, body, run.signal)
+  const spent = [...(made ? [made.claim] : []), ...checkpoints.takeKeys()]
+  await checkpointer.saveStartsOf(gaps, root)
 
   const result: BackupResult = {
     snapshot: made?.stored.id ?? null,
@@ -178,5 +235,5 @@ async function walkAndCommit(run: Run, source: SourceTree): Promise<Stored> {
     errors: gaps.map(({ path, message }) => ({ path, message })),
     errorsInEarlier: body.fillers !== undefined,
   }
-  return { result, claim: made?.claim }
+  return { result, spent }
 }

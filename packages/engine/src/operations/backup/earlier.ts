@@ -40,10 +40,29 @@ export class Earlier {
 
   /** The highest folder that the two have in common. */
   async counterpartIn(snapshot: Snapshot): Promise<Counterpart | undefined> {
+    const found = await this.foldersDownTo(snapshot)
+    return found && { meta: found.folders.at(-1)!, path: found.path }
+  }
+
+  /** The snapshot's folders from its root down to that one, and that one's path in the new snapshot. */
+  async foldersDownTo(snapshot: Snapshot): Promise<{ folders: Filemeta[]; path: string } | undefined> {
     const move = this.moveFrom(snapshot)
     if (!move) return undefined
-    const meta = await this.tree.lookup(snapshot.root, move.from)
-    return meta?.tree ? { meta, path: move.to } : undefined
+
+    const folders = [snapshot.root]
+    for (const name of splitPath(move.from)) {
+      const meta = await this.tree.lookup(folders.at(-1)!, name)
+      if (!meta?.tree) return undefined
+      folders.push(meta)
+    }
+    return { folders, path: move.to }
+  }
+
+  /** A path of the snapshot, as the new one has it. `undefined` if it lies outside. */
+  pathFrom(snapshot: Snapshot, path: string): string | undefined {
+    const move = this.moveFrom(snapshot)
+    const inner = move && beneath(move.from, path)
+    return inner === undefined ? undefined : splitPath(`${move!.to}/${inner}`).join('/')
   }
 
   /** How many files a folder held in the last snapshot that could read it. 0 if that cannot be told. */

@@ -1,6 +1,7 @@
 import type { Filemeta } from '@larder/core'
 import type { SourceEntry, SourceTree } from '@larder/sources'
 import { Tasks } from '../../workers/tasks.ts'
+import type { Frontier } from './frontier.ts'
 import type { Gaps } from './gaps.ts'
 import { type Recorder, withContent } from './recorder.ts'
 import { SmallFiles } from './small-files.ts'
@@ -31,10 +32,11 @@ export class FileReads {
     source: SourceTree,
     private readonly recorder: Recorder,
     gaps: Gaps,
+    private readonly frontier: Frontier,
   ) {
     this.smallFiles = new SmallFiles(context.pipeline)
-    this.reader = new SteadyReader(context, recorder, gaps)
-    this.streams = new Tasks(source.concurrency ?? 2, context.pipeline.repo.signal)
+    this.reader = new SteadyReader(context, recorder, gaps, frontier.partialFiles)
+    this.streams = new Tasks(source.concurrency ?? 2, context.signal)
   }
 
   /** Waits only while too much is under way. */
@@ -54,6 +56,7 @@ export class FileReads {
       })
     })
     if (this.smallFiles.isFull) {
+      this.streams.check()
       this.smallFiles.send()
       await pipeline.tasks.room()
     }
@@ -77,6 +80,7 @@ export class FileReads {
 
   /** Resolves once every file has been read. */
   async finish(): Promise<void> {
+    this.streams.check()
     this.smallFiles.send()
     await this.context.pipeline.tasks.drain()
     await this.startRetries()
@@ -88,9 +92,8 @@ export class FileReads {
     }
   }
 
-  /** Stops the reads that are under way. */
+  /** No more reads are started. Those under way end with the walk's signal, or with the pipeline. */
   fail(error: unknown): void {
-    this.context.pipeline.tasks.fail(error)
     this.streams.fail(error)
   }
 
@@ -103,7 +106,9 @@ export class FileReads {
         const start = async (): Promise<void> => resolve((await this.startStream(outcome.entry, path, old)).record)
         this.putOff.push({ rank: outcome.putOff.rank, start })
       }
-      this.streams.add(1, read())
+      const reading = read()
+      this.streams.add(1, reading)
+      this.frontier.openFiles.add(0, reading)
     })
     return { record }
   }

@@ -20,6 +20,7 @@ import { type OperationOptions, withProgress } from '../../session/environment.t
 import { begin, type OpenRepository } from '../../session/open.ts'
 import type { PathError, SnapshotChoice } from '../../session/options.ts'
 import { folderOf } from '../../session/repository-folder.ts'
+import { Frontier } from './frontier.ts'
 import { type BackupOptions, checkBackupOptions } from './options.ts'
 import { exclusionsHash, selectionFor } from './selection.ts'
 import { walkSource } from './walker.ts'
@@ -69,8 +70,9 @@ export async function* diffLive(repository: OpenRepository, options: LiveDiffOpt
   const { root, gaps } = await withProgress(options, 'diff', async (progress) => {
     Object.assign(progress, { totalFiles: snapshot.root.files, totalBytes: snapshot.root.size })
     const selection = await selectionFor({ options: walkOptions, source: files, history: [snapshot], tree, log })
-    const context = { session, pipeline, tree, progress, options: walkOptions }
-    const walk = await walkSource(context, { source: files, selection, parent: { meta: snapshot.root, path: '' } })
+    const context = { session, pipeline, tree, progress, options: walkOptions, signal }
+    const parent = { meta: snapshot.root, path: '' }
+    const walk = await walkSource(context, { source: files, selection, parent, frontier: new Frontier(context, files) })
     await selection.warnOfSurprises()
     return { root: walk.root, gaps: walk.gaps.list }
   }).finally(() => pipeline.close())

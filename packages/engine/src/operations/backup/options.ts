@@ -46,7 +46,7 @@ export interface BackupOptions extends OperationOptions {
    * this signal there is no such limit: it ends the backup at once, whenever it aborts.
    */
   abandon?: AbortSignal
-  /** Told, before the source is read, that the backup resumes from a checkpoint. */
+  /** Told, before any file is read, that the backup resumes from a checkpoint. */
   onResume?(from: SavedProgress): void
   /** Told of each entry that is new, changed or left out. The path of a folder that is kept empty ends in `/`. */
   onEntry?(event: BackupEvent): void

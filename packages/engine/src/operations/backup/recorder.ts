@@ -50,6 +50,14 @@ export class Recorder {
     return withContent(record, previous.content)
   }
 
+  /** The same from a checkpoint's record of this version. Only its content is taken, and only if all is still stored. */
+  async resume(entry: SourceEntry, path: string, { content, size }: Filemeta): Promise<Filemeta | undefined> {
+    if (!content || !(await this.isStored(content))) return undefined
+
+    this.context.progress.bytes += size
+    return withContent(this.describe(entry, path), content)
+  }
+
   /** For a file that cannot be read: the version that its source would keep, if all of that is still stored. */
   async keepEarlier(entry: SourceEntry, path: string): Promise<Filemeta | undefined> {
     const earlier = entry.earlier?.()

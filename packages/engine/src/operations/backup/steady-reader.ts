@@ -1,7 +1,8 @@
-import { type Content, type Filemeta, LarderError, MiB, sameSubstance } from '@larder/core'
+import { type Content, type Filemeta, LarderError, MiB, sameSubstance, throwIfAborted } from '@larder/core'
 import { reasonOf } from '@larder/os'
 import { asReader, PutOff, type SourceEntry } from '@larder/sources'
 import type { Gaps } from './gaps.ts'
+import type { PartialFiles } from './partial-files.ts'
 import { type Recorder, withContent } from './recorder.ts'
 import { storeStream } from './stream.ts'
 import type { WalkContext } from './walk-context.ts'
@@ -33,6 +34,7 @@ export class SteadyReader {
     private readonly context: WalkContext,
     private readonly recorder: Recorder,
     private readonly gaps: Gaps,
+    private readonly partialFiles: PartialFiles,
   ) {}
 
   /** `undefined` if the file vanished, or left a gap and no earlier version. */
@@ -70,19 +72,24 @@ export class SteadyReader {
   }
 
   private async readOnce(entry: SourceEntry, path: string, old: Filemeta | undefined): Promise<Reading> {
-    const { pipeline, session, progress } = this.context
+    const { pipeline, session, progress, signal } = this.context
     let bytes = 0
     const onBytes = (count: number): void => {
       bytes += count
       progress.bytes += count
     }
 
+    const resumable = await this.partialFiles.begin(entry, path)
+    const offset = resumable?.offset ?? 0
+    onBytes(offset)
+
     try {
+      throwIfAborted(signal)
       if (!entry.open) throw new Error('the source cannot open it')
-      const reader = asReader(await entry.open())
+      const reader = asReader(await (offset > 0 ? entry.openAt!(offset) : entry.open()))
       let stored: { content: Content; isTorn: boolean }
       try {
-        const options = { sizes: session.config.chunker, expectedSize: entry.size, onBytes }
+        const options = { sizes: session.config.chunker, expectedSize: entry.size, onBytes, signal, resumable }
         stored = { content: await storeStream(pipeline, reader, options), isTorn: reader.hasChanged?.() ?? false }
       } finally {
         await reader.close()
@@ -95,6 +102,9 @@ export class SteadyReader {
       // If it is the run that failed, the file is not to blame.
       pipeline.tasks.check()
       if (failure instanceof LarderError) throw failure
+      throwIfAborted(signal)
+      // A failure after the last byte is a verdict on all of them, as when a checksum does not match.
+      if (resumable && bytes >= entry.size! && !(failure instanceof PutOff)) this.partialFiles.forget(entry, path)
       return { failure, isTorn: false, bytes }
     }
   }

@@ -12,4 +12,6 @@ export interface WalkContext {
   tree: TreeReader
   progress: Progress
   options: BackupOptions
+  /** Ends the walk. The pipeline goes on, so that what was read can still be saved. */
+  signal: AbortSignal | undefined
 }

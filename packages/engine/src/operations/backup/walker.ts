@@ -4,15 +4,26 @@
  * that have reads under way.
  */
 import { setImmediate } from 'node:timers/promises'
-import { byName, type Filemeta, joinPath, type Link, sameBookkeeping, sameMetadata, sameSubstance } from '@larder/core'
+import {
+  byName,
+  type Filemeta,
+  joinPath,
+  type Link,
+  sameBookkeeping,
+  sameMetadata,
+  sameSubstance,
+  throwIfAborted,
+} from '@larder/core'
 import type { FilesStamp, SourceEntry, SourceTree } from '@larder/sources'
 import { putFolder, totalsOf } from '../../pipeline/folders.ts'
 import type { Counterpart } from './earlier.ts'
 import { FileReads } from './file-reads.ts'
 import { FolderLister } from './folder-lister.ts'
+import type { Frontier } from './frontier.ts'
 import { Gaps } from './gaps.ts'
 import { folderFingerprint, isAsListed } from './kept-files.ts'
 import { type OldFolder, OldFolders, pairByName } from './old-folders.ts'
+import type { OpenFolder } from './open-folder.ts'
 import { Recorder } from './recorder.ts'
 import { ROOT_SCOPE, type Scope, type Selection } from './selection.ts'
 import { statusOf, Tally } from './tally.ts'
@@ -22,6 +33,8 @@ export interface WalkRequest {
   source: SourceTree
   selection: Selection
   parent: Counterpart | undefined
+  /** Is told what is done, and knows what an earlier checkpoint has. */
+  frontier: Frontier
   /** The parent's sequence number. Without it, every file is compared with its old record. */
   parentSequence?: number
 }
@@ -42,6 +55,8 @@ interface Visit {
   entry: SourceEntry
   path: string
   old: Filemeta | undefined
+  /** The folder that it lies in. Only the root has none. */
+  within?: OpenFolder
 }
 
 /** What became of an entry. */
@@ -62,6 +77,7 @@ interface Started<T> {
 /** A folder whose entries have all been visited. */
 interface Folder extends Visit {
   record: Filemeta
+  open: OpenFolder
   before: OldFolder
   entries: SourceEntry[]
   stamp: FilesStamp | undefined
@@ -105,11 +121,11 @@ class Walker {
     private readonly context: WalkContext,
     private readonly request: WalkRequest,
   ) {
-    const { source, selection, parentSequence } = request
+    const { source, selection, frontier, parentSequence } = request
     this.lister = new FolderLister(source, selection, this.gaps)
     this.oldFolders = new OldFolders(context, parentSequence)
     this.recorder = new Recorder(context, source, this.gaps)
-    this.reads = new FileReads(context, source, this.recorder, this.gaps)
+    this.reads = new FileReads(context, source, this.recorder, this.gaps, frontier)
   }
 
   async run(): Promise<Walk> {
@@ -130,8 +146,10 @@ class Walker {
   }
 
   private async visitFolder(visit: Visit, scope: Scope, depth: number): Promise<Started<FinishedFolder>> {
-    const { entry, path, old } = visit
+    const { entry, path, old, within } = visit
+    throwIfAborted(this.context.signal)
     const record = this.recorder.describe(entry, path)
+    const open = this.request.frontier.enter(record, within)
     this.unfinished.add(entry)
 
     // What is in the folder.
@@ -142,6 +160,7 @@ class Walker {
     const before = await this.oldFolders.open(old, path, listing.entries, stamp)
     const { kept } = before
     if (kept) {
+      open.kept = kept
       this.tally.kept(kept.count)
       this.context.progress.files += kept.count
       this.context.progress.bytes += kept.bytes
@@ -154,7 +173,7 @@ class Walker {
     // What must be read.
     const outcomes: (Outcome | Promise<Outcome>)[] = []
     for (const pair of pairs) {
-      const child = { entry: pair.entry, path: joinPath(path, pair.entry.name), old: pair.old }
+      const child = { entry: pair.entry, path: joinPath(path, pair.entry.name), old: pair.old, within: open }
       const { result } = await this.visitEntry(child, listing.scopeOf(pair.entry), depth + 1)
       outcomes.push(result)
       this.countEntries(1)
@@ -162,24 +181,41 @@ class Walker {
     }
 
     // The folder's node.
-    const folder = { entry, path, old, record, before, entries, stamp, hasLostEntries: removed.length > 0 }
+    const folder = { entry, path, old, record, open, before, entries, stamp, hasLostEntries: removed.length > 0 }
     return this.when(Promise.all(outcomes), (done) => this.finishFolder(folder, done))
   }
 
   private async visitEntry(visit: Visit, scope: Scope, depth: number): Promise<Started<Outcome>> {
-    const { entry, path, old } = visit
+    const { entry, path, old, within } = visit
+    const { frontier } = this.request
     if (entry.type === 'dir') {
-      const folder = { entry, path, old: this.movedRootAt(path) ?? old }
+      const folder = { entry, path, old: this.movedRootAt(path) ?? old, within }
       const { result } = await this.visitFolder(folder, scope, depth)
       return this.when(result, ({ record, hasChanged }) => this.compare(folder, record, hasChanged))
     }
 
+    // As the parent snapshot has it.
     const record =
       entry.type === 'file' ? await this.recorder.reuse(entry, path, old) : this.recorder.describe(entry, path)
-    if (record) return { result: this.compare(visit, record) }
+    if (record) return { result: this.keepFile(visit, record) }
 
+    // As an unfinished run has stored it.
+    const saved = frontier.isResuming ? await frontier.savedFile(entry, within!) : undefined
+    const resumed = saved?.unchanged && (await this.recorder.resume(entry, path, saved.unchanged))
+    if (resumed) return { result: this.keepFile(visit, resumed) }
+
+    // From the source.
+    const hasChangedAgain = saved !== undefined && !saved.unchanged
     const reading = await this.reads.start(entry, path, old)
-    return this.when(reading.record, (read) => this.compare(visit, read))
+    return this.when(reading.record, (read) => {
+      if (read) frontier.addRead(read, path, within!, { isFurther: !hasChangedAgain })
+      return this.compare(visit, read)
+    })
+  }
+
+  private keepFile(visit: Visit, record: Filemeta): Outcome {
+    this.request.frontier.add(record, visit.path, visit.within!)
+    return this.compare(visit, record)
   }
 
   private compare({ path, old }: Visit, record: Filemeta | undefined, hasChangedBeneath = false): Outcome {
@@ -215,6 +251,7 @@ class Walker {
     this.gaps.noteSaved(path, record)
     if (record.files === 0 && (entry.named === 'itself' || path === '')) this.emptyFolders.push(path)
 
+    this.request.frontier.leave(folder.open)
     this.unfinished.delete(entry)
     entry.release?.()
     return { record, hasChanged: hasLostEntries || outcomes.some((outcome) => outcome.hasChanged) }
