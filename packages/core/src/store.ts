@@ -1,4 +1,5 @@
 import { hasCode, LarderError, messageOf } from './errors.ts'
+import type { LockStore } from './locks.ts'
 import { mapLimit } from './util/async.ts'
 
 export interface ByteRange {
@@ -85,6 +86,8 @@ export interface ObjectStore {
   readonly remote?: boolean
   /** @internal Set where the service can keep old versions, whether or not this bucket does. */
   readonly versions?: VersionStore
+  /** @internal Set where the service has Object Lock, whether or not this bucket does. `versions` is then set too. */
+  readonly locks?: LockStore
   /**
    * Durable and readable once this resolves, though listings may show it later. A reader sees all of `bytes` or none.
    * The caller then reuses `bytes`.

@@ -23,6 +23,7 @@ export function unpinned(store: ObjectStore): ObjectStore {
     location: store.location,
     remote: store.remote,
     versions: store.versions && { ...store.versions, copy: refuse, removeDeletion: refuse },
+    locks: store.locks && { ...store.locks, set: refuse },
     get: (key, range) => store.get(key, range),
     list: (prefix) => store.list(prefix),
     put: refuse,

@@ -1,6 +1,7 @@
 import { hasCode, LarderError } from '@larder/core'
 import { type HttpReply, type HttpRequest, TransientError } from '@larder/net'
 import type { AdapterContext } from '../remote/adapter.ts'
+import { Receipts } from './receipts.ts'
 import { errorOf, type Fault, faultOf, isCap, isStaleToken, jsonOf, type Purpose, unexpected } from './replies.ts'
 
 interface Allowed {
@@ -29,6 +30,7 @@ interface Authorization {
 export class Account {
   /** By B2's own clock, as of its last reply. Until one gives a date, it is 1970. */
   time = 0
+  readonly receipts: Receipts
   private readonly origin: string
   private readonly basic: string
   private readonly secrets = new Set<string>()
@@ -52,6 +54,7 @@ export class Account {
     this.origin = new URL(url).origin
     this.basic = Buffer.from(`${id}:${key}`).toString('base64')
     this.secrets.add(this.basic).add(key)
+    this.receipts = new Receipts(key)
   }
 
   /** Callers share one authorization, and a failed one is not kept. */

@@ -1,6 +1,7 @@
-import { hasCode, LarderError, messageOf } from '@larder/core'
+import { type BucketLocking, hasCode, LarderError, messageOf } from '@larder/core'
 import { TransientError } from '@larder/net'
 import type { AdapterContext } from '../remote/adapter.ts'
+import { periodOf } from '../remote/locks.ts'
 import type { Account } from './account.ts'
 import { unexpected } from './replies.ts'
 
@@ -14,7 +15,12 @@ interface Settings {
   bucketId: string
   bucketName: string
   lifecycleRules?: LifecycleRule[]
-  fileLockConfiguration?: { value?: { isFileLockEnabled?: boolean } | null }
+  fileLockConfiguration?: {
+    value?: {
+      isFileLockEnabled?: boolean
+      defaultRetention?: { period?: { duration: number; unit: string } | null } | null
+    } | null
+  }
 }
 
 const EXPIRY_NOTICE_MS = 14 * 86_400_000
@@ -78,18 +84,22 @@ export class Bucket {
 
   /** What the bucket's settings mean to one who deletes. */
   async notes(signal: AbortSignal): Promise<string[]> {
-    const settings = await this.loadIfAllowed(signal)
-    const notes = this.rules().flatMap(({ fileNamePrefix, daysFromHidingToDeleting: days }) =>
+    await this.loadIfAllowed(signal)
+    return this.rules().flatMap(({ fileNamePrefix, daysFromHidingToDeleting: days }) =>
       days
         ? `A lifecycle rule deletes hidden and replaced versions under ${JSON.stringify(fileNamePrefix)} after ${days} day(s).`
         : [],
     )
-    if (settings?.fileLockConfiguration?.value?.isFileLockEnabled) {
-      notes.push(
-        'The bucket has Object Lock: a locked object cannot be deleted, and stays billed, until its lock ends.',
-      )
+  }
+
+  async locking(signal: AbortSignal): Promise<BucketLocking> {
+    const settings = await this.loadIfAllowed(signal)
+    const { isFileLockEnabled, defaultRetention } = settings?.fileLockConfiguration?.value ?? {}
+    const { duration, unit } = defaultRetention?.period ?? {}
+    return {
+      isEnabled: isFileLockEnabled,
+      defaultPeriod: unit === 'years' ? periodOf(0, duration) : periodOf(duration),
     }
-    return notes
   }
 
   private async loadIfAllowed(signal: AbortSignal): Promise<Settings | undefined> {

@@ -30,6 +30,10 @@ export function erasingNote(ids: readonly string[]): string {
   return `Erasing ${everyHidden(ids)} for good.`
 }
 
+export function stillLockedNote(until: number): string {
+  return `Some of what is hidden is locked, until ${new Date(until).toISOString()} at the latest, and cannot be erased before then.`
+}
+
 function everyHidden(ids: readonly string[]): string {
   const count = ids.length === 1 ? '1 hidden snapshot' : `${ids.length} hidden snapshots`
   return `${count} (${ids.map(shortId).join(', ')})`

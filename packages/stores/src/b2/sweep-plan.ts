@@ -10,7 +10,8 @@
  */
 import type { HiddenPolicy } from '@larder/core'
 import { kindOf } from '../remote/kinds.ts'
-import { type History, inDeletionOrder, isCopy, isData, isHidden, type Version } from './versions.ts'
+import { isReceipt } from './receipts.ts'
+import { type History, inDeletionOrder, isCopy, isData, isHidden, isLocked, lockOf, type Version } from './versions.ts'
 
 export const WAY_BACK_DAYS = 30
 
@@ -22,6 +23,10 @@ export interface SweepPlan {
   waste: Version[][]
   /** Of versions that are unseen, yet may be the only good copy. */
   keptBytes: number
+  /** The part of that in packs that are hidden. */
+  hiddenPackBytes: number
+  /** When the last lock ends that alone keeps something from being erased. */
+  lockedUntil?: number
   /** The ids of the hidden snapshots among the waste. */
   erased: string[]
   /** The ids of the hidden snapshots whose 30 days start with this sweep's notice. */
@@ -40,13 +45,31 @@ export function noticeKey(upTo: number, randomHex: string): string {
   return `hidden/${upTo}-${randomHex}`
 }
 
-/** `now` is by B2's clock. */
-export function planSweep(histories: ReadonlyMap<string, History>, policy: HiddenPolicy, now: number): SweepPlan {
-  const plan: SweepPlan = { waste: [], keptBytes: 0, erased: [], expiring: [] }
+/** `now` is by B2's clock. `receipts` has the keys that were hidden only because they were locked: see `receipts.ts`. */
+export function planSweep(
+  histories: ReadonlyMap<string, History>,
+  policy: HiddenPolicy,
+  now: number,
+  receipts: ReadonlyMap<string, string> = new Map(),
+): SweepPlan {
+  const plan: SweepPlan = { waste: [], keptBytes: 0, hiddenPackBytes: 0, erased: [], expiring: [] }
   const notices = noticesOf(histories)
   const inUse = new Set<Notice>()
+  const receiptsInUse = new Set(receipts.values())
+
+  /** All of a name's waste, or none while a lock holds some of it. */
+  const discard = (waste: Version[]): void => {
+    const ends = waste.filter((version) => isLocked(version, now)).map((version) => Number(lockOf(version)!.until))
+    if (ends.length > 0) plan.lockedUntil = Math.max(plan.lockedUntil ?? 0, ...ends)
+    else if (waste.length > 0) plan.waste.push(inDeletionOrder(waste))
+  }
 
   for (const [key, history] of histories) {
+    if (receipts.has(key) || (isReceipt(key) && !receiptsInUse.has(key))) {
+      discard(history)
+      continue
+    }
+
     const kind = kindOf(key)
     if (!kind) continue
 
@@ -58,7 +81,9 @@ export function planSweep(histories: ReadonlyMap<string, History>, policy: Hidde
 
       if (policy === 'erase' || (policy === 'expire' && isDue)) {
         waste = history
-        if (kind === 'snapshot') plan.erased.push(id)
+        const isHeld = history.some((version) => isLocked(version, now))
+        if (isHeld && notice) inUse.add(notice)
+        if (!isHeld && kind === 'snapshot') plan.erased.push(id)
       } else if (notice) {
         inUse.add(notice)
       } else if (policy === 'expire') {
@@ -67,11 +92,13 @@ export function planSweep(histories: ReadonlyMap<string, History>, policy: Hidde
       }
     }
 
-    if (waste.length > 0) plan.waste.push(inDeletionOrder(waste))
-    plan.keptBytes += sizeOf(unseenOf(history)) - sizeOf(waste)
+    discard(waste)
+    const kept = sizeOf(unseenOf(history)) - sizeOf(waste)
+    plan.keptBytes += kept
+    if (kind === 'pack' && isHidden(history)) plan.hiddenPackBytes += kept
   }
 
-  for (const notice of notices) if (!inUse.has(notice)) plan.waste.push(inDeletionOrder(notice.history))
+  for (const notice of notices) if (!inUse.has(notice)) discard(notice.history)
   return plan
 }
 

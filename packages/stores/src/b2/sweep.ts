@@ -4,7 +4,7 @@ import { TransientError } from '@larder/net'
 import type { AdapterContext } from '../remote/adapter.ts'
 import type { Account } from './account.ts'
 import type { Files } from './files.ts'
-import { erasingNote, expiringNote } from './notes.ts'
+import { erasingNote, expiringNote, stillLockedNote } from './notes.ts'
 import { noticeKey, planSweep, type SweepPlan } from './sweep-plan.ts'
 import type { Transfers } from './transfer.ts'
 
@@ -68,9 +68,10 @@ export class Sweeper {
   /** Warns from the very listing that the sweep acts on, and before it acts, since it may be killed at any moment. */
   private async plan(policy: HiddenPolicy, signal: AbortSignal): Promise<SweepPlan> {
     const histories = await this.files.histories('', signal)
-    const plan = planSweep(histories, policy, this.account.time)
+    const plan = planSweep(histories, policy, this.account.time, this.account.receipts.among(histories))
 
     if (plan.erased.length > 0) this.context.log.warn(erasingNote(plan.erased))
+    if (policy === 'erase' && plan.lockedUntil) this.context.log.warn(stillLockedNote(plan.lockedUntil))
     if (plan.expiring.length > 0) this.context.log.warn(expiringNote(plan.expiring))
     return plan
   }

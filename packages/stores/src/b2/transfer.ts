@@ -47,7 +47,8 @@ export class Transfers {
     private readonly bucket: Bucket,
   ) {}
 
-  async upload(key: string, body: Uint8Array, signal: AbortSignal): Promise<void> {
+  /** Resolves with the id of the new version. */
+  async upload(key: string, body: Uint8Array, signal: AbortSignal): Promise<string | undefined> {
     const purpose = { what: `write ${key}`, needs: 'writeFiles' }
     const name = encodeName(this.context.prefix + key)
     const sha1 = await sha1Of(body)
@@ -61,11 +62,11 @@ export class Transfers {
       }
       const reply = await this.context.http.send({ method: 'POST', url: target.url, headers, body, signal })
       if (reply.status === 200) {
-        if (jsonOf<{ contentLength?: number }>(reply).contentLength !== body.length)
-          throw unexpected(`does not confirm that ${key} was stored`)
+        const { contentLength, fileId } = jsonOf<{ contentLength?: number; fileId?: string }>(reply)
+        if (contentLength !== body.length) throw unexpected(`does not confirm that ${key} was stored`)
         this.mismatched.delete(key)
         this.idle.push(target)
-        return
+        return fileId
       }
       const fault = this.account.fault(reply)
       if ((isStaleToken(fault) || fault.code === 'auth_token_limit') && tries < UPLOAD_URL_TRIES) {

@@ -1,3 +1,5 @@
+import type { Lock } from '@larder/core'
+
 /** One version of a name: data, or a marker that hides the name. */
 export interface Version {
   fileId: string
@@ -6,12 +8,26 @@ export interface Version {
   contentLength: number
   contentSha1: string | null
   uploadTimestamp: number
+  /** Its value is null to a key without readFileRetentions. */
+  fileRetention?: { value?: { mode?: string | null; retainUntilTimestamp?: number | null } | null }
 }
 
 /** All versions of one name, newest first. */
 export type History = Version[]
 
 export const isData = ({ action }: Version): boolean => action === 'upload' || action === 'copy'
+
+/** It may have ended. */
+export function lockOf({ fileRetention }: Version): Lock | undefined {
+  const { mode, retainUntilTimestamp } = fileRetention?.value ?? {}
+  if ((mode !== 'governance' && mode !== 'compliance') || !retainUntilTimestamp) return undefined
+  return { mode, until: new Date(retainUntilTimestamp) }
+}
+
+/** `now` is by B2's clock. */
+export function isLocked(version: Version, now: number): boolean {
+  return Number(lockOf(version)?.until ?? 0) > now
+}
 
 /** Whether the name is out of sight, and could be brought back. */
 export function isHidden(history: History): boolean {

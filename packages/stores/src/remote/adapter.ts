@@ -1,5 +1,6 @@
 import type { ByteRange, HiddenPolicy, Log, Refusal, StoredObject } from '@larder/core'
 import type { Http } from '@larder/net'
+import type { LockAdapter } from './locks.ts'
 import type { VersionAdapter } from './versions.ts'
 
 export interface ListPage {
@@ -17,9 +18,11 @@ export interface Adapter {
   /** How many keys `delete` takes at once. */
   readonly deleteBatch: number
   readonly versions: VersionAdapter
+  readonly locks: LockAdapter
   /** Succeeds once before any other call. It proves that the bucket exists, so that a wrong one never looks empty. */
   connect(signal: AbortSignal): Promise<void>
-  put(key: string, bytes: Uint8Array, signal: AbortSignal): Promise<void>
+  /** Resolves with the id of the new version, if the service names one. */
+  put(key: string, bytes: Uint8Array, signal: AbortSignal): Promise<string | undefined>
   get(key: string, range: ByteRange | undefined, signal: AbortSignal): Promise<Uint8Array | undefined>
   list(prefix: string, cursor: string | undefined, signal: AbortSignal): Promise<ListPage>
   /** Called once with all the keys of a deletion, before its first batch. */

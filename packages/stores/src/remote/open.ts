@@ -2,6 +2,7 @@ import { LarderError, type ObjectStore } from '@larder/core'
 import { Http, networkSettings, Retrier, type RetryOptions } from '@larder/net'
 import type { StoreOptions } from '../options.ts'
 import type { AdapterContext } from './adapter.ts'
+import { Journal } from './journal.ts'
 import { RemoteStore } from './store.ts'
 
 type Options = StoreOptions & Pick<AdapterContext, 'log' | 'env'> & Pick<RetryOptions, 'sleep'>
@@ -18,7 +19,7 @@ export async function openRemote(service: 's3' | 'b2', path: string, options: Op
     service === 's3'
       ? (await import('../s3/adapter.ts')).s3Adapter(context, options.s3 ?? {})
       : (await import('../b2/adapter.ts')).b2Adapter(context)
-  return new RemoteStore({ adapter, http, retrier: new Retrier(settings) })
+  return new RemoteStore({ adapter, http, retrier: new Retrier(settings), journal: new Journal() })
 }
 
 function splitBucket(service: string, path: string): { bucket: string; prefix: string } {

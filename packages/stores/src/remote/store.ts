@@ -4,6 +4,7 @@ import {
   type HiddenPolicy,
   hasCode,
   LarderError,
+  type LockStore,
   mapLimit,
   type ObjectStore,
   REQUEST_WIDTH,
@@ -15,13 +16,16 @@ import {
 import { type Http, type Retrier, TransientError } from '@larder/net'
 import { checkedKey } from '../keys.ts'
 import type { Adapter } from './adapter.ts'
-import { remoteVersions } from './versions.ts'
+import type { Journal } from './journal.ts'
+import { remoteLocks } from './locks.ts'
+import { type Call, remoteVersions } from './versions.ts'
 
 /** What the stores that `withSignal` makes have in common. */
 interface Connection {
   adapter: Adapter
   http: Http
   retrier: Retrier
+  journal: Journal
   connected?: Promise<void>
 }
 
@@ -30,6 +34,7 @@ export class RemoteStore implements ObjectStore {
   readonly remote = true
   readonly location: string
   readonly versions: VersionStore
+  readonly locks: LockStore
   private readonly signal: AbortSignal
 
   constructor(
@@ -40,17 +45,19 @@ export class RemoteStore implements ObjectStore {
     // Each request listens, and the caller's own signal should not warn of that.
     this.signal = AbortSignal.any([signal])
     setMaxListeners(0, this.signal)
-    this.versions = remoteVersions(connection.adapter.versions, (what, attempt) =>
-      this.call(what, () => attempt(this.signal)),
-    )
+
+    const call: Call = (what, attempt) => this.call(what, () => attempt(this.signal))
+    this.versions = remoteVersions(connection.adapter.versions, call)
+    this.locks = remoteLocks(connection.adapter.locks, connection.journal, call)
   }
 
   withSignal(signal: AbortSignal): ObjectStore {
     return new RemoteStore(this.connection, AbortSignal.any([this.signal, signal]))
   }
 
-  put(key: string, bytes: Uint8Array): Promise<void> {
-    return this.call(`write ${key}`, (adapter) => adapter.put(checkedKey(key), bytes, this.signal))
+  async put(key: string, bytes: Uint8Array): Promise<void> {
+    const versionId = await this.call(`write ${key}`, (adapter) => adapter.put(checkedKey(key), bytes, this.signal))
+    this.connection.journal.noteWrite(key, bytes.length, versionId)
   }
 
   get(key: string, range?: ByteRange): Promise<Uint8Array | undefined> {
@@ -59,15 +66,15 @@ export class RemoteStore implements ObjectStore {
 
   async *list(prefix: string): AsyncIterable<StoredObject> {
     const cursors = new Set<string | undefined>()
-    const keys = new Set<string>()
+    const objects = new Map<string, StoredObject>()
     let cursor: string | undefined
     do {
       const page = await this.call(`list ${prefix || 'the repository'}`, (adapter) =>
         adapter.list(prefix, cursor, this.signal),
       )
       for (const object of page.objects) {
-        if (keys.has(object.key)) continue
-        keys.add(object.key)
+        if (objects.has(object.key)) continue
+        objects.set(object.key, object)
         yield object
       }
 
@@ -80,6 +87,7 @@ export class RemoteStore implements ObjectStore {
         )
       }
     } while (cursor !== undefined)
+    this.connection.journal.noteListing(prefix, [...objects.values()])
   }
 
   async delete(key: string): Promise<void> {
@@ -107,6 +115,9 @@ export class RemoteStore implements ObjectStore {
         if (again.length > 0) throw new TransientError(`the service was too busy for ${again.length} of the objects`)
       })
     })
+
+    const stays = new Set(refusals.map(({ key }) => key))
+    for (const key of keys) if (!stays.has(key)) this.connection.journal.noteDeletion(key)
     return refusals
   }
 

@@ -23,7 +23,7 @@ export interface VersionAdapter {
 }
 
 /** Connects if need be, and tries again while a failure may pass. `what` completes "Could not …". */
-type Call = <T>(what: string, attempt: (signal: AbortSignal) => Promise<T>) => Promise<T>
+export type Call = <T>(what: string, attempt: (signal: AbortSignal) => Promise<T>) => Promise<T>
 
 export function remoteVersions(adapter: VersionAdapter, call: Call): VersionStore {
   return {

@@ -1,8 +1,9 @@
 import { GetObjectCommand, ListObjectsV2Command, PutObjectCommand, type StorageClass } from '@aws-sdk/client-s3'
-import { type ByteRange, equalBytes, LarderError, type StoredObject } from '@larder/core'
+import { type ByteRange, equalBytes, type HiddenPolicy, LarderError, type StoredObject } from '@larder/core'
 import type { S3Options } from '../options.ts'
 import type { Adapter, AdapterContext, ListPage } from '../remote/adapter.ts'
 import { kindOf } from '../remote/kinds.ts'
+import { remoteVersions } from '../remote/versions.ts'
 import { trusting } from './authorities.ts'
 import { Bucket } from './bucket.ts'
 import { isArchiveClass, isLocked } from './causes.ts'
@@ -10,10 +11,12 @@ import type { Exchange } from './client.ts'
 import { type Deletion, deleteSingly, deleteTogether, lacksBatches } from './delete.ts'
 import { explain, garbled, Rejection } from './errors.ts'
 import { expiryWarning } from './expiry.ts'
+import { sweepLitter } from './litter.ts'
+import { S3Locks } from './locks.ts'
 import { checkedContent } from './range.ts'
 import { isRegion, resolveSettings, type Settings } from './settings.ts'
 import { readVersioning } from './versioning.ts'
-import { S3Versions } from './versions.ts'
+import { type Place, S3Versions } from './versions.ts'
 
 export function s3Adapter(context: AdapterContext, options: S3Options): Adapter {
   if (options.storageClass !== undefined && !/^\w{1,64}$/.test(options.storageClass)) {
@@ -25,7 +28,9 @@ export function s3Adapter(context: AdapterContext, options: S3Options): Adapter 
 class S3Adapter implements Adapter {
   readonly location: string
   readonly versions: S3Versions
+  readonly locks: S3Locks
   deleteBatch = 1000
+  private readonly place: Place
   private bucket!: Bucket
   private hasMoved = false
   private hasWarnedOfArchive = false
@@ -38,7 +43,9 @@ class S3Adapter implements Adapter {
     private readonly options: S3Options,
   ) {
     this.location = `s3://${context.bucket}/${context.prefix}`.slice(0, -1)
-    this.versions = new S3Versions({ location: this.location, prefix: context.prefix, bucket: () => this.bucket })
+    this.place = { location: this.location, prefix: context.prefix, bucket: () => this.bucket }
+    this.versions = new S3Versions(this.place)
+    this.locks = new S3Locks(this.place)
   }
 
   /** Lists rather than asking HeadBucket, which a key limited to the prefix may not, and whose errors have no body. */
@@ -60,7 +67,7 @@ class S3Adapter implements Adapter {
     })
   }
 
-  put(key: string, bytes: Uint8Array, abortSignal: AbortSignal): Promise<void> {
+  put(key: string, bytes: Uint8Array, abortSignal: AbortSignal): Promise<string | undefined> {
     const StorageClass = this.storageClassOf(key)
     const command = new PutObjectCommand({ ...this.address(key), Body: bytes, StorageClass })
     return this.explained(`write ${key}`, 's3:PutObject', async () => {
@@ -68,9 +75,11 @@ class S3Adapter implements Adapter {
         const stored = await this.bucket.ask({ abortSignal }, (client, exchange) => client.send(command, exchange))
         if (!stored.ETag) throw garbled('the reply did not confirm the upload')
         this.warnOfExpiry(key, stored.Expiration)
+        return stored.VersionId
       } catch (error) {
         // After a reply was lost, a bucket's lock may be protecting our own first attempt.
-        if (error instanceof Rejection && isLocked(error) && (await this.holds(key, bytes, abortSignal))) return
+        if (error instanceof Rejection && isLocked(error) && (await this.holds(key, bytes, abortSignal)))
+          return undefined
         if (!(StorageClass && error instanceof Rejection && /^Invalid(StorageClass|Argument)$/.test(error.code)))
           throw error
         throw new LarderError(
@@ -146,11 +155,26 @@ class S3Adapter implements Adapter {
   }
 
   async deletionNotes(signal: AbortSignal): Promise<string[]> {
+    // Such a bucket always keeps versions, and is meant to. Prune's own summary says what stays billed.
+    if ((await this.locks.bucket(signal)).isEnabled) {
+      this.isVersioned = true
+      return []
+    }
+
     const { isEnabled, notes } = await this.explained("read the bucket's settings", 's3:GetBucketVersioning', () =>
       readVersioning(this.bucket, signal),
     )
     this.isVersioned = isEnabled
     return notes
+  }
+
+  async sweep(hidden: HiddenPolicy, signal: AbortSignal): Promise<number> {
+    if (hidden === 'keep') return 0
+    const { isEnabled, defaultPeriod = 0 } = await this.locks.bucket(signal)
+    if (!isEnabled) return 0
+
+    const versions = remoteVersions(this.versions, (_, attempt) => attempt(signal))
+    return sweepLitter(this.place, versions, defaultPeriod, signal)
   }
 
   /** Credentials that may not ask about versions still see their ids on what they read. */

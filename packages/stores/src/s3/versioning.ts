@@ -1,5 +1,7 @@
 /** What a bucket's settings mean to one who deletes. */
 import { GetBucketVersioningCommand, GetObjectLockConfigurationCommand } from '@aws-sdk/client-s3'
+import type { BucketLocking } from '@larder/core'
+import { periodOf } from '../remote/locks.ts'
 import type { Bucket } from './bucket.ts'
 import { Rejection } from './errors.ts'
 
@@ -9,34 +11,37 @@ export interface Versioning {
   notes: string[]
 }
 
-export async function readVersioning(bucket: Bucket, abortSignal: AbortSignal): Promise<Versioning> {
-  const input = { Bucket: bucket.name }
-  const versioning = await setting(
-    bucket.ask({ abortSignal }, (client, exchange) => client.send(new GetBucketVersioningCommand(input), exchange)),
-  )
+export async function readVersioning(bucket: Bucket, signal: AbortSignal): Promise<Versioning> {
+  const status = await readVersioningStatus(bucket, signal)
   const billed = 'what is deleted stays billed until a lifecycle rule expires noncurrent versions'
-  if (versioning === 'hidden') {
+  if (status === 'hidden') {
     const note = `These credentials may not ask whether the bucket ${bucket.name} keeps versions (s3:GetBucketVersioning). If it does, ${billed}.`
     return { isEnabled: undefined, notes: [note] }
   }
-  if (!versioning?.Status) return { isEnabled: false, notes: [] }
+  if (!status) return { isEnabled: false, notes: [] }
 
-  const notes = [
-    versioning.Status === 'Suspended'
+  const note =
+    status === 'Suspended'
       ? `The bucket ${bucket.name} once kept versions: of the objects from that time, ${billed}.`
-      : `The bucket ${bucket.name} keeps versions: ${billed}.`,
-  ]
-  const lock = await setting(
-    bucket.ask({ abortSignal }, (client, exchange) =>
-      client.send(new GetObjectLockConfigurationCommand(input), exchange),
-    ),
-  )
-  if (lock !== 'hidden' && lock?.ObjectLockConfiguration?.ObjectLockEnabled === 'Enabled') {
-    notes.push(
-      'It has Object Lock: a version cannot expire before its retention ends, and data that newer backups reuse keeps its first retention date.',
-    )
-  }
-  return { isEnabled: versioning.Status === 'Enabled', notes }
+      : `The bucket ${bucket.name} keeps versions: ${billed}.`
+  return { isEnabled: status === 'Enabled', notes: [note] }
+}
+
+/** `Enabled` or `Suspended`; `hidden` if the credentials may not ask; `undefined` if it has never kept versions. */
+export async function readVersioningStatus(bucket: Bucket, abortSignal: AbortSignal): Promise<string | undefined> {
+  const command = new GetBucketVersioningCommand({ Bucket: bucket.name })
+  const found = await setting(bucket.ask({ abortSignal }, (client, exchange) => client.send(command, exchange)))
+  return found === 'hidden' ? found : found?.Status
+}
+
+export async function readLocking(bucket: Bucket, abortSignal: AbortSignal): Promise<BucketLocking> {
+  const command = new GetObjectLockConfigurationCommand({ Bucket: bucket.name })
+  const found = await setting(bucket.ask({ abortSignal }, (client, exchange) => client.send(command, exchange)))
+  if (found === 'hidden') return { isEnabled: undefined }
+
+  const { ObjectLockEnabled, Rule } = found?.ObjectLockConfiguration ?? {}
+  const defaultPeriod = periodOf(Rule?.DefaultRetention?.Days, Rule?.DefaultRetention?.Years)
+  return { isEnabled: ObjectLockEnabled === 'Enabled', defaultPeriod }
 }
 
 /** A setting that the service lacks or will not show must not fail a prune. */

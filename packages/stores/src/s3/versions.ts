@@ -14,7 +14,7 @@ import type { Exchange } from './client.ts'
 import { explain, garbled, Rejection } from './errors.ts'
 import { checkedContent } from './range.ts'
 
-interface Place {
+export interface Place {
   location: string
   /** Empty, or ending in `/`. */
   prefix: string
@@ -156,11 +156,11 @@ export class S3Versions implements VersionAdapter {
   }
 }
 
-function lacksCall({ status, code }: Rejection): boolean {
+export function lacksCall({ status, code }: Rejection): boolean {
   return status === 501 || status === 405 || code === 'NotImplemented'
 }
 
-function isErased(error: unknown): boolean {
+export function isErased(error: unknown): boolean {
   return error instanceof Rejection && error.status === 404 && ['NoSuchVersion', 'NoSuchKey'].includes(error.code)
 }
 

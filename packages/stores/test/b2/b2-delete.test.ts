@@ -53,7 +53,6 @@ test(
       await rejects(store.delete('a'), 'DENIED', String(status))
     }
     assert.equal(b2.versions, versions)
-    assert.match((await store.deletionNotes()).join(), 'Object Lock')
   }),
 )
 

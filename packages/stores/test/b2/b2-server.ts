@@ -6,6 +6,7 @@ import { openRemote } from '../../src/remote/open.ts'
 export const READ_ONLY = ['listFiles', 'readFiles']
 export const NO_DELETE = [...READ_ONLY, 'listBuckets', 'writeFiles']
 export const FULL = [...NO_DELETE, 'deleteFiles', 'readBucketRetentions']
+export const LOCKING = ['readFileRetentions', 'writeFileRetentions']
 
 const FORBIDDEN_HEADERS = ['disposition', 'encoding', 'language', 'location', 'range']
   .map((name) => `content-${name}`)
@@ -18,6 +19,7 @@ const NEEDS = {
   list_file_versions: 'listFiles',
   delete_file_version: 'deleteFiles',
   copy_file: 'writeFiles',
+  update_file_retention: 'writeFileRetentions',
 }
 
 const BY_ID = '/b2api/v4/b2_download_file_by_id?fileId='
@@ -53,8 +55,15 @@ function checkName(name) {
   demand(Buffer.byteLength(name) <= 1024 && !name.split('/').some(isBad), 400, 'bad_request', 'Bad file name')
 }
 
+function withRetention(version, { capabilities }) {
+  if (!version.bytes) return version
+  const isClientAuthorizedToRead = capabilities.includes('readFileRetentions')
+  const value = isClientAuthorizedToRead ? (version.retention ?? { mode: null, retainUntilTimestamp: null }) : null
+  return { ...version, fileRetention: { isClientAuthorizedToRead, value } }
+}
+
 export class B2Server {
-  /** Oldest first. Each is a File with its `bytes`. One that is `locked`, as by a default retention, cannot be deleted. */
+  /** Oldest first. Each is a File with its `bytes`. One that is `locked`, as by a legal hold, cannot be deleted, nor one whose `retention` lasts. */
   versions = []
   /** Each is `{ call, name, fields, headers, url, status }`. A call is `download`, or B2's name without `b2_`. */
   requests = []
@@ -129,6 +138,13 @@ export class B2Server {
     return openRemote('b2', path, { env: this.env(key), log, sleep: async () => {}, ...options })
   }
 
+  /** Turns Object Lock on. With `days`, the bucket locks each upload for so long by itself. */
+  enableLocks({ days = undefined, mode = 'governance' } = {}) {
+    const defaultRetention = days ? { mode, period: { duration: days, unit: 'days' } } : { mode: null, period: null }
+    const value = { isFileLockEnabled: true, defaultRetention }
+    this.bucket.fileLockConfiguration = { isClientAuthorizedToRead: true, value }
+  }
+
   expireTokens() {
     for (const token of this.tokens.values()) token.expired = true
   }
@@ -155,6 +171,7 @@ export class B2Server {
       contentMd5: bytes ? createHash('md5').update(bytes).digest('hex') : null,
       fileInfo: {},
     }
+    Object.defineProperty(version, 'retention', { value: undefined, writable: true })
     this.versions.push(Object.defineProperty(version, 'bytes', { value: bytes }))
     return version
   }
@@ -209,6 +226,7 @@ export class B2Server {
     demand(key.capabilities.includes(NEEDS[call]), 401, 'unauthorized')
     if (call === 'list_buckets') return this.listBuckets(key, fields)
     if (call === 'delete_file_version') return this.deleteVersion(key, fields)
+    if (call === 'update_file_retention') return this.updateRetention(key, fields)
     if (call === 'copy_file') return this.copy(key, fields)
     const { bucketId, fileName } = fields
     demand(
@@ -223,7 +241,7 @@ export class B2Server {
       demand(newest.action !== 'hide', 400, 'already_hidden')
       return json(this.add(fileName, undefined, bucketId))
     }
-    if (call !== 'get_upload_url') return this.list(fields, call === 'list_file_versions')
+    if (call !== 'get_upload_url') return this.list(key, fields, call === 'list_file_versions')
     this.demandRoom()
     const uploadPath = `/b2api/v4/b2_upload_file/${bucketId}/${random()}`
     return json({
@@ -316,8 +334,8 @@ export class B2Server {
 
   private store(name, body, bucketId) {
     const version = this.add(name, body, bucketId)
-    const retention = this.bucket.fileLockConfiguration?.value.defaultRetention
-    if (retention) Object.defineProperty(version, 'locked', { value: true, writable: true })
+    const { mode, period } = this.bucket.fileLockConfiguration?.value.defaultRetention ?? {}
+    if (mode) version.retention = { mode, retainUntilTimestamp: this.now + (period?.duration ?? 1000) * DAY_MS }
     return json(version)
   }
 
@@ -361,7 +379,7 @@ export class B2Server {
     }
   }
 
-  private list({ bucketId, prefix = '', startFileName = '', startFileId, maxFileCount = 100 }, withVersions) {
+  private list(key, { bucketId, prefix = '', startFileName = '', startFileId, maxFileCount = 100 }, withVersions) {
     demand(maxFileCount >= 1 && maxFileCount <= 10_000, 400, 'out_of_range')
     demand(!startFileId || (withVersions && startFileName), 400, 'bad_request', 'startFileId is not allowed here')
     let rows = this.versions
@@ -382,17 +400,46 @@ export class B2Server {
     const count = Math.min(maxFileCount, this.pageSize)
     const next = rows[count]
     return json({
-      files: rows.slice(0, count),
+      files: rows.slice(0, count).map((row) => withRetention(row, key)),
       nextFileName: next?.fileName ?? null,
       ...(withVersions && { nextFileId: next?.fileId ?? null }),
     })
   }
 
-  private deleteVersion(key, { fileName, fileId }) {
+  private updateRetention(key, { fileName, fileId, fileRetention, bypassGovernance }) {
     const version = this.versions.find((version) => version.fileId === fileId && version.fileName === fileName)
     demand(version, 400, 'file_not_present')
     this.permit(key, version.bucketId, fileName)
-    demand(!version.locked, 401, 'access_denied', 'The file is locked')
+    demand(version.bytes, 405, 'method_not_allowed')
+    demand(this.bucket.fileLockConfiguration?.value.isFileLockEnabled, 400, 'bad_request', 'File lock is not enabled')
+    const { mode, retainUntilTimestamp: until } = fileRetention
+    demand(
+      ['governance', 'compliance'].includes(mode) && Number.isInteger(until) && until > this.now,
+      400,
+      'bad_request',
+    )
+
+    const isExtension = mode === version.retention?.mode && until >= version.retention.retainUntilTimestamp
+    demand(isExtension || !this.isRetained(version, key, bypassGovernance), 401, 'access_denied', 'The file is locked')
+    version.retention = { mode, retainUntilTimestamp: until }
+    return json({ fileId, fileName, fileRetention: version.retention })
+  }
+
+  private isRetained({ retention }, key, bypassGovernance) {
+    if (!(retention?.retainUntilTimestamp > this.now)) return false
+    return retention.mode === 'compliance' || !(bypassGovernance && key.capabilities.includes('bypassGovernance'))
+  }
+
+  private deleteVersion(key, { fileName, fileId, bypassGovernance }) {
+    const version = this.versions.find((version) => version.fileId === fileId && version.fileName === fileName)
+    demand(version, 400, 'file_not_present')
+    this.permit(key, version.bucketId, fileName)
+    demand(
+      !version.locked && !this.isRetained(version, key, bypassGovernance),
+      401,
+      'access_denied',
+      'The file is locked',
+    )
     this.versions.splice(this.versions.indexOf(version), 1)
     return json({ fileId, fileName })
   }

@@ -7,6 +7,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { rejects } from '../../../core/test/support.ts'
 import { openStore } from '../../src/open.ts'
+import { Journal } from '../../src/remote/journal.ts'
 import { RemoteStore } from '../../src/remote/store.ts'
 
 const { signal } = new AbortController()
@@ -176,7 +177,8 @@ test('an abort ends the wait between attempts', async () => {
 })
 
 test('a listing gives each key once, and fails if its pages repeat', async () => {
-  const storeOf = (list) => new RemoteStore({ adapter: { connect: async () => {}, list }, retrier: retrier().retry })
+  const storeOf = (list) =>
+    new RemoteStore({ adapter: { connect: async () => {}, list }, retrier: retrier().retry, journal: new Journal() })
   const objects = [{ key: 'a' }]
   assert.equal(
     await collect(storeOf(async (_, cursor) => ({ objects, next: cursor ? undefined : '1' })).list('')),

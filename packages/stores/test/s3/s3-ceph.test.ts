@@ -87,7 +87,7 @@ s3Test('a plain bucket needs no note, and a versioned one says that deleted obje
   assert.match((await store.deletionNotes())[0], /once kept versions/)
 })
 
-s3Test('a bucket with Object Lock takes uploads, and is noted', async () => {
+s3Test('a bucket with Object Lock takes uploads, keeps what is deleted, and draws no warning', async () => {
   const place = await freshBucket({ ObjectLockEnabledForBucket: true })
   const ObjectLockConfiguration = {
     ObjectLockEnabled: 'Enabled',
@@ -97,7 +97,7 @@ s3Test('a bucket with Object Lock takes uploads, and is noted', async () => {
   const store = await open(place)
   await store.put('a', ONE)
   await store.delete('a')
-  assert.match((await store.deletionNotes())[1], /Object Lock/)
+  assert.equal([await store.deletionNotes(), await store.keepsDeleted()], [[], true])
 })
 
 s3Test('a lifecycle rule is warned of if it expires current objects, and not if only old versions', async () => {

@@ -219,7 +219,7 @@ test('an archived object is marked in listings, and told from damage when it is 
 
 test('credentials that may not ask about versions learn of them from what they read', () => {
   const versioned = { headers: { 'x-amz-version-id': 'v1' }, body: 'a' }
-  return scripted([failure(403, 'AccessDenied'), versioned], async ({ store }) => {
+  return scripted([failure(403, 'AccessDenied'), failure(403, 'AccessDenied'), versioned], async ({ store }) => {
     await store.deletionNotes()
     assert.is(await store.keepsDeleted(), false)
     await store.get('a')
@@ -323,7 +323,9 @@ test('a key that may not delete costs two requests a batch, not one for each obj
   }))
 
 test('a service that knows nothing of versions needs no note', () =>
-  scripted([failure(501, 'NotImplemented')], async ({ store }) => assert.equal(await store.deletionNotes(), [])))
+  scripted(Array(2).fill(failure(501, 'NotImplemented')), async ({ store }) =>
+    assert.equal(await store.deletionNotes(), []),
+  ))
 
 const moved = (region) => failure(301, 'PermanentRedirect', 'No.', { 'x-amz-bucket-region': region })
 const misSigned = {
