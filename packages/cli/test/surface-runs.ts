@@ -101,6 +101,12 @@ export async function observeRuns(): Promise<string[]> {
   await json('stats', [], { status: 4 })
   await json('edit', [second, '--exclude', 'kept'], { status: 4 })
 
+  const patched = await repository()
+  await repo.ok(['copy', '--repo', copy[1], '--to', patched.path])
+  rmSync(join(patched.path, 'pack/data'), { recursive: true })
+  await patched.ok(['repair', '--snapshots'])
+  await json('repair', ['--repo', patched.path, '--from', copy[1]])
+
   const env = { LARDER_REPO: unusedPath() }
   const password = join(folder({ password: 'new' }), 'password')
   await json('init', ['--recovery'], { env: { LARDER_REPO: unusedPath(), LARDER_PASSWORD: 'first' } })

@@ -34,8 +34,9 @@ export async function observeVariables(): Promise<string[]> {
     for (const [prefix, argv] of [
       ['LARDER_', ['snapshots']],
       ['LARDER_TO_', ['copy']],
+      ['LARDER_FROM_', ['repair']],
     ]) {
-      const to = { LARDER_TO_REPO: other.path }
+      const to = { LARDER_TO_REPO: other.path, LARDER_FROM_REPO: other.path }
       await probe(argv, { [`${prefix}REPO`]: unusedPath() }, /^status 10:/)
       await probe(argv, { [`${prefix}REPO_ID`]: 'short' }, /64 hex digits/, to)
       await probe(argv, { [`${prefix}PASSWORD`]: 'wrong' }, /^status 12:/, to)
@@ -49,14 +50,17 @@ export async function observeVariables(): Promise<string[]> {
     const b2 = { LARDER_B2_API_URL: url, B2_APPLICATION_KEY_ID: 'id', B2_APPLICATION_KEY: 'key' }
     const list = (location: string) => ['snapshots', '--repo', location, '--retry-for', '1']
     const copy = (location: string) => ['copy', '--to', location, '--retry-for', '1']
-    const forCopy = (env: object) =>
-      Object.fromEntries(Object.entries(env).map(([name, value]) => [name.replace(/^(LARDER_)?/, 'LARDER_TO_'), value]))
+    const repair = (location: string) => ['repair', '--from', location, '--retry-for', '1']
+    const prefixed = (prefix: string, env: object) =>
+      Object.fromEntries(Object.entries(env).map(([name, value]) => [name.replace(/^(LARDER_)?/, prefix), value]))
     await probe(list('s3://bucket'), aws, /Credential=id\/\d+\/here\//)
     await probe(list('s3://bucket'), { AWS_SESSION_TOKEN: 'session' }, /security-token session/i, aws)
     await probe(list('s3://bucket'), { AWS_CA_BUNDLE: join(home, 'absent.pem') }, /absent\.pem/, aws)
-    await probe(copy('s3://bucket'), forCopy(aws), /Credential=id\/\d+\/here\//)
+    await probe(copy('s3://bucket'), prefixed('LARDER_TO_', aws), /Credential=id\/\d+\/here\//)
+    await probe(repair('s3://bucket'), prefixed('LARDER_FROM_', aws), /Credential=id\/\d+\/here\//)
     await probe(list('b2://bucket'), b2, /b2_authorize_account.* id:key/)
-    await probe(copy('b2://bucket'), forCopy(b2), /b2_authorize_account.* id:key/)
+    await probe(copy('b2://bucket'), prefixed('LARDER_TO_', b2), /b2_authorize_account.* id:key/)
+    await probe(repair('b2://bucket'), prefixed('LARDER_FROM_', b2), /b2_authorize_account.* id:key/)
 
     const drive = ['backup', 'gdrive:', '--retry-for', '1']
     const api = { LARDER_GDRIVE_API_URL: url }

@@ -89,6 +89,7 @@ export {
 export { type KeyInfo, listKeys } from './operations/keys/list.ts'
 export type { PruneOptions, PruneResult } from './operations/prune/options.ts'
 export { prune } from './operations/prune/prune.ts'
+export { type OpenToRepairOptions, openToRepair } from './operations/repair/open.ts'
 export type { RepairOptions, RepairResult } from './operations/repair/options.ts'
 export { repair } from './operations/repair/repair.ts'
 export { type ArchiveOptions, type ArchiveResult, restoreArchive } from './operations/restore/archive/archive.ts'

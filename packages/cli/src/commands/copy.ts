@@ -4,9 +4,9 @@ import { LarderCommand } from '../dispatch/command.ts'
 import { dryRunFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
 import { reportFailures } from '../output/failures.ts'
 import { formatBytes, formatCount, plural } from '../output/format.ts'
-import type { Status } from '../output/status.ts'
-import { destinationFlags, destinationOf, openDestination } from '../repository/destination.ts'
-import { open } from '../repository/open.ts'
+import { type Status, usageError } from '../output/status.ts'
+import { open, openOrCreate } from '../repository/open.ts'
+import { destinationFlags, openSecond, secondOf } from '../repository/second.ts'
 
 export default class Copy extends LarderCommand<typeof Copy> {
   static override summary = 'Copy snapshots to another repository.'
@@ -28,10 +28,14 @@ export default class Copy extends LarderCommand<typeof Copy> {
   async run(): Promise<Status> {
     const { args, flags } = this
     const dryRun = flags['dry-run'] ?? false
-    const destination = destinationOf(this)
+    const destination = secondOf(this, 'to')
+    if (!destination) throw usageError('No destination was given: name it with --to or LARDER_TO_REPO.')
+
     try {
       const repository = await open(this)
-      const to = await openDestination(destination, { init: flags.init ?? false, dryRun })
+      const to = await openSecond(destination, 'to', (context) =>
+        flags.init ? openOrCreate(context, { dryRun, beforeCreating: async () => {} }) : open(context),
+      )
       const options = { ...this.operation, to, snapshots: args.snapshot, filter: filterOf(flags), dryRun }
       return this.report(await copy(repository, options), dryRun)
     } finally {

@@ -62,11 +62,13 @@ function advice(errors: Errors): string {
   if (proved.length === 0)
     return 'Some reads failed, which proves no damage. See to the store or its permissions, and check again.'
   const hits = proved.filter(({ path }) => path !== null)
-  if (hits.length === 0) return 'The repository is damaged. Run "larder repair".'
+  if (hits.length === 0)
+    return 'The repository is damaged. Run "larder repair", with --from REPO if it has a mirror or a copy.'
   const paths = plural(new Set(hits.map(({ path }) => path)).size, 'path')
   const snapshots = plural(new Set(hits.map(({ snapshot }) => snapshot)).size, 'snapshot')
   return (
-    `Damage hits ${paths} in ${snapshots}; "larder restore" still gives all else. Run "larder repair", and then a ` +
-    'backup: it stores again what the source still has, which heals the old snapshots too.'
+    `Damage hits ${paths} in ${snapshots}; "larder restore" still gives all else. If there is a mirror or a ` +
+    'copy, run "larder repair --from REPO". If not, run "larder repair", and then a backup: it stores again what the ' +
+    'source still has, which heals the old snapshots too.'
   )
 }

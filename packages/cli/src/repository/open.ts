@@ -6,8 +6,10 @@ import {
   initRepository,
   MemoryStore,
   type ObjectStore,
+  type OpenOptions,
   type OpenRepository,
   openRepository,
+  openToRepair,
 } from '@larder/engine'
 import type { Context } from '../dispatch/command.ts'
 import { usageError } from '../output/status.ts'
@@ -15,7 +17,7 @@ import { givenCredential } from '../password/credential.ts'
 import { givenPassword } from '../password/given.ts'
 import { askNewPassword, askPassword } from '../password/prompt.ts'
 
-type Place = Partial<Environment> & { store: ObjectStore; signal: AbortSignal; repairing?: boolean }
+type Place = Partial<Environment> & { store: ObjectStore; signal: AbortSignal }
 
 async function placeOf({ flags, io, out, stores }: Context): Promise<Place> {
   const location = flags.repo ?? io.env.LARDER_REPO
@@ -27,18 +29,22 @@ function pinnedId({ flags, io }: Context): string | undefined {
   return flags['repo-id'] ?? (io.env.LARDER_REPO_ID || undefined)
 }
 
-function unlock(context: Context, place: Place, credential: CredentialOptions): Promise<OpenRepository> {
+function openOptions(context: Context, place: Place, credential: CredentialOptions): OpenOptions {
   const repositoryId = pinnedId(context)
-  return openRepository({ ...place, ...credential, repositoryId, askPassword: () => askPassword(context.io) })
+  return { ...place, ...credential, repositoryId, askPassword: () => askPassword(context.io) }
+}
+
+function unlock(context: Context, place: Place, credential: CredentialOptions): Promise<OpenRepository> {
+  return openRepository(openOptions(context, place, credential))
 }
 
 export async function open(context: Context): Promise<OpenRepository> {
   return unlock(context, await placeOf(context), await givenCredential(context))
 }
 
-/** Opens it even if its config is missing or damaged. */
-export async function openToRepair(context: Context): Promise<OpenRepository> {
-  return unlock(context, { ...(await placeOf(context)), repairing: true }, await givenCredential(context))
+/** Opens it even if its config is missing or damaged, or, with a mirror as `from`, its key slot. */
+export async function openDamaged(context: Context, from?: OpenRepository): Promise<OpenRepository> {
+  return openToRepair({ ...openOptions(context, await placeOf(context), await givenCredential(context)), from })
 }
 
 export async function create(context: Context, { noPassword }: { noPassword: boolean }): Promise<OpenRepository> {

@@ -43,7 +43,7 @@ test('a file that is hit in many snapshots is told once, and repair and a backup
   const found = await run(['check', '--read-data'])
   assert.is(found.status, 4)
   assert.match(found.stdout, /^Pack .*\ndocs\/note.txt: .*\n {2}in 7 snapshots: .* and 2 more .*\nChecked .*\n$/)
-  assert.match(found.stderr, /1 path in 7 snapshots.*"larder repair"/)
+  assert.match(found.stderr, /1 path in 7 snapshots.*--from REPO.*"larder repair"/)
   const { errors, truncated } = (await run(['check', '--read-data', '--json', '--max-errors', '3'])).json()
   assert.equal([errors.map(({ path }) => path), truncated], [[null, 'docs/note.txt', 'docs/note.txt'], true])
   const dry = await run(['repair', '--dry-run', '--snapshots'])
@@ -52,7 +52,7 @@ test('a file that is hit in many snapshots is told once, and repair and a backup
 
   const repaired = await run(['repair'])
   assert.is(repaired.status, 4)
-  assert.match(repaired.stderr, /7 snapshots cannot be restored whole. Run a backup/)
+  assert.match(repaired.stderr, /7 snapshots cannot be restored whole.*--from REPO.*run a backup/)
   await ok(['backup', source])
   await ok(['check', '--read-data'])
 })

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { destinationEnv } from '../../src/repository/destination.ts'
+import { secondEnv } from '../../src/repository/second.ts'
 import { assertRefused, folder, larder, repository, unusedPath } from '../harness.ts'
 
 test('edit takes a path out, changes label and tags, and says how to erase the data', async () => {
@@ -47,7 +47,7 @@ test("the destination's variables displace the source's, a family at a time", ()
   const source = { LARDER_PASSWORD: 'a', AWS_ACCESS_KEY_ID: 'a', AWS_SESSION_TOKEN: 'a', AWS_REGION: 'a' }
   const own = { LARDER_TO_AWS_ACCESS_KEY_ID: 'b', LARDER_TO_B2_APPLICATION_KEY: 'b', LARDER_TO_B2_API_URL: 'b' }
   const mapped = { AWS_REGION: 'a', AWS_ACCESS_KEY_ID: 'b', B2_APPLICATION_KEY: 'b', LARDER_B2_API_URL: 'b' }
-  assert.equal(destinationEnv({ ...source, ...own }), { ...own, ...mapped })
+  assert.equal(secondEnv({ ...source, ...own }, 'to'), { ...own, ...mapped })
 })
 
 test.run()

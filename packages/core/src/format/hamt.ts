@@ -18,6 +18,10 @@ const LEVELS = 51
 
 export type NameHash = (name: string) => Uint8Array
 export type LoadNode = (link: Link) => Promise<HamtNode>
+/** The slots that lead from a HAMT's root to one of its nodes. */
+export type Route = readonly number[]
+/** Takes the failure to read the node at `route`. */
+export type OnNodeFault = (error: unknown, route: Route) => void
 
 export function nameHash(primitives: Primitives): NameHash {
   return (name) => primitives.sha256(nameToBytes(name))
@@ -29,12 +33,15 @@ function slotOf(hash: Uint8Array, level: number): number {
   return (pair >> (11 - (bit & 7))) & 31
 }
 
-/** Builds the HAMT of `entries`, which are sorted by name. `put` stores a node, or finds that it is stored. */
-export function buildHamt(entries: Filemeta[], hash: NameHash, put: (bytes: Uint8Array) => Link): Link {
+/**
+ * Builds the HAMT of `entries`, which are sorted by name. `put` stores a node, or finds that it is stored. With `top`,
+ * it builds the part of a larger HAMT that begins at that level.
+ */
+export function buildHamt(entries: Filemeta[], hash: NameHash, put: (bytes: Uint8Array) => Link, top = 0): Link {
   // Readers refuse a whole leaf for one such name, so it must never be written.
   const bad = entries.find((entry, i) => !isValidName(entry.name) || (i > 0 && byName(entries[i - 1]!, entry) >= 0))
   if (bad) throw new LarderError('USAGE', `The name "${bad.name}" is invalid, repeated or out of order in its folder.`)
-  const whole = encodeLeaf(entries, 0)
+  const whole = encodeLeaf(entries, top)
   if (whole) return put(whole)
   const hashes = new Uint8Array(entries.length * 32)
   for (const [i, entry] of entries.entries()) hashes.set(hash(entry.name), i * 32)
@@ -47,7 +54,7 @@ export function buildHamt(entries: Filemeta[], hash: NameHash, put: (bytes: Uint
     for (const i of members) groups[slotOf(hashes.subarray(i * 32, i * 32 + 32), level)]!.push(i)
     return put(encodeNode({ slots: groups.map((group) => (group.length > 0 ? build(group, level + 1) : undefined)) }))
   }
-  return build(Array.from(entries.keys()), 0)
+  return build(Array.from(entries.keys()), top)
 }
 
 /** `undefined` if the entries need a branch. */
@@ -63,7 +70,7 @@ function encodeLeaf(entries: Filemeta[], level: number): Uint8Array | undefined 
 /** One pass over a HAMT. No node belongs in it twice, and without `seen` a few crafted ones would take for ever. */
 interface Pass {
   seen: Set<Link>
-  onFault?: (error: unknown) => void
+  onFault?: OnNodeFault
 }
 
 /** Reads HAMTs, and refuses one in which a name is out of place, since it could then occur twice. */
@@ -89,8 +96,27 @@ export class HamtReader {
    * All entries, sorted by name. If `onFault` returns, the entries beneath the node that failed are left out.
    * `seen`, which must start empty, gets the link of every node.
    */
-  async list(root: Link, onFault?: (error: unknown) => void, seen = new Set<Link>()): Promise<Filemeta[]> {
+  async list(root: Link, onFault?: OnNodeFault, seen = new Set<Link>()): Promise<Filemeta[]> {
     return (await this.gather(root, [], { seen, onFault })).sort(byName)
+  }
+
+  /** Like `list`, for the entries whose names lead along `route`, whatever the shape of this HAMT. */
+  async listAt(root: Link, route: Route, onFault?: OnNodeFault): Promise<Filemeta[]> {
+    const pass = { seen: new Set<Link>(), onFault }
+    let link: Link | undefined = root
+    try {
+      for (const [level, slot] of route.entries()) {
+        const node: HamtNode = await this.nodeAt(link, level, pass)
+        if ('entries' in node) return node.entries.filter(({ name }) => this.leads(name, route))
+        link = node.slots[slot]
+        if (!link) return []
+      }
+    } catch (error) {
+      if (!onFault) throw error
+      onFault(error, route)
+      return []
+    }
+    return (await this.gather(link, route, pass)).sort(byName)
   }
 
   /** The entries of `a` and of `b`, each sorted by name, without those in nodes that the two share. */
@@ -114,17 +140,17 @@ export class HamtReader {
     return [sides[0].sort(byName), sides[1].sort(byName)]
   }
 
-  private async gather(link: Link, route: number[], pass: Pass): Promise<Filemeta[]> {
+  private async gather(link: Link, route: Route, pass: Pass): Promise<Filemeta[]> {
     try {
       return await this.entriesOf(await this.nodeAt(link, route.length, pass), route, pass)
     } catch (error) {
       if (!pass.onFault) throw error
-      pass.onFault(error)
+      pass.onFault(error, route)
       return []
     }
   }
 
-  private async entriesOf(node: HamtNode, route: number[], pass: Pass): Promise<Filemeta[]> {
+  private async entriesOf(node: HamtNode, route: Route, pass: Pass): Promise<Filemeta[]> {
     if ('entries' in node) {
       if (
         route.length > 0 &&
@@ -142,7 +168,7 @@ export class HamtReader {
     return entries
   }
 
-  private leads(name: string, route: number[]): boolean {
+  private leads(name: string, route: Route): boolean {
     const hash = this.hash(name)
     return route.every((slot, level) => slotOf(hash, level) === slot)
   }

@@ -1,7 +1,7 @@
 import { damaged, LarderError } from '../errors.ts'
 import { type Content, contentLength, decodeContent, type Part } from '../format/content.ts'
 import { decodeXattrs, type Filemeta, type Xattr } from '../format/filemeta.ts'
-import { HamtReader, nameHash } from '../format/hamt.ts'
+import { HamtReader, nameHash, type OnNodeFault } from '../format/hamt.ts'
 import type { Link } from '../format/links.ts'
 import { decodeNode, type HamtNode } from '../format/node.ts'
 import { decodeGaps, type Gap, type Roots } from '../format/snapshot.ts'
@@ -39,8 +39,8 @@ export class TreeReader {
   readonly blobs: BlobReader
   readonly hamt: HamtReader
 
-  constructor(repo: Repository, appetite: Appetite = 'some') {
-    this.blobs = new BlobReader(repo, 'tree', appetite)
+  constructor(repo: Repository, blobs: Appetite | BlobReader = 'some') {
+    this.blobs = typeof blobs === 'string' ? new BlobReader(repo, 'tree', blobs) : blobs
     this.hamt = new HamtReader((link) => this.node(link), nameHash(repo.keys.primitives))
   }
 
@@ -49,7 +49,7 @@ export class TreeReader {
   }
 
   /** A folder's entries, in byte order of their names. See `HamtReader.list` for `onFault`. */
-  list(folder: Filemeta, onFault?: (error: unknown) => void): Promise<Filemeta[]> {
+  list(folder: Filemeta, onFault?: OnNodeFault): Promise<Filemeta[]> {
     return this.hamt.list(folder.tree!, onFault)
   }
 

@@ -34,12 +34,19 @@ export class Assessor {
     private readonly tree: TreeReader,
     /** By pack id, for the packs that are at fault. */
     private readonly verdicts: ReadonlyMap<string, Verdict>,
+    /** Chunks to take for stored, in a dry run. */
+    private readonly assumed: ReadonlySet<Link> = new Set(),
   ) {}
 
   async hits(roots: Pick<Roots, 'root' | 'gaps'>): Promise<Hit[]> {
     const hits = await this.entries([roots.root])
     const gaps = await this.tree.gaps(roots).catch(asFault)
     return gaps instanceof LarderError ? [...hits, hitOf('', 'its list of unreadable files is lost', gaps)] : hits
+  }
+
+  /** Whether all that a node links, at any depth, can be read. */
+  async isWhole(node: Link): Promise<boolean> {
+    return (await this.node(node)).length === 0
   }
 
   /** Why no copy of the chunk is good, if none is. */
@@ -61,6 +68,7 @@ export class Assessor {
   }
 
   private hasGoodCopy(link: Link): boolean {
+    if (this.assumed.size > 0 && this.assumed.has(link)) return true
     return this.repo.packs.data.locate(link).some(({ pack, blob }) => {
       const bad = this.verdicts.get(pack.id)?.badBlobs
       return bad !== 'all' && !bad?.has(blob)
@@ -77,7 +85,7 @@ export class Assessor {
 
       const isSound =
         !content || (content.depth === 0 && content.parts.every(({ link }) => !link || this.hasGoodCopy(link)))
-      const lost = isSound ? undefined : await this.content(content)
+      const lost = isSound ? undefined : await this.contentFault(content)
       if (lost) hits.push(hitOf(name, 'its contents cannot be read', lost))
 
       const attributes = typeof xattrs === 'string' ? await this.tree.xattrs(meta).catch(asFault) : undefined
@@ -109,14 +117,15 @@ export class Assessor {
     return hits
   }
 
-  private async content({ depth, parts }: Content): Promise<LarderError | undefined> {
+  /** Why a file cannot be read in full, if it cannot. */
+  async contentFault({ depth, parts }: Content): Promise<LarderError | undefined> {
     for (const part of parts) {
       const { link } = part
       if (!link) continue
 
       if (depth > 0 && !this.contents.has(link)) {
         const inner = await this.tree.content(part, depth).catch(asFault)
-        this.contents.set(link, inner instanceof LarderError ? inner : await this.content(inner))
+        this.contents.set(link, inner instanceof LarderError ? inner : await this.contentFault(inner))
       }
       const fault = depth > 0 ? this.contents.get(link) : await this.chunkFault(link)
       if (fault) return fault

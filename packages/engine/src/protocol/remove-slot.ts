@@ -1,14 +1,5 @@
 /** Removing a key slot without ever removing the last full one. */
-import {
-  collect,
-  isGenuineSlot,
-  LarderError,
-  objectKey,
-  type Repository,
-  type Slot,
-  shortId,
-  toHex,
-} from '@larder/core'
+import { collect, isGenuineSlot, LarderError, objectKey, type Repository, shortId, toHex } from '@larder/core'
 import type { Clock } from '../session/environment.ts'
 import { loadSlots } from '../session/slots.ts'
 import { tidy } from './markers.ts'
@@ -17,6 +8,15 @@ const FOLDER = 'removal/'
 const MOST_LISTINGS = 12
 
 const intentPrefix = (id: string): string => `${FOLDER}${id}-`
+
+/** The keys of the objects that announce removals. */
+export async function listIntents({ store }: Repository): Promise<string[]> {
+  return (await collect(store.list(FOLDER))).map(({ key }) => key)
+}
+
+export function isBeingRemoved(id: string, intents: readonly string[]): boolean {
+  return intents.some((key) => key.startsWith(intentPrefix(id)))
+}
 
 /**
  * With two full keys left, two runs may each remove one: each sees that the other key exists, both delete, and nothing
@@ -48,9 +48,10 @@ export async function removeSlot(repo: Repository, clock: Clock, id: string): Pr
 }
 
 /** Not every store promises that a listing shows a finished write at once. */
-async function intentsWith({ store }: Repository, clock: Clock, own: string): Promise<string[]> {
+async function intentsWith(repo: Repository, clock: Clock, own: string): Promise<string[]> {
+  const { store } = repo
   for (let attempt = 0; attempt < MOST_LISTINGS; attempt++) {
-    const intents = (await collect(store.list(FOLDER))).map(({ key }) => key)
+    const intents = await listIntents(repo)
     if (intents.includes(own)) return intents
 
     // Another removal of the same slot may have cleared it.
@@ -67,8 +68,7 @@ async function requireSurvivor(repo: Repository, id: string, intents: readonly s
     (slot) =>
       slot.id !== id && slot.access === 'full' && slot.lock.type !== 'unknown' && isGenuineSlot(repo.keys, slot),
   )
-  const isBeingRemoved = (slot: Slot): boolean => intents.some((key) => key.startsWith(intentPrefix(slot.id)))
-  if (!others.every(isBeingRemoved)) return
+  if (!others.every((slot) => isBeingRemoved(slot.id, intents))) return
 
   const [other] = others
   throw new LarderError(

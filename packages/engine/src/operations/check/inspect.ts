@@ -4,6 +4,7 @@ import {
   fetchSnapshot,
   isArchived,
   LarderError,
+  type Link,
   type MarkerKind,
   MiB,
   mapLimit,
@@ -71,8 +72,9 @@ export async function* assessAll(
   tree: TreeReader,
   verdicts: ReadonlyMap<string, Verdict>,
   snapshots: readonly Snapshot[],
+  assumed?: ReadonlySet<Link>,
 ): AsyncGenerator<Assessment> {
-  const assessor = new Assessor(repo, tree, verdicts)
+  const assessor = new Assessor(repo, tree, verdicts, assumed)
   for (const snapshot of snapshots) {
     if (unknownFeatures(snapshot).length > 0) {
       repo.log.warn(

@@ -1,5 +1,5 @@
 import { asFault, type Content, checkTreeDepth, type Filemeta, type TreeReader } from '@larder/core'
-import type { ChunkMap } from './chunk-map.ts'
+import type { ChunkMap } from '../../pipeline/chunk-map.ts'
 import type { Pair } from './plan.ts'
 
 /**

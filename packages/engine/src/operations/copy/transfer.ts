@@ -1,10 +1,6 @@
 import {
   BlobReader,
-  type Content,
-  ContentBuilder,
-  checkTreeDepth,
   chunkLink,
-  type Filemeta,
   type Link,
   ReadPlanner,
   type Repository,
@@ -13,12 +9,12 @@ import {
   TreeReader,
 } from '@larder/core'
 import { BulkReader } from '../../pipeline/bulk-reader.ts'
-import { putFolder } from '../../pipeline/folders.ts'
+import { ChunkMap } from '../../pipeline/chunk-map.ts'
 import type { Pipeline } from '../../pipeline/pipeline.ts'
+import { Rekeyer } from '../../pipeline/rekey.ts'
 import type { Progress } from '../../session/environment.ts'
 import type { Session } from '../../session/open.ts'
 import { Pool } from '../../workers/pool.ts'
-import { ChunkMap } from './chunk-map.ts'
 import { Pairing } from './pairing.ts'
 
 /** So many chunks are planned together. */
@@ -31,8 +27,7 @@ export class Transfer {
   private readonly chunks: ChunkMap
   private readonly pool: Pool
   private readonly single: BlobReader
-  /** The folders that this run has rebuilt. */
-  private readonly folders = new Map<Link, Link>()
+  private readonly rekeyer: Rekeyer
 
   constructor(
     session: Session,
@@ -45,11 +40,20 @@ export class Transfer {
     this.pool = new Pool(source.keys, session.config.chunker, session.threads)
     this.single = new BlobReader(source, 'data')
     this.pairing = new Pairing(this.tree, new TreeReader(pipeline.repo, 'all'), this.chunks)
+    this.rekeyer = new Rekeyer(this.tree, {
+      keys: pipeline.repo.keys,
+      chunk: (link) => this.chunk(link),
+      put: (kind, bytes) => pipeline.writers.tree.put(kind, bytes),
+      afterEntry: ({ tree }) => {
+        if (!tree) progress.files++
+        return pipeline.tasks.room()
+      },
+    })
   }
 
   /** For when a prune at the destination has taken some of what was stored. */
   reset(): void {
-    this.folders.clear()
+    this.rekeyer.folders.clear()
   }
 
   close(): Promise<void> {
@@ -58,8 +62,8 @@ export class Transfer {
 
   async store(roots: Roots): Promise<Pick<Roots, 'root' | 'gaps'>> {
     await this.storeChunks(roots)
-    const gaps = typeof roots.gaps === 'string' ? await this.attachment(roots.gaps) : roots.gaps
-    return { root: await this.entry(roots.root, 0), gaps }
+    const gaps = typeof roots.gaps === 'string' ? await this.rekeyer.attachment(roots.gaps) : roots.gaps
+    return { root: await this.rekeyer.entry(roots.root), gaps }
   }
 
   private async storeChunks(roots: Roots): Promise<void> {
@@ -72,7 +76,7 @@ export class Transfer {
           return false
         }
 
-        if (this.folders.has(link) || seen.has(link)) return false
+        if (this.rekeyer.folders.has(link) || seen.has(link)) return false
         seen.add(link)
         return true
       },
@@ -86,7 +90,7 @@ export class Transfer {
     await this.fetch(wanted)
   }
 
-  /** Empties `wanted`. What fails here is left to `file`, which tries every copy or says why none will do. */
+  /** Empties `wanted`. What fails here is left to `chunk`, which tries every copy or says why none will do. */
   private async fetch(wanted: Set<Link>): Promise<void> {
     const planner = new ReadPlanner<Link>()
     for (const link of wanted) {
@@ -121,40 +125,9 @@ export class Transfer {
     return there
   }
 
-  private async entry(old: Filemeta, depth: number): Promise<Filemeta> {
-    const meta = { ...old }
-    if (typeof old.xattrs === 'string') meta.xattrs = await this.attachment(old.xattrs)
-    if (old.content) meta.content = await this.file(old.content)
-    if (old.tree) meta.tree = this.folders.get(old.tree) ?? (await this.folder(old, depth))
-    else this.progress.files++
-
+  private async chunk(link: Link): Promise<Link> {
+    const there = this.reuse(link) ?? this.add(link, await this.single.read(link, 'chunk'))
     await this.pipeline.tasks.room()
-    return meta
-  }
-
-  private async folder(old: Filemeta, depth: number): Promise<Link> {
-    checkTreeDepth(depth)
-    const entries: Filemeta[] = []
-    for (const entry of await this.tree.list(old)) entries.push(await this.entry(entry, depth + 1))
-
-    const link = putFolder(this.pipeline, entries)
-    this.folders.set(old.tree!, link)
-    return link
-  }
-
-  /** A long list is cut where its ids say, so it gets a new shape. */
-  private async file(content: Content): Promise<Content> {
-    const builder = new ContentBuilder((bytes) => this.pipeline.writers.tree.put('content', bytes))
-    for await (const { link, length } of this.tree.parts(content)) {
-      let there = link && (this.reuse(link) ?? null)
-      if (link && !there) there = this.add(link, await this.single.read(link, 'chunk'))
-      builder.add({ link: there, length })
-      await this.pipeline.tasks.room()
-    }
-    return builder.finish()
-  }
-
-  private async attachment(link: Link): Promise<Link> {
-    return this.pipeline.writers.tree.put('attachment', await this.tree.blobs.read(link, 'attachment'))
+    return there
   }
 }

@@ -2,6 +2,7 @@ import type { Repository } from '@larder/core'
 import type { Session } from '../../session/open.ts'
 import type { Deleted } from './deletions.ts'
 import type { Findings } from './examine.ts'
+import type { Second } from './heal/second.ts'
 import type { RepairOptions, RepairResult } from './options.ts'
 
 /** What the steps of one repair share. Each adds to `result` what it did, or in a dry run what it would do. */
@@ -10,6 +11,7 @@ export interface RepairContext {
   readonly repo: Repository
   readonly options: RepairOptions
   readonly findings: Findings
+  readonly second: Second | undefined
   readonly result: RepairResult
 }
 

@@ -1,5 +1,5 @@
 /** What a repair may delete or rewrite. No I/O: a dry run reports these plans, and a real run executes them. */
-import { type LarderError, objectKey, packName, shortId } from '@larder/core'
+import { type LarderError, packName, shortId } from '@larder/core'
 import type { Hit } from '../../pipeline/assess.ts'
 
 type Faults = ReadonlyMap<string, LarderError>
@@ -26,7 +26,7 @@ export function planSlots(faults: Faults, current: { id: string; isSound: boolea
     const why = id === current.id ? 'it opened the repository a moment ago' : 'it may be the last key'
     return (
       `The damaged key slot ${shortId(id)} is kept, since ${why}. ` +
-      `Copy ${objectKey('keys', id)} back from a mirror, or run repair with another key.`
+      'Run repair with a mirror as --from, or with another key.'
     )
   })
 }

@@ -1,6 +1,7 @@
 import {
   CONFIG_KEY,
   damaged,
+  decodeConfig,
   encodeConfig,
   equalBytes,
   getVerified,
@@ -18,22 +19,27 @@ import { type Correction, corrected } from '../check/inspect.ts'
 import { noteDeleted, type RepairContext } from './context.ts'
 import { deleteMarkers, deleteSlots } from './deletions.ts'
 import { examine } from './examine.ts'
+import { mirrorsConfig, restoreSlots, restoreSnapshots } from './from-mirror.ts'
+import { Second } from './heal/second.ts'
 import type { RepairOptions, RepairResult } from './options.ts'
 import { salvagePacks } from './packs.ts'
 import { planMarkers, planSlots } from './plan.ts'
 import { clearLostSnapshots, mendSnapshots, refuseShortListing } from './snapshots.ts'
+import { compareWithSecond } from './twins.ts'
 
-/** Mends what can be mended. Open the repository with `repairing`, in case its config is among the damage. */
+/** Mends what can be mended. Open the repository with `openToRepair`, in case its config or key slot is among the damage. */
 export async function repair(repository: OpenRepository, options: RepairOptions = {}): Promise<RepairResult> {
   const { session, repo: asCatalogued } = begin(repository, options)
   asCatalogued.keys.requireFull('repair')
+
+  const second = options.from && (await Second.open(repository, options.from, options))
 
   return withProgress(options, 'repair', async (progress) => {
     const findings = await examine(session, asCatalogued, options.packs, progress)
     const repo = await withOwnFooters(asCatalogued, findings.corrections)
 
     const result = emptyResult()
-    await mend({ session, repo, options, findings, result })
+    await mend({ session, repo, options, findings, second, result })
     return result
   })
 }
@@ -45,13 +51,16 @@ async function mend(context: RepairContext): Promise<void> {
   if (packs + others > 0) result.errors.push({ problem: archivedLine(packs, others), damage: false })
 
   if (session.configIsLost) await rewriteConfig(context)
+  await restoreSlots(context)
   await clearSlots(context)
   await clearMarkers(context)
   await salvagePacks(context)
 
   if (options.snapshots) await refuseShortListing(repo)
+  await restoreSnapshots(context)
   await mendSnapshots(context)
   await clearLostSnapshots(context)
+  await compareWithSecond(context)
 
   if (!options.dryRun) await rebuildCatalogs(repo)
 }
@@ -70,18 +79,26 @@ function emptyResult(): RepairResult {
     configRewritten: false,
     packsSalvaged: 0,
     objectsDeleted: [],
+    objectsRestored: [],
+    blobsHealed: 0,
+    bytesHealed: 0,
+    snapshotsHealed: [],
     snapshotsRewritten: [],
     snapshotsDamaged: [],
     pathsHit: [],
+    pathsBorrowed: [],
+    snapshotsToCopyBack: [],
+    snapshotsOnlyInSecond: [],
     errors: [],
   }
 }
 
-async function rewriteConfig({ session, repo, options, result }: RepairContext): Promise<void> {
+async function rewriteConfig(context: RepairContext): Promise<void> {
+  const { session, repo, options, result } = context
   result.configRewritten = true
   if (options.dryRun) return
 
-  const bytes = encodeConfig(session.config, repo.keys)
+  const bytes = (await mirrorsConfig(context)) ?? encodeConfig(session.config, repo.keys)
   await putListed(repo, CONFIG_KEY, bytes)
 
   // A listing cannot tell the new config from the old one, if they are of one size.
@@ -90,6 +107,7 @@ async function rewriteConfig({ session, repo, options, result }: RepairContext):
     return true
   })
   if (!isStored) throw new LarderError('STORE_FAILED', 'The store did not keep the new config. Try again.')
+  session.config = decodeConfig(bytes)
   session.configIsLost = false
 }
 

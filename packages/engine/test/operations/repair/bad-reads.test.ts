@@ -38,8 +38,7 @@ const MISHAPS = {
 const OPERATIONS = {
   async repair(repository, { store }) {
     const { result, changes } = await watching(store, () => repair(repository, { snapshots: true }))
-    const { configRewritten, packsSalvaged, ...lists } = result
-    assert.equal([configRewritten, packsSalvaged, Object.values(lists).flat()], [false, 0, []])
+    assert.equal(Object.values(result).flat().filter(Boolean), [])
     assert.equal(
       changes.filter(({ key }) => !key.startsWith('index/')),
       [],
