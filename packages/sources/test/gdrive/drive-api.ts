@@ -45,6 +45,25 @@ export function find(drive, request, needsFlag = true) {
   return item
 }
 
+/** All who have access, each once. */
+function permissionsOf(drive, item) {
+  const found = new Map()
+  const add = (grant, inherited) => {
+    const id = permissionId(grant.emailAddress ?? grant.domain ?? grant.type)
+    if (!found.has(id)) found.set(id, { id, ...grant, permissionDetails: [] })
+    found.get(id).permissionDetails.push({ role: grant.role, inherited })
+  }
+  const gather = (each, inherited) => {
+    if (each.owner) add({ type: 'user', role: inherited ? 'writer' : 'owner', emailAddress: each.owner }, inherited)
+    for (const grant of drive.grantsOn(each)) add(grant, inherited)
+    for (const id of each.parents) if (drive.items.has(id)) gather(drive.get(id), true)
+  }
+  gather(item, false)
+  return [...found.values()]
+}
+
+const canShare = (item, user) => item.canShare ?? (item.driveId !== undefined || item.owner === user)
+
 function describe(drive, item, user) {
   const { id, name, mimeType, createdTime, modifiedTime, explicitlyTrashed, driveId, resourceKey, content } = item
   const parents = item.parents.filter((each) => !drive.items.has(each) || drive.canSee(drive.get(each), user))
@@ -60,11 +79,15 @@ function describe(drive, item, user) {
     ...(isUpload && { ...content.checksums, headRevisionId: `${id.slice(1, 9)}r${item.revision}` }),
     ...(!driveId && { owners: [person(item.owner, user)], ownedByMe: item.owner === user }),
     shared: driveId ? undefined : drive.isShared(item),
+    description: item.description,
+    permissions: !driveId && canShare(item, user) ? permissionsOf(drive, item) : undefined,
+    hasAugmentedPermissions: driveId && drive.grantsOn(item).length > 0,
     sharedWithMeTime: item.sharedWith.includes(user) ? createdTime : undefined,
     shortcutDetails: item.shortcutDetails,
     exportLinks: formats && Object.fromEntries(formats.map(link)),
     capabilities: {
       canDownload: item.canDownload ?? true,
+      canShare: canShare(item, user),
       canListChildren: item.canListChildren ?? mimeType === FOLDER,
     },
     ...item.reported,
@@ -111,8 +134,9 @@ function list(drive, request) {
   const isInCorpus = (item) => {
     if (item.driveId && !wantsDrives(request)) return false
     if (driveId) return item.driveId === driveId
-    if (parents.length > 0 || (item.driveId && corpora === 'allDrives')) return true
-    return item.owner === user || item.opened || item.sharedWith.includes(user)
+    // A query for a folder's children widens the default corpus, but not one that is named.
+    if ((parents.length > 0 && !query.corpora) || (item.driveId && corpora === 'allDrives')) return true
+    return drive.isInCorpus(item, user)
   }
   const isOpen = (id) => drive.items.get(id)?.canListChildren !== false
   const isListed = (item) =>
@@ -183,12 +207,21 @@ function drives(drive, request) {
   const search = () =>
     [...drive.drives.values()]
       .filter(({ id, members }) => members.includes(request.user) && matches(drive.get(id)))
-      .map(({ id, name }) => ({ kind: 'drive#drive', id, name }))
+      .map(({ id, name, hidden }) => ({ kind: 'drive#drive', id, name, hidden }))
   const { rows, nextPageToken } = page(drive, request, search, 100)
   return selected(request, { nextPageToken, drives: rows })
 }
 
+function permissions(drive, request) {
+  const item = find(drive, request)
+  const isMember = drive.drives.get(item.driveId)?.members.includes(request.user)
+  demand(item.driveId ? isMember : canShare(item, request.user), 403, 'insufficientFilePermissions')
+  const { rows, nextPageToken } = page(drive, request, () => permissionsOf(drive, item), 100)
+  return selected(request, { nextPageToken, permissions: rows })
+}
+
 export const metadataCalls = {
+  permissions,
   list,
   changes,
   drives,

@@ -11,7 +11,7 @@ export const SHORTCUT = `${NATIVE}shortcut`
 export class DriveModel {
   /** By id. An item that is deleted for good is not here. */
   items = new Map()
-  /** Shared drives by id: `{ id, name, members }`. */
+  /** Shared drives by id: `{ id, name, members, hidden }`. */
   drives = new Map()
   /** For each user's address and each shared drive's id, the ids that changed, oldest first. */
   logs = new Map()
@@ -56,10 +56,15 @@ export class DriveModel {
     return this.create(name, { mimeType: SHORTCUT, shortcutDetails, ...options })
   }
 
-  sharedDrive(name, members = [ME]) {
+  /** The top folder of a computer that Drive for desktop backs up. */
+  computer(name) {
+    return this.folder(name, { parent: null, canShare: false })
+  }
+
+  sharedDrive(name, members = [ME], { hidden = false } = {}) {
     const top = this.insert(name, { mimeType: FOLDER, parents: [], isRoot: true })
     top.driveId = top.id
-    this.drives.set(top.id, { id: top.id, name, members })
+    this.drives.set(top.id, { id: top.id, name, members, hidden })
     this.logs.set(top.id, [top.id])
     for (const member of members) this.logs.get(member)?.push(top.id)
     return top.id
@@ -83,13 +88,13 @@ export class DriveModel {
     if (this.drives.has(id)) this.drives.get(id).name = name
   }
 
-  /** `parent` is an id, a list of ids, or null to leave an orphan. */
-  move(id, parent) {
+  /** `parent` is an id, a list of ids, or null to leave an orphan. To move an item is to open it. */
+  move(id, parent, { by = ME } = {}) {
     const parents = [parent ?? []].flat()
     if (parents.some((each) => this.isWithin(each, id))) throw new Error('A folder cannot be moved into itself.')
     this.change(id, (item) => {
       this.link(item, parents)
-      item.opened = true
+      if (by === ME) item.opened = true
       const driveId = this.items.get(parents[0])?.driveId
       if (driveId === item.driveId) return
       for (const each of this.subtree(id)) Object.assign(each, { driveId, owner: driveId ? undefined : ME })
@@ -145,7 +150,18 @@ export class DriveModel {
   }
 
   isShared(item) {
-    return this.inherits(item, (each) => each.sharedWith.length > 0 || each.owner !== item.owner)
+    return this.inherits(item, (each) => this.grantsOn(each).length > 0 || each.owner !== item.owner)
+  }
+
+  /** What is granted on this very item, and holds for all beneath it. */
+  grantsOn({ id, sharedWith, grants = [] }) {
+    const users = [...new Set([...(this.drives.get(id)?.members ?? []), ...sharedWith])]
+    return [...users.map((emailAddress) => ({ type: 'user', role: 'writer', emailAddress })), ...grants]
+  }
+
+  /** Only these are in a user's flat listing and change log. */
+  isInCorpus(item, user) {
+    return item.owner === user || Boolean(item.opened) || item.sharedWith.includes(user)
   }
 
   canSee(item, user) {
@@ -195,7 +211,8 @@ export class DriveModel {
   private audience(item) {
     if (!this.items.has(item.id)) return []
     const members = this.drives.get(item.driveId)?.members ?? []
-    const users = [...this.roots.keys()].filter((user) => !members.includes(user) && this.canSee(item, user))
+    const hears = (user) => !members.includes(user) && this.isInCorpus(item, user) && this.canSee(item, user)
+    const users = [...this.roots.keys()].filter(hears)
     return item.driveId ? [item.driveId, ...users] : users
   }
 

@@ -19,13 +19,18 @@ export function demand(condition, code, reason, message = reason) {
 const leaves = (names) => Object.fromEntries(names.split(/\s+/).map((name) => [name, true]))
 const user = leaves('kind displayName emailAddress permissionId me')
 const drive = leaves('kind id name hidden createdTime')
+const permission = {
+  ...leaves('kind id type role emailAddress domain displayName allowFileDiscovery expirationTime deleted'),
+  permissionDetails: leaves('permissionType role inherited inheritedFrom'),
+}
 const file = {
   ...leaves(`kind id name mimeType parents size createdTime modifiedTime version trashed explicitlyTrashed md5Checksum
     sha1Checksum sha256Checksum headRevisionId driveId resourceKey exportLinks shared ownedByMe sharedWithMeTime
-    description starred webViewLink quotaBytesUsed`),
+    description starred webViewLink quotaBytesUsed hasAugmentedPermissions`),
+  permissions: permission,
   owners: user,
   shortcutDetails: leaves('targetId targetMimeType targetResourceKey'),
-  capabilities: leaves('canDownload canListChildren'),
+  capabilities: leaves('canDownload canListChildren canShare'),
 }
 const changes = { ...leaves('kind changeType time removed fileId driveId'), file, drive }
 
@@ -44,6 +49,7 @@ const SHAPES = {
   ],
   drives: [{ ...leaves('kind nextPageToken'), drives: drive }, '*'],
   drive: [drive, '*'],
+  permissions: [{ ...leaves('kind nextPageToken'), permissions: permission }, 'nextPageToken,permissions(id,type,role)'],
 }
 
 function parseFields(text, shape) {

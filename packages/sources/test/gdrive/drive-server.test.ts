@@ -57,6 +57,17 @@ test('the change feed says nothing of descendants or of shared drive content', a
   assert.is((await call('changes', { pageToken, driveId, ...FLAGS })).status, 400)
 })
 
+test("a user's log and a query in corpora=user leave out what others own and the user has not opened", async () => {
+  const parent = drive.folder('theirs', { parent: drive.rootOf(OTHER) })
+  drive.share(parent)
+  const { startPageToken: pageToken } = await get('changes/startPageToken')
+  drive.file('unopened', '', { parent })
+  const opened = drive.file('opened', '', { parent, opened: true })
+  assert.equal((await get('changes', { pageToken, fields: 'changes(fileId)' })).changes, [{ fileId: opened }])
+  assert.equal(await names({ q: `'${parent}' in parents`, corpora: 'user' }), ['opened'])
+  assert.equal((await names({ q: `'${parent}' in parents` })).sort(), ['opened', 'unopened'])
+})
+
 test('content needs a live token and its resource key, and exports differ each time', async () => {
   const id = drive.file('big', { size: 600_000, seed: 1 }, { resourceKey: 'key' })
   assert.is((await call(`files/${id}`, { alt: 'media' })).status, 404)

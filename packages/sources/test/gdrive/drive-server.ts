@@ -14,7 +14,8 @@
  *
  * Options of an item, which `update(id, options)` also sets, but for the first:
  * - `parent`: an id, a list of ids, or null for an orphan
- * - `owner`, `opened`: someone else's item is in a flat listing only if it was opened or shared directly
+ * - `owner`, `opened`: someone else's item is in a flat listing and the log only if it was opened or shared directly
+ * - `description`, and `grants`: permissions as the API gives them, besides those of `share`
  * - `mimeType`, `modifiedTime`, `resourceKey`, `abusive`, `canDownload: false`, `canListChildren: false`
  * - `reported`: fields that replace the true ones in its metadata, such as a stale `md5Checksum`
  *
@@ -50,6 +51,7 @@ const ROUTES = Object.entries({
   // With `alt=media`, this call is named `download`.
   get: 'GET /drive/v3/files/ID',
   export: 'GET /drive/v3/files/ID/export',
+  permissions: 'GET /drive/v3/files/ID/permissions',
   exportLink: 'GET /export-link/ID',
   startDownload: 'POST /drive/v3/files/ID/download',
   operation: 'GET /drive/v3/operations/ID',
