@@ -19,12 +19,12 @@ export const driveFlags = group(
   {
     'gdrive-folder-id': option.value({
       helpValue: 'ID',
-      summary: 'Start at the folder with this id, not at My Drive.',
+      summary: 'Start at the folder with this id or address, not at My Drive.',
       sets: 'folderId',
     }),
     'gdrive-shared-drive': option.value({
       helpValue: 'DRIVE',
-      summary: 'Start at the shared drive with this name or id.',
+      summary: 'Start at the shared drive with this name, id or address.',
       sets: 'sharedDrive',
     }),
     'gdrive-shared-with-me': option.toggle({

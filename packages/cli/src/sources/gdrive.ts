@@ -31,7 +31,7 @@ export interface NetworkChoice {
 }
 
 export interface SourceChoice {
-  /** There must be just one: `gdrive:[FOLDER]`. */
+  /** There must be just one: `gdrive:[FOLDER]`, or a folder's address. */
   paths: readonly string[]
   gdrive?: DriveChoice
   network?: NetworkChoice
@@ -43,9 +43,10 @@ interface Surroundings {
 }
 
 const PREFIX = 'gdrive:'
+const ADDRESS = /^https?:\/\/(drive|docs)\.google\.com\//i
 
 export function isDrivePath(path: string): boolean {
-  return path.startsWith(PREFIX)
+  return path.startsWith(PREFIX) || ADDRESS.test(path)
 }
 
 /** Reads credentials, and makes no request. */
@@ -60,16 +61,17 @@ export async function driveSource(choice: SourceChoice, surroundings: Surroundin
   const { io, out } = surroundings
   const { serviceAccount, impersonate, tokenFile, ...options } = gdrive
   const credentials = await credentialsOf({ serviceAccount, impersonate, tokenFile }, surroundings)
+  const path = paths[0]!.replace(/^gdrive:/, '')
   const source = gdriveSource({
     ...options,
     ...network,
-    path: paths[0]!.slice(PREFIX.length) || undefined,
+    path: path || undefined,
     auth: gdriveAuth(credentials, { ...network, env: io.env, signal: io.signal, log: out }),
     apiUrl: io.env.LARDER_GDRIVE_API_URL || undefined,
     env: io.env,
   })
 
-  const startsElsewhere = options.folderId || options.sharedDrive || options.sharedWithMe
+  const startsElsewhere = options.folderId || options.sharedDrive || options.sharedWithMe || ADDRESS.test(path)
   if (serviceAccount && !impersonate && !startsElsewhere) {
     out.warn(
       "A service account's own My Drive is empty. To reach people's files, add --gdrive-impersonate, --gdrive-shared-with-me, --gdrive-shared-drive or --gdrive-folder-id.",

@@ -1,5 +1,6 @@
 /** What is known of one item in Drive, and how a snapshot's record keeps it for the next run. */
 import type { Attributes, Filemeta } from '@larder/core'
+import { directSharing, PERMISSION_FIELDS, type Permission, type Sharing } from './grants.ts'
 
 export const NATIVE = 'application/vnd.google-apps.'
 export const FOLDER = `${NATIVE}folder`
@@ -7,12 +8,16 @@ export const SHORTCUT = `${NATIVE}shortcut`
 
 /** Folders that Drive does not have. No id of Drive's holds a colon. */
 export const ORPHANS = 'larder:orphans'
+export const COMPUTERS = 'larder:computers'
 export const SHARED_WITH_ME = 'larder:shared-with-me'
+
+const LONGEST_DESCRIPTION = 8192
 
 export const FILE_FIELDS =
   'id,name,mimeType,parents,size,createdTime,modifiedTime,version,trashed,explicitlyTrashed,md5Checksum,' +
   'sha256Checksum,headRevisionId,driveId,resourceKey,shortcutDetails,ownedByMe,shared,owners(emailAddress),' +
-  'capabilities(canDownload,canListChildren)'
+  'capabilities(canDownload,canListChildren,canShare),description,hasAugmentedPermissions,' +
+  `permissions(${PERMISSION_FIELDS})`
 
 /** A file as the API gives it. */
 export interface DriveFile {
@@ -35,10 +40,15 @@ export interface DriveFile {
   ownedByMe?: boolean
   shared?: boolean
   owners?: { emailAddress?: string }[]
-  capabilities?: { canDownload?: boolean; canListChildren?: boolean }
+  capabilities?: { canDownload?: boolean; canListChildren?: boolean; canShare?: boolean }
+  description?: string
+  /** Never given in a shared drive, and elsewhere only to those who may share the item. */
+  permissions?: Permission[]
+  /** In a shared drive: something is granted on the item itself. */
+  hasAugmentedPermissions?: boolean
 }
 
-export interface Item {
+export interface Item extends Sharing {
   id: string
   name: string
   mimeType: string
@@ -51,6 +61,7 @@ export interface Item {
   /** Differs whenever the content may have. It starts with `md5:` or `sha256:` and the checksum, if there is one. */
   revision?: string
   owner?: string
+  description?: string
   driveId?: string
   resourceKey?: string
   /** Where a shortcut points. */
@@ -58,8 +69,12 @@ export interface Item {
   /** `above`: only because a folder that holds it is. */
   trashed?: 'itself' | 'above'
   mine?: boolean
+  /** Someone else owns it. In a shared drive, nobody does. */
+  theirs?: boolean
   /** Others may have put files in this folder. */
   shared?: boolean
+  /** It is the top folder of a computer that Drive for desktop backs up. */
+  isComputer?: boolean
   /** It may not be downloaded, or listed. */
   locked?: boolean
   /** In the parent snapshot, the id of the item that had this one's plain name. */
@@ -80,6 +95,7 @@ export class Texts {
 export function itemFromFile(file: DriveFile, texts: Texts): Item {
   const isFolder = file.mimeType === FOLDER
   const { targetId, targetResourceKey } = file.shortcutDetails ?? {}
+  const { sharing, sharingGap } = sharingOf(file)
   return {
     id: file.id,
     name: file.name,
@@ -95,9 +111,31 @@ export function itemFromFile(file: DriveFile, texts: Texts): Item {
     target: targetId === undefined ? undefined : { id: targetId, resourceKey: targetResourceKey },
     trashed: howTrashed(file),
     mine: file.ownedByMe,
+    theirs: file.ownedByMe === false,
     shared: file.shared,
+    isComputer: isFolder && isComputer(file),
+    description: shortened(file.description),
+    sharing: texts.one(sharing),
+    sharingGap,
     locked: (isFolder ? file.capabilities?.canListChildren : file.capabilities?.canDownload) === false,
   }
+}
+
+/** The API has no field for it. But of the user's own folders without a parent, only these cannot be shared. */
+function isComputer({ ownedByMe, parents = [], capabilities }: DriveFile): boolean {
+  return ownedByMe === true && parents.length === 0 && capabilities?.canShare === false
+}
+
+function sharingOf({ driveId, hasAugmentedPermissions, permissions, shared, ownedByMe }: DriveFile): Sharing {
+  if (permissions) return directSharing(permissions)
+  if (driveId) return hasAugmentedPermissions ? { sharingGap: 'unread' } : {}
+  return shared || ownedByMe === false ? { sharingGap: 'hidden' } : {}
+}
+
+function shortened(description = ''): string | undefined {
+  if (description.length <= LONGEST_DESCRIPTION) return description || undefined
+  // The cut may fall within a pair of surrogates.
+  return `${description.slice(0, LONGEST_DESCRIPTION).replace(/\p{Cs}$/u, '')}…`
 }
 
 function howTrashed({ trashed, explicitlyTrashed }: DriveFile): Item['trashed'] {
@@ -119,6 +157,20 @@ export function checksumOf({ revision = '' }: Item): { algorithm: string; hex: s
   return algorithm === 'md5' || algorithm === 'sha256' ? { algorithm, hex: hex! } : undefined
 }
 
+/** Whether others may change what this folder holds with no entry in the user's change log. */
+export function isUnlogged({ theirs, shared, driveId }: Item): boolean {
+  return driveId === undefined && Boolean(theirs || shared)
+}
+
+export function isMadeUp(id: string): boolean {
+  return id === ORPHANS || id === COMPUTERS || id === SHARED_WITH_ME
+}
+
+/** Whether it is one of the made-up folders for what the user owns outside My Drive. */
+export function holdsStrays(id: string): boolean {
+  return id === ORPHANS || id === COMPUTERS
+}
+
 /** It loses every contest for a name to a real item. */
 export function madeUpFolder(id: string, name: string, parents: string[] = []): Item {
   return { id, name, mimeType: FOLDER, parents, created: Number.MAX_SAFE_INTEGER, modified: 0 }
@@ -127,8 +179,13 @@ export function madeUpFolder(id: string, name: string, parents: string[] = []): 
 /** What a record keeps of an item. `name` is the record's. */
 export function attributesOf(item: Item, name: string, rival?: string): Omit<Attributes, 'type'> {
   const extra: Record<string, string> = { name: item.name, mimeType: item.mimeType }
-  if (item.id !== ORPHANS && item.id !== SHARED_WITH_ME) extra.created = new Date(item.created).toISOString()
+  if (!isMadeUp(item.id)) extra.created = new Date(item.created).toISOString()
   if (item.owner) extra.owner = item.owner
+  if (item.theirs) extra.theirs = 'true'
+  if (item.shared && item.mimeType === FOLDER) extra.shared = 'true'
+  if (item.description) extra.description = item.description
+  if (item.sharing) extra.sharing = item.sharing
+  if (item.sharingGap) extra.sharingGap = item.sharingGap
   if (item.driveId) extra.driveId = item.driveId
   if (item.resourceKey) extra.resourceKey = item.resourceKey
   if (item.target) extra.targetId = item.target.id
@@ -142,12 +199,12 @@ export function attributesOf(item: Item, name: string, rival?: string): Omit<Att
 export function itemFromRecord(record: Filemeta, parent: string, texts: Texts): Item | undefined {
   const { sourceId: id, extra } = record
   if (id === undefined || extra?.name === undefined || extra.mimeType === undefined) return undefined
-  const isOrphan = parent === ORPHANS
+  const isStray = holdsStrays(parent)
   return {
     id,
     name: extra.name,
     mimeType: texts.one(extra.mimeType),
-    parents: isOrphan ? (extra.lostParents ?? '').split(',').filter(Boolean) : [parent],
+    parents: isStray ? (extra.lostParents ?? '').split(',').filter(Boolean) : [parent],
     created: Date.parse(extra.created ?? '') || 0,
     modified: Number(record.mtime / 1_000_000n),
     size: extra.mimeType.startsWith(NATIVE) ? undefined : record.size,
@@ -156,7 +213,13 @@ export function itemFromRecord(record: Filemeta, parent: string, texts: Texts): 
     driveId: texts.one(extra.driveId),
     resourceKey: extra.resourceKey,
     target: extra.targetId === undefined ? undefined : { id: extra.targetId, resourceKey: extra.targetResourceKey },
-    mine: isOrphan,
+    mine: isStray,
+    theirs: extra.theirs !== undefined,
+    shared: extra.shared !== undefined,
+    isComputer: parent === COMPUTERS,
+    description: extra.description,
+    sharing: texts.one(extra.sharing),
+    sharingGap: extra.sharingGap as Item['sharingGap'],
     rival: extra.rival,
   }
 }

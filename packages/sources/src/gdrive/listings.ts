@@ -1,59 +1,71 @@
-import { joinPath, mapLimit } from '@larder/core'
-import { type Api, quoted, type Search } from './api.ts'
+import { joinPath } from '@larder/core'
+import type { Api } from './api.ts'
 import type { Catalog } from './catalog.ts'
 import { fatal, isRefusal } from './errors.ts'
 import type { Formats } from './formats.ts'
-import { FOLDER, type Item, madeUpFolder, ORPHANS, SHARED_WITH_ME } from './item.ts'
+import { FOLDER, holdsStrays, type Item, isMadeUp, isUnlogged, SHARED_WITH_ME } from './item.ts'
 import { type Named, nameItems } from './names.ts'
 import type { Trust } from './plan.ts'
 import { IS_SHARED_WITH_ME, type Scope } from './scope.ts'
+import type { Searcher } from './searcher.ts'
+import type { SharingReader } from './sharing.ts'
+import { gatherStrays } from './strays.ts'
 
 export interface ListingsContext {
   api: Api
+  searcher: Searcher
+  sharing: SharingReader
   scope: Scope
   formats: Formats
   catalog: Catalog
   trust: Trust
   hasExclusions: boolean
-  /** The change token from before any listing. */
-  token: string
 }
 
 /** After this many folders have been listed one by one, the whole drive is listed at once. */
 const FOLDERS_BEFORE_ALL = 50
-const MOST_PASSES = 3
 
 /** What each folder holds. It asks Drive only where the catalog may lack something, and only once. */
 export class Listings {
   private readonly byPath = new Map<string, Promise<Named[]>>()
   private readonly lookups = new Map<string, Promise<Item | undefined>>()
-  /** The folders that a listing of the whole drive has given in full. */
-  private readonly covered = new Set<string>()
+  /** The folders that this run's listings have given in full. */
+  private readonly covered: Set<string>
+  private readonly visited = new Map<string, Item>()
   private wholeDrive: Promise<void> | undefined
   private foldersListed = 0
-  private cursor: string
 
   constructor(readonly context: ListingsContext) {
-    this.cursor = context.token
+    this.covered = new Set(context.trust.listed)
   }
 
   async prepare({ isFullScan = false, hadOrphans = false }): Promise<void> {
-    const { scope, catalog } = this.context
+    const { api, searcher, scope, catalog, trust } = this.context
     const { root, isMyDrive } = scope
     if (isFullScan && (isMyDrive || root.id === scope.driveId)) await this.listWholeDrive()
     if (root.id === SHARED_WITH_ME) {
       const take = (item: Item): void => catalog.put({ ...item, parents: [...item.parents, SHARED_WITH_ME] })
-      await this.search({ q: IS_SHARED_WITH_ME }, take).catch(fatal('list what is shared with this account'))
+      await searcher.search({ q: IS_SHARED_WITH_ME }, take).catch(fatal('list what is shared with this account'))
     }
 
-    if (isMyDrive) await this.gatherOrphans()
-    if (!hadOrphans && this.orphans().length === 0) return
-    // My Drive's own time is the same in every kind of run, whatever is excluded.
-    catalog.put({ ...madeUpFolder(ORPHANS, 'Orphaned files', [root.id]), modified: root.modified })
+    if (!isMyDrive) return
+    const { connections } = api.client
+    await gatherStrays(
+      { catalog, root, lost: trust.lost, connections, lookUp: (id) => this.lookUp({ id }) },
+      hadOrphans,
+    )
   }
 
-  orphans(): string[] {
-    return [...this.context.catalog.childrenOf(ORPHANS)].map(({ id }) => id)
+  idsIn(folderId: string): string[] {
+    return [...this.context.catalog.childrenOf(folderId)].map(({ id }) => id)
+  }
+
+  /** After the walk: the folders that are not shared, and hold others' items all the same. */
+  mixedFolders(): string[] {
+    const { catalog } = this.context
+    const isMixed = (folder: Item): boolean =>
+      !isMadeUp(folder.id) && !isUnlogged(folder) && [...catalog.childrenOf(folder.id)].some(({ theirs }) => theirs)
+    return [...this.visited.values()].filter(isMixed).map(({ id }) => id)
   }
 
   children(folder: Item, path: string): Promise<Named[]> {
@@ -89,82 +101,73 @@ export class Listings {
   }
 
   private async list(folder: Item, path: string): Promise<Named[]> {
-    const { catalog, formats, trust, hasExclusions } = this.context
+    const { catalog, formats, trust, hasExclusions, sharing } = this.context
     const { id } = folder
     if (folder.locked) throw new Error('its access is limited, and this account may not see what it holds')
+    this.visited.set(id, folder)
+
     // The parent snapshot lacks what was excluded. At another path that may be wanted, and it may claim a name.
     const isAsBefore = hasExclusions && trust.paths.get(path) === id && !trust.touched.has(id)
     const isKnown = hasExclusions ? isAsBefore : trust.ids.has(id)
-    if (!isKnown && id !== ORPHANS && id !== SHARED_WITH_ME) await this.listFolder(folder)
+    if (!isKnown && !isMadeUp(id)) await this.listFolder(folder)
+
+    for (const { id: childId, sharing: grants, sharingGap } of await sharing.complete(catalog.childrenOf(id))) {
+      // The catalog may have a newer version of the item by now.
+      const child = catalog.get(childId)
+      if (child) catalog.put({ ...child, sharing: grants, sharingGap })
+    }
     return nameItems(catalog.childrenOf(id), formats, isAsBefore)
   }
 
   private async listFolder(folder: Item): Promise<void> {
-    const { root, driveId } = this.context.scope
-    this.foldersListed++
-    if (this.foldersListed > FOLDERS_BEFORE_ALL && (driveId || isPrivate(root))) await this.listWholeDrive()
+    const { catalog, searcher, scope } = this.context
+    const { root, driveId } = scope
+    if (this.covered.has(folder.id)) return
+
+    const isInWholeDrive = driveId !== undefined || (isPrivate(root) && !isUnlogged(folder))
+    if (isInWholeDrive) this.foldersListed++
+    if (isInWholeDrive && this.foldersListed > FOLDERS_BEFORE_ALL) await this.listWholeDrive()
     await this.wholeDrive
     if (this.covered.has(folder.id)) return
 
-    const { catalog } = this.context
-    const take = (item: Item): void => {
-      // An item stays in the made-up folder that it was put in.
-      const madeUp = catalog.get(item.id)?.parents.filter((id) => id === SHARED_WITH_ME) ?? []
-      catalog.put({ ...item, parents: [...new Set([...item.parents, folder.id, ...madeUp])] })
-    }
-
-    await this.search({ q: `${quoted(folder.id)} in parents`, driveId, folder }, take).catch((error) => {
+    const children = await searcher.children(folder, driveId).catch((error) => {
       if (folder.id !== root.id && isRefusal(error, 403, 404)) throw error
-      fatal('list a folder in Google Drive')(error)
+      return fatal('list a folder in Google Drive')(error)
     })
+    for (const item of children) {
+      // An item stays in the made-up folder that it was put in.
+      const isAtTop = catalog.get(item.id)?.parents.includes(SHARED_WITH_ME)
+      catalog.put(isAtTop ? { ...item, parents: [...item.parents, SHARED_WITH_ME] } : item)
+    }
   }
 
   private listWholeDrive(): Promise<void> {
-    const { catalog, scope } = this.context
-    const { driveId } = scope
-    const note = (item: Item): void => {
-      if (item.mimeType !== FOLDER) return
-      if (driveId || isPrivate(item)) this.covered.add(item.id)
-      else this.covered.delete(item.id)
-    }
-
-    const take = (item: Item): void => {
-      const isOrphan = catalog.get(item.id)?.parents.includes(ORPHANS)
-      if (!isOrphan) catalog.put(item)
-      note(item)
-    }
-
-    this.wholeDrive ??= this.search({ driveId, ownOnly: !driveId }, take).then(
-      () => note(scope.root),
-      fatal('list the files in Google Drive'),
-    )
+    this.wholeDrive ??= this.readWholeDrive().catch(fatal('list the files in Google Drive'))
     return this.wholeDrive
   }
 
-  /** An edit between two pages can push an untouched item out of both, and no change would ever tell of that one. */
-  private async search(search: Search, take: (item: Item) => void): Promise<void> {
-    const { api, scope } = this.context
-    for (let pass = 1; ; pass++) {
-      const before = this.cursor
-      if ((await api.search(search, take)) === 1 || pass === MOST_PASSES) return
-      const since = await api.changes(before, scope.driveId)
-      if (since?.changes.length === 0) return
-      this.cursor = since?.token ?? before
+  private async readWholeDrive(): Promise<void> {
+    const { catalog, searcher, scope } = this.context
+    const { driveId } = scope
+    const whole = new Map<string, Item>()
+    const note = (item: Item): void => {
+      if (item.mimeType !== FOLDER) return
+      if (driveId || isPrivate(item)) whole.set(item.id, item)
+      else whole.delete(item.id)
     }
-  }
 
-  /** Orphans are what the user owns, and that has no parent which the user can see. */
-  private async gatherOrphans(): Promise<void> {
-    const { api, catalog, scope, trust } = this.context
-    const isUnknown = (id: string): boolean => id !== scope.root.id && !catalog.get(id)
-    const strays = [...catalog.all()].filter(
-      ({ id, mine, trashed, parents }) => mine && !trashed && id !== scope.root.id && parents.every(isUnknown),
-    )
-    const lost = new Set(trust.lost)
-    const doubtful = new Set(strays.flatMap(({ parents }) => parents).filter((id) => !lost.has(id)))
-    await mapLimit([...doubtful], api.client.connections, async (id) => (await this.lookUp({ id })) ?? lost.add(id))
-    const orphans = strays.filter(({ parents }) => parents.every((id) => lost.has(id)))
-    for (const orphan of orphans) catalog.link(orphan, ORPHANS)
+    let witness: Item | undefined
+    const take = (item: Item): void => {
+      if (!catalog.get(item.id)?.parents.some(holdsStrays)) catalog.put(item)
+      if (item.mine && item.name && item.parents.length > 0 && !item.trashed) witness ??= item
+      note(item)
+    }
+
+    await searcher.search({ driveId, ownOnly: !driveId }, take)
+    note(scope.root)
+    // What others added to a folder while it was shared stays in it, and is in no listing of the user's files.
+    if (!driveId) await searcher.othersItemsIn([...whole.values()], witness, take)
+    for (const id of whole.keys()) this.covered.add(id)
   }
 
   private async lookUp(about: { id: string; resourceKey?: string }): Promise<Item | undefined> {

@@ -8,10 +8,11 @@ export interface GdriveAuth {
 /** With none of `folderId`, `sharedDrive` and `sharedWithMe`, the source is My Drive. */
 export interface GdriveSourceOptions {
   auth: GdriveAuth
-  /** A folder beneath the place that the other options name, such as `Work/2026`. */
+  /** A folder beneath the place that the other options name, such as `Work/2026`. Or a folder's web address. */
   path?: string
+  /** Its id or web address. */
   folderId?: string
-  /** Its name or id. */
+  /** Its name, id or web address. */
   sharedDrive?: string
   sharedWithMe?: boolean
   /** From a kind of Google document to a file extension, such as `{ document: 'odt' }`. */
@@ -30,6 +31,8 @@ export interface GdriveSourceOptions {
   retryForMs?: number
   /** Where proxies are named. By default the process's environment. */
   env?: Record<string, string | undefined>
+  /** @internal It is one part of all that the user can see, and may well be empty. */
+  isPart?: boolean
   /** @internal Waits between attempts. */
   sleep?(milliseconds: number): Promise<void>
 }

@@ -1,7 +1,7 @@
 import { asFault, type Content, type Filemeta, type Gap, joinPath } from '@larder/core'
 import type { EarlierVersion, ReadContext } from '../source.ts'
 import { Catalog } from './catalog.ts'
-import { itemFromRecord, ORPHANS, SHARED_WITH_ME, type Texts } from './item.ts'
+import { holdsStrays, type Item, isUnlogged, itemFromRecord, SHARED_WITH_ME, type Texts } from './item.ts'
 
 /** The content that the parent snapshot holds, by Drive's id. What has a problem has no fingerprint. */
 export type Contents = Map<string, EarlierVersion & { fingerprint: string | undefined; content: Content }>
@@ -13,6 +13,8 @@ export interface Remembered {
   folders: Map<string, string>
   /** From each shortcut's path to its link's target, unless those can change with no entry in the feed. */
   links?: Map<string, string>
+  /** Those of the folders that the change log could not vouch for. */
+  unlogged: Item[]
   gaps: Gap[]
 }
 
@@ -23,7 +25,13 @@ export async function readParent(
   texts: Texts,
 ): Promise<{ contents: Contents; remembered?: Remembered }> {
   const contents: Contents = new Map()
-  const remembered: Remembered = { catalog: new Catalog(), folders: new Map(), links: new Map(), gaps: [] }
+  const remembered: Remembered = {
+    catalog: new Catalog(),
+    folders: new Map(),
+    links: new Map(),
+    unlogged: [],
+    gaps: [],
+  }
   const { catalog, folders } = remembered
   let isWhole = true
   const onFault = (error: unknown): [] => {
@@ -40,12 +48,14 @@ export async function readParent(
     const isCovered = parent !== SHARED_WITH_ME && folder.extra?.driveId === driveId
     if (isCovered) folders.set(path, parent)
     else remembered.links = undefined
+    const itself = itemFromRecord(folder, '', texts)
+    if (isCovered && itself && isUnlogged(itself)) remembered.unlogged.push(itself)
     for (const record of await tree.list(folder, onFault)) {
       const { fingerprint, content, mtime, problem } = record
       if (record.tree) left.push([record, joinPath(path, record.name)])
       const item = itemFromRecord(record, parent, texts)
       if (!item) isWhole = false
-      if (!item || item.id === ORPHANS) continue
+      if (!item || holdsStrays(item.id)) continue
       // Of a file with two parents, the sound record counts.
       if (content && !(problem && contents.has(item.id))) {
         contents.set(item.id, { fingerprint: problem ? undefined : fingerprint, content, mtime, problem })

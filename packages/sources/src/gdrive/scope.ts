@@ -1,9 +1,9 @@
 import { LarderError, printable, splitPath } from '@larder/core'
+import type { Place } from './address.ts'
 import { type Api, quoted } from './api.ts'
 import { fatal } from './errors.ts'
 import { FOLDER, type Item, madeUpFolder, SHARED_WITH_ME, SHORTCUT } from './item.ts'
 import { safeName } from './names.ts'
-import type { GdriveSourceOptions } from './options.ts'
 
 /** The folder to back up. */
 export interface Scope {
@@ -18,16 +18,7 @@ export interface Scope {
 
 export const IS_SHARED_WITH_ME = 'sharedWithMe=true and trashed=false'
 
-export function checkScope({ folderId, sharedDrive, sharedWithMe }: GdriveSourceOptions): void {
-  if (folderId === '' || sharedDrive === '') {
-    throw new LarderError('USAGE', "A folder's id or a shared drive's name cannot be empty.")
-  }
-  if ([folderId, sharedDrive, sharedWithMe].filter(Boolean).length > 1) {
-    throw new LarderError('USAGE', 'Choose only one of a folder id, a shared drive and what is shared with you.')
-  }
-}
-
-export async function findScope(api: Api, options: GdriveSourceOptions): Promise<Scope> {
+export async function findScope(api: Api, options: Place): Promise<Scope> {
   const top = await findTop(api, options)
   let root = top
   let { name } = root
@@ -57,9 +48,16 @@ export async function findScope(api: Api, options: GdriveSourceOptions): Promise
   return { root, name, isMyDrive, driveId: isMember ? driveId : undefined }
 }
 
-async function findTop(api: Api, { folderId, sharedDrive, sharedWithMe }: GdriveSourceOptions): Promise<Item> {
+async function findTop(api: Api, { folderId, resourceKey, sharedDrive, sharedWithMe }: Place): Promise<Item> {
   if (sharedWithMe) return madeUpFolder(SHARED_WITH_ME, 'Shared with me')
-  if (!sharedDrive) return folderById(api, folderId ?? 'root')
+  if (!sharedDrive) {
+    const folder = await folderById(api, folderId ?? 'root', resourceKey)
+    if (folder.id !== folder.driveId) return folder
+    // As a folder, every shared drive is called "Drive".
+    const drive = (await api.sharedDrives()).find(({ id }) => id === folder.id)
+    return { ...folder, name: drive?.name ?? folder.name }
+  }
+
   const drives = await api.sharedDrives()
   const byId = drives.filter(({ id }) => id === sharedDrive)
   const matches = byId.length > 0 ? byId : drives.filter(({ name }) => name === sharedDrive)
@@ -75,12 +73,12 @@ async function isMemberOf(api: Api, driveId: string): Promise<boolean> {
   return (await api.sharedDrives()).some(({ id }) => id === driveId)
 }
 
-async function folderById(api: Api, id: string): Promise<Item> {
-  const folder = await api.get({ id }).catch(fatal('find the folder to back up'))
-  if (folder) return folder
+async function folderById(api: Api, id: string, resourceKey?: string): Promise<Item> {
+  const folder = await api.get({ id, resourceKey }).catch(fatal('find the folder to back up'))
+  if (folder) return { ...folder, resourceKey: folder.resourceKey ?? resourceKey }
   throw new LarderError(
     'SOURCE_FAILED',
-    `Google Drive has no folder with the id "${printable(id)}" that this account can see. Check the id, and that the folder is shared with the account.`,
+    `Google Drive has no folder with the id "${printable(id)}" that this account can see. Check the id, and that the folder is shared with the account. An older link needs its whole address, with the resource key.`,
   )
 }
 

@@ -1,5 +1,6 @@
 import type { SourceInfo } from '@larder/core'
 import type { ReadContext, Source, SourceContext, SourceTree } from '../source.ts'
+import { type Place, placeOf } from './address.ts'
 import { Api } from './api.ts'
 import { Client } from './client.ts'
 import { Downloader } from './download.ts'
@@ -7,17 +8,18 @@ import { Entries } from './entries.ts'
 import { chooseFormats, type Formats, withOffered } from './formats.ts'
 import { SHARED_WITH_ME } from './item.ts'
 import type { GdriveSourceOptions } from './options.ts'
-import { checkScope, findScope, type Scope } from './scope.ts'
+import { findScope, type Scope } from './scope.ts'
 import { survey } from './survey.ts'
 import { pastOf } from './turns.ts'
 
 /** One backup of Google Drive. */
 export class DriveSource implements Source {
   private formats: Formats
+  private readonly place: Place
   private found!: { scope: Scope; userId: string }
 
   constructor(private readonly options: GdriveSourceOptions) {
-    checkScope(options)
+    this.place = placeOf(options)
     this.formats = chooseFormats(options.exportFormats)
   }
 
@@ -27,7 +29,7 @@ export class DriveSource implements Source {
     try {
       const user = await api.user()
       this.formats = withOffered(this.formats, user.exportFormats)
-      const scope = await findScope(api, this.options)
+      const scope = await findScope(api, this.place)
       this.found = { scope, userId: user.permissionId }
       const id = scope.root.id === SHARED_WITH_ME ? 'shared-with-me' : scope.root.id
       return { type: 'gdrive', account: user.emailAddress, paths: [id], name: scope.name }
@@ -40,18 +42,18 @@ export class DriveSource implements Source {
     const { formats, found, options } = this
     const client = new Client(options, context)
     try {
-      const { listings, contents, state } = await survey({ ...found, api: new Api(client), formats }, context)
+      const surveyed = await survey({ ...found, api: new Api(client), formats }, context)
       const downloader = new Downloader(client, options.acknowledgeAbuse ?? false, await pastOf(context))
-      const entries = new Entries(listings, contents, downloader)
-      const root = entries.folder({ item: found.scope.root, name: '' }, '')
-      if (found.scope.isMyDrive && !context.parent && (await root.list!()).length === 0) {
+      const entries = new Entries(surveyed.listings, surveyed.contents, downloader)
+      const root = entries.folder({ item: surveyed.root, name: '' }, '')
+      if (found.scope.isMyDrive && !context.parent && !options.isPart && (await root.list!()).length === 0) {
         context.log.warn("This account's My Drive is empty. A service account sees only what is shared with it.")
       }
       return {
         root,
         hasStableIds: true,
         concurrency: client.connections,
-        state: () => state,
+        state: surveyed.state,
         close: () => client.close(),
       }
     } catch (error) {

@@ -49,7 +49,10 @@ const SHAPES = {
   ],
   drives: [{ ...leaves('kind nextPageToken'), drives: drive }, '*'],
   drive: [drive, '*'],
-  permissions: [{ ...leaves('kind nextPageToken'), permissions: permission }, 'nextPageToken,permissions(id,type,role)'],
+  permissions: [
+    { ...leaves('kind nextPageToken'), permissions: permission },
+    'nextPageToken,permissions(id,type,role)',
+  ],
 }
 
 function parseFields(text, shape) {

@@ -8,6 +8,7 @@ import {
   type Snapshot,
   sameSubstance,
   shortId,
+  type TreeEntry,
   type TreeReader,
 } from '@larder/core'
 import { HOLD_DAYS } from '../../safeguards/holds.ts'
@@ -46,7 +47,11 @@ export async function findMassChange(comparison: Comparison): Promise<MassChange
   for (const before of [last, ...released]) {
     if (before.root.files! < FEWEST_FILES) continue
     const lost = await countLost(before, comparison).catch(asFault)
-    if (typeof lost === 'number' && isMost(lost, before)) return { before, lost }
+    if (typeof lost !== 'number' || !isMost(lost, before)) continue
+
+    const moved = await countMoved(before, comparison).catch(asFault)
+    const reallyLost = typeof moved === 'number' ? lost - moved : lost
+    if (isMost(reallyLost, before)) return { before, lost: reallyLost }
   }
   return undefined
 }
@@ -61,6 +66,30 @@ export function massChangeWarning({ before, lost }: MassChange, dryRun: boolean)
 
 function isMost(lost: number, before: Snapshot): boolean {
   return 2 * lost > before.root.files!
+}
+
+/** The files that are whole at another path, where the source gives each an id that says so. */
+async function countMoved(before: Snapshot, { tree, root, gaps }: Comparison): Promise<number> {
+  if (!tree || root.sourceId === undefined) return 0
+
+  const places = new Map<string, TreeEntry[]>()
+  const paths = new Set<string>()
+  for await (const entry of tree.walk({ path: '', meta: before.root })) {
+    const { sourceId, type } = entry.meta
+    if (sourceId !== undefined && type !== 'dir') places.set(sourceId, [...(places.get(sourceId) ?? []), entry])
+    paths.add(entry.path)
+  }
+
+  // What lay in a gap has not been counted as lost.
+  const unread = gaps.map(({ path }) => `${path}/`).filter((path) => paths.has(path.slice(0, -1)))
+  let moved = 0
+  for await (const { path, meta } of tree.walk({ path: '', meta: root })) {
+    const earlier = places.get(meta.sourceId ?? '')
+    if (!earlier || earlier.some((old) => old.path === path)) continue
+    const old = earlier.pop()
+    if (old && sameSubstance(old.meta, meta) && !unread.some((gap) => `${old.path}/`.startsWith(gap))) moved++
+  }
+  return moved
 }
 
 /** What could not be read is not counted as gone: it has its own safeguard, and would hide a real change after it. */

@@ -20,8 +20,10 @@ import { chooseSnapshot } from '../../session/choose-snapshot.ts'
 import type { OperationOptions } from '../../session/environment.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import type { SnapshotChoice } from '../../session/options.ts'
+import { detailsOf, type ItemDetails, type SharingInfo, sharingOf } from './details.ts'
 
-export interface SnapshotInfo {
+/** Its sharing is that of the folder which was backed up, with what that inherits. */
+export interface SnapshotInfo extends SharingInfo {
   id: string
   created: Date
   source: SourceInfo
@@ -40,7 +42,7 @@ export interface SnapshotInfo {
   errors: number
 }
 
-export interface EntryInfo {
+export interface EntryInfo extends ItemDetails {
   /** Relative to the snapshot's root. A byte that is not UTF-8 appears as the lone surrogate U+DC00 plus the byte. */
   path: string
   type: EntryType
@@ -93,12 +95,13 @@ export function snapshotInfo(snapshot: Snapshot): SnapshotInfo {
     bytes: root.size,
     bytesAddedStored: snapshot.added.stored,
     errors: snapshot.gapCount,
+    ...sharingOf(root),
   }
 }
 
 export function entryInfo({ path, meta }: TreeEntry): EntryInfo {
   const { type, size, mode, uid, gid, user, group, target } = meta
-  return { path, type, size, mtime: timeToDate(meta.mtime), mode, uid, gid, user, group, target }
+  return { path, type, size, mtime: timeToDate(meta.mtime), mode, uid, gid, user, group, target, ...detailsOf(meta) }
 }
 
 export async function listSnapshots(

@@ -6,7 +6,8 @@ import { backup } from '../../../../src/library.ts'
 import { collectingLog, fileBytes, quickRepo } from '../../../support.ts'
 import { sourceFor } from './gdrive-cost-support.ts'
 
-const MOST_CALLS = 8
+/** Four of them are for the one folder that is shared, which every run lists. */
+const MOST_CALLS = 12
 
 const SCOPES = {
   'My Drive': (drive) => [drive.root, {}],

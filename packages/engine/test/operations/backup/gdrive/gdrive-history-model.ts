@@ -28,6 +28,7 @@ const MAKERS = {
     drive.doc(name, n % 3 ? text : text.repeat(50), { parent, type: n % 4 ? 'document' : 'spreadsheet' }),
   shortcut: (drive, { parent, name, item, n }) => drive.shortcut(name, n % 4 && item ? item.id : parent, { parent }),
   theirFile: (drive, { parent, name, text }) => drive.file(name, text, { parent, owner: OTHER }),
+  computer: (drive, { name }) => drive.computer(name),
   theirFolder: (drive, { parent, name }) => drive.folder(name, { parent, owner: OTHER }),
 }
 const CHANGES = {
@@ -39,10 +40,22 @@ const CHANGES = {
   restore: (drive, { item }) => drive.restore(item.id),
   delete: (drive, { item }) => drive.delete(item.id),
   view: (drive, { item }) => drive.update(item.id),
+  describe: (drive, { item, text }) => drive.update(item.id, { description: text }),
+  share: (drive, { item }) => drive.share(item.id, OTHER),
+  theirEdit: (drive, step) => CHANGES.edit(drive, step),
+  theirDelete: (drive, step) => CHANGES.delete(drive, step),
+  theirMove(drive, { item, parent }) {
+    if (drive.isWithin(parent, item.id) || item.owner !== OTHER || drive.get(parent).driveId) return
+    if (drive.get(parent).owner !== OTHER) drive.share(parent, OTHER)
+    drive.move(item.id, parent, { by: OTHER })
+  },
 }
 /** Which items a step prefers, so that few steps do nothing and many touch a whole subtree. */
 const PREFERS = {
   edit: (item) => item.content,
+  theirEdit: (item) => item.content && item.owner !== ME,
+  theirDelete: (item) => item.owner === OTHER,
+  theirMove: (item) => item.owner === OTHER,
   restore: (item) => item.explicitlyTrashed,
   shortcut: (item) => item.mimeType !== SHORTCUT,
 }
@@ -58,9 +71,14 @@ export function play(drive, tops, { kind, which, where, name, n }) {
   const label = (id) => `${JSON.stringify(drive.get(id).name.slice(0, 12))} ${id.slice(0, 5)}`
   if (MAKERS[kind]) return `${kind} ${label(MAKERS[kind](drive, step))} in ${label(parent)}`
   if (!item) return 'nothing'
-  const told = `${kind} ${label(item.id)} ${{ move: `to ${label(parent)}`, rename: JSON.stringify(name) }[kind] ?? ''}`
+  const told = `${kind} ${label(item.id)} ${{ move: `to ${label(parent)}`, theirMove: `to ${label(parent)}`, rename: JSON.stringify(name) }[kind] ?? ''}`
   CHANGES[kind](drive, step)
   return told
+}
+
+/** What the other user has put in these folders stays there. */
+export function endAllSharing(drive) {
+  for (const { id, sharedWith } of drive.items.values()) if (sharedWith.includes(OTHER)) drive.unshare(id, OTHER)
 }
 
 const isContent = ({ call }) => ['download', 'export', 'exportLink'].includes(call)
@@ -91,7 +109,17 @@ const stepOf = (...kinds) =>
     ...{ which: number, where: number, n: number },
   })
 const making = stepOf(...Object.keys(MAKERS), 'file', 'file', 'folder', 'folder')
-const step = stepOf(...Object.keys({ ...MAKERS, ...CHANGES }), 'move', 'move', 'move', 'rename', 'edit', 'restore')
+const step = stepOf(
+  ...Object.keys({ ...MAKERS, ...CHANGES }),
+  'move',
+  'move',
+  'move',
+  'rename',
+  'edit',
+  'restore',
+  'theirEdit',
+  'theirFile',
+)
 const requestNumber = fc.noBias(fc.nat(14))
 const exclude = fc.subarray(Object.keys(EXCLUSIONS))
 
@@ -106,6 +134,7 @@ const day = fc.record({
     { freq: 2 },
   ),
   event: fc.noBias(fc.constantFrom(...Array(10).fill('none'), 'badToken', 'newExclusions')),
+  endsSharing: fc.noBias(fc.constantFrom(false, false, true)),
   exclude,
 })
 

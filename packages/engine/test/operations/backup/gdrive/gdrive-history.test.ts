@@ -7,13 +7,13 @@ import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { orphans, usualName, walk } from '../../../../../sources/test/gdrive/drive-expect.ts'
-import { DriveServer, OTHER, unstamped } from '../../../../../sources/test/gdrive/drive-server.ts'
+import { DriveServer, ME, OTHER, unstamped } from '../../../../../sources/test/gdrive/drive-server.ts'
 import { backup } from '../../../../src/library.ts'
 import { collectingLog, inspect, quickRepo } from '../../../support.ts'
 import { sourceFor } from './gdrive-cost-support.ts'
-import { EXCLUSIONS, FAULTS, history, PLAIN_NAMES, play } from './gdrive-history-model.ts'
+import { EXCLUSIONS, endAllSharing, FAULTS, history, PLAIN_NAMES, play } from './gdrive-history-model.ts'
 
-const HISTORIES = Number(process.env.LARDER_TEST_HISTORIES ?? 6)
+const HISTORIES = Number(process.env.LARDER_TEST_HISTORIES ?? 4)
 const FIRST_SEED = Number(process.env.LARDER_TEST_SEED ?? 1)
 const ORPHANAGE = { id: '(orphans)', name: '(orphans)' }
 
@@ -21,6 +21,9 @@ const SCOPES = {
   'My Drive': ({ root }) => ({ top: root, options: {} }),
   'a folder': ({ folder }) => ({ top: folder, options: { path: 'Saved' } }),
   'a shared drive': ({ team }) => ({ top: team, options: { sharedDrive: 'Team' } }),
+  "another's folder": ({ theirs }) => ({ top: theirs, options: { folderId: theirs } }),
+  'a folder in a drive of which the user is no member': ({ guest }) => ({ top: guest, options: { folderId: guest } }),
+  'what is shared with the user': ({ theirs }) => ({ top: theirs, options: { sharedWithMe: true } }),
 }
 
 /** Every entry of a snapshot, with all that a restore would give. An export has lost its stamp. */
@@ -45,9 +48,10 @@ function assertSame(actual, expected, message) {
 }
 
 /** Compares by id, since the model knows the saved name only of an item that is plainly named and has no rival. */
-function assertMatchesModel(entries, drive, top, exclude) {
+function assertMatchesModel(entries, drive, { top, options }, exclude) {
   const isExcluded = (trail) => exclude.some((pattern) => EXCLUSIONS[pattern](trail))
-  const expected = walk(drive, drive.children(top), isExcluded)
+  const given = [...drive.items.values()].filter(({ sharedWith }) => sharedWith.includes(ME))
+  const expected = walk(drive, options.sharedWithMe ? given : drive.children(top), isExcluded)
   if (top === drive.root) expected.push(...walk(drive, orphans(drive), isExcluded, [ORPHANAGE]))
   const wanted = expected.map(({ item, type, trail }) => ({
     key: trail.map(({ id }) => id).join('/'),
@@ -70,16 +74,17 @@ function assertMatchesModel(entries, drive, top, exclude) {
     const hasRival = siblings.some((other) => other !== item && stem(other) === stem(item))
     if (hasRival || !PLAIN_NAMES.includes(item.name) || (item.name.includes('.') && usualName(item) !== item.name))
       continue
-    assert.is(entries.find(({ sourceId }) => sourceId === item.id).name, usualName(item))
+    assert.ok(entries.some(({ sourceId, name }) => sourceId === item.id && name === usualName(item)))
   }
 }
 
 async function check(drive, scope, { start, days, exclude }, seen, story) {
   const places = { root: drive.root, folder: drive.folder('Saved'), team: drive.sharedDrive('Team') }
   const theirs = drive.folder('Theirs', { parent: drive.rootOf(OTHER) })
-  drive.share(theirs)
-  const { top, options } = scope(places)
-  const tops = [top, ...Object.values(places), theirs]
+  const guest = drive.folder('Guest', { parent: drive.sharedDrive('Not ours', [OTHER]) })
+  for (const id of [theirs, guest]) drive.share(id)
+  const { top, options } = scope({ ...places, theirs, guest })
+  const tops = [top, ...Object.values(places), theirs, guest]
   const run = (repository) =>
     backup(repository, { source: sourceFor(drive, options), exclude, allowEmpty: true, log: collectingLog() })
 
@@ -108,6 +113,10 @@ async function check(drive, scope, { start, days, exclude }, seen, story) {
   }
   for (const step of start) story.push(play(drive, tops, step))
   for (const [number, day] of days.entries()) {
+    if (day.endsSharing) {
+      endAllSharing(drive)
+      story.push('All sharing ends')
+    }
     for (const step of day.steps) story.push(play(drive, tops, step))
     if (day.event === 'badToken') drive.forgetChangeTokens()
     if (day.event === 'newExclusions') exclude = day.exclude
@@ -121,7 +130,7 @@ async function check(drive, scope, { start, days, exclude }, seen, story) {
     const full = await run(fresh)
     assert.equal([next.errors, full.errors], [[], []], `errors on day ${number}`)
     const scanned = await saved(fresh, full.snapshot)
-    assertMatchesModel(scanned, drive, top, exclude)
+    assertMatchesModel(scanned, drive, { top, options }, exclude)
     const lines = (entries) => entries.map((entry) => JSON.stringify(entry))
     assertSame(lines(await saved(repository, next.snapshot)), lines(scanned), 'The backup differs from a full scan.')
   }

@@ -2,7 +2,7 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { failure, json } from '../../../../../sources/test/gdrive/drive-server.ts'
-import { deleteAll, inspect, keysOf, rejects } from '../../../support.ts'
+import { deleteAll, inspect, keysOf } from '../../../support.ts'
 import { altered, downloaded, driveTest, failedPaths } from './gdrive-rules-support.ts'
 
 driveTest('a rename, a move or a view lists and downloads nothing', async ({ drive, run, tree }) => {
@@ -118,15 +118,56 @@ driveTest('a full scan keeps a new file that listings do not show yet', async ({
   assert.equal(await tree(await run({}, { force: true })), { late: 'late', old: 'old' })
 })
 
-driveTest('a feed that fails or just ends makes no snapshot, and skips nothing', async ({ drive, run, tree }) => {
+driveTest(
+  'a feed that keeps failing gives way to a new token and a full scan',
+  async ({ drive, run, tree, warnings }) => {
+    const file = drive.file('f')
+    drive.file('untouched')
+    await run()
+    const lacksItem = json({ changes: [{ fileId: file }], newStartPageToken: '1' })
+    const faults = [json({ changes: [] }), lacksItem, failure(403, 'odd'), failure(500, 'internalError'), 'drop']
+    for (const [i, fault] of faults.entries()) {
+      for (const force of [false, true]) {
+        drive.edit(file, `${i} ${force}`)
+        drive.once('changes', fault, Number.POSITIVE_INFINITY)
+        assert.is((await tree(await run({ retryForMs: 5000 }, { force }))).f, `${i} ${force}`)
+        assert.equal(downloaded(drive), [file])
+        assert.is(drive.calls('startPageToken').length, 1)
+        assert.is(warnings.filter((line) => line.includes('list of changes keeps failing')).length, 1)
+      }
+    }
+    drive.intercept = () => {}
+    await run()
+    assert.equal([drive.calls('list'), warnings], [[], []])
+  },
+)
+
+driveTest('with no token to be had, each run scans', async ({ drive, run, tree }) => {
+  const file = drive.file('f')
+  drive.once('startPageToken', failure(500, 'internalError'), Number.POSITIVE_INFINITY)
+  await run()
+  drive.edit(file, 'new')
+  assert.equal(await tree(await run()), { f: 'new' })
+})
+
+driveTest('an outage that starts at the feed is waited out, and costs no scan', async ({ drive, run, tree }) => {
   const file = drive.file('f')
   await run()
   drive.edit(file, 'new')
-  for (const fault of [json({ changes: [] }), failure(403, 'odd')]) {
-    drive.once('changes', fault)
-    await rejects(run(), 'SOURCE_FAILED')
-  }
+  let refused = 0
+  drive.intercept = ({ call }) =>
+    (call === 'changes' || refused > 0) && refused++ < 9 ? failure(503, 'backendError') : undefined
   assert.equal(await tree(await run()), { f: 'new' })
+  assert.equal(drive.calls('list'), [])
+})
+
+driveTest('an old gap that cannot be looked up costs a scan, and not the run', async ({ drive, run, tree }) => {
+  drive.file('good')
+  const orphan = drive.file('bad', 'x', { parent: null })
+  drive.intercept = ({ id }) => (id === orphan ? failure(403, 'odd') : undefined)
+  for (let night = 0; night < 2; night++) assert.equal(failedPaths(await run()), ['Orphaned files/bad'])
+  drive.intercept = () => {}
+  assert.is((await tree(await run()))['Orphaned files/bad'], 'x')
 })
 
 driveTest('what failed is tried again, with no new entry for it', async ({ drive, run, tree }) => {

@@ -11,7 +11,7 @@ driveTest('the token is taken first, and every page is read, short or empty', as
   drive.trash(drive.file('binned'))
   assert.is(Object.keys(await tree(await run())).length, 40)
   assert.is(drive.calls('startPageToken', 'list')[0].call, 'startPageToken')
-  assert.not(drive.calls('list').some(({ query }) => query.q))
+  assert.not(drive.calls('list').some(({ query }) => query.q && !query.q.includes("not 'me' in owners")))
 })
 
 driveTest("another's file that arrives just before the token is found", async ({ drive, run, tree }) => {
@@ -29,9 +29,9 @@ driveTest('a refused page token starts the listing over', async ({ drive, run, t
 })
 
 driveTest('an item that an edit pushed out of the pages is still found', async ({ drive, run, tree }) => {
-  const ids = [...'abcd'].map((name) => drive.file(name))
+  for (const name of 'abcd') drive.file(name)
   const lose = altered((page) => {
-    drive.update(ids[0])
+    drive.update(page.files[0].id)
     page.files.pop()
   })
   drive.once('list', lose)
