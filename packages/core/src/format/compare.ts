@@ -3,6 +3,8 @@ import { sameContent } from './content.ts'
 import type { Filemeta } from './filemeta.ts'
 import { pairsValue } from './json.ts'
 
+const SHOWN_EXTRAS = ['owner', 'description', 'sharing']
+
 /** Whether the two hold the same thing: a file's bytes, a link's target, a device. Folders' entries do not count. */
 export function sameSubstance(a: Filemeta, b: Filemeta): boolean {
   return (
@@ -14,7 +16,7 @@ export function sameSubstance(a: Filemeta, b: Filemeta): boolean {
   )
 }
 
-/** Whether all that a restore sets is the same. What only serves the next backup does not count. */
+/** Whether all that a restore sets, or a listing shows, is the same. What only serves the next backup does not count. */
 export function sameMetadata(a: Filemeta, b: Filemeta): boolean {
   return (
     a.mtime === b.mtime &&
@@ -25,7 +27,8 @@ export function sameMetadata(a: Filemeta, b: Filemeta): boolean {
     a.group === b.group &&
     // Which group it is follows from inode numbers, which change when a tree is copied.
     (a.hardlink === undefined) === (b.hardlink === undefined) &&
-    sameXattrs(a.xattrs, b.xattrs)
+    sameXattrs(a.xattrs, b.xattrs) &&
+    (a.extra === b.extra || SHOWN_EXTRAS.every((key) => a.extra?.[key] === b.extra?.[key]))
   )
 }
 
