@@ -57,8 +57,8 @@ export function unusedPath(): string {
   return join(folder(), 'new')
 }
 
-/** A new repository, and ways to run commands on it. One with no password opens much faster. */
-export async function repository(password?: string) {
+/** A new repository, and ways to run commands on it. One with no password opens much faster. Without `parity`, damage is loss. */
+export async function repository(password?: string, { parity = true } = {}) {
   const path = unusedPath()
   const env = { LARDER_REPO: path, LARDER_PASSWORD: password }
   const run = (argv: string[], io: Partial<Io> = {}) => larder(argv, { ...io, env: { ...env, ...io.env } })
@@ -67,7 +67,8 @@ export async function repository(password?: string) {
     assert.is(result.status, 0, result.stderr)
     return result
   }
-  const { id } = (await ok(['init', '--json', ...(password ? [] : ['--no-password'])])).json()
+  const flags = [...(password ? [] : ['--no-password']), ...(parity ? [] : ['--parity', 'off'])]
+  const { id } = (await ok(['init', '--json', ...flags])).json()
   return { path, id, env, run, ok }
 }
 

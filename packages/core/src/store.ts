@@ -27,6 +27,12 @@ export interface StoredObject {
  */
 export type HiddenPolicy = 'keep' | 'expire' | 'erase'
 
+/** What a damaged object should hold, and the ranges of it that are wrong. */
+export interface Patch {
+  bytes: Uint8Array
+  ranges: readonly { offset: number; length: number }[]
+}
+
 /** An object that is still there after an attempt to delete it. */
 export interface Refusal {
   key: string
@@ -84,6 +90,8 @@ export interface ObjectStore {
   readonly location: string
   /** Set where each request costs time or money, so that fewer and larger reads are better. */
   readonly remote?: boolean
+  /** Set where nothing beneath the store mends a rotting disk, so that a new repository gets parity unless told otherwise. */
+  readonly parityByDefault?: boolean
   /** @internal Set where the service can keep old versions, whether or not this bucket does. */
   readonly versions?: VersionStore
   /** @internal Set where the service has Object Lock, whether or not this bucket does. `versions` is then set too. */
@@ -107,6 +115,11 @@ export interface ObjectStore {
   delete(key: string): Promise<void>
   /** For stores that can delete in batches. Resolves with the keys that were refused. */
   deleteMany?(keys: readonly string[]): Promise<Refusal[]>
+  /**
+   * @internal Writes those ranges into an existing object, and cuts it to the length of `bytes`. It touches no other
+   * byte, even if it fails, and **never creates the object**, whatever is deleted meanwhile: an absent one is a failure.
+   */
+  patch?(key: string, patch: Patch): Promise<void>
   /** @internal Facts about the store that matter to one who deletes, such as old versions that stay billed. */
   deletionNotes?(): Promise<string[]>
   /** @internal Whether packs that are deleted now stay billed, as old or hidden versions. Ask after `deletionNotes`. */

@@ -5,11 +5,12 @@ import { MiB } from '@larder/core'
 import { writeUncached } from '@larder/os'
 
 const SHORTEST_DIRECT = 4 * MiB
+/** Node has no names for these, and calls them unknown. */
+const UNNAMED = ['EDQUOT', 'EBADMSG'] as const
 
 export function codeOf(error: unknown): string | undefined {
   const { code, errno } = (error ?? {}) as NodeJS.ErrnoException
-  // Node has no name for a full quota, and calls it unknown.
-  return errno === -system.errno.EDQUOT ? 'EDQUOT' : code
+  return UNNAMED.find((name) => errno === -system.errno[name]) ?? code
 }
 
 /** `prepare` gets the file while it is still empty. */

@@ -24,6 +24,8 @@ export class BrokenLink extends Error {
 const BLOCKING_MS = 5
 const OUR_FOLDER =
   /^((keys|snapshot|lease|claim|retire|removal|index(\/(data|tree|snapshot))?|pack(\/(data|tree)(\/[0-9a-f]{2})?)?)\/)?$/
+/** Parity lies in a tree of the same shape. */
+const MIRROR = /^parity\//
 /** Ids, and the names of catalogs and intents, which join numbers and ids with dashes. */
 const OUR_NAME = /^[0-9a-f-]{32,}$/
 /** What systems, file servers and sync tools leave in any folder. One that holds nothing else counts as empty. */
@@ -40,11 +42,11 @@ export function isAbsent(error: unknown): boolean {
 
 /** `folder` ends in a slash, or is empty for the top. */
 export function isOurFolder(folder: string): boolean {
-  return OUR_FOLDER.test(folder)
+  return OUR_FOLDER.test(folder.replace(MIRROR, ''))
 }
 
 function isOurs(key: string): boolean {
-  if (key === CONFIG_KEY || isOurFolder(`${key}/`)) return true
+  if (key.replace(MIRROR, '') === CONFIG_KEY || isOurFolder(`${key}/`)) return true
   const nameStart = key.lastIndexOf('/') + 1
   return nameStart > 0 && isOurFolder(key.slice(0, nameStart)) && OUR_NAME.test(key.slice(nameStart))
 }

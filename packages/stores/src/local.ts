@@ -1,22 +1,26 @@
 import { randomBytes } from 'node:crypto'
 import { type FileHandle, mkdir, open, rename, stat, unlink } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
-import { type ByteRange, type ErrorCode, LarderError, later, type ObjectStore, type StoredObject } from '@larder/core'
+import { type ByteRange, type ErrorCode, LarderError, later, type ObjectStore, PARITY_FOLDER, type Patch, type StoredObject } from '@larder/core'
 import { readUncached } from '@larder/os'
 import { codeOf, syncFolder, writeDurably } from './durable.ts'
 import { checkedKey } from './keys.ts'
 import { type Access, accessOf, grantFile, grantFolder } from './local-access.ts'
 import { BrokenLink, isAbsent, isOurFolder, listFolder, requireNoBrokenLink } from './local-listing.ts'
+import { patchFile } from './local-patch.ts'
 
 const TEMPORARY = /(^|\/)\.larder-[0-9a-f]{24}\.tmp$/
 const WRITE_ATTEMPTS = 5
 const FOLDERS_AHEAD = 16
+/** How a disk or a file system says that some bytes are bad: ENODATA in a direct read, the last two for a checksum. */
+const BAD_BYTES = ['EIO', 'ENODATA', 'EBADMSG', 'EILSEQ']
 
 type Action = 'read' | 'write' | 'list' | 'delete'
 
 /** A store in a folder, with each key as a path beneath it. */
 export class LocalStore implements ObjectStore {
   readonly location: string
+  readonly parityByDefault = true
   /** The folder's absolute path. */
   readonly path: string
   /** Folders whose own entries this process has made durable. */
@@ -35,10 +39,10 @@ export class LocalStore implements ObjectStore {
       try {
         await this.makeRoot()
         const access = await accessOf(this.path)
-        await this.makeFolder(dirname(path), access)
+        await this.makeFolder(dirname(path), access, mustLast(key))
         await writeDurably(temporary, bytes, (file) => grantFile(file, access))
         await rename(temporary, path)
-        await syncFolder(dirname(path))
+        if (mustLast(key)) await syncFolder(dirname(path))
         return
       } catch (error) {
         await unlink(temporary).catch(() => {})
@@ -89,10 +93,16 @@ export class LocalStore implements ObjectStore {
     try {
       await unlink(path)
       // Prune deletes a marker after its packs; a crash must not bring back the packs alone.
-      await syncFolder(dirname(path))
+      if (mustLast(key)) await syncFolder(dirname(path))
     } catch (error) {
       if (!isAbsent(error)) throw this.failure('delete', key, error)
     }
+  }
+
+  async patch(key: string, patch: Patch): Promise<void> {
+    await patchFile(this.pathOf(key), patch).catch((error) => {
+      throw this.failure('write', key, error)
+    })
   }
 
   /** A live writer that loses its temporary file to this starts that write again. */
@@ -144,9 +154,9 @@ export class LocalStore implements ObjectStore {
     this.durable.add(this.path)
   }
 
-  private async makeFolder(path: string, access: Access): Promise<void> {
+  private async makeFolder(path: string, access: Access, sync: boolean): Promise<void> {
     if (path === this.path || this.durable.has(path)) return
-    await this.makeFolder(dirname(path), access)
+    await this.makeFolder(dirname(path), access, sync)
     try {
       await mkdir(path)
       await grantFolder(path, access)
@@ -155,7 +165,7 @@ export class LocalStore implements ObjectStore {
     }
 
     // Another process may have made the folder a moment ago, and not yet synced it.
-    await syncFolder(dirname(path))
+    if (sync) await syncFolder(dirname(path))
     this.durable.add(path)
   }
 
@@ -169,6 +179,14 @@ export class LocalStore implements ObjectStore {
   }
 }
 
+/**
+ * Whether a power cut must not undo the write or the deletion. Most parity is spared the wait: it is whole or missing,
+ * and a prune sees to what is missing or left over. The config's keeps parity on, and a slot's is a copy of a key.
+ */
+function mustLast(key: string): boolean {
+  return !key.startsWith(PARITY_FOLDER) || /^parity\/(config$|keys\/)/.test(key)
+}
+
 function explain(action: Action, error: unknown): [ErrorCode, string] {
   const code = codeOf(error) ?? ''
   if (['ENOSPC', 'EDQUOT'].includes(code))
@@ -179,6 +197,6 @@ function explain(action: Action, error: unknown): [ErrorCode, string] {
       `permission is denied (${code}). Check its owner, mode and mount`,
     ]
 
-  const isUnreadable = action === 'read' && (code === 'EIO' || error instanceof BrokenLink)
+  const isUnreadable = action === 'read' && (BAD_BYTES.includes(code) || error instanceof BrokenLink)
   return [isUnreadable ? 'UNREADABLE' : 'STORE_FAILED', (error as Error).message.split(',')[0]!]
 }

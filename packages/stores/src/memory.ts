@@ -1,4 +1,4 @@
-import type { ByteRange, ObjectStore, StoredObject } from '@larder/core'
+import { type ByteRange, LarderError, type ObjectStore, type Patch, type StoredObject } from '@larder/core'
 
 /** A store in memory, for tests and experiments. */
 export class MemoryStore implements ObjectStore {
@@ -22,6 +22,13 @@ export class MemoryStore implements ObjectStore {
     for (const [key, { bytes, modified }] of [...this.objects]) {
       if (key.startsWith(prefix)) yield { key, size: bytes.length, modified }
     }
+  }
+
+  /** @internal */
+  async patch(key: string, { bytes }: Patch): Promise<void> {
+    const object = this.objects.get(key)
+    if (!object) throw new LarderError('STORE_FAILED', `Could not write ${key}: it is gone.`)
+    object.bytes = new Uint8Array(bytes)
   }
 
   async delete(key: string): Promise<void> {

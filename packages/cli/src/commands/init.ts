@@ -1,5 +1,6 @@
 import { addKey } from '@larder/engine'
 import { LarderCommand } from '../dispatch/command.ts'
+import { parseOnOrOff } from '../input/values.ts'
 import { flag } from '../options/declare.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 import { deliverPhrase } from '../password/phrase.ts'
@@ -20,6 +21,11 @@ export default class Init extends LarderCommand<typeof Init> {
       summary: 'Let anyone who can read the repository open it.',
       detail: 'Password variables are ignored, and must be unset to open it later.',
     }),
+    parity: flag.value({
+      helpValue: 'on|off',
+      summary: 'Keep parity, which heals a bad run of 64 KiB in any object. By default on in a folder, off in a bucket.',
+      parse: parseOnOrOff,
+    }),
     recovery: flag.toggle({ summary: 'Also make a recovery phrase, and print it, without asking.' }),
   }
 
@@ -30,7 +36,7 @@ export default class Init extends LarderCommand<typeof Init> {
       throw usageError('Give either --no-password or a password, not both.')
     }
 
-    const repository = await create(this, { noPassword })
+    const repository = await create(this, { noPassword, parity: flags.parity })
     announce(this, repository)
     out.status(
       noPassword

@@ -47,13 +47,13 @@ export async function openDamaged(context: Context, from?: OpenRepository): Prom
   return openToRepair({ ...openOptions(context, await placeOf(context), await givenCredential(context)), from })
 }
 
-export async function create(context: Context, { noPassword }: { noPassword: boolean }): Promise<OpenRepository> {
+export async function create(context: Context, { noPassword, parity }: { noPassword: boolean; parity?: boolean }): Promise<OpenRepository> {
   if (pinnedId(context) !== undefined) {
     throw usageError('A new repository gets a new id, so leave out --repo-id and LARDER_REPO_ID.')
   }
   requirePasswordToCreate(context)
   const password = async (): Promise<string> => (await givenPassword(context)) ?? askNewPassword(context.io)
-  return initRepository({ ...(await placeOf(context)), password: noPassword ? null : password })
+  return initRepository({ ...(await placeOf(context)), password: noPassword ? null : password, parity })
 }
 
 /** Creates the repository if there is none and `beforeCreating` has no objection. A dry run gets one in memory. */

@@ -1,7 +1,7 @@
 import type { Keys } from '../crypto/keys.ts'
 import { damaged, LarderError } from '../errors.ts'
 import { KiB, LIMITS, MiB } from '../limits.ts'
-import { equalBytes } from '../util/bytes.ts'
+import { equalBytes, fromUtf8 } from '../util/bytes.ts'
 import type { ChunkSizes } from './chunker.ts'
 import { asBytes, asCount, asId, asObject, asTime, decodeJson, encodeJson, invalid, toValue } from './json.ts'
 
@@ -58,6 +58,12 @@ export function isMisnumbered(bytes: Uint8Array, keys: Keys): boolean {
     const expected = keys.mac('config', encodeJson({ ...fields, format: FORMAT_VERSION }))
     return mac instanceof Uint8Array && equalBytes(mac, expected)
   })
+}
+
+/** Needs no key, and takes any bytes. */
+export function haveSameMac(a: Uint8Array, b: Uint8Array): boolean {
+  const macOf = (bytes: Uint8Array): string | undefined => /"mac":\{[^}]*/.exec(fromUtf8(bytes) ?? '')?.[0]
+  return macOf(a) === macOf(b)
 }
 
 function asSizes(value: unknown): ChunkSizes {

@@ -1,7 +1,7 @@
 /** Reading a damaged object around its bad blocks, and filling those in from its parity. */
 import { portableCrc32 } from '../archive/crc32.ts'
 import { hasCode, LarderError } from '../errors.ts'
-import type { ByteRange, ObjectStore } from '../store.ts'
+import type { ObjectStore } from '../store.ts'
 import { equalBytes } from '../util/bytes.ts'
 import { decodeParity, longestParity, PARITY_BLOCK, PARITY_ROW, type Parity, parityKey, xorOfRows } from './format.ts'
 
@@ -13,7 +13,7 @@ const MOST_UNREADABLE_BLOCKS = (2 * PARITY_ROW) / PARITY_BLOCK
 export interface Rebuilt {
   bytes: Uint8Array
   /** Where the stored object is wrong, unreadable or cut off, and `bytes` are from parity. */
-  patches: Pick<ByteRange, 'offset' | 'length'>[]
+  patches: { offset: number; length: number }[]
   /** The stored object has bytes past its end. */
   isTooLong: boolean
   /** Every block matches its checksum. */

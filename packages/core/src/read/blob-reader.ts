@@ -150,7 +150,12 @@ export class BlobReader {
 export function frameReading(repo: Repository, pack: Pack, frame: Frame): Reading<Uint8Array> {
   const sealer = frameSealer(repo.keys, pack.footer)
   const range = { offset: frame.offset, length: frame.sealedLength }
-  return partOfObject(repo, pack.key, range, (sealed) => openFrame(sealer, sealed, frame, pack.id))
+  return {
+    ...partOfObject(repo, pack.key, range, (sealed) => openFrame(sealer, sealed, frame, pack.id)),
+    onHealed() {
+      pack.healed = true
+    },
+  }
 }
 
 /** Caches a result, and proof of damage. A failed read or an absence may pass, and is not kept. */

@@ -5,6 +5,7 @@ import { idOf, type Link } from '../format/links.ts'
 import { openTail, packName, tailLength } from '../format/pack.ts'
 import { type Listed, type PackKind, packKey } from '../layout.ts'
 import { KiB } from '../limits.ts'
+import { healerOf } from '../parity/healer.ts'
 import { readVerified } from '../read/verified.ts'
 import { REQUEST_WIDTH } from '../store.ts'
 import { mapLimit } from '../util/async.ts'
@@ -23,6 +24,8 @@ export interface Pack {
   retired: boolean
   /** Set once a frame of it has failed in this run, whether it is damaged or did not arrive. */
   fault?: LarderError
+  /** Set once a part of it has been read only thanks to parity. */
+  healed?: boolean
   /** The indexes of the metadata frames that this run has opened. */
   soundFrames?: Set<number>
 }
@@ -39,10 +42,11 @@ const scratchId = new Uint8Array(32)
 
 /**
  * Whether a writer may count on what the pack holds. One frame that failed rules out the whole pack, since damage
- * seldom keeps to a frame, and the others may not have been read. A reader may try any pack that is stored.
+ * seldom keeps to a frame, and the others may not have been read. So does one that parity healed, which has no
+ * protection left, and is lost to the first release. A reader may try any pack that is stored.
  */
 export function isDependable(pack: Pack): boolean {
-  return pack.stored?.size === pack.size && !pack.retired && !pack.fault
+  return pack.stored?.size === pack.size && !pack.retired && !pack.fault && !pack.healed
 }
 
 /** For a pack that a listing showed and a read did not find. Most often a prune has just deleted it, and nothing needs it. */
@@ -53,14 +57,22 @@ export function absentPack(key: string): LarderError {
   )
 }
 
-/** The footer as the pack itself has it, or `undefined` if the pack is gone. */
-export async function fetchFooter(
-  context: Context,
-  pack: { kind: PackKind; id: string; size: number },
-): Promise<Footer | undefined> {
-  if (pack.size === 0) throw damaged(packName(pack.id), 'it is empty')
+type ListedPack = { kind: PackKind; id: string; size: number }
 
+export interface Tail {
+  footer: Footer
+  /** The size that the pack was written with, which is the listed one unless parity healed it. */
+  size: number
+}
+
+/** The footer as the pack itself has it, or `undefined` if the pack is gone. */
+export async function fetchFooter(context: Context, pack: ListedPack): Promise<Footer | undefined> {
+  return (await fetchTail(context, pack))?.footer
+}
+
+export function fetchTail(context: Context, pack: ListedPack): Promise<Tail | undefined> {
   const key = packKey(pack.kind, pack.id)
+  let { size } = pack
   let asked = 0
   const fetchLast = (length: number, fresh: boolean): Promise<Uint8Array | undefined> => {
     const range = { offset: pack.size - length, length, fresh }
@@ -71,14 +83,21 @@ export async function fetchFooter(
   return readVerified(context, {
     key,
     async fetch(fresh) {
+      if (pack.size === 0) return new Uint8Array(0)
       const end = await fetchLast(Math.min(pack.size, TAIL_GUESS), fresh)
       if (end?.length !== asked) return end
       const needed = statedTailLength(end, pack)
       return needed > end.length ? fetchLast(needed, fresh) : end
     },
+    partOf(object) {
+      size = object.length
+      asked = size
+      return object
+    },
     verify(end) {
+      if (size === 0) throw damaged(packName(pack.id), 'it is empty')
       if (end.length !== asked) throw damaged(packName(pack.id), 'it is cut short')
-      return openTail(context.keys, end, pack)
+      return { footer: openTail(context.keys, end, { ...pack, size }), size }
     },
   })
 }
@@ -151,8 +170,11 @@ export class PackIndex {
     this.context.log.debug(`${this.kind} packs: ${listing.length} listed, ${unknown} in no catalog`)
     const found = await mapLimit(fresh, REQUEST_WIDTH, (object) => this.identify(object))
     for (const [i, object] of fresh.entries()) {
-      const pack = found[i]
-      if (pack && !this.byId.has(object.id)) this.add(object.id, pack.footer, pack.size, object)
+      const tail = found[i]
+      if (!tail || this.byId.has(object.id)) continue
+
+      const pack = this.add(object.id, tail.footer, tail.size, object)
+      if (healerOf(this.context.store).healed.has(pack.key)) pack.healed = true
     }
 
     const archived = fresh.filter(({ id }) => isArchived(this.unidentified.get(id)?.fault)).length
@@ -218,12 +240,11 @@ export class PackIndex {
     return new Map(this.packs.map(({ id, size, footer }) => [id, { id, size, body: footer.bytes }]))
   }
 
-  private async identify(object: Listed): Promise<{ size: number; footer: Footer } | undefined> {
+  private async identify(object: Listed): Promise<Tail | undefined> {
     const known = this.catalogs.known.get(object.id)
     if (known) return known
     try {
-      const footer = await fetchFooter(this.context, { ...object, kind: this.kind })
-      return footer && { size: object.size, footer }
+      return await fetchTail(this.context, { ...object, kind: this.kind })
     } catch (error) {
       if (!isLocalFault(error)) throw error
       this.unidentified.set(object.id, { ...object, fault: error })

@@ -1,7 +1,7 @@
 import { Keys, type Secrets } from '../crypto/keys.ts'
 import type { Primitives } from '../crypto/primitives.ts'
 import { hasCode, isLocalFault, LarderError } from '../errors.ts'
-import { type Config, decodeConfig, isMisnumbered, verifyConfig } from '../format/config.ts'
+import { type Config, decodeConfig, haveSameMac, isMisnumbered, verifyConfig } from '../format/config.ts'
 import { decodeSlot, OPEN_SLOT_KEY, openSlot, passwordKey, phraseKey, type Slot } from '../format/slot.ts'
 import { CONFIG_KEY, type Listed, listFolder } from '../layout.ts'
 import { LIMITS } from '../limits.ts'
@@ -141,10 +141,18 @@ interface StoredConfig {
 
 /** Without `keys`, the config is only decoded. */
 function configReading(options: UnlockOptions, keys?: Keys): Reading<StoredConfig> {
+  let newer: { bytes: Uint8Array; error: LarderError } | undefined
   return wholeObject(options, CONFIG_KEY, LIMITS.plainObject, (bytes) => {
-    const config = decodeConfig(bytes)
-    if (keys) verifyConfig(bytes, keys)
-    return { bytes, config }
+    // Stale parity must not turn a newer format into this one. A flipped digit leaves the MAC as it was.
+    if (newer && !haveSameMac(newer.bytes, bytes)) throw newer.error
+    try {
+      const config = decodeConfig(bytes)
+      if (keys) verifyConfig(bytes, keys)
+      return { bytes, config }
+    } catch (error) {
+      if (hasCode(error, 'NEWER_FORMAT')) newer = { bytes, error }
+      throw error
+    }
   })
 }
 

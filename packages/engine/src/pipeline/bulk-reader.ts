@@ -4,7 +4,9 @@ import {
   damaged,
   frameReading,
   frameSealer,
-  type LarderError,
+  healerOf,
+  isArchived,
+  LarderError,
   later,
   MiB,
   type Pack,
@@ -16,6 +18,7 @@ import {
   type Repository,
   readAgain,
   readCosts,
+  readVerified,
 } from '@larder/core'
 import { Buffers, copyBytes } from '../native/buffers.ts'
 import type { Pool } from '../workers/pool.ts'
@@ -106,6 +109,13 @@ export class BulkReader {
     const deliver = (outcomeOf: (blob: PlannedBlob<T>) => Outcome): void => {
       for (const frame of frames) for (const blob of frame.blobs) sink.take(outcomeOf(blob), blob, frame, pack)
     }
+    if (bytes instanceof LarderError && (await this.mayHeal(pack, bytes))) {
+      const outcomes = new Map<PlannedBlob<T>, Outcome>()
+      for (const frame of frames) {
+        for (const [blob, outcome] of await this.reread(pack, frame, readVerified)) outcomes.set(blob, outcome)
+      }
+      return () => deliver((blob) => (outcomes.has(blob) ? outcomes.get(blob) : frameFault(pack)))
+    }
     if (!(bytes instanceof Uint8Array)) return () => deliver(() => bytes)
 
     const sealedLength = frames.reduce((sum, frame) => sum + frame.sealedLength, 0)
@@ -137,7 +147,7 @@ export class BulkReader {
     const secondLooks = new Map<PlannedBlob<T>, Outcome>()
     if (reread && good.includes(0)) {
       for (const frame of failedFrames(frames, good)) {
-        for (const [blob, outcome] of await this.reread(pack, frame)) secondLooks.set(blob, outcome)
+        for (const [blob, outcome] of await this.reread(pack, frame, readAgain)) secondLooks.set(blob, outcome)
       }
     }
 
@@ -155,8 +165,15 @@ export class BulkReader {
     }
   }
 
+  /** Whether a range that did not arrive is worth reading again, frame by frame. */
+  private async mayHeal(pack: Pack, fault: LarderError): Promise<boolean> {
+    if (isArchived(fault)) return false
+    const rebuilt = await healerOf(this.repo.store).rebuild(pack.key).catch(asFault)
+    return rebuilt !== undefined && !(rebuilt instanceof LarderError)
+  }
+
   /** What becomes of the wanted blobs of a frame that has failed once. It leaves out those that are damaged. */
-  private async reread<T>(pack: Pack, frame: PlannedFrame<T>): Promise<[PlannedBlob<T>, Outcome][]> {
+  private async reread<T>(pack: Pack, frame: PlannedFrame<T>, read: typeof readAgain): Promise<[PlannedBlob<T>, Outcome][]> {
     const { repo } = this
     const { footer } = pack
     const reading = frameReading(repo, pack, frame)
@@ -168,7 +185,7 @@ export class BulkReader {
       })
     }
 
-    const outcome = await readAgain(repo, { ...reading, verify }).catch(asFault)
+    const outcome = await read(repo, { ...reading, verify }).catch(asFault)
     if (Array.isArray(outcome)) return outcome
     return outcome?.code === 'DAMAGED' ? [] : frame.blobs.map((blob) => [blob, outcome])
   }

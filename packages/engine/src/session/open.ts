@@ -11,6 +11,7 @@ import {
   type ObjectStore,
   OPEN_SLOT_KEY,
   objectKey,
+  parityKey,
   passwordKey,
   putListed,
   Repository,
@@ -22,6 +23,7 @@ import {
 } from '@larder/core'
 import { type CredentialOptions, credentialOf } from './credential.ts'
 import { type Environment, type EnvironmentOptions, environmentOf, type OperationOptions } from './environment.ts'
+import { parityOf, withParity } from './parity-store.ts'
 import { unpinned } from './unpinned.ts'
 
 export interface OpenOptions extends EnvironmentOptions, CredentialOptions {
@@ -40,6 +42,8 @@ export interface InitOptions extends EnvironmentOptions {
   store: ObjectStore
   /** `null` makes a repository that anyone with access to the store can open. A function is called once the place is known to be empty. */
   password: string | null | (() => Promise<string>)
+  /** Keeps parity beside each object, which heals a bad run of 64 KiB in it. By default as the store says: on in a folder. */
+  parity?: boolean
 }
 
 /** An unlocked repository. It holds the keys and nothing that can go stale: each operation starts cold. */
@@ -75,7 +79,8 @@ function abortable(store: ObjectStore, signal: AbortSignal | undefined): ObjectS
 export function begin(handle: OpenRepository, { signal }: OperationOptions): { session: Session; repo: Repository } {
   const session = sessions.get(handle)
   if (!session) throw new LarderError('USAGE', 'Pass the result of openRepository or initRepository.')
-  return { session, repo: new Repository({ ...session, store: abortable(session.store, signal), signal }) }
+  const store = withParity(abortable(session.store, signal), session.log)
+  return { session, repo: new Repository({ ...session, store, signal }) }
 }
 
 export async function openRepository(options: OpenOptions): Promise<OpenRepository> {
@@ -107,6 +112,8 @@ export async function initRepository(options: InitOptions): Promise<OpenReposito
   const store = abortable(options.store, options.signal)
   const environment = environmentOf(options)
   const { primitives, clock } = environment
+  const { parity = options.store.parityByDefault ?? false } = options
+  if (typeof parity !== 'boolean') throw new LarderError('USAGE', 'The option "parity" must be true or false.')
 
   await refuseUnlessEmpty(store)
   const password = typeof options.password === 'function' ? await options.password() : options.password
@@ -140,7 +147,13 @@ export async function initRepository(options: InitOptions): Promise<OpenReposito
     throw new LarderError('NOT_EMPTY', `Another run is creating a repository at ${store.location}. Try again.`)
   }
 
-  await putListed(context, CONFIG_KEY, encodeConfig(config, keys))
+  // Parity comes first, so that an init that is cut short leaves no repository that lacks it in silence.
+  const configBytes = encodeConfig(config, keys)
+  if (parity) {
+    await putListed(context, parityKey(slotKey), parityOf(slotKey, slot.bytes))
+    await putListed(context, parityKey(CONFIG_KEY), parityOf(CONFIG_KEY, configBytes))
+  }
+  await putListed(context, CONFIG_KEY, configBytes)
   return handleFor({ ...environment, store: options.store, keys, slot, config })
 }
 
