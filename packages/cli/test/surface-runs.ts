@@ -91,6 +91,7 @@ export async function observeRuns(): Promise<string[]> {
   await exit('wrong password', ['snapshots'], { env: { LARDER_PASSWORD: 'wrong' } })
   await exit('interrupted', ['backup', source], { signal: AbortSignal.abort() })
 
+  writeFileSync(join(repo.path, 'snapshot', second), '')
   rmSync(join(repo.path, 'pack/data'), { recursive: true })
   await exit('damage', ['check'])
   await json('check', [], { status: 4 })

@@ -52,6 +52,7 @@ export { diffLive, type LiveDiffOptions } from './operations/backup/live-diff.ts
 export type { BackupEvent, BackupOptions, BackupResult } from './operations/backup/options.ts'
 export { type SavedProgress, UnfinishedError } from './operations/backup/unfinished.ts'
 export { type CheckError, type CheckOptions, type CheckResult, check } from './operations/check/check.ts'
+export type { ParityReport } from './operations/check/parity.ts'
 export { type CopyOptions, type CopyResult, copy } from './operations/copy/copy.ts'
 export { type EditOptions, type EditResult, edit } from './operations/edit/edit.ts'
 export { forget } from './operations/forget/forget.ts'

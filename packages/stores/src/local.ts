@@ -1,7 +1,16 @@
 import { randomBytes } from 'node:crypto'
 import { type FileHandle, mkdir, open, rename, stat, unlink } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
-import { type ByteRange, type ErrorCode, LarderError, later, type ObjectStore, PARITY_FOLDER, type Patch, type StoredObject } from '@larder/core'
+import {
+  type ByteRange,
+  type ErrorCode,
+  LarderError,
+  later,
+  type ObjectStore,
+  PARITY_FOLDER,
+  type Patch,
+  type StoredObject,
+} from '@larder/core'
 import { readUncached } from '@larder/os'
 import { codeOf, syncFolder, writeDurably } from './durable.ts'
 import { checkedKey } from './keys.ts'

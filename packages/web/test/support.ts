@@ -29,9 +29,9 @@ export const TUESDAY = {
   media: { 'big.bin': BIG, 'nothing.bin': '', link: symlink('big.bin') },
 }
 
-export async function twoDays({ location = unusedPath(), env = {}, password = null } = {}) {
+export async function twoDays({ location = unusedPath(), env = {}, password = null, parity = false } = {}) {
   const store = await openStore(location, { env })
-  const repository = await initRepository({ store, password, threads: 0 })
+  const repository = await initRepository({ store, password, parity, threads: 0 })
   const save = async (tree, time, label?) =>
     (await backupTree(repository, tree, { time: new Date(time), label })).snapshot
   const monday = await save(MONDAY, '2025-03-10T12:00Z', '<b>label</b>')

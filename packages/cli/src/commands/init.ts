@@ -23,7 +23,8 @@ export default class Init extends LarderCommand<typeof Init> {
     }),
     parity: flag.value({
       helpValue: 'on|off',
-      summary: 'Keep parity, which heals a bad run of 64 KiB in any object. By default on in a folder, off in a bucket.',
+      summary:
+        'Keep parity, which heals a bad run of 64 KiB in any object. By default on in a folder, off in a bucket.',
       parse: parseOnOrOff,
     }),
     recovery: flag.toggle({ summary: 'Also make a recovery phrase, and print it, without asking.' }),

@@ -13,7 +13,8 @@ export default class Repair extends LarderCommand<typeof Repair> {
   static override summary = 'Salvage what is damaged, and rebuild the catalogs.'
   static override usage = 'repair [FLAGS]'
   static override description =
-    'Reads every pack, copies all that still opens out of the damaged ones, and deletes those. With --from it ' +
+    'Reads every pack, and heals what parity can. ' +
+    'It copies all that still opens out of the other damaged packs, and deletes those. With --from it ' +
     'fetches what is lost from a second repository. Otherwise the next backup stores it again if the source still ' +
     'has it, which heals the old snapshots too. The exit status is 4 while damage remains. For a second repository ' +
     'at another S3 service or B2 account, put LARDER_FROM_ before its variables, as in LARDER_FROM_AWS_ENDPOINT_URL.'
@@ -34,13 +35,17 @@ export default class Repair extends LarderCommand<typeof Repair> {
       summary: 'Read only this pack in full, as "larder check" names it. Repeatable.',
       detail: "A prefix of the id will do. The other packs' footers are still checked.",
     }),
+    'add-parity': flag.toggle({
+      summary: 'Give parity to a repository that has none, now and from now on.',
+      detail: 'Parity that is missing or damaged in a repository that has it is written without this.',
+    }),
     'dry-run': dryRunFlag('Say what would be done, and change nothing.'),
     ...fromFlags,
   }
 
   async run(): Promise<Status> {
     const { flags } = this
-    const { snapshots, pack: packs, 'dry-run': dryRun } = flags
+    const { snapshots, pack: packs, 'add-parity': addParity, 'dry-run': dryRun } = flags
     const second = secondOf(this, 'from')
     if (!second && Object.keys(fromFlags).some((name) => name in flags)) {
       throw usageError('No second repository was given: name it with --from or LARDER_FROM_REPO.')
@@ -48,7 +53,8 @@ export default class Repair extends LarderCommand<typeof Repair> {
 
     try {
       const from = second && (await openSecond(second, 'from', openDamaged))
-      const result = await repair(await openDamaged(this, from), { ...this.operation, from, snapshots, packs, dryRun })
+      const options = { ...this.operation, from, snapshots, packs, addParity, dryRun }
+      const result = await repair(await openDamaged(this, from), options)
       return this.report(result, from !== undefined)
     } finally {
       second?.stores.close()
@@ -63,6 +69,8 @@ export default class Repair extends LarderCommand<typeof Repair> {
     out.json(result)
     const steps = [...stepsOf(result, dryRun)]
     for (const step of steps) out.status(step)
+    if (result.parityWritten > 0)
+      out.status(`${dryRun ? 'Would write' : 'Wrote'} parity for ${plural(result.parityWritten, 'object')}.`)
     this.listPaths('Data is lost at', pathsHit)
     this.listPaths('What neighbouring snapshots had is kept at', result.pathsBorrowed)
     if (result.snapshotsOnlyInSecond.length > 0) out.status(onlyInSecond(result.snapshotsOnlyInSecond.length))
@@ -92,6 +100,7 @@ export default class Repair extends LarderCommand<typeof Repair> {
 
 function* stepsOf(result: RepairResult, dryRun: boolean): Generator<string> {
   const { configRewritten, packsSalvaged, objectsDeleted, snapshotsRewritten } = result
+  for (const key of result.objectsHealed) yield `${dryRun ? 'Would heal' : 'Healed'} ${key} from its parity.`
   if (configRewritten) yield `${dryRun ? 'Would write' : 'Wrote'} the config again.`
   if (packsSalvaged > 0)
     yield `${dryRun ? 'Would replace' : 'Replaced'} ${plural(packsSalvaged, 'damaged pack')}, keeping all that opens.`

@@ -41,6 +41,11 @@ export function parseSeconds(input: string): number {
   return Number.parseFloat(input) * 1000
 }
 
+export function parseOnOrOff(input: string): boolean {
+  if (input !== 'on' && input !== 'off') throw usageError(`needs on or off, not "${input}".`)
+  return input === 'on'
+}
+
 export function parseCount(input: string): number {
   if (!/^[1-9]\d{0,8}$/.test(input)) throw usageError(`needs a whole number from 1 up, not "${input}".`)
   return Number(input)

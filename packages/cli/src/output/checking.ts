@@ -13,7 +13,8 @@ export function resultIfUnopened(error: unknown): CheckResult | undefined {
   if (!hasCode(error, 'DAMAGED', 'UNREADABLE')) return undefined
 
   const errors = [{ snapshot: null, path: null, problem: messageOf(error), damage: hasCode(error, 'DAMAGED') }]
-  return { errors, truncated: false, snapshotsChecked: 0, packsChecked: 0, packsRead: 0, bytesRead: 0 }
+  const parity = { on: false, missing: 0, damaged: 0 }
+  return { errors, truncated: false, snapshotsChecked: 0, packsChecked: 0, packsRead: 0, bytesRead: 0, parity }
 }
 
 /** Prints the text, and leaves JSON to the caller. */
@@ -27,7 +28,7 @@ export function reportCheck(out: Output, result: CheckResult, { json, verbose = 
   const read = `read ${plural(packsRead, 'pack')} in full (${formatBytes(bytesRead)})`
   out.status(packsRead > 0 ? `${checked}, and ${read}.` : `${checked}; --read-data also verifies the files' contents.`)
   if (errors.length === 0) {
-    out.status('No damage was found.')
+    out.status(result.parity.damaged > 0 ? 'No damage was found, other than in parity.' : 'No damage was found.')
     return EXIT.done
   }
 
@@ -61,6 +62,8 @@ function advice(errors: Errors): string {
   const proved = errors.filter(({ damage }) => damage)
   if (proved.length === 0)
     return 'Some reads failed, which proves no damage. See to the store or its permissions, and check again.'
+  if (proved.every(({ healable }) => healable))
+    return 'The repository is damaged, and parity makes up for all that was found. Run "larder repair" before more goes bad.'
   const hits = proved.filter(({ path }) => path !== null)
   if (hits.length === 0)
     return 'The repository is damaged. Run "larder repair", with --from REPO if it has a mirror or a copy.'

@@ -47,7 +47,10 @@ export async function openDamaged(context: Context, from?: OpenRepository): Prom
   return openToRepair({ ...openOptions(context, await placeOf(context), await givenCredential(context)), from })
 }
 
-export async function create(context: Context, { noPassword, parity }: { noPassword: boolean; parity?: boolean }): Promise<OpenRepository> {
+export async function create(
+  context: Context,
+  { noPassword, parity }: { noPassword: boolean; parity?: boolean },
+): Promise<OpenRepository> {
   if (pinnedId(context) !== undefined) {
     throw usageError('A new repository gets a new id, so leave out --repo-id and LARDER_REPO_ID.')
   }

@@ -19,7 +19,7 @@ function flip(path, at = statSync(path).size >> 1) {
 const cut = (path) => truncateSync(path, 20)
 
 async function backedUp(times = 1) {
-  const [repo, source] = [await repository(), folder({ 'docs/note.txt': 'a note' })]
+  const [repo, source] = [await repository(undefined, { parity: false }), folder({ 'docs/note.txt': 'a note' })]
   for (let i = 0; i < times; i++) await repo.ok(['backup', source])
   return { ...repo, source, pack: firstFile(join(repo.path, 'pack/data')) }
 }

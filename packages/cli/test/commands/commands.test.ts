@@ -130,7 +130,7 @@ test('a path that is missing gives 3, and the rest is saved', async () => {
 })
 
 test('damage gives 4', async () => {
-  const { path, ok, run } = await repository()
+  const { path, ok, run } = await repository(undefined, { parity: false })
   await ok(['backup', source])
   rmSync(join(path, 'pack/data'), { recursive: true })
   const restored = await run(['restore', '--target', unusedPath()])

@@ -31,7 +31,7 @@ test('a missing repository', async () => {
 })
 
 test('a newer format', async () => {
-  const { path, run } = await repository()
+  const { path, run } = await repository(undefined, { parity: false })
   const config = join(path, 'config')
   writeFileSync(config, readFileSync(config, 'utf8').replace('"format":1', '"format":2,"future":1'))
   const before = contents(path)

@@ -43,7 +43,7 @@ async function mounted(args, at, work) {
 }
 
 async function saved(tree) {
-  const [repo, source] = [await repository(), writeTree(tree)]
+  const [repo, source] = [await repository(undefined, { parity: false }), writeTree(tree)]
   await repo.ok(['backup', source])
   const child = (args, { node = [], ...options } = {}) =>
     spawnSync(process.execPath, [...node, BIN, 'restore', ...args], { env: repo.env, encoding: 'utf8', ...options })

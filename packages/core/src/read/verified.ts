@@ -102,7 +102,8 @@ async function heal<T>({ store, log }: Reader, reading: Reading<T>, fault: unkno
     log.warn(`${fault.message} A later read was sound. If this recurs, test the disk and its cable.`)
     return value
   }
-  healer.noteHealed(key, fault, log)
+  const isNumber = fault.code === 'NEWER_FORMAT'
+  healer.noteHealed(key, isNumber ? damaged(`the object ${key}`, 'its format number is wrong') : fault, log)
   reading.onHealed?.()
   return value
 }

@@ -173,7 +173,11 @@ export class BulkReader {
   }
 
   /** What becomes of the wanted blobs of a frame that has failed once. It leaves out those that are damaged. */
-  private async reread<T>(pack: Pack, frame: PlannedFrame<T>, read: typeof readAgain): Promise<[PlannedBlob<T>, Outcome][]> {
+  private async reread<T>(
+    pack: Pack,
+    frame: PlannedFrame<T>,
+    read: typeof readAgain,
+  ): Promise<[PlannedBlob<T>, Outcome][]> {
     const { repo } = this
     const { footer } = pack
     const reading = frameReading(repo, pack, frame)

@@ -4,8 +4,9 @@ import {
   damaged,
   equalBytes,
   type Footer,
-  fetchFooter,
+  fetchTail,
   hasCode,
+  isArchived,
   LarderError,
   LIMITS,
   openTail,
@@ -15,6 +16,8 @@ import {
   ReadPlanner,
   type Repository,
   readAgain,
+  readVerified,
+  type Tail,
   toHex,
 } from '@larder/core'
 import { Buffers } from '../native/buffers.ts'
@@ -39,7 +42,12 @@ interface WholePack {
   buffer: Uint8Array
   /** Set if the bytes do not match the pack's name. */
   mismatch?: LarderError
+  /** With a mismatch: the bytes with as much mended as parity can. */
+  partlyHealed?: Uint8Array
 }
+
+/** Gets each pack that was read in full and matches its name. `bytes` are valid only until it resolves. */
+export type OnVerified = (key: string, bytes: Uint8Array) => Promise<void>
 
 const ONE_RANGE = { gap: LIMITS.pack, longest: LIMITS.pack }
 
@@ -51,16 +59,17 @@ export class PackVerifier {
   constructor(
     private readonly repo: Repository,
     private readonly pool: Pool,
+    private readonly onVerified?: OnVerified,
   ) {
     this.reader = new BulkReader(repo, pool, this.buffers)
   }
 
   /** Its size and its footer. */
   async structure(object: StoredPack): Promise<Verdict> {
-    const footer = await fetchFooter(this.repo, object).catch(asFault)
-    if (!footer) return absent(object)
+    const tail = await fetchTail(this.repo, object).catch(asFault)
+    if (!tail) return absent(object)
 
-    const verdict = this.judge(object, footer)
+    const verdict = this.judge(object, tail)
     const known = this.repo.packs[object.kind].get(object.id)
     if (verdict.fault?.code === 'DAMAGED' && known) verdict.badBlobs = beyond(known.footer, object.size)
     return verdict
@@ -74,19 +83,21 @@ export class PackVerifier {
     const fetched = await this.fetchWhole(object).catch(asFault)
     if (!fetched) return absent(object)
     if (fetched instanceof LarderError) return { fault: fetched, badBlobs: 'all' }
-    const { bytes, buffer, mismatch } = fetched
+    const { bytes, buffer, mismatch, partlyHealed } = fetched
 
-    let footer: Footer | LarderError
-    try {
-      footer = openTail(repo.keys, bytes, object)
-    } catch (error) {
-      footer = asFault(error)
-    }
+    let tail = this.tailOf(object, bytes)
+    if (tail instanceof LarderError && partlyHealed) tail = this.tailOf(object, partlyHealed)
 
-    const verdict = this.judge(object, footer)
+    const verdict = this.judge(object, tail)
     const known = repo.packs[object.kind].get(object.id)
-    const pack = footer instanceof LarderError ? known : { ...object, footer, stored: object, retired: false }
-    const bad = pack ? await this.badBlobs(pack, bytes) : new Set<number>()
+    const pack = tail instanceof LarderError ? known : { ...object, ...tail, stored: object, retired: false }
+    let bad = pack ? await this.badBlobs(pack, bytes) : new Set<number>()
+    if (pack && partlyHealed) {
+      // A blob is good in either, so wrong parity spoils none.
+      const stillBad = await this.badBlobs(pack, partlyHealed)
+      bad = new Set([...bad].filter((blob) => stillBad.has(blob)))
+    }
+    if (!mismatch) await this.onVerified?.(object.key, bytes)
     this.buffers.give(buffer)
 
     if (bad.size > 0) verdict.fault ??= damaged(packName(object.id), 'a frame fails verification')
@@ -94,39 +105,67 @@ export class PackVerifier {
     return { ...verdict, badBlobs: bad }
   }
 
-  /** The bytes as they are stored: either they match the pack's name, or two reads agree on them. */
+  private tailOf(object: StoredPack, bytes: Uint8Array): Tail | LarderError {
+    const size = bytes.length
+    try {
+      return { footer: openTail(this.repo.keys, bytes, { ...object, size }), size }
+    } catch (error) {
+      return asFault(error)
+    }
+  }
+
+  /** Either the bytes match the pack's name, if need be through parity, or two reads agree on them. */
   private async fetchWhole({ id, key, size }: StoredPack): Promise<WholePack | undefined> {
     const { repo } = this
     const into = this.buffers.take(size)
-    const fetched = await repo.store.get(key, { offset: 0, length: size, into })
+    const fetched = await repo.store.get(key, { offset: 0, length: size, into }).catch(asFault)
     if (!fetched) return undefined
+    if (fetched instanceof LarderError) {
+      if (isArchived(fetched)) throw fetched
+      return this.refetch({ id, key, size }, into, readVerified)
+    }
 
     const { length } = fetched
     if (fetched.buffer !== into.buffer) into.set(fetched)
     const { buffer, output: hash } = await this.pool.run('sha256', into, length, { bytes: length })
-    let bytes = buffer.subarray(0, length)
-    if (hash === id) return { bytes, buffer }
+    if (hash === id) return { bytes: buffer.subarray(0, length), buffer }
+    return this.refetch({ id, key, size }, buffer, readAgain)
+  }
 
-    const reading = partOfObject(repo, key, { offset: 0, length: size }, (again) => {
-      bytes = again
-      if (toHex(repo.keys.primitives.sha256(again)) === id) return again
+  private async refetch(
+    { id, key, size }: Pick<StoredPack, 'id' | 'key' | 'size'>,
+    buffer: Uint8Array,
+    read: typeof readAgain,
+  ): Promise<WholePack | undefined> {
+    const { repo } = this
+    let stored: Uint8Array = new Uint8Array(0)
+    let partlyHealed: Uint8Array | undefined
+    const reading = partOfObject(repo, key, { offset: 0, length: size }, (bytes) => {
+      if (toHex(repo.keys.primitives.sha256(bytes)) === id) return bytes
+      if (!partlyHealed) stored = bytes
       throw damaged(packName(id), 'its bytes do not match its name')
     })
+    // It may be longer than what is listed.
+    reading.partOf = (rebuilt) => {
+      partlyHealed = rebuilt
+      return rebuilt
+    }
+
     try {
-      const again = await readAgain(repo, reading)
-      return again && { bytes, buffer }
+      const bytes = await read(repo, reading)
+      return bytes && { bytes, buffer }
     } catch (error) {
       if (!hasCode(error, 'DAMAGED')) throw error
-      return { bytes, buffer, mismatch: error }
+      return { bytes: stored, buffer, mismatch: error, partlyHealed }
     }
   }
 
-  private judge(object: StoredPack, own: Footer | LarderError): Verdict {
+  private judge(object: StoredPack, own: Tail | LarderError): Verdict {
     const { id, kind, size } = object
     const known = this.repo.packs[kind].get(id)
     if (!(own instanceof LarderError)) {
-      const differs = !(known?.size === size && equalBytes(own.bytes, known.footer.bytes))
-      return { badBlobs: new Set(), correction: differs ? { ...object, footer: own } : undefined }
+      const differs = !(known?.size === own.size && equalBytes(own.footer.bytes, known.footer.bytes))
+      return { badBlobs: new Set(), correction: differs ? { ...object, ...own } : undefined }
     }
 
     const cut = own.code === 'DAMAGED' && known && known.size !== size

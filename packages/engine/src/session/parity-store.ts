@@ -6,6 +6,7 @@ import {
   exists,
   hasCode,
   isProtected,
+  type LarderError,
   type Log,
   later,
   messageOf,
@@ -14,6 +15,7 @@ import {
   parityKey,
   type Refusal,
 } from '@larder/core'
+import { wrapping } from './unpinned.ts'
 
 const isSlot = (key: string): boolean => key.startsWith('keys/')
 const isMarker = (key: string): boolean => /^(claim|retire)\//.test(key)
@@ -42,7 +44,7 @@ export async function putParity(store: ObjectStore, key: string, bytes: Uint8Arr
 }
 
 /** Whether the store failed or refused. Parity is never worth failing a run for that. */
-export function isStoreFailure(error: unknown): boolean {
+export function isStoreFailure(error: unknown): error is LarderError {
   return hasCode(error, 'DENIED', 'STORE_FULL', 'STORE_FAILED', 'UNREADABLE')
 }
 
@@ -57,12 +59,13 @@ export function withParity(store: ObjectStore, log: Log): ObjectStore {
   }
 
   // The target is only a stand-in: a proxy may not answer otherwise than a frozen target would.
-  return new Proxy(Object.create(store), {
+  const wrapper = new Proxy(Object.create(store), {
     get(_, name) {
       const value = Reflect.get(Object.hasOwn(own, name) ? own : store, name)
       return typeof value === 'function' ? value.bind(store) : value
     },
   })
+  return wrapping(store, wrapper)
 }
 
 /**

@@ -2,9 +2,16 @@ import { LarderError, type ObjectStore } from '@larder/core'
 
 const originals = new WeakMap<ObjectStore, ObjectStore>()
 
-/** The store behind the guard, to learn what kind it is. */
+/** The store behind the guard and the other wrappers, to learn what kind it is. */
 export function unguarded(store: ObjectStore): ObjectStore {
-  return originals.get(store) ?? store
+  const inner = originals.get(store)
+  return inner ? unguarded(inner) : store
+}
+
+/** Lets `unguarded` see through `wrapper`, and returns that. */
+export function wrapping(store: ObjectStore, wrapper: ObjectStore): ObjectStore {
+  originals.set(wrapper, store)
+  return wrapper
 }
 
 /**
@@ -34,6 +41,5 @@ export function unpinned(store: ObjectStore): ObjectStore {
     traffic: store.traffic?.bind(store),
     close: store.close?.bind(store),
   }
-  originals.set(guard, store)
-  return guard
+  return wrapping(store, guard)
 }

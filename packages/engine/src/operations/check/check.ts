@@ -27,6 +27,7 @@ import {
   inspectSnapshots,
   type PackChoice,
 } from './inspect.ts'
+import { ParityCheck, type ParityReport } from './parity.ts'
 
 export interface CheckOptions extends OperationOptions {
   /** Checks only these, and the packs that they need. By default, everything. */
@@ -45,6 +46,8 @@ export interface CheckError {
   problem: string
   /** False if a read failed, which proves nothing. */
   damage: boolean
+  /** Set if parity made up for it, so that no path is hit. */
+  healable?: boolean
 }
 
 export interface CheckResult {
@@ -55,6 +58,8 @@ export interface CheckResult {
   packsChecked: number
   packsRead: number
   bytesRead: number
+  /** Parity that is missing or damaged costs no data, and is no error. */
+  parity: ParityReport
 }
 
 /** Looks for damage. It writes nothing, and may run beside anything. */
@@ -88,6 +93,7 @@ async function checkOnce(
   progress: Progress,
 ): Promise<CheckResult | Correction[]> {
   const { maxErrors } = options
+  const parity = await ParityCheck.start(repo)
   const ids = await chooseSnapshots(session, repo, options)
   const snapshots = await inspectSnapshots(repo, ids)
   const { faults: slotFaults } = await loadSlots(repo)
@@ -108,6 +114,7 @@ async function checkOnce(
       return { look, read: sample(repo, look, options.readDataPercent) }
     },
     isDone: (faults) => errors.length + faults >= maxErrors,
+    onVerified: (key, bytes) => parity.onVerified(key, bytes),
   }
   const { verdicts, archived, ...counts } = await inspectPacks(session, repo, choice, progress)
 
@@ -136,7 +143,14 @@ async function checkOnce(
       errors.push({ snapshot: null, path: null, problem, damage: false })
     else repo.log.warn(problem)
   }
-  return { errors: errors.slice(0, maxErrors), truncated: errors.length >= maxErrors, snapshotsChecked, ...counts }
+
+  const report = await parity.finish({ readsData: options.readDataPercent > 0 })
+  for (const { id, snapshot, problem } of parity.healed()) {
+    if (!verdicts.get(id)?.fault) errors.push({ snapshot, path: null, problem, damage: true, healable: true })
+  }
+
+  const truncated = errors.length >= maxErrors
+  return { errors: errors.slice(0, maxErrors), truncated, snapshotsChecked, ...counts, parity: report }
 }
 
 function errorOf({ code, message }: LarderError, snapshot: string | null = null): CheckError {

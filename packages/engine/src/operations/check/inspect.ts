@@ -20,7 +20,7 @@ import {
 } from '@larder/core'
 import { Assessor, type Hit } from '../../pipeline/assess.ts'
 import { type StoredPack, storedPacks } from '../../pipeline/stored-packs.ts'
-import { PackVerifier, type Verdict } from '../../pipeline/verify-pack.ts'
+import { type OnVerified, PackVerifier, type Verdict } from '../../pipeline/verify-pack.ts'
 import type { Progress } from '../../session/environment.ts'
 import type { Session } from '../../session/open.ts'
 import { Pool } from '../../workers/pool.ts'
@@ -104,6 +104,7 @@ export interface PackChoice {
   choose(packs: StoredPack[]): { look: StoredPack[]; read: Set<StoredPack> }
   /** Enough has been found. */
   isDone?(faults: number): boolean
+  onVerified?: OnVerified
 }
 
 export type Correction = NonNullable<Verdict['correction']>
@@ -134,7 +135,7 @@ export async function inspectPacks(
 ): Promise<PackInspection> {
   const result: PackInspection = { verdicts: new Map(), archived: [], packsChecked: 0, packsRead: 0, bytesRead: 0 }
   const pool = new Pool(repo.keys, session.config.chunker, session.threads)
-  const verifier = new PackVerifier(repo, pool)
+  const verifier = new PackVerifier(repo, pool, choice.onVerified)
   const tasks = new Tasks(48 * MiB, repo.signal)
   const seen = new Set<string>()
   let faults = 0

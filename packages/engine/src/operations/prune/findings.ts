@@ -3,6 +3,7 @@ import {
   asFault,
   exists,
   fetchFooter,
+  fetchTail,
   isArchived,
   isChunkLink,
   isId,
@@ -41,13 +42,17 @@ export class Findings {
     else if (!isArchived(fault)) this.repo.log.warn(`${fault.message} Prune did not count on that pack.`)
   }
 
-  /** Notes what the listings and the marks show, without reading any pack. */
+  /** Notes what the listings and the marks show, and reads only the ends of packs that are cut short. */
   async noteListed(): Promise<void> {
     const { repo } = this
     for (const kind of PACK_KINDS) {
       const { packs, unidentified } = repo.packs[kind]
       const cut = packs.filter((pack) => !pack.retired && pack.stored?.size !== pack.size)
-      for (const { id } of cut) this.damage.add(`Pack ${shortId(id)} is not of the size that it was written with.`)
+      for (const { id, size, stored } of cut) {
+        const tail = await fetchTail(repo, { kind, id, size: stored!.size }).catch(asFault)
+        const isHealed = !(tail instanceof LarderError) && tail?.size === size
+        if (!isHealed) this.damage.add(`Pack ${shortId(id)} is not of the size that it was written with.`)
+      }
       for (const { id, fault, retired } of packs) if (fault?.code === 'DAMAGED' && !retired) this.noteFault(id, fault)
       for (const { id, fault } of unidentified.values()) if (!repo.retired.has(id)) this.noteFault(id, fault)
     }

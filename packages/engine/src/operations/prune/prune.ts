@@ -11,6 +11,7 @@ import { begin, type OpenRepository, type Session } from '../../session/open.ts'
 import { Findings } from './findings.ts'
 import { deleteWithoutRoom, finishEachMarker, finishMarkersOrFail } from './full-store.ts'
 import { type PruneOptions, type PruneResult, policyOf } from './options.ts'
+import { catchUpParity, sweepParity } from './parity.ts'
 import { type PrunePlan, type PrunePolicy, planPrune } from './plan.ts'
 import { type PruneContext, Remover, refuseIfNoSnapshot } from './remover.ts'
 import { repack } from './repack.ts'
@@ -50,7 +51,10 @@ export async function prune(repository: OpenRepository, options: PruneOptions = 
     const remover = new Remover(context)
     if (!options.dryRun) {
       await tidy(repo, leases.spent)
+      const parity = await sweepParity(repo)
+      remover.tally.bytesDeleted += parity.bytesDeleted
       await execute(context, remover, plan, progress)
+      if (parity.isOn) await catchUpParity(repo)
       // The days for which the store keeps what was just hidden start with this.
       if (keepsDeleted) bytesSwept += await sweep(context)
     }

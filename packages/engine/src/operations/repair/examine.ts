@@ -1,7 +1,7 @@
-/** The first half of a repair, which reads everything and writes nothing. */
+/** The first half of a repair, which reads everything and changes nothing. */
 import { LarderError, PACK_KINDS, type Repository } from '@larder/core'
 import { type StoredPack, storedPacks } from '../../pipeline/stored-packs.ts'
-import type { Verdict } from '../../pipeline/verify-pack.ts'
+import type { OnVerified, Verdict } from '../../pipeline/verify-pack.ts'
 import type { Progress } from '../../session/environment.ts'
 import type { Session } from '../../session/open.ts'
 import { loadSlots } from '../../session/slots.ts'
@@ -35,6 +35,7 @@ export async function examine(
   repo: Repository,
   packs: readonly string[] | undefined,
   progress: Progress,
+  onVerified: OnVerified,
 ): Promise<Findings> {
   const index = await repo.loadSnapshots()
   const snapshots = await inspectSnapshots(repo, [...index.records().keys(), ...index.faults.keys()])
@@ -45,7 +46,7 @@ export async function examine(
   const isChosen = packChoice(repo, packs)
   if (session.configIsLost) refuseStrangersKey(repo, snapshots)
   const choose = (all: StoredPack[]) => ({ look: all, read: new Set(all.filter(isChosen)) })
-  const { verdicts, archived } = await inspectPacks(session, repo, { choose }, progress)
+  const { verdicts, archived } = await inspectPacks(session, repo, { choose, onVerified }, progress)
 
   return {
     corrections: correctionsOf(repo, verdicts),

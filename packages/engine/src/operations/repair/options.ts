@@ -8,12 +8,18 @@ export interface RepairOptions extends OperationOptions {
   snapshots?: boolean
   /** Reads only the packs whose ids start with one of these. By default it reads them all. */
   packs?: readonly string[]
+  /** Gives parity to a repository that has none, from now on. It reads all that is stored. */
+  addParity?: boolean
   /** Reports what it would do, and changes nothing. */
   dryRun?: boolean
 }
 
 export interface RepairResult {
   configRewritten: boolean
+  /** The keys of damaged objects that parity has made sound again. */
+  objectsHealed: string[]
+  /** For how many objects parity was written, since it was missing or damaged. */
+  parityWritten: number
   /** Damaged packs that were deleted, once all that still opened was in new ones. */
   packsSalvaged: number
   /** The keys of damaged key slots, markers and snapshots that were deleted. */

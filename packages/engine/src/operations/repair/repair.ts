@@ -20,9 +20,11 @@ import { noteDeleted, type RepairContext } from './context.ts'
 import { deleteMarkers, deleteSlots } from './deletions.ts'
 import { examine } from './examine.ts'
 import { mirrorsConfig, restoreSlots, restoreSnapshots } from './from-mirror.ts'
+import { healObjects } from './from-parity.ts'
 import { Second } from './heal/second.ts'
 import type { RepairOptions, RepairResult } from './options.ts'
 import { salvagePacks } from './packs.ts'
+import { ParityRepair } from './parity.ts'
 import { planMarkers, planSlots } from './plan.ts'
 import { clearLostSnapshots, mendSnapshots, refuseShortListing } from './snapshots.ts'
 import { compareWithSecond } from './twins.ts'
@@ -35,11 +37,14 @@ export async function repair(repository: OpenRepository, options: RepairOptions 
   const second = options.from && (await Second.open(repository, options.from, options))
 
   return withProgress(options, 'repair', async (progress) => {
-    const findings = await examine(session, asCatalogued, options.packs, progress)
+    const parity = await ParityRepair.start(asCatalogued, options)
+    const findings = await examine(session, asCatalogued, options.packs, progress, parity.onVerified.bind(parity))
+    await parity.readSmallObjects()
     const repo = await withOwnFooters(asCatalogued, findings.corrections)
 
     const result = emptyResult()
     await mend({ session, repo, options, findings, second, result })
+    await parity.finish(result)
     return result
   })
 }
@@ -50,6 +55,7 @@ async function mend(context: RepairContext): Promise<void> {
   const { packs, others } = findings.archived
   if (packs + others > 0) result.errors.push({ problem: archivedLine(packs, others), damage: false })
 
+  await healObjects(context)
   if (session.configIsLost) await rewriteConfig(context)
   await restoreSlots(context)
   await clearSlots(context)
@@ -77,6 +83,8 @@ async function withOwnFooters(asCatalogued: Repository, corrections: readonly Co
 function emptyResult(): RepairResult {
   return {
     configRewritten: false,
+    objectsHealed: [],
+    parityWritten: 0,
     packsSalvaged: 0,
     objectsDeleted: [],
     objectsRestored: [],

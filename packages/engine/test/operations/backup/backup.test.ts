@@ -179,7 +179,7 @@ test('nothing is left outside the repository, and no lease or claim in it', asyn
     assertSameTrees(await restored(repo), path)
     assert.equal(
       [...new Set((await keysOf(repo.store)).map((key) => key.split('/')[0]))],
-      ['config', 'index', 'keys', 'pack', 'snapshot'],
+      ['config', 'index', 'keys', 'pack', 'parity', 'snapshot'],
     )
   } finally {
     process.chdir(cwd)
