@@ -79,6 +79,7 @@ export type { DiffOptions } from './operations/history/diff.ts'
 export { diff, find, history, listEntries, readFile } from './operations/history/iterators.ts'
 export type { FindOptions, HistoryOptions, Match, Version } from './operations/history/search.ts'
 export { type SnapshotStats, type StatsOptions, type StatsResult, stats } from './operations/history/stats.ts'
+export { listUnfinished, type UnfinishedInfo, type UnfinishedList } from './operations/history/unfinished.ts'
 export { type AddKeyOptions, type AddKeyResult, addKey, type NewPassword } from './operations/keys/add.ts'
 export {
   type ChangePasswordOptions,

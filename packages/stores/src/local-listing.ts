@@ -23,7 +23,7 @@ export class BrokenLink extends Error {
 
 const BLOCKING_MS = 5
 const OUR_FOLDER =
-  /^((keys|snapshot|lease|claim|retire|removal|index(\/(data|tree|snapshot))?|pack(\/(data|tree)(\/[0-9a-f]{2})?)?)\/)?$/
+  /^((keys|snapshot|checkpoint|lease|claim|retire|removal|index(\/(data|tree|snapshot))?|pack(\/(data|tree)(\/[0-9a-f]{2})?)?)\/)?$/
 /** Parity lies in a tree of the same shape. */
 const MIRROR = /^parity\//
 /** Ids, and the names of catalogs and intents, which join numbers and ids with dashes. */

@@ -11,7 +11,7 @@ import type { Repository } from '../repo/repository.ts'
 import { equalBytes } from '../util/bytes.ts'
 import { partOfObject, type Reading, readVerified } from './verified.ts'
 
-export type BlobKind = Exclude<ObjectKind, 'snapshot'>
+export type BlobKind = Exclude<ObjectKind, 'snapshot' | 'checkpoint'>
 
 /**
  * How much of a remote pack to fetch for one blob. A tree is read from the top, so its reads cannot be planned:

@@ -16,6 +16,7 @@ const FOLDER = 'checkpoint/'
 const KEY = /^checkpoint\/([0-9a-f]{16})-([0-9a-f]{12})-([0-9a-f]{12})-([0-9a-f]{64})$/
 /** The most that twelve hex digits hold. */
 const MOST_NUMBER = 2 ** 48 - 1
+const MOST_LISTINGS = 3
 
 export interface ListedCheckpoint extends CheckpointPlace {
   key: string
@@ -40,9 +41,15 @@ export interface FoundCheckpoints {
   live: StoredCheckpoint[]
   /** By key: those that might be live, and could not be read. */
   faults: Map<string, LarderError>
+  /** One that was listed had gone by the time it was read. */
+  isStale: boolean
 }
 
-function sourceTagOf({ keys }: Pick<Context, 'keys'>, source: SourceInfo): string {
+export interface CheckpointSurvey extends FoundCheckpoints {
+  listed: ListedCheckpoint[]
+}
+
+export function sourceTagOf({ keys }: Pick<Context, 'keys'>, source: SourceInfo): string {
   return toHex(keys.mac('checkpoint', utf8(sourceKey(source))).subarray(0, 8))
 }
 
@@ -102,6 +109,7 @@ export async function readLiveCheckpoints(
 ): Promise<FoundCheckpoints> {
   const faults = new Map<string, LarderError>()
   const read: StoredCheckpoint[] = []
+  let isStale = false
   // Nothing of the same source can outrank such a one, as far as this key can tell.
   const isFinal = ({ vouch }: Snapshot): boolean => !context.keys.full || vouch?.records === true
 
@@ -116,12 +124,27 @@ export async function readLiveCheckpoints(
         if (!isLocalFault(error)) throw error
         faults.set(candidate.key, error)
       })
-      if (!checkpoint) continue
+      if (!checkpoint) {
+        isStale ||= !faults.has(candidate.key)
+        continue
+      }
       read.push(checkpoint)
       if (isFinal(checkpoint)) return
     }
   }
 
   await mapLimit([...new Set(listed.map(({ sourceTag }) => sourceTag))], REQUEST_WIDTH, readSource)
-  return { live: liveCheckpoints(read, snapshots), faults }
+  return { live: liveCheckpoints(read, snapshots), faults, isStale }
+}
+
+/**
+ * Lists and reads those of all sources. A running backup deletes each checkpoint once it has written the next, so if
+ * one is gone by the time it is read, another listing shows its successor.
+ */
+export async function findCheckpoints(context: Context, snapshots: readonly Snapshot[]): Promise<CheckpointSurvey> {
+  for (let listings = 1; ; listings++) {
+    const listed = await listCheckpoints(context)
+    const found = await readLiveCheckpoints(context, listed, snapshots)
+    if (!found.isStale || listings === MOST_LISTINGS) return { ...found, listed }
+  }
 }

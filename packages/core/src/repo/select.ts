@@ -30,7 +30,7 @@ export function latestOf<T extends { time: Date | number }>(snapshots: readonly 
   return snapshots.find((snapshot) => !isFromFuture(snapshot, now)) ?? snapshots[0]!
 }
 
-export function matchesFilter({ source, tags }: Snapshot, filter: SnapshotFilter): boolean {
+export function matchesFilter({ source, tags }: Pick<Snapshot, 'source' | 'tags'>, filter: SnapshotFilter): boolean {
   const { sourcePath } = filter
   const isSource = (path: string): boolean => source.paths.includes(path) || source.name === path
   return (

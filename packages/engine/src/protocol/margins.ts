@@ -15,6 +15,9 @@ export const MARGINS = {
    */
   grace: 7 * DAY,
 
+  /** How long a prune keeps what a source's last checkpoint needs, likewise by the store's timestamps. */
+  checkpoint: 30 * DAY,
+
   /**
    * How long a writer counts on its own claim, as elapsed time on its own clock. It must stay far below `grace`: the
    * difference, six days, is the time that a snapshot's write has to land and be listed.

@@ -16,12 +16,14 @@ import {
   shortId,
   TreeReader,
 } from '@larder/core'
+import type { CheckpointKeeper } from './checkpoint-keeper.ts'
 import { type ClaimPolicy, readLiveClaims, type StoredClaim } from './claims.ts'
 import { Marks } from './marking.ts'
 
 export interface SurveyOptions extends ClaimPolicy {
   /** Snapshots to take for forgotten, in a dry run. */
   without?: ReadonlySet<string>
+  checkpoints?: CheckpointKeeper
 }
 
 export class Survey {
@@ -42,17 +44,24 @@ export class Survey {
     this.marks = new Marks(repo, new TreeReader(repo, 'all'))
   }
 
+  /** Marks from every root that is new since the last time. */
+  async take(): Promise<void> {
+    await this.takeWithoutCheckpoints()
+    await this.options.checkpoints?.mark(this.marks)
+  }
+
   /**
-   * Marks from every root that is new since the last time. The order of the reads is what makes a prune safe.
+   * The order of the reads is what makes a prune safe.
    *
    * Claims come before snapshots. A backup writes its snapshot and then deletes its claim, so if the claim is gone when
    * we look, the snapshot is there when we list. In the other order, it could do both between our two reads, unseen.
    *
    * The view comes last, so that it has the packs that hold the nodes of every root that was just read.
    */
-  async take(): Promise<void> {
+  async takeWithoutCheckpoints(): Promise<void> {
     const claims = await readLiveClaims(this.repo, this.options)
     this.snapshots = await this.readSnapshots()
+    await this.options.checkpoints?.read()
     this.markers = await this.repo.takeView()
 
     const hadHoles = this.marks.revisitIfHoles()

@@ -3,6 +3,7 @@ import {
   diffTrees,
   type EntryType,
   type Filemeta,
+  isCheckpoint,
   type Log,
   type Snapshot,
   shortId,
@@ -36,8 +37,10 @@ export async function* changesBetween(tree: TreeReader, from: Filemeta, to: File
   faults.check()
 }
 
-export function warnOfGaps({ id, gapCount }: Snapshot, log: Log): void {
-  if (gapCount === 0) return
+export function warnOfGaps(snapshot: Snapshot, log: Log): void {
+  const { id, gapCount } = snapshot
+  // Choosing a checkpoint has warned already.
+  if (gapCount === 0 || isCheckpoint(snapshot)) return
   log.warn(`Snapshot ${shortId(id)} is incomplete, so what its backup could not read may show as added or deleted.`)
 }
 

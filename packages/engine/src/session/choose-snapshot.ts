@@ -1,4 +1,5 @@
 import {
+  hasCode,
   type Log,
   later,
   type PackKind,
@@ -9,19 +10,36 @@ import {
   shortId,
   unknownFeatures,
 } from '@larder/core'
+import { namingUnfinished, openCheckpoint, resolveCheckpoint } from './choose-checkpoint.ts'
 import type { Session } from './open.ts'
 import type { SnapshotChoice } from './options.ts'
 
 /** Finds the snapshot, and loads the pack indexes that reading it will need at the same time. */
 export async function chooseSnapshot(
-  { session, repo }: { session: Session; repo: Repository },
-  { snapshot = 'latest', filter }: SnapshotChoice,
+  run: { session: Session; repo: Repository },
+  choice: SnapshotChoice,
   ...kinds: PackKind[]
 ): Promise<Snapshot> {
-  const index = await loadForReading(repo, kinds)
-  const chosen = selectSnapshot(index, snapshot, { filter, now: session.clock.now(), log: repo.log })
-  warnOfUnknownFeatures(chosen, repo.log)
+  await loadForReading(run.repo, kinds)
+  const chosen = await selectToRead(run, choice)
+  warnOfUnknownFeatures(chosen, run.repo.log)
   return chosen
+}
+
+/** Of the snapshots that are loaded. For reading, the id of a checkpoint serves too. */
+export async function selectToRead(
+  { session, repo }: { session: Session; repo: Repository },
+  { snapshot = 'latest', filter = {} }: SnapshotChoice,
+): Promise<Snapshot> {
+  const checkpoint = await resolveCheckpoint(repo, snapshot)
+  if (checkpoint) return openCheckpoint(repo, checkpoint)
+
+  try {
+    return selectSnapshot(repo.snapshots, snapshot, { filter, now: session.clock.now(), log: repo.log })
+  } catch (error) {
+    if (snapshot !== 'latest' || !hasCode(error, 'NOT_FOUND')) throw error
+    throw await namingUnfinished(repo, error, filter)
+  }
 }
 
 export async function loadForReading(repo: Repository, kinds: PackKind[]): Promise<SnapshotIndex> {

@@ -1,6 +1,7 @@
 import {
   asFault,
   fetchSnapshot,
+  findCheckpoints,
   hasCode,
   LarderError,
   matchesFilter,
@@ -22,6 +23,7 @@ import { againIfPruned, noteFailure, replaceSnapshot, type SnapshotFailure } fro
 import { type OperationOptions, withProgress } from '../../session/environment.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import { Excluder } from './exclude.ts'
+import { removeUnfinished } from './unfinished.ts'
 
 export interface EditOptions extends OperationOptions {
   /** Ids, prefixes or `latest`. */
@@ -45,6 +47,8 @@ export interface EditResult {
   unchanged: string[]
   /** The snapshots that could not be edited, and stay as they were. */
   errors: SnapshotFailure[]
+  /** The ids of the checkpoints that were removed since they could hold what is excluded, if any were. */
+  unfinished?: string[]
 }
 
 export function checkEditOptions(options: EditOptions): void {
@@ -85,7 +89,11 @@ export async function edit(repository: OpenRepository, options: EditOptions): Pr
   if (all) {
     for (const [id, fault] of index.faults) await noteFailure(repo, result.errors, id, fault)
   }
-  if (chosen.length + result.errors.length === 0) {
+  const hasUnfinished = async (): Promise<boolean> => {
+    const { live, faults } = await findCheckpoints(repo, index.all)
+    return faults.size > 0 || live.some((checkpoint) => matchesFilter(checkpoint, filter))
+  }
+  if (chosen.length + result.errors.length === 0 && !(exclude.length > 0 && (await hasUnfinished()))) {
     throw new LarderError('NOT_FOUND', 'No snapshot matches; "larder snapshots" lists them.')
   }
 
@@ -131,6 +139,14 @@ export async function edit(repository: OpenRepository, options: EditOptions): Pr
     })
   } finally {
     await pipeline.close()
+  }
+
+  if (exclude.length > 0) {
+    const cutIds = new Set(result.edited.filter(({ removed }) => removed.length > 0).map(({ from }) => from))
+    const scope = { chosen, cut: chosen.filter(({ id }) => cutIds.has(id)), filter: all ? filter : undefined }
+    const { removed, errors } = await removeUnfinished(repo, excluder, scope, dryRun)
+    if (removed.length > 0) result.unfinished = removed
+    result.errors.push(...errors)
   }
 
   for (const warning of await excluder.surprises()) repo.log.warn(warning)

@@ -1,4 +1,5 @@
 import {
+  type Checkpoint,
   checkTreeDepth,
   type Filemeta,
   type Gap,
@@ -68,6 +69,19 @@ export class Excluder {
     const state = snapshot.source.type === 'local' ? snapshot.state : {}
     const gaps = { gaps: putGaps(this.pipeline, kept), gapCount: snapshot.gapCount - dropped.length, state }
     return { changes: { root, ...gaps }, removed: [...new Set([...removed, ...dropped])] }
+  }
+
+  /** Whether a checkpoint has anything that the patterns match, whole or in part. */
+  async matchesIn(checkpoint: Checkpoint): Promise<boolean> {
+    const { root, partial } = checkpoint
+    const { rules } = await this.rulesFor(checkpoint)
+    for (const { path } of [...partial, ...(await this.tree.gaps(checkpoint))]) {
+      if (await this.covers(rules, root, path)) return true
+    }
+    for await (const { path, meta } of this.tree.walk({ path: '', meta: root })) {
+      if (rules.excludes(path, meta.type === 'dir')) return true
+    }
+    return false
   }
 
   private async cut(scope: Scope, folder: Filemeta, path: string, depth: number): Promise<Cut> {

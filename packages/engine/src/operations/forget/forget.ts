@@ -5,6 +5,7 @@ import {
   exists,
   fetchSnapshot,
   hasCode,
+  type ListedCheckpoint,
   mapLimit,
   matchesFilter,
   objectKey,
@@ -19,6 +20,7 @@ import { tidy } from '../../protocol/markers.ts'
 import { readStoreClock } from '../../protocol/store-clock.ts'
 import { findDoubts } from '../../safeguards/doubts.ts'
 import { holdsIn, isInForce } from '../../safeguards/holds.ts'
+import { resolveCheckpoint } from '../../session/choose-checkpoint.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import { localZone } from './calendar.ts'
 import {
@@ -29,6 +31,7 @@ import {
   type ForgetResult,
 } from './options.ts'
 import { planRemoval, planRetention, type Retention } from './plan.ts'
+import { dropSuperseded, forgetCheckpoints } from './unfinished.ts'
 import { changingAccountWarnings, planWarnings } from './warnings.ts'
 
 /** Removes snapshots, by name or by a policy. Their data stays until a prune. */
@@ -42,6 +45,7 @@ export async function forget(repository: OpenRepository, options: ForgetOptions)
   await addUnlisted(repo)
   const now = session.clock.now()
 
+  const checkpoints = new Map<string, ListedCheckpoint>()
   let groups: ForgetGroup[]
   if (snapshots.length > 0) {
     const idOf = (name: string): string =>
@@ -50,7 +54,12 @@ export async function forget(repository: OpenRepository, options: ForgetOptions)
         : resolveSnapshotId(index, name)
     if (snapshots.includes('latest')) index.refuseIfInDoubt(nothingRemoved)
 
-    const ids = new Set(snapshots.map(idOf))
+    const ids = new Set<string>()
+    for (const name of snapshots) {
+      const checkpoint = await resolveCheckpoint(repo, name)
+      if (checkpoint) checkpoints.set(checkpoint.id, checkpoint)
+      else ids.add(idOf(name))
+    }
     const unreadable = [...ids].filter((id) => index.faults.has(id))
     const named = index.all.filter(({ id }) => ids.has(id))
     groups = planRemoval(named, unreadable, groupBy)
@@ -59,8 +68,13 @@ export async function forget(repository: OpenRepository, options: ForgetOptions)
     groups = await planByPolicy(repo, { policy, groupBy, timezone, now }, options)
   }
 
-  const refused = options.dryRun ? [] : await remove(repo, groups)
-  return { groups, timezone, refused }
+  const result: ForgetResult = { groups, timezone, refused: [] }
+  if (checkpoints.size > 0) result.unfinished = [...checkpoints.keys()]
+  if (options.dryRun) return result
+
+  const refusedCheckpoints = await forgetCheckpoints(repo, [...checkpoints.values()])
+  const refusedSnapshots = await remove(repo, groups)
+  return { ...result, refused: [...refusedCheckpoints, ...refusedSnapshots] }
 }
 
 async function planByPolicy(repo: Repository, retention: Retention, options: ForgetOptions): Promise<ForgetGroup[]> {
@@ -142,6 +156,8 @@ async function remove(repo: Repository, groups: readonly ForgetGroup[]): Promise
     .flatMap((group) => group.remove)
     .reverse()
     .sort((a, b) => Number(a.created) - Number(b.created))
+
+  if (doomed.length > 0) await dropSuperseded(repo)
 
   const removed = new Set<string>()
   const refused: ForgetResult['refused'] = []

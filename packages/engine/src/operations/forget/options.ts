@@ -23,7 +23,7 @@ export type GroupField = (typeof GROUP_FIELDS)[number]
 export const DEFAULT_GROUP_BY: readonly GroupField[] = ['source', 'account', 'path']
 
 export interface ForgetOptions extends OperationOptions {
-  /** Each is `latest`, an id, a unique prefix of one, or `snapshot/<id>`. Give these or a policy. */
+  /** Each is `latest`, an id, a unique prefix of one, or `snapshot/<id>`, or a checkpoint's id. Give these or a policy. */
   snapshots?: readonly string[]
   policy?: RetentionPolicy
   /** Narrows `latest`, and what the policy applies to. */
@@ -72,7 +72,9 @@ export interface ForgetResult {
   /** Without a policy, these hold only the snapshots that were named. */
   groups: ForgetGroup[]
   timezone: string
-  /** The snapshots under `remove` that the store would not delete. */
+  /** The ids of the checkpoints that were named, if any were. */
+  unfinished?: string[]
+  /** Those under `remove` or `unfinished` that the store would not delete. */
   refused: { id: string; reason: string }[]
 }
 

@@ -1,6 +1,6 @@
-import { type SnapshotFilter, selectSnapshot, TreeReader } from '@larder/core'
+import { type SnapshotFilter, TreeReader } from '@larder/core'
 import { type Change, changesBetween, warnOfGaps } from '../../session/changes.ts'
-import { chooseSnapshot } from '../../session/choose-snapshot.ts'
+import { chooseSnapshot, selectToRead } from '../../session/choose-snapshot.ts'
 import type { OperationOptions } from '../../session/environment.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 
@@ -20,7 +20,7 @@ export async function* diff(repository: OpenRepository, options: DiffOptions): A
   const { session, repo } = begin(repository, options)
   const { filter } = options
   const from = await chooseSnapshot({ session, repo }, { snapshot: options.from, filter }, 'tree')
-  const to = selectSnapshot(repo.snapshots, options.to, { filter, now: session.clock.now(), log: repo.log })
+  const to = await selectToRead({ session, repo }, { snapshot: options.to, filter })
 
   for (const snapshot of new Set([from, to])) warnOfGaps(snapshot, repo.log)
   yield* changesBetween(new TreeReader(repo), from.root, to.root)

@@ -37,10 +37,12 @@ export class Owners {
     private readonly tree: TreeReader,
   ) {}
 
-  async add(roots: Roots, onFault: (error: unknown) => void): Promise<void> {
+  /** Adds one owner, of all that these reach. */
+  async add(roots: readonly Roots[], onFault: (error: unknown) => void): Promise<void> {
     this.count++
     const owner = this.count
-    await reach(this.tree, roots, { visit: (link, kind) => this.visit(link, kind, owner), onFault })
+    for (const one of roots)
+      await reach(this.tree, one, { visit: (link, kind) => this.visit(link, kind, owner), onFault })
   }
 
   /**

@@ -11,6 +11,7 @@ import {
   TreeReader,
   unknownFeatures,
 } from '@larder/core'
+import { CheckpointKeeper } from '../../protocol/checkpoint-keeper.ts'
 import { type OperationOptions, withProgress } from '../../session/environment.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import { type SnapshotInfo, snapshotInfo } from './browse.ts'
@@ -49,8 +50,10 @@ export interface StatsResult {
     bytesDeduplicated: number
     /** Every object in the store. */
     bytesStored: number
-    /** Stored: an estimate of what the packs hold that no snapshot needs. */
+    /** Stored: an estimate of what the packs hold that no snapshot or checkpoint needs. */
     bytesUnused: number
+    /** Stored: an estimate of what only the checkpoints of unfinished backups need. */
+    bytesUnfinished: number
   }
   /** Newest first. */
   snapshots: SnapshotStats[]
@@ -74,6 +77,10 @@ export async function stats(repository: OpenRepository, options: StatsOptions = 
       ? undefined
       : selectSnapshot(index, options.snapshot, { filter, now: session.clock.now(), log: repo.log })
 
+  // Like a dry run of prune, it writes nothing, and so goes by this machine's clock.
+  const checkpoints = new CheckpointKeeper(repo, { storeTime: async () => session.clock.now() })
+  await checkpoints.read()
+
   // A backup stores its packs before its snapshot. If the packs were listed first, one that ended in between would
   // seem to have lost its data.
   await repo.loadPacks(...PACK_KINDS)
@@ -95,13 +102,16 @@ export async function stats(repository: OpenRepository, options: StatsOptions = 
       if (unknownFeatures(snapshot).length > 0) {
         repo.log.warn(`Snapshot ${shortId(snapshot.id)} may hold more than this Larder can count: upgrade Larder.`)
       }
-      await owners.add(snapshot, onFault)
+      await owners.add([snapshot], onFault)
       progress.files += snapshot.root.files!
     }
   })
   if (owners.missing.size > 0) faults.set('Data that snapshots need is missing from the repository.', 'DAMAGED')
 
+  // What a checkpoint has lost costs no snapshot anything.
+  await owners.add(checkpoints.kept, asFault)
   const { needed, alone } = await owners.measure(weigh)
+  const unfinished = alone.at(-1)!
   const snapshots = all.flatMap((snapshot, i): SnapshotStats[] => {
     const isListed = chosen ? snapshot.id === chosen.id : matchesFilter(snapshot, filter)
     if (!isListed) return []
@@ -120,9 +130,10 @@ export async function stats(repository: OpenRepository, options: StatsOptions = 
     repository: {
       snapshots: all.length,
       bytesRaw: all.reduce((sum, { root }) => sum + root.size, 0),
-      bytesDeduplicated: needed.raw,
+      bytesDeduplicated: needed.raw - unfinished.raw,
       bytesStored: await storedBytes(repo),
       bytesUnused: Math.max(0, packed - needed.stored),
+      bytesUnfinished: unfinished.stored,
     },
     snapshots,
     errors: [...faults].map(([message, code]) => ({ code, message })),

@@ -15,7 +15,7 @@ export interface PruneOptions extends OperationOptions {
   /** Goes on when the repository has data and no snapshot at all. */
   deleteEverything?: boolean
   /**
-   * Promises that nothing else is using the repository. No unfinished backup's packs are then spared, and a store too
+   * Promises that nothing else is using the repository. Unfinished backups are then given up, and a store too
    * full for any write has its wholly unused packs deleted all the same. A backup that runs meanwhile may lose data.
    */
   exclusive?: boolean
@@ -23,7 +23,7 @@ export interface PruneOptions extends OperationOptions {
   eraseHidden?: boolean
   /** Estimates the result, and changes nothing. */
   dryRun?: boolean
-  /** With `dryRun`, plans as if the snapshots with these full ids had been forgotten. */
+  /** With `dryRun`, plans as if the snapshots and checkpoints with these full ids had been forgotten. */
   withoutSnapshots?: readonly string[]
 }
 
@@ -39,7 +39,7 @@ export interface PruneResult {
   bytesWritten: number
   /** An estimate of the unused data that stays. */
   bytesUnused: number
-  /** Unused data of backups that are under way, or were interrupted within the last week. */
+  /** Data that stays only for backups that are under way or unfinished. */
   bytesSpared: number
   /** What the store would not delete. It is not counted as freed. */
   refused: Refusal[]

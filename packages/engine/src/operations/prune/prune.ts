@@ -1,6 +1,7 @@
 /** A prune surveys what is needed, plans, and then deletes and repacks. `protocol/retirement.ts` says why that is safe. */
 import { hasCode, LarderError, PACK_KINDS, type Pack, type Repository } from '@larder/core'
 import { storedPacks } from '../../pipeline/stored-packs.ts'
+import { CheckpointKeeper } from '../../protocol/checkpoint-keeper.ts'
 import { isAbandoned, type StoredClaim } from '../../protocol/claims.ts'
 import { readLeases } from '../../protocol/leases.ts'
 import { tidy } from '../../protocol/markers.ts'
@@ -16,6 +17,7 @@ import { type PrunePlan, type PrunePolicy, planPrune } from './plan.ts'
 import { type PruneContext, Remover, refuseIfNoSnapshot } from './remover.ts'
 import { repack } from './repack.ts'
 import { estimate, sizeOf, totals } from './tally.ts'
+import { markCheckpoints, packsToSpare, warnOfGivenUp } from './unfinished.ts'
 import { measureUsage, type Usage } from './usage.ts'
 
 /** Deletes data that no snapshot needs. It takes no lock, may run beside anything, and may be killed at any moment. */
@@ -32,13 +34,16 @@ export async function prune(repository: OpenRepository, options: PruneOptions = 
 
   return withProgress(options, 'prune', async (progress) => {
     const storeTime = storeClockOf(session, repo, options)
-    const survey = createSurvey(session, repo, options, storeTime)
+    const givesUp = (id: string): boolean => Boolean(options.exclusive || options.withoutSnapshots?.includes(id))
+    const checkpoints = new CheckpointKeeper(repo, { storeTime, givesUp })
+    const survey = createSurvey(session, repo, options, { storeTime, checkpoints })
     const findings = new Findings(repo, survey.marks)
     const context = { session, repo, options, survey, findings }
 
-    await survey.take()
+    await survey.takeWithoutCheckpoints()
+    const bytesUnfinished = await markCheckpoints(context, checkpoints)
     const leases = await readLeases(repo, storeTime)
-    const plan = await makePlan(context, policy, options.exclusive ? new Set() : leases.spared)
+    const plan = await makePlan(context, policy, packsToSpare(context, checkpoints, leases))
     await findings.noteListed()
 
     if (options.eraseHidden) refuseToEraseIfDamaged(findings)
@@ -48,9 +53,10 @@ export async function prune(repository: OpenRepository, options: PruneOptions = 
     for (const note of notes) repo.log.warn(note)
     const keepsDeleted = (await repo.store.keepsDeleted?.()) ?? false
 
+    if (options.exclusive) warnOfGivenUp(context, checkpoints)
     const remover = new Remover(context)
     if (!options.dryRun) {
-      await tidy(repo, leases.spent)
+      await tidy(repo, [...leases.spent, ...checkpoints.spent])
       const parity = await sweepParity(repo)
       remover.tally.bytesDeleted += parity.bytesDeleted
       await execute(context, remover, plan, progress)
@@ -64,7 +70,7 @@ export async function prune(repository: OpenRepository, options: PruneOptions = 
     return {
       ...totals(tally, { bytesSwept, keepsDeleted }),
       bytesUnused: plan.unused,
-      bytesSpared: plan.spared,
+      bytesSpared: plan.spared + bytesUnfinished,
       refused: [...remover.refused.values()],
       damage: [...findings.damage],
     }
@@ -84,7 +90,7 @@ function createSurvey(
   { clock }: Session,
   repo: Repository,
   options: PruneOptions,
-  storeTime: () => Promise<Date>,
+  { storeTime, checkpoints }: { storeTime: () => Promise<Date>; checkpoints: CheckpointKeeper },
 ): Survey {
   const { dryRun = false, exclusive = false, withoutSnapshots } = options
   return new Survey(repo, {
@@ -92,6 +98,7 @@ function createSurvey(
       isAbandoned(repo, claim, { storeTime: await storeTime(), localTime: clock.now(), exclusive }),
     dryRun,
     without: new Set(withoutSnapshots),
+    checkpoints,
   })
 }
 

@@ -1,4 +1,13 @@
-import { asFault, type Gap, type Log, type Snapshot, shortId, splitPath, type TreeReader } from '@larder/core'
+import {
+  asFault,
+  type Gap,
+  isCheckpoint,
+  type Log,
+  type Snapshot,
+  shortId,
+  splitPath,
+  type TreeReader,
+} from '@larder/core'
 
 const MOST_NAMED = 10
 
@@ -24,7 +33,8 @@ export async function warnOfMissing(
   if (count === 0) return
 
   const entries = count === 1 ? '1 entry is' : `${count} entries are`
-  log.warn(`Snapshot ${shortId(snapshot.id)} is incomplete: ${entries} missing from it or not intact.`)
+  const state = isCheckpoint(snapshot) ? 'Of what it reached,' : `Snapshot ${shortId(snapshot.id)} is incomplete:`
+  log.warn(`${state} ${entries} missing from it or not intact.`)
 
   for (const [i, { path, message }] of gaps.entries()) {
     const note = `Its note on "${path || '.'}": ${message}`

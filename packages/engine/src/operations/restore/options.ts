@@ -41,6 +41,8 @@ export interface RestoreResult {
   /** When the snapshot was made, and of what. */
   created: Date
   source: SourceInfo
+  /** Present if `snapshot` is the id of a checkpoint, which has only a part of its source. */
+  unfinished?: true
   /** Entries that are not folders. */
   filesWritten: number
   dirsWritten: number

@@ -1,4 +1,12 @@
-import { compareNames, isLocalFault, LarderError, type Log, type Snapshot, type TreeEntry } from '@larder/core'
+import {
+  compareNames,
+  isCheckpoint,
+  isLocalFault,
+  LarderError,
+  type Log,
+  type Snapshot,
+  type TreeEntry,
+} from '@larder/core'
 import { errorCode, hasNativeCalls, reasonOf } from '@larder/os'
 import type { Progress } from '../../session/environment.ts'
 import { isFatal, type Shortfall } from '../../workers/metadata.ts'
@@ -27,12 +35,14 @@ export class Report {
     private readonly options: Pick<RestoreOptions, 'onEntry' | 'dryRun'>,
   ) {}
 
-  resultFor({ id, time, source }: Snapshot): RestoreResult {
+  resultFor(snapshot: Snapshot): RestoreResult {
+    const { id, time, source } = snapshot
     const byPath = (a: { path: string }, b: { path: string }): number => compareNames(a.path, b.path)
     return {
       snapshot: id,
       created: time,
       source,
+      ...(isCheckpoint(snapshot) && { unfinished: true, created: snapshot.finished }),
       ...this.counts,
       displaced: this.displacements.toSorted(byPath),
       errors: this.errors.toSorted(byPath),

@@ -5,13 +5,12 @@ import {
   type PackKind,
   type Repository,
   type Snapshot,
-  selectSnapshot,
   shortId,
   TreeReader,
 } from '@larder/core'
 import { doubtOfNewFolder } from '@larder/stores'
 import { rulesInSnapshot } from '../../exclusions/in-snapshot.ts'
-import { chooseSnapshot, loadForReading, warnOfUnknownFeatures } from '../../session/choose-snapshot.ts'
+import { chooseSnapshot, loadForReading, selectToRead, warnOfUnknownFeatures } from '../../session/choose-snapshot.ts'
 import { withProgress } from '../../session/environment.ts'
 import { begin, type OpenRepository, type Session } from '../../session/open.ts'
 import type { SnapshotChoice } from '../../session/options.ts'
@@ -97,7 +96,7 @@ async function chooseFor(
 
   const search = { origins, matches, isEmpty, now: session.clock.now(), log: repo.log }
   const own = isLatest ? await latestOfTarget(search) : undefined
-  const snapshot = own ?? selectSnapshot(index, reference, { filter, now: search.now, log: repo.log })
+  const snapshot = own ?? (await selectToRead({ session, repo }, options))
   warnOfUnknownFeatures(snapshot, repo.log)
 
   const request = { target, isEmpty, isLatest, filter, paths, matches, hasUnreadable: index.faults.size > 0 }
