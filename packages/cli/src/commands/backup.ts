@@ -1,12 +1,12 @@
 import {
   type BackupOptions,
   type BackupResult,
-  backup,
   checkBackupOptions,
   hasCode,
   LarderError,
   messageOf,
   shortId,
+  UnfinishedError,
 } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
@@ -17,7 +17,8 @@ import { formatBytes, formatCount, formatDuration } from '../output/format.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { open, openOrCreate } from '../repository/open.ts'
 import { isDrivePath } from '../sources/gdrive.ts'
-import { sourceOf } from '../sources/source.ts'
+import { type ResumedResult, ranOutOfTime, resumableBackup } from '../sources/resumable.ts'
+import { namesStream, sourceOf } from '../sources/source.ts'
 
 export default class Backup extends LarderCommand<typeof Backup> {
   static override summary = 'Save files and folders, a stream or Google Drive as a new snapshot.'
@@ -25,11 +26,12 @@ export default class Backup extends LarderCommand<typeof Backup> {
   static override description =
     "One folder becomes the snapshot's root; several paths are rooted at their common parent. Only files that " +
     'changed since the last snapshot of the same paths are read. What cannot be read is listed, the rest is saved, ' +
-    'and the exit status is 3.'
+    'and the exit status is 3. A backup that is stopped saves a checkpoint, from which the next one resumes.'
   static override examples = [
     'larder backup ~/Documents -r /mnt/disk/larder --init',
     'larder backup /etc /home --tag nightly --meta ticket=123',
     'larder backup ~/Photos --dry-run -v',
+    'larder backup ~/Videos --max-duration 6h',
     'larder backup --command db.sql -- pg_dump shop',
     'larder backup gdrive:Work/2026 --gdrive-export document=odt',
   ]
@@ -57,7 +59,14 @@ export default class Backup extends LarderCommand<typeof Backup> {
       : await open(this)
 
     const start = performance.now()
-    const result = await backup(repository, { ...options, source })
+    let result: ResumedResult
+    try {
+      result = await resumableBackup(this, repository, { ...options, source }, { isStream: namesStream(flags) })
+    } catch (error) {
+      if (error instanceof UnfinishedError) out.json({ snapshot: null, unfinished: error.saved })
+      if (ranOutOfTime(error)) return EXIT.unfinished
+      throw error
+    }
 
     for (const line of entryLines(result.errors, flags.verbose)) out.warn(line)
     out.json(result)

@@ -54,7 +54,7 @@ export default class Edit extends LarderCommand<typeof Edit> {
     checkEditOptions(options)
 
     const result = await edit(await open(this), options)
-    const { edited, unchanged, errors } = result
+    const { edited, unchanged, errors, unfinished = [] } = result
 
     out.json(result)
     for (const { from, to } of edited)
@@ -65,10 +65,15 @@ export default class Edit extends LarderCommand<typeof Edit> {
     const shown = flags.verbose ? paths : paths.slice(0, MOST_PATHS_SHOWN)
     for (const path of shown) out.status(`${dryRun ? 'Would take' : 'Took'} out ${path}`)
     if (shown.length < paths.length) out.status(`And ${formatCount(paths.length - shown.length)} more (-v names all).`)
+    for (const id of unfinished) {
+      out.status(
+        `${dryRun ? 'Would remove' : 'Removed'} the unfinished backup ${shortId(id)}, which could hold what is excluded.`,
+      )
+    }
     if (unchanged.length > 0) out.status(`${plural(unchanged.length, 'snapshot')} needed no change.`)
-    if (paths.length > 0 && !dryRun)
+    if (paths.length + unfinished.length > 0 && !dryRun)
       out.status('The data is still in the store: "larder prune --max-unused 0" erases it.')
-    if (exclude.length > 0 && paths.length + errors.length === 0)
+    if (exclude.length > 0 && paths.length + unfinished.length + errors.length === 0)
       out.warn('The patterns match nothing in these snapshots; "larder ls -R" shows their paths.')
     return reportFailures(out, errors, 'edited')
   }

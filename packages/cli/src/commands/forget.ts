@@ -20,7 +20,8 @@ export default class Forget extends LarderCommand<typeof Forget> {
   static override summary = 'Remove snapshots, by id or by a retention policy.'
   static override usage = 'forget [SNAPSHOT...] [FLAGS]'
   static override description =
-    'The --keep rules add up, and apply to each group of snapshots by itself. Space is freed only by prune.'
+    'The --keep rules add up, and apply to each group of snapshots by itself. Space is freed only by prune. ' +
+    'An unfinished backup goes only if its id is given.'
   static override examples = [
     'larder forget --keep-daily 7 --keep-weekly 5 --keep-monthly 12 --dry-run',
     'larder forget --keep-within 30d --keep-tag archive --prune',
@@ -58,7 +59,8 @@ export default class Forget extends LarderCommand<typeof Forget> {
   private async prune(repository: OpenRepository, result: ForgetResult): Promise<Status> {
     const { flags, out } = this
     const dryRun = flags['dry-run'] ?? false
-    const withoutSnapshots = dryRun ? result.groups.flatMap(({ remove }) => remove.map(({ id }) => id)) : undefined
+    const removed = result.groups.flatMap(({ remove }) => remove.map(({ id }) => id))
+    const withoutSnapshots = dryRun ? [...removed, ...(result.unfinished ?? [])] : undefined
     const options = { ...this.operation, ...pruneOptionsOf(flags), dryRun, withoutSnapshots }
     const pruned = await prune(repository, options).catch((error) => {
       // The snapshots are gone all the same, and a script must learn which.

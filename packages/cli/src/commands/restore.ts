@@ -90,7 +90,8 @@ export default class Restore extends LarderCommand<typeof Restore> {
     const written = `${plural(filesWritten, 'file')}, ${plural(dirsWritten, 'folder')}, ${formatBytes(bytesWritten)}`
     const took = formatDuration(performance.now() - start)
     const to = isStdout ? 'stdout' : place
-    const done = `${dryRun ? 'Would restore' : 'Restored'} snapshot ${shortId(snapshot)} to ${to}`
+    const kindOfTree = result.unfinished ? 'the unfinished backup' : 'snapshot'
+    const done = `${dryRun ? 'Would restore' : 'Restored'} ${kindOfTree} ${shortId(snapshot)} to ${to}`
     say(`${done}: ${written} in ${took}. ${originOf(result)}`)
     if (filesSkipped > 0) say(`Already right: ${plural(filesSkipped, 'file')}.`)
 

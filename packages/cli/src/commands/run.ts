@@ -51,6 +51,8 @@ export default class Run extends LarderCommand<typeof Run> {
     for (const report of reports) {
       if (report.status === EXIT.done) {
         out.status(`Job "${report.job}" is done.`)
+      } else if (report.status === EXIT.unfinished) {
+        out.notice(`Job "${report.job}" is unfinished, and its next run resumes it.`)
       } else {
         const steps = report.errors.map(({ step }) => step).join(' and ')
         out.error(`Job "${report.job}" ended with status ${report.status}, in ${steps}.`)

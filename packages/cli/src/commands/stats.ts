@@ -65,10 +65,12 @@ function linesOf({ repository, snapshots }: StatsResult): string[] {
     { title: 'Files', cell: ({ files }) => formatCount(files), alignRight: true },
     { title: 'Largest folders', cell: ({ path }) => path },
   ])
+  const unfinished = `Unfinished:   ${size(repository.bytesUnfinished)}  of that is kept for backups that have no snapshot yet`
   return [
     `Raw:          ${size(repository.bytesRaw)}  the files of ${plural(repository.snapshots, 'snapshot')}, added up`,
     `Deduplicated: ${size(repository.bytesDeduplicated)}  distinct data and metadata, before compression`,
     `Stored:       ${size(repository.bytesStored)}  in the store, of which about ${formatBytes(repository.bytesUnused)} is unused`,
+    ...(repository.bytesUnfinished > 0 ? [unfinished] : []),
     ...[table(snapshots, COLUMNS), folders].flatMap((lines) => (lines.length > 0 ? ['', ...lines] : [])),
   ]
 }

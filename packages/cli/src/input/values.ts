@@ -46,6 +46,17 @@ export function parseOnOrOff(input: string): boolean {
   return input === 'on'
 }
 
+const UNIT_MS = { s: 1000, min: 60_000, h: 3_600_000 }
+
+/** Gives milliseconds. There is no `m`, which means months to `--keep-within`. */
+export function parseDuration(input: string): number {
+  const isWellFormed = /^(\d{1,6}(\.\d+)?(s|min|h)){1,3}$/.test(input)
+  const parts = isWellFormed ? [...input.matchAll(/([\d.]+)([a-z]+)/g)] : []
+  const total = parts.reduce((sum, [, count, unit]) => sum + Number(count) * UNIT_MS[unit as keyof typeof UNIT_MS], 0)
+  if (total > 0) return total
+  throw usageError(`needs a time above zero in s, min or h, such as 90min, 6h or 1h30min, not "${input}".`)
+}
+
 export function parseCount(input: string): number {
   if (!/^[1-9]\d{0,8}$/.test(input)) throw usageError(`needs a whole number from 1 up, not "${input}".`)
   return Number(input)

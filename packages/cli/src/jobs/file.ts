@@ -159,7 +159,7 @@ function refuseSourceConflicts(table: Table, settings: Settings): void {
   const suitsSource = (key: string): boolean => {
     if (key.startsWith('gdrive-')) return isDrive
     if (key === 'filename') return Boolean(program)
-    if (key === 'paths') return !program
+    if (key === 'paths' || key === 'max-duration') return !program
     if (Object.hasOwn(localFlags, key)) return !isDrive && !program
     return true
   }

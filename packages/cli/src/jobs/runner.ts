@@ -4,18 +4,19 @@ import { type CheckOptions, LarderError, printable, shownLocation, throwIfAborte
 import { checkOptionsOf } from '../options/check.ts'
 import { EXIT, reasonForStop, reportFailure, type Status, statusOf } from '../output/status.ts'
 import { GRACE_MS } from '../process/interruption.ts'
+import { saveLimitOf } from '../sources/resumable.ts'
 import type { Job } from './file.ts'
 import { type Hook, runHook } from './hooks.ts'
 import { type Results, type RunContext, Steps } from './steps.ts'
 import { abandonAfter } from './stopping.ts'
 import { Target } from './target.ts'
 
-type Step = Hook | keyof Results
+type Step = Hook | Exclude<keyof Results, 'unfinished'>
 
 export interface JobReport extends Results {
   job: string
   repository: string
-  outcome: 'success' | 'incomplete' | 'failure'
+  outcome: 'success' | 'incomplete' | 'unfinished' | 'failure'
   status: Status
   errors: { step: Step; message: string }[]
 }
@@ -30,6 +31,7 @@ interface Upkeep {
 const BEST_TO_WORST: readonly Status[] = [
   EXIT.done,
   EXIT.incomplete,
+  EXIT.unfinished,
   EXIT.failed,
   EXIT.usage,
   EXIT.noRepository,
@@ -126,6 +128,7 @@ class JobRun {
 
   private get outcome(): JobReport['outcome'] {
     if (this.status === EXIT.done) return 'success'
+    if (this.status === EXIT.unfinished) return 'unfinished'
     return this.status === EXIT.incomplete ? 'incomplete' : 'failure'
   }
 
@@ -133,7 +136,8 @@ class JobRun {
     const { steps } = this
     const { settings } = this.job
 
-    await this.attempt('backup', () => steps.backup())
+    const timeToSave = settings.program ? 0 : saveLimitOf(this.context.io)
+    await this.attempt('backup', () => steps.backup(), GRACE_MS + timeToSave)
     const wantsCheck = settings.check || settings['read-data'] || settings['read-data-percent']
     if (steps.results.backup && wantsCheck) upkeep.check = mergeChecks(upkeep.check ?? {}, checkOptionsOf(settings))
     if (!steps.mayForget) return
@@ -180,11 +184,11 @@ class JobRun {
   }
 
   /** Resolves with whether all went well. Only an interruption is thrown. */
-  private async attempt(step: Step, action: () => Promise<Status>): Promise<boolean> {
+  private async attempt(step: Step, action: () => Promise<Status>, graceMs = GRACE_MS): Promise<boolean> {
     const { signal } = this.context.io
     try {
       throwIfAborted(signal)
-      return await this.record(step, () => abandonAfter(signal, GRACE_MS, action()), signal)
+      return await this.record(step, () => abandonAfter(signal, graceMs, action()), signal)
     } finally {
       this.noteInterruption(step)
     }
@@ -203,6 +207,7 @@ class JobRun {
     this.status = worst([this.status, status])
     const [unread] = step === 'backup' ? (this.steps.results.backup?.errors ?? []) : []
     if (unread) message ??= `The backup is incomplete, first at ${unread.path || '.'}: ${unread.message}`
+    if (status === EXIT.unfinished) message ??= 'The backup is unfinished: it reached its "max-duration".'
     this.errors.push({ step, message: message ?? `The ${step} step ended with status ${status}.` })
     return false
   }

@@ -1,8 +1,6 @@
 /** The work of a job on its repository. */
 import type { RetentionPolicy } from '@larder/engine'
 import {
-  type BackupResult,
-  backup,
   type CheckOptions,
   type CheckResult,
   check,
@@ -11,7 +9,9 @@ import {
   type OperationOptions,
   type PruneResult,
   prune,
+  type SavedProgress,
   shortId,
+  UnfinishedError,
 } from '@larder/engine'
 import type { Context } from '../dispatch/command.ts'
 import { backupOptionsOf } from '../options/backup.ts'
@@ -24,12 +24,15 @@ import { reportPrune } from '../output/pruning.ts'
 import { reportForget } from '../output/retention.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { open } from '../repository/open.ts'
-import { type SourceRequest, sourceOf } from '../sources/source.ts'
+import { type ResumedResult, ranOutOfTime, resumableBackup } from '../sources/resumable.ts'
+import { namesStream, type SourceRequest, sourceOf } from '../sources/source.ts'
 import type { Job } from './file.ts'
 import type { Target } from './target.ts'
 
 export interface Results {
-  backup?: BackupResult
+  backup?: ResumedResult
+  /** In place of `backup`, if that stopped at a checkpoint. */
+  unfinished?: SavedProgress
   forget?: ForgetResult
   prune?: PruneResult
   check?: CheckResult
@@ -68,14 +71,22 @@ export class Steps {
 
     const repository = await this.target.open()
     this.account = settings.account ?? (await source.describe({ log: out, signal: io.signal })).account
-    const result = await backup(repository, {
+    const options = {
       ...(await backupOptionsOf({ ...repositorySettings, ...settings }, io)),
       ...this.operation,
       source,
       job: name,
       account: this.account,
       allowEmpty: settings['allow-empty'] || this.context.flags['allow-empty'],
-    })
+    }
+    let result: ResumedResult
+    try {
+      result = await resumableBackup(this.context, repository, options, { isStream: namesStream(flags) })
+    } catch (error) {
+      if (error instanceof UnfinishedError) this.results.unfinished = error.saved
+      if (ranOutOfTime(error)) return EXIT.unfinished
+      throw error
+    }
     this.results.backup = result
 
     const { snapshot, errors, filesNew, filesChanged, bytesAddedStored } = result

@@ -4,6 +4,7 @@ import {
   anyText,
   type KeyValue,
   parseCompression,
+  parseDuration,
   parseKeyValue,
   parseSize,
   parseTime,
@@ -67,6 +68,13 @@ export const backupFlags = {
   'skip-unchanged': option.toggle({
     summary: 'Write no snapshot if it would equal the newest.',
     sets: 'skipUnchanged',
+  }),
+  'max-duration': option.value({
+    helpValue: 'TIME',
+    summary: 'Stop at a checkpoint after this long, such as 6h, with status 5. The next backup resumes.',
+    detail: 'The units are `s`, `min` and `h`. A stream cannot be resumed, and refuses it. Each job counts by itself.',
+    parse: parseDuration,
+    sets: 'maxDuration',
   }),
   force: option.toggle({ summary: 'Read every file, even if it seems unchanged.', sets: 'force' }),
   verify: option.toggle({ summary: 'Decrypt and check new data again before it is stored.', sets: 'verify' }),

@@ -25,7 +25,7 @@ export function reportPrune(out: Output, result: PruneResult, dryRun: boolean): 
 
 function summary(result: PruneResult, dryRun: boolean): string[] {
   const { bytesSpared, bytesUnused, bytesWritten, packsDeleted, packsRewritten } = result
-  const spared = `Spared:    ${formatBytes(bytesSpared)} of backups that are running, or were interrupted in the last 7 days`
+  const spared = `Spared:    ${formatBytes(bytesSpared)} of backups that are running or unfinished`
   return [
     `${dryRun ? 'To delete:' : 'Deleted:  '} ${plural(packsDeleted, 'pack')}`,
     `${dryRun ? 'To repack:' : 'Repacked: '} ${plural(packsRewritten, 'pack')}, into ${formatBytes(bytesWritten)}`,

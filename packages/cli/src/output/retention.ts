@@ -15,10 +15,15 @@ export async function reportForget(
   result: ForgetResult,
   { dryRun, json, quiet, verbose }: OutputMode & { dryRun: boolean },
 ): Promise<Status> {
-  const { groups, refused } = result
+  const { groups, refused, unfinished = [] } = result
   if (!json && (!quiet || dryRun)) await out.each(planLines(result, verbose), String)
 
-  const removed = plural(groups.flatMap(({ remove }) => remove).length - refused.length, 'snapshot')
+  const stays = new Set(refused.map(({ id }) => id))
+  const snapshots = groups.flatMap(({ remove }) => remove).filter(({ id }) => !stays.has(id))
+  const checkpoints = unfinished.filter((id) => !stays.has(id))
+  const counts = [plural(snapshots.length, 'snapshot')]
+  if (unfinished.length > 0) counts.push(plural(checkpoints.length, 'unfinished backup'))
+  const removed = counts.join(' and ')
   out.status(dryRun ? `Dry run, so nothing was changed: forget would remove ${removed}.` : `Removed ${removed}.`)
   if (refused.length === 0) return EXIT.done
 

@@ -9,6 +9,7 @@ export const EXIT = {
   usage: 2,
   incomplete: 3,
   damage: 4,
+  unfinished: 5,
   noRepository: 10,
   wrongPassword: 12,
   interrupted: 130,
@@ -20,6 +21,7 @@ export type Status = (typeof EXIT)[keyof typeof EXIT]
 const STATUS_OF: Partial<Record<ErrorCode, Status>> = {
   USAGE: EXIT.usage,
   DAMAGED: EXIT.damage,
+  UNFINISHED: EXIT.unfinished,
   NO_REPOSITORY: EXIT.noRepository,
   WRONG_PASSWORD: EXIT.wrongPassword,
   INTERRUPTED: EXIT.interrupted,

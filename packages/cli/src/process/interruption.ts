@@ -10,6 +10,9 @@ const STOP_SIGNALS: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGQUIT',
 /** How long interrupted work has to stop in order. */
 export const GRACE_MS = 3000
 
+/** `timeout` and `npx` pass a signal on that the process group gets too, and the two must count as one. */
+const ECHO_MS = 50
+
 /** What the heap may grow by between two looks at it, and while the command stops. */
 const RESERVE_BYTES = 64 * 2 ** 20
 const WATCH_MS = 10
@@ -20,7 +23,11 @@ export class Fatal extends Error {}
 export class Interruption {
   private readonly controller = new AbortController()
   readonly signal: AbortSignal = this.controller.signal
+  private readonly urgency = new AbortController()
+  readonly urgent: AbortSignal = this.urgency.signal
   private holds = 0
+  private graceMs = GRACE_MS
+  private isEchoOver = false
   private deadline?: NodeJS.Timeout
 
   /**
@@ -49,6 +56,18 @@ export class Interruption {
     }
   }
 
+  /** A second signal still ends the process at once. */
+  readonly extendGrace = (milliseconds: number): (() => void) => {
+    this.graceMs = milliseconds
+    return () => {
+      this.graceMs = GRACE_MS
+      if (!this.deadline) return
+      clearTimeout(this.deadline)
+      this.deadline = undefined
+      this.startDeadline()
+    }
+  }
+
   /** V8 aborts the process when its heap cannot grow, so the command is stopped a little short of the limit. */
   private watchAddressSpace(): void {
     const look = (): void => {
@@ -66,13 +85,21 @@ export class Interruption {
     process.on('exit', () => {
       process.exitCode = 1
     })
+    this.graceMs = GRACE_MS
     this.controller.abort(new Fatal(sentence))
+    this.urgency.abort()
     this.startDeadline()
   }
 
   private readonly stop = (): void => {
+    if (this.isEchoOver) this.urgency.abort()
+    if (this.signal.aborted) return
+
     this.controller.abort()
-    this.startDeadline()
+    setTimeout(() => {
+      this.isEchoOver = true
+      this.startDeadline()
+    }, ECHO_MS)
   }
 
   private startDeadline(): void {
@@ -84,7 +111,7 @@ export class Interruption {
     this.deadline = setTimeout(() => {
       if (this.signal.reason instanceof Fatal && !isWaitingForFiles()) process.exit(1)
       process.kill(process.pid, 'SIGINT')
-    }, GRACE_MS)
+    }, this.graceMs)
   }
 }
 

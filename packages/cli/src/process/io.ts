@@ -11,6 +11,10 @@ export interface Io {
   stderr: OutputStream
   /** Stands for Ctrl-C. */
   signal: AbortSignal
+  /** Fires when an interrupted run must not even save its progress: at a second signal, or after a fatal error. */
+  urgent?: AbortSignal
+  /** Gives an interrupted process this long to stop in order, until the result is called. */
+  extendGrace?(milliseconds: number): () => void
   /** Keeps an interrupted process from being ended by force, until the result is called. */
   hold?(): () => void
   /** The process is ours alone, so its runtime may be tuned. */

@@ -32,6 +32,8 @@ export async function runAsProcess(
     stdout: standardOutput(),
     stderr: process.stderr,
     signal,
+    urgent: interruption.urgent,
+    extendGrace: interruption.extendGrace,
     hold: interruption.hold,
     ownsProcess: true,
   })

@@ -10,7 +10,7 @@ import { localFlags, localOptionsOf, type sourceFlags } from '../options/source.
 import { usageError } from '../output/status.ts'
 import { driveSource, isDrivePath } from './gdrive.ts'
 
-type SourceFlags = Values<typeof sourceFlags> & CommonFlags & { 'exclude-file'?: string[] }
+type SourceFlags = Values<typeof sourceFlags> & CommonFlags & { 'exclude-file'?: string[]; 'max-duration'?: number }
 
 export interface SourceRequest extends Context {
   readonly flags: SourceFlags
@@ -24,6 +24,9 @@ const LOCAL_FLAGS = Object.keys(localFlags)
 export async function sourceOf(words: readonly string[], request: SourceRequest): Promise<Source> {
   const { flags, io } = request
   refuseSharedStdin(request)
+  if (namesStream(flags) && flags['max-duration'] !== undefined) {
+    throw usageError('--max-duration does not go with --stdin or --command, since a stream cannot be resumed.')
+  }
 
   if (flags.command !== undefined) {
     refuseFlags(flags, ['stdin', ...LOCAL_FLAGS, ...Object.keys(driveFlags)], '--command')
@@ -52,6 +55,10 @@ export async function sourceOf(words: readonly string[], request: SourceRequest)
   if (Object.values(driveOf(flags)).some(Boolean))
     throw usageError('The --gdrive flags do not apply to local paths: give "gdrive:" as the source, or leave them out.')
   return localSource(words, await localOptionsOf(flags, io))
+}
+
+export function namesStream({ command, stdin }: Partial<SourceFlags>): boolean {
+  return command !== undefined || stdin !== undefined
 }
 
 function refuseFlags(flags: SourceFlags, names: readonly string[], source: string): void {
