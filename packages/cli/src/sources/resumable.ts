@@ -52,6 +52,7 @@ export async function resumableBackup(
   } catch (error) {
     if (error instanceof UnfinishedError) {
       const { saved } = error
+      if (ranOutOfTime(error)) out.notice('Stopped, since the maximum duration is over.')
       out.notice(
         `The backup is unfinished, and checkpoint ${shortId(saved.checkpoint)} has saved ${extentOf(saved)}. ` +
           'Run the same backup again to resume.',

@@ -51,8 +51,9 @@ export interface Leases {
 /**
  * Call it after the packs are listed. A run writes its lease before its packs, so the lease of any listed pack is there
  * to be read. In the other order, a run could start between the two, and its packs would look like litter.
+ * The leases of the sources in `givenUp` are spent, whatever their age.
  */
-export async function readLeases(repo: Repository, storeTime: () => Promise<Date>): Promise<Leases> {
+export async function readLeases(repo: Repository, storeTime: () => Promise<Date>, givenUp: readonly SourceInfo[] = []): Promise<Leases> {
   const spared = new Set<Pack>()
   const spent: string[] = []
 
@@ -72,8 +73,9 @@ export async function readLeases(repo: Repository, storeTime: () => Promise<Date
     // A backup that commits deletes its source's leases, unless its key may not.
     const hasCommitted = (commits.get(sourceKey(marker.source)) ?? 0) > lastSign
     const isProbe = marker.source.type === CLOCK_PROBE.type
+    const isGivenUp = givenUp.some((source) => sourceKey(source) === sourceKey(marker.source))
 
-    if (hasCommitted || isProbe || isExpired(new Date(lastSign), now)) spent.push(key)
+    if (hasCommitted || isProbe || isGivenUp || isExpired(new Date(lastSign), now)) spent.push(key)
     else for (const pack of packs) spared.add(pack)
   }
   return { spared, spent }

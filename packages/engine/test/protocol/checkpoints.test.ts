@@ -147,7 +147,7 @@ test('a prefix that fits a snapshot and a checkpoint removes neither', async () 
 
 test("prune keeps what it needs for 30 days by the store's clock, as stats and a dry run say", async () => {
   const { repository, store, clock, stop, holdsNew } = await withSnapshot()
-  const { id } = await stop(NEW)
+  const { id } = await stop(NEW, { leased: true })
   const { bytesUnfinished, bytesUnused } = (await stats(repository)).repository
   const dry = await prune(repository, { ...NO_WASTE, dryRun: true })
   assert.ok(bytesUnfinished > NEW_BYTES && dry.bytesSpared > NEW_BYTES && bytesUnused < 20_000)

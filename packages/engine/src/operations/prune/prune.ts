@@ -42,7 +42,8 @@ export async function prune(repository: OpenRepository, options: PruneOptions = 
 
     await survey.takeWithoutCheckpoints()
     const bytesUnfinished = await markCheckpoints(context, checkpoints)
-    const leases = await readLeases(repo, storeTime)
+    const givenUp = checkpoints.givenUp.map(({ source }) => source)
+    const leases = await readLeases(repo, storeTime, givenUp)
     const plan = await makePlan(context, policy, packsToSpare(context, checkpoints, leases))
     await findings.noteListed()
 
