@@ -6,6 +6,7 @@ import * as assert from 'uvu/assert'
 import { DriveServer } from '../../sources/test/gdrive/drive-server.ts'
 import { serving } from '../../web/test/support.ts'
 import { folder, repository, unusedPath } from './harness.ts'
+import { hurried, largeFolder } from './unfinished-support.ts'
 
 /** These hold the user's own keys, or another command's result. */
 const OPAQUE = /(^|\.)(meta|backup|forget|prune|check)$/
@@ -80,6 +81,17 @@ export async function observeRuns(): Promise<string[]> {
     await drive.close()
   }
   await json('snapshots')
+
+  const slow = [largeFolder(), '--max-duration', '1min']
+  await exit('unfinished', ['backup', ...slow], hurried())
+  const { checkpoint } = (await json('backup', slow, { status: 5, ...hurried() })).unfinished
+  await json('snapshots', ['--unfinished'])
+  await json('restore', [checkpoint, '--target', unusedPath(), '--dry-run'])
+  await json('forget', [checkpoint, '--dry-run'])
+  await json('edit', ['--all', '--exclude', 'clip*', '--dry-run'])
+  await json('backup', [slow[0]])
+  const slowJob = `[repositories.r]\nlocation = '${repo.path}'\n[jobs.slow]\npaths = '${slow[0]}'\nmax-duration = '1min'`
+  await json('run', ['--config', join(folder({ jobs: slowJob }), 'jobs')], { status: 5, ...hurried() })
 
   const partial = [source, join(source, 'missing')]
   await json('backup', partial, { status: 3 })

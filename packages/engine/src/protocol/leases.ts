@@ -53,7 +53,11 @@ export interface Leases {
  * to be read. In the other order, a run could start between the two, and its packs would look like litter.
  * The leases of the sources in `givenUp` are spent, whatever their age.
  */
-export async function readLeases(repo: Repository, storeTime: () => Promise<Date>, givenUp: readonly SourceInfo[] = []): Promise<Leases> {
+export async function readLeases(
+  repo: Repository,
+  storeTime: () => Promise<Date>,
+  givenUp: readonly SourceInfo[] = [],
+): Promise<Leases> {
   const spared = new Set<Pack>()
   const spent: string[] = []
 
