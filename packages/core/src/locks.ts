@@ -35,7 +35,7 @@ export interface LockStore {
   set(target: Required<LockTarget>, lock: Lock, options?: { changesMode?: boolean }): Promise<boolean>
 
   // These four make no request.
-  /** By the store's clock, as of the last `read`. */
+  /** By the store's clock, as of its last reply. */
   time(): Date | undefined
   /** Whether the credentials are known to be able to lift a governance lock. */
   mayBypass(): boolean
@@ -46,7 +46,7 @@ export interface LockStore {
 }
 
 /** Whether `lock` lasts as long as `wanted`, and is as hard to lift. */
-export function satisfies(lock: Lock | undefined, wanted: Lock): lock is Lock {
+export function satisfies(lock: Lock | undefined, wanted: Lock): boolean {
   if (!lock || lock.until < wanted.until) return false
   return lock.mode === 'compliance' || wanted.mode === 'governance'
 }

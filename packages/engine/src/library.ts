@@ -7,6 +7,7 @@ export {
   type EntryType,
   type ErrorCode,
   LarderError,
+  type LockMode,
   type Log,
   type ObjectStore,
   type Refusal,
@@ -89,6 +90,8 @@ export {
   removeKey,
 } from './operations/keys/change.ts'
 export { type KeyInfo, listKeys } from './operations/keys/list.ts'
+export type { ProtectOptions, ProtectProblem, ProtectResult } from './operations/protect/options.ts'
+export { protect } from './operations/protect/protect.ts'
 export type { PruneOptions, PruneResult } from './operations/prune/options.ts'
 export { prune } from './operations/prune/prune.ts'
 export { type OpenToRepairOptions, openToRepair } from './operations/repair/open.ts'

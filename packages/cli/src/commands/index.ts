@@ -16,6 +16,7 @@ export const commands: CommandTable = {
   stats: () => import('./stats.ts'),
   forget: () => import('./forget.ts'),
   prune: () => import('./prune.ts'),
+  protect: () => import('./protect.ts'),
   check: () => import('./check.ts'),
   repair: () => import('./repair.ts'),
   run: () => import('./run.ts'),

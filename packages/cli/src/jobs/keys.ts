@@ -4,6 +4,7 @@ import { backupFlags } from '../options/backup.ts'
 import { checkFlags } from '../options/check.ts'
 import { flag, type Given, type JobsTable, type Option } from '../options/declare.ts'
 import { forgetFlags } from '../options/forget.ts'
+import { protectFlags } from '../options/protect.ts'
 import { pruneFlags } from '../options/prune.ts'
 import { commonFlags, filterFlags } from '../options/shared.ts'
 import { sourceFlags } from '../options/source.ts'
@@ -40,6 +41,7 @@ const options = {
   ...sourceFlags,
   ...forgetFlags,
   ...pruneFlags,
+  ...protectFlags,
   ...checkFlags,
 }
 

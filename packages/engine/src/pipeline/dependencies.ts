@@ -7,6 +7,10 @@ import { isDependable, type Pack } from '@larder/core'
 export class Dependencies {
   private readonly packs = new Set<Pack>()
 
+  get all(): Iterable<Pack> {
+    return this.packs
+  }
+
   add(pack: Pack): void {
     this.packs.add(pack)
   }

@@ -40,6 +40,7 @@ import {
 } from '@larder/core'
 import type { Pipeline } from '../pipeline/pipeline.ts'
 import { type Claim, writeClaim } from './claims.ts'
+import { noteCoverage } from './coverage.ts'
 import { tidy } from './markers.ts'
 import { rescueTree } from './rescue.ts'
 
@@ -86,6 +87,7 @@ export async function commit(
     if (isListed) {
       await recheckIfClaimLapsed(pipeline, stored, claim)
       repo.snapshots.add(stored)
+      noteCoverage(repo, [stored.id], pipeline.dependencies.all)
       return { stored, claim: claim.key }
     }
 

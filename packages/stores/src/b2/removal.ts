@@ -55,7 +55,7 @@ export class Remover {
 
     // What is locked is hidden, and a prune erases it once its lock has ended. Left in sight, a snapshot would have
     // its lock extended for ever, and litter would be read and tried again by every run.
-    const isOurs = kind !== undefined
+    const isOurs = kind !== undefined || key.startsWith('removal/')
     if (isOurs && history.some((version) => isLocked(version, this.account.time))) return this.hideLocked(key, signal)
 
     for (const version of inDeletionOrder(history)) {

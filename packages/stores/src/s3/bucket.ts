@@ -8,6 +8,8 @@ import type { Settings } from './settings.ts'
 /** A bucket in one region, and the way that requests to it fail. */
 export class Bucket {
   readonly secrets: string[]
+  /** By the service's own clock, as of its last reply. */
+  time: Date | undefined
   private readonly client: S3Client
   private hasAnswered = false
 
@@ -33,6 +35,9 @@ export class Bucket {
       if (!reply) throw error
       const rejection = new Rejection(error, reply, this.secrets)
       throw reply.status < 300 && !rejection.code ? garbled('the reply was not what S3 sends') : rejection
+    } finally {
+      const date = Date.parse(exchange.reply?.headers.date ?? '')
+      if (date) this.time = new Date(date)
     }
   }
 

@@ -2,7 +2,6 @@ import { GetObjectRetentionCommand, PutObjectRetentionCommand } from '@aws-sdk/c
 import { type BucketLocking, LarderError, type Lock, type LockTarget } from '@larder/core'
 import type { LockAdapter } from '../remote/locks.ts'
 import type { Bucket } from './bucket.ts'
-import type { Exchange } from './client.ts'
 import { explain, Rejection } from './errors.ts'
 import { readLocking, readVersioningStatus } from './versioning.ts'
 import { isErased, lacksCall, type Place } from './versions.ts'
@@ -12,12 +11,11 @@ const NO_LOCK = ['NoSuchObjectLockConfiguration', 'ObjectLockConfigurationNotFou
 
 export class S3Locks implements LockAdapter {
   private locking: BucketLocking | undefined
-  private lastReply: Date | undefined
 
   constructor(private readonly place: Place) {}
 
   time(): Date | undefined {
-    return this.lastReply
+    return this.place.bucket().time
   }
 
   /** S3 tells that only to one who tries it. */
@@ -36,19 +34,15 @@ export class S3Locks implements LockAdapter {
 
   read(target: LockTarget, abortSignal: AbortSignal): Promise<Lock | undefined> {
     const command = new GetObjectRetentionCommand(this.address(target))
-    const exchange: Exchange = { abortSignal }
 
     return this.explained(`read the lock of ${target.key}`, 's3:GetObjectRetention', abortSignal, async (bucket) => {
       try {
-        const { Retention } = await bucket.ask(exchange, (client) => client.send(command, exchange))
+        const { Retention } = await bucket.ask({ abortSignal }, (client, exchange) => client.send(command, exchange))
         if (!Retention?.Mode || !Retention.RetainUntilDate) return undefined
         return { mode: Retention.Mode === 'COMPLIANCE' ? 'compliance' : 'governance', until: Retention.RetainUntilDate }
       } catch (error) {
         if (isErased(error) || (error instanceof Rejection && NO_LOCK.includes(error.code))) return undefined
         throw error
-      } finally {
-        const date = Date.parse(exchange.reply?.headers.date ?? '')
-        if (date) this.lastReply = new Date(date)
       }
     })
   }
