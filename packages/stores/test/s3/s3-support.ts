@@ -47,7 +47,7 @@ export async function freshBucket(settings = {}) {
 }
 
 /** Replaces the policy of a `freshBucket`. Returns the variables of a user who may list its prefix and do `actions` there. */
-export async function guestWho({ bucket, prefix, env }, actions) {
+export async function guestWho({ bucket, prefix, env }, actions, bucketActions = []) {
   const allow = { Effect: 'Allow', Principal: { AWS: ['arn:aws:iam:::user/guest'] } }
   const Statement = [
     {
@@ -57,6 +57,7 @@ export async function guestWho({ bucket, prefix, env }, actions) {
       Condition: { StringLike: { 's3:prefix': `${prefix}/*` } },
     },
     { ...allow, Action: actions, Resource: `arn:aws:s3:::${bucket}/${prefix}/*` },
+    ...bucketActions.map((Action) => ({ ...allow, Action, Resource: `arn:aws:s3:::${bucket}` })),
   ]
   await asOwner(
     new PutBucketPolicyCommand({ Bucket: bucket, Policy: JSON.stringify({ Version: '2012-10-17', Statement }) }),
