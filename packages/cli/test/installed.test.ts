@@ -13,6 +13,7 @@ import * as assert from 'uvu/assert'
 import { closeAll, startProxy } from '../../net/test/support.ts'
 import { DriveServer } from '../../sources/test/gdrive/drive-server.ts'
 import { withB2 } from '../../stores/test/b2/b2-server.ts'
+import { lockedB2 } from '../../stores/test/locking-services.ts'
 import { freshMinio, minioTest } from '../../stores/test/s3/minio.ts'
 import { freshS3, hasS3, s3Test } from '../../stores/test/s3/s3-support.ts'
 import { contents, folder, unusedPath } from './harness.ts'
@@ -92,6 +93,15 @@ test(
     const proxy = await startProxy({ tunnel: 403 })
     await assertLifeCycle({ ...b2.env(), LARDER_REPO: 'b2://bucket/repo', HTTP_PROXY: `http://${proxy.host}` })
     assert.ok(proxy.seen.some(({ method }) => method === 'POST'))
+  }),
+)
+
+test(
+  'protect, on the B2 stand-in',
+  withB2(async (b2) => {
+    const larder = commandWith(lockedB2(b2).env)
+    await larder(['init', '--no-password'])
+    assert.is(JSON.parse(await larder(['protect', '--for', '1d', '--json'])).objectsExtended, 2)
   }),
 )
 

@@ -4,12 +4,14 @@ import { join } from 'node:path'
 import { Writable } from 'node:stream'
 import * as assert from 'uvu/assert'
 import { DriveServer } from '../../sources/test/gdrive/drive-server.ts'
+import { withB2 } from '../../stores/test/b2/b2-server.ts'
+import { lockedB2 } from '../../stores/test/locking-services.ts'
 import { serving } from '../../web/test/support.ts'
 import { folder, repository, unusedPath } from './harness.ts'
 import { hurried, largeFolder } from './unfinished-support.ts'
 
 /** These hold the user's own keys, or another command's result. */
-const OPAQUE = /(^|\.)(meta|backup|forget|prune|check)$/
+const OPAQUE = /(^|\.)(meta|backup|forget|prune|protect|check)$/
 
 function fieldsOf(value, path = ''): string[] {
   if (Array.isArray(value)) return value.flatMap((item) => fieldsOf(item, `${path}[]`))
@@ -113,6 +115,16 @@ export async function observeRuns(): Promise<string[]> {
   rmSync(join(repo.path, 'pack/tree'), { recursive: true })
   await json('stats', [], { status: 4 })
   await json('edit', [second, '--exclude', 'kept'], { status: 4 })
+
+  await withB2(async (b2) => {
+    const bucket = lockedB2(b2)
+    const { env } = bucket
+    const locking = `[repositories.r]\nlocation = '${env.LARDER_REPO}'\n[jobs.j]\npaths = '${source}'\nprotect = '1d'`
+    await repo.ok(['init', '--no-password'], { env })
+    await json('run', ['--config', join(folder({ jobs: locking }), 'jobs')], { env })
+    await bucket.put(`snapshot/${second}`, 'junk')
+    await json('protect', ['--for', '1d'], { env, status: 4 })
+  })()
 
   const patched = await repository()
   await repo.ok(['copy', '--repo', copy[1], '--to', patched.path])

@@ -112,6 +112,8 @@ async function readJob(table: Table, paths: Paths, repositories: Map<string, Set
 
   refuseSourceConflicts(table, settings)
   refuseCheckConflicts(table, settings)
+  if (settings.mode && !settings.for)
+    throw errorIn(table, 'protect-mode', '"protect-mode" needs a duration, as in protect = "30d".')
 
   try {
     if (settings.exclude) settings.exclude = settings.exclude.map((pattern) => paths.patternWithHome(pattern))

@@ -2,6 +2,7 @@
 
 import { type CheckOptions, LarderError, printable, shownLocation, throwIfAborted } from '@larder/engine'
 import { checkOptionsOf } from '../options/check.ts'
+import { protectOptionsOf } from '../options/protect.ts'
 import { EXIT, reasonForStop, reportFailure, type Status, statusOf } from '../output/status.ts'
 import { GRACE_MS } from '../process/interruption.ts'
 import { saveLimitOf } from '../sources/resumable.ts'
@@ -101,7 +102,7 @@ class JobRun {
     try {
       const isReady = await this.hook('before')
       if (isReady) await this.save(upkeep)
-      if (isLast) await this.maintain(upkeep)
+      await this.maintain(isLast ? upkeep : { prune: false, forgotten: [] })
     } finally {
       this.target.close()
     }
@@ -153,6 +154,12 @@ class JobRun {
 
   private async maintain({ prune, forgotten, check }: Upkeep): Promise<void> {
     if (prune) await this.attempt('prune', () => this.steps.prune(forgotten))
+
+    // After forget and prune, so that nothing is locked only to be deleted. And whatever became of the backup, or the
+    // locks of the older snapshots would lapse.
+    const protection = protectOptionsOf(this.job.settings)
+    if (protection) await this.attempt('protect', () => this.steps.protect(protection))
+
     if (check && !this.context.dryRun) await this.attempt('check', () => this.steps.check(check))
   }
 
@@ -207,6 +214,7 @@ class JobRun {
     this.status = worst([this.status, status])
     const [unread] = step === 'backup' ? (this.steps.results.backup?.errors ?? []) : []
     if (unread) message ??= `The backup is incomplete, first at ${unread.path || '.'}: ${unread.message}`
+    if (step === 'protect') message ??= this.steps.results.protect?.errors[0]?.problem
     if (status === EXIT.unfinished) message ??= 'The backup is unfinished: it reached its "max-duration".'
     this.errors.push({ step, message: message ?? `The ${step} step ended with status ${status}.` })
     return false

@@ -7,7 +7,10 @@ import {
   type ForgetResult,
   forget,
   type OperationOptions,
+  type ProtectOptions,
+  type ProtectResult,
   type PruneResult,
+  protect,
   prune,
   type SavedProgress,
   shortId,
@@ -20,6 +23,7 @@ import { pruneOptionsOf } from '../options/prune.ts'
 import { reportCheck, resultIfUnopened } from '../output/checking.ts'
 import { entryLines, unreadSummary } from '../output/entry-errors.ts'
 import { formatBytes, formatCount, plural } from '../output/format.ts'
+import { reportProtect } from '../output/protection.ts'
 import { reportPrune } from '../output/pruning.ts'
 import { reportForget } from '../output/retention.ts'
 import { EXIT, type Status } from '../output/status.ts'
@@ -35,6 +39,7 @@ export interface Results {
   unfinished?: SavedProgress
   forget?: ForgetResult
   prune?: PruneResult
+  protect?: ProtectResult
   check?: CheckResult
 }
 
@@ -123,6 +128,12 @@ export class Steps {
       withoutSnapshots: dryRun ? forgotten : undefined,
     })
     return reportPrune(out, this.results.prune, dryRun)
+  }
+
+  async protect(options: ProtectOptions): Promise<Status> {
+    const { out, dryRun } = this.context
+    this.results.protect = await protect(await this.target.open(), { ...options, ...this.operation, isInJob: true })
+    return reportProtect(out, this.results.protect, dryRun)
   }
 
   async check(options: CheckOptions): Promise<Status> {

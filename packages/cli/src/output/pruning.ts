@@ -1,6 +1,6 @@
 /** What a prune did, as text. */
 import type { PruneResult } from '@larder/engine'
-import { formatBytes, plural } from './format.ts'
+import { formatBytes, formatTime, plural } from './format.ts'
 import type { Output } from './output.ts'
 import { EXIT, type Status } from './status.ts'
 
@@ -26,11 +26,18 @@ export function reportPrune(out: Output, result: PruneResult, dryRun: boolean): 
 function summary(result: PruneResult, dryRun: boolean): string[] {
   const { bytesSpared, bytesUnused, bytesWritten, packsDeleted, packsRewritten } = result
   const spared = `Spared:    ${formatBytes(bytesSpared)} of backups that are running or unfinished`
+  const { bytesLocked, bytesPutOff, lockedUntil } = result
+  const putOff =
+    bytesPutOff > 0 ? `, ${formatBytes(bytesPutOff)} of it in locked packs that a later prune may repack` : ''
+  const locked =
+    lockedUntil &&
+    `Locked:    ${formatBytes(bytesLocked)} of the deleted packs stays billed until ${formatTime(lockedUntil)}`
   return [
     `${dryRun ? 'To delete:' : 'Deleted:  '} ${plural(packsDeleted, 'pack')}`,
     `${dryRun ? 'To repack:' : 'Repacked: '} ${plural(packsRewritten, 'pack')}, into ${formatBytes(bytesWritten)}`,
-    `Unused:    about ${formatBytes(bytesUnused)} stays`,
+    `Unused:    about ${formatBytes(bytesUnused)} stays${putOff}`,
     ...(bytesSpared > 0 ? [spared] : []),
+    ...(locked ? [locked] : []),
     outcome(result, dryRun),
   ]
 }

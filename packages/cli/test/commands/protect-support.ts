@@ -42,8 +42,8 @@ export async function lockedRepository(bucket) {
     },
     protect: async (words = ['--for', '30d'], io = {}) => (await quiet(['protect', '--json', ...words], io)).json(),
     /** The words that run a job with these keys. */
-    job(keys) {
-      const jobs = `[repositories.r]\nlocation = '${bucket.env.LARDER_REPO}'\n[jobs.j]\npaths = '${source}'\n${keys}`
+    job(keys, repositoryKeys = '') {
+      const jobs = `[repositories.r]\nlocation = '${bucket.env.LARDER_REPO}'\n${repositoryKeys}\n[jobs.j]\npaths = '${source}'\n${keys}`
       return ['run', '--json', '--config', join(folder({ 'jobs.toml': jobs }), 'jobs.toml')]
     },
     /** The requests that the server sees during `work`. */

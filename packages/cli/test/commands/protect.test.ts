@@ -37,7 +37,10 @@ onEachService('protect locks what is needed and nothing else, extends it, and ne
   const idle = await repo.cost(async () => assert.equal(await repo.protect(), { ...first, objectsExtended: 0 }))
   assert.ok(idle - opening <= 6, `${idle} against ${opening}`)
 
-  for (const words of [['--for', '1d'], ['--for', '1d', '--verify']]) {
+  for (const words of [
+    ['--for', '1d'],
+    ['--for', '1d', '--verify'],
+  ]) {
     assert.equal(await repo.protect(words), { ...first, objectsExtended: 0 })
   }
   const longer = await repo.protect(['--for', '60d'])
@@ -192,7 +195,7 @@ s3Test('each permission that is missing is named, and those are enough', async (
   const actions = ['s3:GetObject', 's3:PutObject']
   const run = async (argv, more = []) =>
     larder([...argv, '-r', place.location], { env: await guestWho(place, actions, more) })
-  await run(['init', '--no-password'])
+  await larder(['init', '--no-password', '-r', place.location], { env: place.env })
 
   assertRefused(await run(PROTECT), 1, /s3:GetObjectRetention/)
   actions.push('s3:GetObjectRetention')

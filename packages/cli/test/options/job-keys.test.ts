@@ -46,6 +46,8 @@ test('a bad value is refused with its line, before any job runs', async () => {
     ["meta = 'a'", /line 6: "meta" needs a key and a value/],
     ["group-by = 'colour'", /line 6: .* grouped by "colour"/],
     ['max-errors = 0', /line 6: "max-errors" needs a whole number/],
+    ["protect = '6m'", /line 6: Protection needs a duration/],
+    ["protect-mode = 'compliance'", /line 6: "protect-mode" needs a duration/],
     ['recompress = true', /line 6: "recompress" belongs in a \[repositories/],
   ] as const) {
     write(`${JOB}\n${line}`)

@@ -78,7 +78,10 @@ export async function writeLockRecord(
 
   const name = { number: (earlier[0]?.number ?? 0) + 1, isVouched: keys.full }
   try {
-    await store.put(lockRecordKey(name, toHex(keys.primitives.random(16))), keys.sealer('locks').seal(plain, { level: 3 }))
+    await store.put(
+      lockRecordKey(name, toHex(keys.primitives.random(16))),
+      keys.sealer('locks').seal(plain, { level: 3 }),
+    )
   } catch (error) {
     if (!hasCode(error, 'DENIED', 'STORE_FULL', 'STORE_FAILED')) throw error
     repo.log.warn(`The record of locks could not be saved, which only slows the next run: ${error.message}`)

@@ -84,7 +84,10 @@ export class S3Locks implements LockAdapter {
       if (lacksCall(error)) {
         throw new LarderError('REFUSED', `The service of ${this.place.location} has no Object Lock (${error.message}).`)
       }
-      if (error.status === 400 && /missing object ?lock|object lock (is )?not enabled/i.test(error.message)) {
+      if (
+        error.status === 400 &&
+        /missing object ?lock|object lock (is )?not (enabled|configured)/i.test(error.message)
+      ) {
         throw await withoutLocking(bucket, signal)
       }
       throw explain(error, bucket.name, what, permission)

@@ -4,6 +4,7 @@ import type { OperationOptions } from '../../session/environment.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import { addSlot, type NewPassword, warnIfOpen } from './add.ts'
 import { describeSlot, describeSlots, findKey, type KeyInfo } from './list.ts'
+import { warnOfOldVersion } from './remains.ts'
 
 export interface RemoveKeyOptions extends OperationOptions {
   /** An id, or a unique prefix of one. */
@@ -28,6 +29,7 @@ export async function removeKey(repository: OpenRepository, options: RemoveKeyOp
 
   const key = findKey(await describeSlots(session, repo), options.key)
   await removeSlot(repo, session.clock, key.id)
+  await warnOfOldVersion(repo, key.id)
   return key
 }
 
@@ -62,6 +64,7 @@ export async function changePassword(
   }
 
   if (old.current) session.slot = slot
+  await warnOfOldVersion(repo, old.id)
   await warnIfOpen(repo)
   return { ...describeSlot(session, slot), replaced: old.id }
 }

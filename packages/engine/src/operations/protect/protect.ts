@@ -77,7 +77,9 @@ export async function protect(repository: OpenRepository, options: ProtectOption
 
     if (round.snapshots.length === 0) repo.log.warn('The repository has no snapshot to protect.')
     if (mode === 'governance' && locks.mayBypass()) {
-      repo.log.warn('This key may bypass governance locks, and so may whoever steals it. Keep it off backed-up machines.')
+      repo.log.warn(
+        'This key may bypass governance locks, and so may whoever steals it. Keep it off backed-up machines.',
+      )
     }
     return {
       protectedUntil: round.protectedUntil ?? null,
@@ -108,13 +110,17 @@ async function lockAll(repo: Repository, options: ProtectOptions, period: number
   const goal = planGoal(now, period, options.mode ?? 'governance', known.values())
 
   const listed = packs && new Set(packs.map(({ key }) => key))
-  const coverages = [...(options.isInJob ? notedCoverage(repo) : []), ...(record ? coverageOf(record, known, goal) : [])]
+  const coverages = [
+    ...(options.isInJob ? notedCoverage(repo) : []),
+    ...(record ? coverageOf(record, known, goal) : []),
+  ]
   const unmoved = coverages.filter((coverage) => !listed || coverage.packs.every((key) => listed.has(key)))
   const covered = cover(snapshots, unmoved)
   const needs = covered.uncovered.size > 0 ? await findNeeds(repo, covered.uncovered) : undefined
 
   const keys = new Set([CONFIG_KEY, ...idsIn(slots).map((id) => `keys/${id}`)])
-  for (const key of [...covered.packs, ...(needs?.packs ?? []), ...snapshots.map((id) => `snapshot/${id}`)]) keys.add(key)
+  for (const key of [...covered.packs, ...(needs?.packs ?? []), ...snapshots.map((id) => `snapshot/${id}`)])
+    keys.add(key)
   const locker = new Locker(repo, options, { keys: [...keys], known, suspect: needs?.suspect ?? new Set(), goal })
   await locker.run(progress)
 

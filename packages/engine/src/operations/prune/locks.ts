@@ -23,7 +23,7 @@ export interface LockedBytes {
 /**
  * A needed pack never ceases to be locked, so it cannot wait for that. It waits until its lock has been extended by a
  * whole period, which happens to all packs on one night, and until it is half as old as its lock has yet to run. So no
- * byte is billed more than three times over. Times are in milliseconds.
+ * data is copied again night after night. Times are in milliseconds.
  */
 export function mustWait(times: { stored: number; until: number; now: number; period: number }): boolean {
   const { stored, until, now, period } = times
@@ -31,23 +31,23 @@ export function mustWait(times: { stored: number; until: number; now: number; pe
 }
 
 export class PruneLocks {
-  private constructor(
-    private readonly repo: Repository,
-    /** Absent if nothing says that the bucket has Object Lock. */
-    private readonly known?: Known,
-  ) {}
+  /** Absent if nothing says that the bucket has Object Lock. */
+  private known: Known | undefined
+
+  constructor(private readonly repo: Repository) {}
 
   /** After the survey, whose listing of `index/` it uses. Any key's record serves: a false one only puts off repacking. */
-  static async read(repo: Repository): Promise<PruneLocks> {
+  async load(): Promise<void> {
+    const { repo } = this
     const { locks } = repo.store
-    if (!locks) return new PruneLocks(repo)
+    if (!locks) return
 
     const { isEnabled, defaultPeriod } = await locks.bucket()
     const [newest] = isEnabled === false ? [] : lockRecordsIn(locks.recall('index/') ?? [])
-    if (!isEnabled && !newest) return new PruneLocks(repo)
+    if (!isEnabled && !newest) return
 
     const record = newest && (await readLockRecord(repo, newest))
-    return new PruneLocks(repo, { now: Number(locks.time() ?? 0), record, defaultPeriod })
+    this.known = { now: Number(locks.time() ?? 0), record, defaultPeriod }
   }
 
   putsOffRepacking(pack: Pack): boolean {

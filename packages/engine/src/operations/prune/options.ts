@@ -32,6 +32,10 @@ export interface PruneResult {
   bytesFreed: number
   /** The size of deleted packs that the store keeps and bills as old versions. It is not counted as freed. */
   bytesStillBilled: number
+  /** The part of that which is known to be under Object Lock. */
+  bytesLocked: number
+  /** When the last of those locks ends. */
+  lockedUntil: Date | null
   /** Packs that were deleted with nothing to copy from them. */
   packsDeleted: number
   /** Packs that were deleted once their needed data was in new ones. */
@@ -39,6 +43,8 @@ export interface PruneResult {
   bytesWritten: number
   /** An estimate of the unused data that stays. */
   bytesUnused: number
+  /** The part of that in locked packs, which a later prune may repack. */
+  bytesPutOff: number
   /** Data that stays only for backups that are under way or unfinished. */
   bytesSpared: number
   /** What the store would not delete. It is not counted as freed. */

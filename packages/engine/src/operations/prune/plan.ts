@@ -11,6 +11,8 @@ export interface PackUsage {
   uncompressed: boolean
   /** It is in an archive's storage class, where reading costs money or hours, so it is never repacked. */
   cold?: boolean
+  /** It would stay billed beside its copy for too long, so it is not repacked yet. */
+  isLocked?: boolean
 }
 
 export interface PrunePolicy {
@@ -38,7 +40,7 @@ export function planPrune<P extends PackUsage>(packs: readonly P[], policy: Prun
 
   const repack = new Set<P>()
   const choose = (pack: P): void => {
-    if (repack.has(pack) || pack.cold || pack.live > budget) return
+    if (repack.has(pack) || !mayRepack(pack) || pack.live > budget) return
     repack.add(pack)
     budget -= pack.live
     unused -= pack.unused
@@ -54,7 +56,7 @@ export function planPrune<P extends PackUsage>(packs: readonly P[], policy: Prun
 
   for (const kind of ['tree', 'data']) {
     const small = kept.filter(
-      (pack) => pack.kind === kind && !pack.cold && pack.size < policy.smallPack && !repack.has(pack),
+      (pack) => pack.kind === kind && mayRepack(pack) && pack.size < policy.smallPack && !repack.has(pack),
     )
     small.sort((a, b) => a.live - b.live)
 
@@ -65,6 +67,10 @@ export function planPrune<P extends PackUsage>(packs: readonly P[], policy: Prun
   }
 
   return { dead: packs.filter((pack) => pack.live === 0), repack: [...repack], unused }
+}
+
+function mayRepack({ cold, isLocked }: PackUsage): boolean {
+  return !cold && !isLocked
 }
 
 function allowedUnused({ maxUnused }: PrunePolicy, totalBytes: number): number {

@@ -1,8 +1,9 @@
 /** A prune surveys what is needed, plans, and then deletes and repacks. `protocol/retirement.ts` says why that is safe. */
-import { hasCode, LarderError, PACK_KINDS, type Pack, type Repository } from '@larder/core'
+import { hasCode, isDependable, LarderError, PACK_KINDS, type Pack, type Repository } from '@larder/core'
 import { storedPacks } from '../../pipeline/stored-packs.ts'
 import { CheckpointKeeper } from '../../protocol/checkpoint-keeper.ts'
 import { isAbandoned, type StoredClaim } from '../../protocol/claims.ts'
+import { noteCoverage } from '../../protocol/coverage.ts'
 import { readLeases } from '../../protocol/leases.ts'
 import { tidy } from '../../protocol/markers.ts'
 import { readStoreClock } from '../../protocol/store-clock.ts'
@@ -11,6 +12,7 @@ import { type Progress, withProgress } from '../../session/environment.ts'
 import { begin, type OpenRepository, type Session } from '../../session/open.ts'
 import { Findings } from './findings.ts'
 import { deleteWithoutRoom, finishEachMarker, finishMarkersOrFail } from './full-store.ts'
+import { PruneLocks } from './locks.ts'
 import { type PruneOptions, type PruneResult, policyOf } from './options.ts'
 import { catchUpParity, sweepParity } from './parity.ts'
 import { type PrunePlan, type PrunePolicy, planPrune } from './plan.ts'
@@ -38,21 +40,25 @@ export async function prune(repository: OpenRepository, options: PruneOptions = 
     const checkpoints = new CheckpointKeeper(repo, { storeTime, givesUp })
     const survey = createSurvey(session, repo, options, { storeTime, checkpoints })
     const findings = new Findings(repo, survey.marks)
-    const context = { session, repo, options, survey, findings }
+    const locks = new PruneLocks(repo)
+    const context = { session, repo, options, survey, findings, locks }
 
     await survey.takeWithoutCheckpoints()
     const bytesUnfinished = await markCheckpoints(context, checkpoints)
     const givenUp = checkpoints.givenUp.map(({ source }) => source)
     const leases = await readLeases(repo, storeTime, givenUp)
+    await locks.load()
     const plan = await makePlan(context, policy, packsToSpare(context, checkpoints, leases))
     await findings.noteListed()
+    if (bytesUnfinished === 0) noteWhatIsNeeded(context, plan)
 
     if (options.eraseHidden) refuseToEraseIfDamaged(findings)
     let bytesSwept = 0
     if (!options.dryRun) bytesSwept += await sweep(context, { erase: options.eraseHidden })
     const notes = (await repo.store.deletionNotes?.()) ?? []
     for (const note of notes) repo.log.warn(note)
-    const keepsDeleted = (await repo.store.keepsDeleted?.()) ?? false
+    const locked = await locks.billedAfter(plan)
+    const keepsDeleted = locked.bytesLocked > 0 || ((await repo.store.keepsDeleted?.()) ?? false)
 
     if (options.exclusive) warnOfGivenUp(context, checkpoints)
     const remover = new Remover(context)
@@ -70,7 +76,9 @@ export async function prune(repository: OpenRepository, options: PruneOptions = 
     const tally = options.dryRun ? estimate(plan, retiredPacks(repo)) : remover.tally
     return {
       ...totals(tally, { bytesSwept, keepsDeleted }),
+      ...locked,
       bytesUnused: plan.unused,
+      bytesPutOff: plan.putOff,
       bytesSpared: plan.spared + bytesUnfinished,
       refused: [...remover.refused.values()],
       damage: [...findings.damage],
@@ -106,12 +114,18 @@ function createSurvey(
 interface Plan extends PrunePlan<Usage> {
   /** The unused bytes of packs that a lease spares. */
   spared: number
+  /** The part of `unused` that is in packs whose locks put off their repacking. */
+  putOff: number
+  /** The packs that hold all that is needed, before any is repacked. */
+  live: Pack[]
 }
 
 /** It writes nothing. */
 async function makePlan(context: PruneContext, policy: PrunePolicy, leased: ReadonlySet<Pack>): Promise<Plan> {
-  const { repo, survey, findings } = context
+  const { repo, survey, findings, locks } = context
   const usage = PACK_KINDS.flatMap((kind) => measureUsage(repo.packs[kind], survey.marks))
+  const live = usage.filter((one) => one.live > 0)
+  for (const one of live) one.isLocked = locks.putsOffRepacking(one.pack)
   const spared = usage.filter(({ pack }) => leased.has(pack))
   const others = usage.filter(({ pack }) => !leased.has(pack))
 
@@ -125,7 +139,18 @@ async function makePlan(context: PruneContext, policy: PrunePolicy, leased: Read
     repack: plan.repack,
     unused: plan.unused + archivedBytes,
     spared: spared.reduce((sum, { unused }) => sum + unused, 0),
+    putOff: others.reduce((sum, { isLocked, unused }) => sum + (isLocked ? unused : 0), 0),
+    live: live.map(({ pack }) => pack),
   }
+}
+
+/** For a `protect` that follows. Only where every needed blob has been found in a sound pack. */
+function noteWhatIsNeeded({ repo, survey, findings }: PruneContext, plan: Plan): void {
+  const areSound = PACK_KINDS.every((kind) => repo.packs[kind].packs.every(isDependable))
+  if (!areSound || findings.damage.size > 0 || survey.marks.unplaced.size > 0) return
+
+  const snapshots = survey.snapshots.map(({ id }) => id)
+  noteCoverage(repo, snapshots, plan.live)
 }
 
 async function execute(context: PruneContext, remover: Remover, plan: Plan, progress: Progress): Promise<void> {

@@ -1,11 +1,13 @@
 /** Takes packs through the protocol in `protocol/retirement.ts`, and counts what that frees and costs. */
 import { LarderError, type Pack, type Refusal, type Repository } from '@larder/core'
 import { Pipeline } from '../../pipeline/pipeline.ts'
+import { storedPacks } from '../../pipeline/stored-packs.ts'
 import { type Evacuation, Evacuator } from '../../protocol/evacuation.ts'
 import { finishRetirement, type RetireMarker, retire } from '../../protocol/retirement.ts'
 import type { Survey } from '../../protocol/survey.ts'
 import type { Session } from '../../session/open.ts'
 import type { Findings } from './findings.ts'
+import type { PruneLocks } from './locks.ts'
 import type { PruneOptions } from './options.ts'
 import { sizeOf, type Tally } from './tally.ts'
 
@@ -16,6 +18,7 @@ export interface PruneContext {
   options: PruneOptions
   survey: Survey
   findings: Findings
+  locks: PruneLocks
 }
 
 /** An empty listing looks just like a repository in which nothing is needed. */
@@ -45,6 +48,8 @@ export class Remover {
    * may no longer count on the originals, and a pack that cannot be read is never retired.
    */
   async rewrite(packs: readonly Pack[]): Promise<void> {
+    const { repo, locks } = this.context
+    const before = new Set(storedPacks(repo).map(({ key }) => key))
     const stranded = await this.withPipeline((pipeline) => {
       const evacuator = new Evacuator(pipeline, { ...this.whatToSave(), packs })
       return evacuator.copy()
@@ -53,6 +58,9 @@ export class Remover {
 
     const held = new Set(stranded.map(({ pack }) => pack))
     const copied = packs.filter((pack) => !held.has(pack))
+    const written = storedPacks(repo).flatMap(({ key }) => (before.has(key) ? [] : key))
+    await locks.carry(copied, written)
+
     const deleted = await this.retireAndFinish(copied, [])
     this.tally.packsRewritten += deleted
   }

@@ -31,7 +31,7 @@ export function estimate({ dead, repack }: PrunePlan<Usage>, retired: readonly {
 export function totals(
   { packsDeleted, packsRewritten, bytesDeleted, bytesWritten }: Tally,
   { bytesSwept, keepsDeleted }: { bytesSwept: number; keepsDeleted: boolean },
-): Omit<PruneResult, 'bytesUnused' | 'bytesSpared' | 'refused' | 'damage'> {
+): Pick<PruneResult, 'bytesFreed' | 'bytesStillBilled' | 'packsDeleted' | 'packsRewritten' | 'bytesWritten'> {
   const bytesStillBilled = keepsDeleted ? bytesDeleted : 0
   const bytesFreed = Math.max(0, bytesSwept + bytesDeleted - bytesStillBilled - bytesWritten)
   return { bytesFreed, bytesStillBilled, packsDeleted, packsRewritten, bytesWritten }
