@@ -97,6 +97,23 @@ export const OPERATIONS = {
     noFalseAlarm(world, run, [...problems, ...result.snapshotsDamaged, ...result.objectsDeleted, ...rewritten])
   },
 
+  /** From a mirror that has all that was ever written, or from a copy that was made before the damage. */
+  async heal(world, repository, run) {
+    const { chance, oracle } = world
+    const isMirror = !world.earlyCopy || chance.odds(0.5)
+    const from = isMirror ? world.mirror() : world.earlyCopy
+    const result = await repair(repository, { from, snapshots: chance.odds(0.3) })
+    for (const { to } of result.snapshotsRewritten) world.promise(to)
+    for (const id of result.snapshotsHealed) {
+      world.note('healed', `${id} is reported as healed`)
+      oracle.healed(objectKey('snapshot', id))
+    }
+
+    const [left] = [...result.snapshotsDamaged, ...result.snapshotsRewritten.map(({ from }) => from)]
+    const isExcused = !isMirror || run.faulted || result.errors.length > 0 || oracle.wasUnclaimed(left)
+    if (left && !isExcused) world.fail('not healed', `${run.name} did not heal ${left}.`)
+  },
+
   /** Takes a file out wherever it lies, if another stays. */
   async edit(world, repository, run) {
     const id = world.chance.pick(knownSnapshots(world))

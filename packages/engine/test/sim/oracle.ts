@@ -134,6 +134,12 @@ export class Oracle {
       this.lostToDamage.set(snapshot, new Set(this.missing(snapshot)))
   }
 
+  /** A repair says that the snapshot is whole again, so the damage excuses nothing any more. */
+  healed(key) {
+    this.lostToDamage.set(key, new Set())
+    this.isStale = true
+  }
+
   /** The ids of the blobs that a snapshot needs, and that no reader could find sound. */
   missing(key) {
     const listed = [...this.packs].filter(([pack]) => this.bucket.isListed(pack))

@@ -108,6 +108,20 @@ export const SCENARIOS = {
     isDamaged: true,
     clients: [['backup', 'backup', 'repair', 'backup']],
   },
+  // Prunes run between the packs that a repair stores, which no claim covers.
+  'heal-and-prune': {
+    history: ['backup', 'backup', 'backup'],
+    isDamaged: true,
+    clients: [['heal'], ['prune', 'prune'], ['forget', 'prune']],
+    plot: ['A: put pack', 'B: list claim', 'A: put pack', 'B: end'],
+  },
+  // A repair borrows from snapshots that are forgotten and pruned meanwhile.
+  'borrow-and-prune': {
+    history: ['backup', 'backup', 'backup'],
+    isDamaged: true,
+    clients: [['repair'], ['forget', 'prune']],
+    plot: ['A: put claim', 'B: end', 'A: end'],
+  },
   // Only a catalog knows what a pack holds, a backup merges that catalog, and a repair runs before the new one is listed.
   'late-catalog': {
     history: ['backup'],

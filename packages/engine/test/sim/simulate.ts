@@ -1,7 +1,7 @@
 /** One seed of the simulation: the real engine, several clients, and a store that does its worst. */
 import { isDeepStrictEqual } from 'node:util'
 import { collect, concat, LarderError, MiB, objectKey, readFile, TreeReader } from '@larder/core'
-import { check, prune, repair } from '../../src/library.ts'
+import { check, copy, prune, repair } from '../../src/library.ts'
 import { handleFor } from '../../src/session/open.ts'
 import { inspect } from '../support.ts'
 import { MUTATIONS } from './mutations.ts'
@@ -46,6 +46,10 @@ async function race(world, mutation) {
     for (const operation of script) await world.perform(client, operation, OPERATIONS[operation], options)
   }
   await scheduler.drive(play('history', history))
+  if (isDamaged && clients.flat().includes('heal')) {
+    world.earlyCopy = await world.newRepository()
+    await copy(world.repository, { to: world.earlyCopy })
+  }
   if (isDamaged) world.damage()
   if (hasDamagedFooter) world.damageFooter()
   await world.audit()
@@ -83,7 +87,8 @@ async function restoreAll(world) {
     }
 
     const expected = world.described.get(label)
-    const isAsExpected = ([path, bytes]) => path.endsWith('.damaged') || isDeepStrictEqual(bytes, expected[path])
+    const isMarked = (path) => gapCount > 0 && /\.damaged$|\.borrowed(\/|$)/.test(path)
+    const isAsExpected = ([path, bytes]) => isMarked(path) || isDeepStrictEqual(bytes, expected[path])
     // A repair may also have rewritten a snapshot that landed unclaimed, before its writer could take it back.
     const mayHaveGaps = world.oracle.hurt.has(lineOf(id)) || (gapCount > 0 && world.oracle.wasUnclaimed(lineOf(id)))
     const isRight = mayHaveGaps ? Object.entries(files).every(isAsExpected) : isDeepStrictEqual(files, expected)
@@ -111,8 +116,10 @@ async function pruneOverCap(world) {
 async function cleanUp(world) {
   const { bucket, chance, oracle, repository } = world
   bucket.now += 7 * DAY
-  if (oracle.isDamaged) await repair(repository, { snapshots: true })
-  else if (world.misnamed.some((key) => bucket.objects.has(key))) await repair(repository)
+  if (oracle.isDamaged) {
+    const { pathsBorrowed } = await repair(repository, { snapshots: true })
+    if (pathsBorrowed.length > 0) world.note('borrowed', `stand-ins at ${pathsBorrowed}`)
+  } else if (world.misnamed.some((key) => bucket.objects.has(key))) await repair(repository)
   if (chance.odds(0.15)) await pruneOverCap(world)
 
   const percent = chance.pick([0, 0, 5, 30])

@@ -6,7 +6,20 @@ import { scenarioOf } from './scenarios.ts'
 import { MUTATIONS, simulate } from './simulate.ts'
 
 const SEEDS = 270
-const MISHAPS = ['pages', 'crashes', 'pauses', 'failures', 'late', 'lags', 'drops', 'misreads', 'damage', 'caps']
+const MISHAPS = [
+  'pages',
+  'crashes',
+  'pauses',
+  'failures',
+  'late',
+  'lags',
+  'drops',
+  'misreads',
+  'damage',
+  'healed',
+  'borrowed',
+  'caps',
+]
 
 /** The scenario among whose seeds each mutation soon loses data. */
 const SHOWN_BY = {

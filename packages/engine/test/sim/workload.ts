@@ -18,7 +18,7 @@ export const CALM = {
 
 const HOUR = 3_600_000
 const FOLDERS = ['pack/tree/', 'pack/data/', 'snapshot/', 'claim/', 'retire/', 'lease/', 'index/']
-const MIX = { backup: 5, forget: 3, expire: 3, prune: 5, check: 2, repair: 2, edit: 3, copy: 2 }
+const MIX = { backup: 5, forget: 3, expire: 3, prune: 5, check: 2, repair: 2, heal: 1, edit: 3, copy: 2 }
 const POINTS = ['list retire', 'list pack', 'list claim', 'list snapshot', 'put retire', 'put claim', 'put snapshot']
 
 /** Each seed leaves some mishaps out altogether, since a run that crashes early never reaches the deep races. */

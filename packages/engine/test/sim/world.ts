@@ -43,6 +43,8 @@ export class World {
   misnamed = []
   /** One that was in no listing when it was promised. The seed fails for it at the end, unless worse comes of it. */
   promisedEarly = undefined
+  /** A copy under other keys, from before the damage. */
+  earlyCopy = undefined
   private other = undefined
   private violation: Violation | undefined
 
@@ -94,7 +96,7 @@ export class World {
 
   private isExcused(run, { code }) {
     // A backup or a copy has all that it needs from elsewhere, so no damage may stop it.
-    const needsStoredData = ['prune', 'edit', 'repair'].includes(run.operation)
+    const needsStoredData = ['prune', 'edit', 'repair', 'heal'].includes(run.operation)
     if (this.oracle.isDamaged && needsStoredData && (code === 'DAMAGED' || code === 'STORE_FAILED')) return true
     return code === 'STORE_FAILED' && (run.faulted || run.mayGiveUp)
   }
@@ -140,9 +142,20 @@ export class World {
 
   /** A second repository, to copy from. Nothing goes wrong in its store. */
   elsewhere() {
-    const environment = { primitives: this.session.primitives, clock: this.clock(0), threads: 0 }
-    this.other ??= initRepository({ ...environment, store: new Bucket(false).direct(), password: null })
+    this.other ??= this.newRepository()
     return this.other
+  }
+
+  newRepository() {
+    const environment = { primitives: this.session.primitives, clock: this.clock(0), threads: 0 }
+    return initRepository({ ...environment, store: new Bucket(false).direct(), password: null })
+  }
+
+  /** Any write to it fails the seed. */
+  mirror() {
+    const refuse = () => this.fail('mirror changed', 'A repair wrote to the second repository.')
+    const store = { ...this.oracle.archive.direct(), location: 'mirror', put: refuse, delete: refuse }
+    return handleFor({ ...this.session, store })
   }
 
   /** Records a tree, and gives the label for its snapshot. */

@@ -8,7 +8,6 @@ import {
   decodeSlot,
   fetchSnapshot,
   getVerified,
-  hasCode,
   LarderError,
   LIMITS,
   objectKey,
@@ -105,8 +104,8 @@ async function restoreSnapshot(
   { id, body, snapshot }: StoredSnapshot,
 ): Promise<boolean> {
   const claim = await writeClaim(repo, session.clock, snapshot, toHex(repo.keys.primitives.random(32)))
-  const now = await fetchSnapshot(repo, id).catch(asFault)
-  const isDamaged = hasCode(now, 'DAMAGED')
+  const now = await fetchSnapshot(repo, id).catch((error) => passOverDamage(error) ?? 'damaged')
+  const isDamaged = now === 'damaged'
 
   if (isDamaged) {
     const sealed = repo.keys.sealer('snapshot').seal(body, { level: 3 })

@@ -1,5 +1,6 @@
 /** Writing damaged snapshots again, around what is lost if the user allows it, and deleting those beyond help. */
 import {
+  asFault,
   collect,
   exists,
   LarderError,
@@ -54,13 +55,16 @@ export async function mendSnapshots(context: RepairContext): Promise<void> {
   const borrowed = new Set<string>()
   const unread = new Set<string>()
 
-  /** Resolves with the id of the new snapshot. One with no hits is only written again, from a catalog's copy. */
-  const rewrite = async ({ snapshot, hits, assessor }: Assessment): Promise<string> => {
+  /** Resolves with the new id, or with the failed read of a neighbour. One with no hits is only written again, from a catalog's copy. */
+  const rewrite = async ({ snapshot, hits, assessor }: Assessment): Promise<string | LarderError> => {
     if (hits.length === 0) return replaceSnapshot(pipeline, snapshot, {})
 
     borrower ??= new Borrower(pipeline, assessor, neighbours)
     const patcher = new Patcher({ pipeline, tree, assessor, borrower }, snapshot, hits)
-    const id = await replaceSnapshot(pipeline, snapshot, await patcher.patch())
+    const changes = await patcher.patch().catch(asFault)
+    if (changes instanceof LarderError) return changes
+
+    const id = await replaceSnapshot(pipeline, snapshot, changes)
     for (const path of patcher.borrowed) borrowed.add(path)
     return id
   }
@@ -81,7 +85,10 @@ export async function mendSnapshots(context: RepairContext): Promise<void> {
       if (step !== 'rewrite') continue
 
       const to = options.dryRun ? null : await rewrite(assessment)
-      result.snapshotsRewritten.push({ from: snapshot.id, to })
+      if (to instanceof LarderError) {
+        unread.add(to.message)
+        result.snapshotsDamaged.push(snapshot.id)
+      } else result.snapshotsRewritten.push({ from: snapshot.id, to })
     }
   } finally {
     await pipeline.close()
