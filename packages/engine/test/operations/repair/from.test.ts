@@ -208,7 +208,7 @@ for (const prefix of ['pack/data/', 'pack/tree/']) {
   test(`a prune straight after a write under ${prefix} takes nothing that was healed`, async () => {
     const { here, from } = await pair('its copy')
     await deleteAll(here.store, 'pack/')
-    let pruned
+    let pruned = null
     here.store.after(
       'put',
       prefix,
