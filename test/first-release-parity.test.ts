@@ -2,11 +2,10 @@
 import { spawnSync } from 'node:child_process'
 import { rmSync, writeFileSync } from 'node:fs'
 import { pathToFileURL } from 'node:url'
-import { LocalStore } from '@larder/stores'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { repository, unusedPath } from '../packages/cli/test/harness.ts'
-import { coveredIn, objectsOf } from '../packages/engine/test/parity/support.ts'
+import { coveredIn, objectsOf, RottingStore } from '../packages/engine/test/parity/support.ts'
 import { assertSameTrees, noise, writeTree } from '../packages/engine/test/support.ts'
 import { browserTest, download, follow, withPage } from '../packages/web/test/chromium.ts'
 
@@ -39,7 +38,7 @@ withRelease("the release restores, backs up and prunes beside parity, and today'
   assert.match((await today.ok(['check', '--read-data'])).stderr, /Parity is missing/)
 
   await today.ok(['prune'])
-  const store = new LocalStore(today.path)
+  const store = new RottingStore(today.path)
   assert.equal(await coveredIn(store), await objectsOf(store))
   old('check', '--read-data')
 })

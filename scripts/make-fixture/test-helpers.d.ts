@@ -10,6 +10,7 @@ export const FIXTURE_BACKUP_PASSWORD: string
 export const FIXTURE_RECIPIENT: string
 export const FIXTURE_GAP_COUNTS: number[]
 export const FIXTURE_SNAPSHOTS: { tree: Tree; options: Omit<BackupOptions, 'source'> }[]
+export const PARITY_TREE: Tree
 export const HINTS_SNAPSHOTS: { tree: Tree; time: Date }[]
 
 export function treeWithGaps(count: number): Tree

@@ -97,3 +97,6 @@ export const HINTS_SNAPSHOTS = [
   hundred('rewritten'),
   { ...hundred('rewritten'), f0: unreadable },
 ].map((tree, day) => ({ tree, time: new Date(Date.UTC(2026, 0, 1 + day)) }))
+
+/** What the snapshot in fixtures/format-1-parity holds. */
+export const PARITY_TREE = { 'hello.txt': 'Hello.\n', noise: noise(150_000, 'parity') }

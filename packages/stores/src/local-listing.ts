@@ -5,7 +5,7 @@
 import { lstatSync, type Stats } from 'node:fs'
 import { lstat, readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
-import { CONFIG_KEY, type StoredObject } from '@larder/core'
+import { CONFIG_KEY, PARITY_FOLDER, protectedKey, type StoredObject } from '@larder/core'
 import { codeOf } from './durable.ts'
 
 export interface Listing {
@@ -24,8 +24,6 @@ export class BrokenLink extends Error {
 const BLOCKING_MS = 5
 const OUR_FOLDER =
   /^((keys|snapshot|checkpoint|lease|claim|retire|removal|index(\/(data|tree|snapshot))?|pack(\/(data|tree)(\/[0-9a-f]{2})?)?)\/)?$/
-/** Parity lies in a tree of the same shape. */
-const MIRROR = /^parity\//
 /** Ids, and the names of catalogs and intents, which join numbers and ids with dashes. */
 const OUR_NAME = /^[0-9a-f-]{32,}$/
 /** What systems, file servers and sync tools leave in any folder. One that holds nothing else counts as empty. */
@@ -42,11 +40,16 @@ export function isAbsent(error: unknown): boolean {
 
 /** `folder` ends in a slash, or is empty for the top. */
 export function isOurFolder(folder: string): boolean {
-  return OUR_FOLDER.test(folder.replace(MIRROR, ''))
+  return OUR_FOLDER.test(mirrored(folder))
+}
+
+/** Parity lies in a tree of the same shape as the repository's. */
+function mirrored(key: string): string {
+  return key.startsWith(PARITY_FOLDER) ? protectedKey(key) : key
 }
 
 function isOurs(key: string): boolean {
-  if (key.replace(MIRROR, '') === CONFIG_KEY || isOurFolder(`${key}/`)) return true
+  if (mirrored(key) === CONFIG_KEY || isOurFolder(`${key}/`)) return true
   const nameStart = key.lastIndexOf('/') + 1
   return nameStart > 0 && isOurFolder(key.slice(0, nameStart)) && OUR_NAME.test(key.slice(nameStart))
 }

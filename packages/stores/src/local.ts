@@ -193,7 +193,7 @@ export class LocalStore implements ObjectStore {
  * and a prune sees to what is missing or left over. The config's keeps parity on, and a slot's is a copy of a key.
  */
 function mustLast(key: string): boolean {
-  return !key.startsWith(PARITY_FOLDER) || /^parity\/(config$|keys\/)/.test(key)
+  return !key.startsWith(PARITY_FOLDER) || /^parity\/(config$|slots\/)/.test(key)
 }
 
 function explain(action: Action, error: unknown): [ErrorCode, string] {

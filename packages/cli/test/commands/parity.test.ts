@@ -2,10 +2,10 @@ import { execFileSync, spawnSync } from 'node:child_process'
 import { existsSync, readdirSync, readFileSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { assertSameTrees, keysOf, noise } from '../../../engine/test/support.ts'
-import { freshS3, s3Test } from '../../../stores/test/s3/s3-support.ts'
 import { openStore } from '../../../engine/src/library.ts'
 import { flip } from '../../../engine/test/damage.ts'
+import { assertSameTrees, keysOf, noise } from '../../../engine/test/support.ts'
+import { freshS3, s3Test } from '../../../stores/test/s3/s3-support.ts'
 import { assertRefused, folder, larder, repository, unusedPath } from '../harness.ts'
 
 const FILES = { big: noise(600_000, 'big'), 'docs/note.txt': 'a note' }
@@ -88,6 +88,7 @@ withLoops('64 KiB that the kernel cannot read or write cost nothing', async () =
   system('mkfs.ext4', '-q', '-b', `${BLOCK}`, '-O', '^has_journal', '-d', path, image, `${BLOCKS}`)
   const moves = Array.from({ length: BAD }, (_, i) => `bmap ${pack} ${25 + i} ${BLOCKS - BAD + i}`)
   execFileSync('debugfs', ['-w', image], { input: [`setb ${BLOCKS - BAD} ${BAD}`, ...moves].join('\n'), stdio: 'pipe' })
+  spawnSync('e2fsck', ['-fy', image])
   const device = system('losetup', '--find', '--show', image)
   try {
     system('mount', device, mount)

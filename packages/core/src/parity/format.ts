@@ -17,8 +17,8 @@ const LARGEST_OBJECT = LIMITS.pack + LIMITS.footer
 const U32 = 4
 const WORD = 8
 
-/** Leases, intents and notices are missed by nobody, and parity has none of its own. */
-const UNPROTECTED = /^(parity|lease|removal|hidden)\//
+/** Intents and notices are empty, and parity has none of its own. */
+const UNPROTECTED = /^(parity|removal|hidden)\//
 const OUR_KEY = /^(config|[a-z]+(\/[a-z0-9]+)*\/[0-9a-f-]{32,})$/
 
 export type Crc32 = (bytes: Uint8Array, before: number) => number
@@ -30,8 +30,14 @@ export interface Parity {
   row: Uint8Array
 }
 
+/** The first release's rescue page would take a second folder named `keys` for a second repository, and refuse both. */
 export function parityKey(key: string): string {
-  return PARITY_FOLDER + key
+  return PARITY_FOLDER + key.replace(/^keys\//, 'slots/')
+}
+
+/** The reverse of `parityKey`. */
+export function protectedKey(parity: string): string {
+  return parity.slice(PARITY_FOLDER.length).replace(/^slots\//, 'keys/')
 }
 
 /** Whether a repository with parity keeps it for the object under this key. */

@@ -11,12 +11,13 @@ import {
   mapLimit,
   PARITY_FOLDER,
   parityLength,
+  protectedKey,
   REQUEST_WIDTH,
   type Repository,
   type StoredObject,
   throwIfAborted,
 } from '@larder/core'
-import { isStoreFailure, parityOf, putParity } from '../session/parity-store.ts'
+import { isMarker, isStoreFailure, parityOf, putParity } from '../session/parity-store.ts'
 import { canVerify, folderOfKey, idOfKey, readWhole } from './whole-objects.ts'
 
 /** Each is held whole in memory. */
@@ -37,14 +38,14 @@ export async function listParity(repo: Repository, { turnOn = false } = {}): Pro
   const listed = await collect(repo.store.list(PARITY_FOLDER))
   if (listed.length === 0 && !turnOn) return { isOn: false, objects: [], suspects: [], unmatched: [] }
 
-  const unmatched = new Map(listed.map((parity) => [parity.key.slice(PARITY_FOLDER.length), parity]))
+  const unmatched = new Map(listed.map((parity) => [protectedKey(parity.key), parity]))
   const objects: StoredObject[] = []
   const suspects: StoredObject[] = []
   for await (const object of repo.store.list('')) {
     const { key, size, cold } = object
     const parity = unmatched.get(key)
     unmatched.delete(key)
-    if (!isProtected(key) || !canVerify(key) || cold || ['claim', 'retire'].includes(folderOfKey(key))) continue
+    if (!isProtected(key) || !canVerify(key) || cold || isMarker(key)) continue
 
     objects.push(object)
     if (parity?.size !== parityLength(key, size)) suspects.push(object)
@@ -63,7 +64,7 @@ export async function listParity(repo: Repository, { turnOn = false } = {}): Pro
  */
 export async function findOrphans({ store }: Repository, unmatched: readonly StoredObject[]): Promise<StoredObject[]> {
   const mayExist = await mapLimit(unmatched, REQUEST_WIDTH, ({ key }) =>
-    exists(store, key.slice(PARITY_FOLDER.length)).catch(asFault),
+    exists(store, protectedKey(key)).catch(asFault),
   )
   return unmatched.filter((_, i) => mayExist[i] === false)
 }

@@ -15,6 +15,7 @@ const SEALED_AS = {
   index: 'catalog',
   snapshot: 'snapshot',
   checkpoint: 'checkpoint',
+  lease: 'lease',
   claim: 'claim',
   retire: 'retire',
 } as const

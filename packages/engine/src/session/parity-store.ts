@@ -18,7 +18,7 @@ import {
 import { wrapping } from './unpinned.ts'
 
 const isSlot = (key: string): boolean => key.startsWith('keys/')
-const isMarker = (key: string): boolean => /^(claim|retire)\//.test(key)
+export const isMarker = (key: string): boolean => /^(lease|claim|retire)\//.test(key)
 
 /** A repository has parity while anything lies under `parity/`. So there is no switch that damage could turn off. */
 export async function hasParity(store: ObjectStore): Promise<boolean> {

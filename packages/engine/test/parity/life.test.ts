@@ -39,6 +39,7 @@ test('backup, forget, prune and changes of keys leave each object with parity, a
   await assertInStep(store)
   await removeKey(repository, { key: (await addKey(repository, { recovery: true })).id })
   await changePassword(repository, { password: 'new' })
+  log.warnings.length = 0
   await forget(repository, { snapshots: [ids[0]] })
   await assertInStep(store)
   await prune(repository, { maxUnused: { bytes: 0 } })
@@ -65,9 +66,9 @@ test('a key is not removed while its copy cannot be', async () => {
 test('a slot that is removed while a prune writes its parity leaves no copy', async () => {
   const { store, open } = await rotting()
   const { id } = await addKey(await open(), { recovery: true })
-  await store.delete(`parity/keys/${id}`)
+  await store.delete(`parity/slots/${id}`)
   const watched = new WatchedStore(store)
-  watched.before('put', 'parity/keys/', async () => removeKey(await open(), { key: id }))
+  watched.before('put', 'parity/slots/', async () => removeKey(await open(), { key: id }))
   await prune(await open({ store: watched }))
   await assertInStep(store)
 })
@@ -79,6 +80,7 @@ test('check warns of what an older program left, and prune sweeps and catches up
   const parity = store.bytesOf(`parity/${big}`)
   for (const key of [`keys/${id}`, `snapshot/${ids[0]}`, `parity/${big}`, 'parity/config']) await store.delete(key)
   await store.put('parity/notes.txt', new Uint8Array(1))
+  log.warnings.length = 0
 
   const found = await check(repository)
   assert.equal([found.errors, found.parity], [[], { on: true, missing: 2, damaged: 0 }])
@@ -98,7 +100,7 @@ test('prune keeps the parity of an object that listings do not show yet', async 
     for await (const object of list(prefix)) if (object.key !== `keys/${id}`) yield object
   }
   await prune(await open())
-  assert.ok(await store.get(`parity/keys/${id}`))
+  assert.ok(await store.get(`parity/slots/${id}`))
 })
 
 test('prune leaves a pack that is cut short, and its parity, for repair', async () => {

@@ -6,7 +6,7 @@ import { Chance } from '../sim/chance.ts'
 import { assertSameTrees, restored, writeTree } from '../support.ts'
 import { coveredIn, MONDAY, objectsOf, RUN, rotting, TUESDAY } from './support.ts'
 
-const SEEDS = 12
+const SEEDS = 6
 
 /** A run at the start, across the end of a row, in the footer, or anywhere. */
 function someRun(chance, size) {

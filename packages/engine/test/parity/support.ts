@@ -1,6 +1,6 @@
 /** A folder repository with parity, and a disk that rots under it. */
 import { cpSync, readFileSync, writeFileSync } from 'node:fs'
-import { KiB, LarderError, MiB } from '@larder/core'
+import { KiB, LarderError, MiB, protectedKey } from '@larder/core'
 import { LocalStore } from '@larder/stores'
 import { openRepository } from '../../src/library.ts'
 import { backupTree, collectingLog, keysOf, noise, quickRepo, tempDir } from '../support.ts'
@@ -77,4 +77,4 @@ export async function rotting({ parity = true } = {}) {
 export const objectsOf = async (store) => (await keysOf(store)).filter((key) => !key.startsWith('parity/'))
 
 /** The keys of the objects that have parity. */
-export const coveredIn = async (store) => (await keysOf(store, 'parity/')).map((key) => key.slice('parity/'.length))
+export const coveredIn = async (store) => (await keysOf(store, 'parity/')).map(protectedKey).sort()

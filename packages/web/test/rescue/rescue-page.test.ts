@@ -5,7 +5,8 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { assertRefused, folder, larder, unusedPath } from '../../../cli/test/harness.ts'
 import { addKey } from '../../../engine/src/library.ts'
-import { backupTree, file } from '../../../engine/test/support.ts'
+import { flip } from '../../../engine/test/damage.ts'
+import { backupTree, file, keysOf } from '../../../engine/test/support.ts'
 import { asOwner, freshBucket, hasS3, s3Endpoint } from '../../../stores/test/s3/s3-support.ts'
 import { addressOf } from '../../src/rescue/bucket-address.ts'
 import {
@@ -20,7 +21,7 @@ import {
   withPage,
   zipAroundDamage,
 } from '../chromium.ts'
-import { damageBig, PASSWORD, twoDays } from '../support.ts'
+import { damageBig, PASSWORD, TUESDAY, twoDays } from '../support.ts'
 
 async function onRescuePage(origins, work) {
   const path = `${unusedPath()}.html`
@@ -160,6 +161,18 @@ withS3('a real bucket opens once it has the CORS rule that the page gives', asyn
     await submit(page, { 'Secret key': env.AWS_SECRET_ACCESS_KEY })
     await arrive(page, 'Sources')
     await tour(page)
+  })
+})
+
+browserTest('the page heals a damaged pack and key slot from parity', async () => {
+  const { location, store } = await twoDays({ parity: true })
+  await damageBig(store)
+  await flip(store, (await keysOf(store, 'keys/'))[0])
+  await onRescuePage([], async (page) => {
+    await openFolder(page, location)
+    await follow(page, 'Browse latest')
+    await follow(page, 'media')
+    assert.ok((await download(page, page.getByLabel('Download big.bin'))).bytes.equals(TUESDAY.media['big.bin']))
   })
 })
 
