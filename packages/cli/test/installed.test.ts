@@ -124,6 +124,7 @@ test('the Drive stand-in, from signing in to reading a file back', async () => {
     await browser
 
     await larder(['init', '--no-password'])
+    await larder(['backup', 'gdrive:', '--gdrive-everything'])
     await larder(['backup', 'gdrive:'])
     assert.is(await larder(['cat', 'latest', 'a.txt']), 'alpha')
   } finally {

@@ -69,6 +69,13 @@ export async function observeRuns(): Promise<string[]> {
   const drive = await DriveServer.start()
   try {
     drive.file('a.txt', 'alpha')
+    const grants = [
+      { type: 'domain', role: 'reader', domain: 'example.com', allowFileDiscovery: false },
+      { type: 'user', role: 'reader', emailAddress: 'a@example.com', expirationTime: '2030-01-01T00:00:00Z' },
+    ]
+    drive.file('shared.txt', 'beta', { description: 'Words', grants })
+    drive.file('theirs.txt', 'gamma', { owner: 'other@example.com' })
+    drive.update(drive.root, { grants })
     const env = { XDG_CONFIG_HOME: folder(), LARDER_GDRIVE_API_URL: drive.url }
     const client = join(folder({ client: JSON.stringify(drive.oauth.clientFile()) }), 'client')
     const browser = new Writable({
@@ -79,6 +86,8 @@ export async function observeRuns(): Promise<string[]> {
     })
     await json('auth', ['gdrive', '--client', client], { env, stderr: browser })
     await json('backup', ['gdrive:'], { env })
+    await json('ls', ['latest'])
+    await json('backup', ['gdrive:', '--gdrive-everything'], { env })
   } finally {
     await drive.close()
   }

@@ -25,6 +25,7 @@ export {
   type GdriveAuthOptions,
   type GdriveClient,
   type GdriveCredentials,
+  type GdrivePart,
   type GdriveServiceAccount,
   type GdriveSignInOptions,
   type GdriveSourceOptions,
@@ -49,6 +50,12 @@ export {
 export { MemoryStore, openStore, type S3Options, type StoreOptions } from '@larder/stores'
 export type { Pattern } from './exclusions/patterns.ts'
 export { backup } from './operations/backup/backup.ts'
+export { backupGdriveEverything } from './operations/backup/drive-everything.ts'
+export type {
+  GdriveEverythingOptions,
+  GdriveEverythingResult,
+  GdrivePartResult,
+} from './operations/backup/drive-everything-options.ts'
 export { diffLive, type LiveDiffOptions } from './operations/backup/live-diff.ts'
 export type { BackupEvent, BackupOptions, BackupResult } from './operations/backup/options.ts'
 export { type SavedProgress, UnfinishedError } from './operations/backup/unfinished.ts'
@@ -76,6 +83,7 @@ export {
   type SnapshotInfo,
   type SnapshotList,
 } from './operations/history/browse.ts'
+export type { Grant } from './operations/history/details.ts'
 export type { DiffOptions } from './operations/history/diff.ts'
 export { diff, find, history, listEntries, readFile } from './operations/history/iterators.ts'
 export type { FindOptions, HistoryOptions, Match, Version } from './operations/history/search.ts'

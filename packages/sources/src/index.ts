@@ -10,8 +10,8 @@ export {
   parseGdriveUser,
 } from './gdrive/auth-files.ts'
 export { type GdriveSignInOptions, gdriveSignIn } from './gdrive/auth-flow.ts'
-export { gdriveSource } from './gdrive/open.ts'
-export type { GdriveAuth, GdriveSourceOptions } from './gdrive/options.ts'
+export { gdriveAccount, gdriveSource } from './gdrive/open.ts'
+export type { GdriveAccount, GdriveAuth, GdrivePart, GdriveSourceOptions } from './gdrive/options.ts'
 export { readIfAsListed } from './local/read.ts'
 export { type ScanFailure, type ScannedFolder, scanFolders } from './local/scan.ts'
 export { type LocalSourceOptions, localSource, type PathList } from './local/source.ts'

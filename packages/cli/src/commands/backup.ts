@@ -16,6 +16,7 @@ import { entryLines, unreadSummary } from '../output/entry-errors.ts'
 import { formatBytes, formatCount, formatDuration } from '../output/format.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { open, openOrCreate } from '../repository/open.ts'
+import { backUpEverything } from '../sources/everything.ts'
 import { isDrivePath } from '../sources/gdrive.ts'
 import { type ResumedResult, ranOutOfTime, resumableBackup } from '../sources/resumable.ts'
 import { namesStream, sourceOf } from '../sources/source.ts'
@@ -34,6 +35,7 @@ export default class Backup extends LarderCommand<typeof Backup> {
     'larder backup ~/Videos --max-duration 6h',
     'larder backup --command db.sql -- pg_dump shop',
     'larder backup gdrive:Work/2026 --gdrive-export document=odt',
+    'larder backup gdrive: --gdrive-everything',
   ]
   static override args = {
     path: Args.string({ description: 'A file or folder, or gdrive:[FOLDER]', multiple: true }),
@@ -57,6 +59,12 @@ export default class Backup extends LarderCommand<typeof Backup> {
     const repository = flags.init
       ? await openOrCreate(this, { dryRun: flags['dry-run'], beforeCreating })
       : await open(this)
+
+    if (source.everything) {
+      const report = await backUpEverything(this, repository, { ...options, ...source.everything }, flags)
+      out.json(report)
+      return report.status
+    }
 
     const start = performance.now()
     let result: ResumedResult

@@ -3,7 +3,7 @@ import { LarderCommand } from '../dispatch/command.ts'
 import { flag } from '../options/declare.ts'
 import type { CommonFlags } from '../options/shared.ts'
 import { dryRunFlag, locationFlags, unlockingFlags } from '../options/shared.ts'
-import { EXIT, type Status, usageError } from '../output/status.ts'
+import { EXIT, type Status, usageError, worst } from '../output/status.ts'
 
 export default class Run extends LarderCommand<typeof Run> {
   static override summary = 'Run saved jobs: backup, forget, prune and check.'
@@ -31,7 +31,7 @@ export default class Run extends LarderCommand<typeof Run> {
     // Help and completion load every command, and need no TOML parser.
     const { findJobsFile, loadJobsFile } = await import('../jobs/file.ts')
     const { inherited } = await import('../jobs/environment.ts')
-    const { runJobs, worst } = await import('../jobs/runner.ts')
+    const { runJobs } = await import('../jobs/runner.ts')
     const { suggest } = await import('../jobs/suggest.ts')
 
     const { folder, jobs } = await loadJobsFile(findJobsFile(flags.config, this.io.env), this.io)

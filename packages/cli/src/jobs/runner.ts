@@ -3,8 +3,9 @@
 import { type CheckOptions, LarderError, printable, shownLocation, throwIfAborted } from '@larder/engine'
 import { checkOptionsOf } from '../options/check.ts'
 import { protectOptionsOf } from '../options/protect.ts'
-import { EXIT, reasonForStop, reportFailure, type Status, statusOf } from '../output/status.ts'
+import { EXIT, reasonForStop, reportFailure, type Status, statusOf, worst } from '../output/status.ts'
 import { GRACE_MS } from '../process/interruption.ts'
+import { problemIn } from '../sources/everything.ts'
 import { saveLimitOf } from '../sources/resumable.ts'
 import type { Job } from './file.ts'
 import { type Hook, runHook } from './hooks.ts'
@@ -12,7 +13,7 @@ import { type Results, type RunContext, Steps } from './steps.ts'
 import { abandonAfter } from './stopping.ts'
 import { Target } from './target.ts'
 
-type Step = Hook | Exclude<keyof Results, 'unfinished'>
+type Step = Hook | Exclude<keyof Results, 'unfinished' | 'everything'>
 
 export interface JobReport extends Results {
   job: string
@@ -29,24 +30,8 @@ interface Upkeep {
   check?: CheckOptions
 }
 
-const BEST_TO_WORST: readonly Status[] = [
-  EXIT.done,
-  EXIT.incomplete,
-  EXIT.unfinished,
-  EXIT.failed,
-  EXIT.usage,
-  EXIT.noRepository,
-  EXIT.wrongPassword,
-  EXIT.damage,
-  EXIT.interrupted,
-]
-
 /** Both closing hooks fit within the 90 s that systemd gives a service to stop. */
 const DEFAULT_STOP_MS = 30_000
-
-export function worst(statuses: readonly Status[]): Status {
-  return BEST_TO_WORST.findLast((status) => statuses.includes(status)) ?? EXIT.done
-}
 
 export async function runJobs(jobs: readonly Job[], context: RunContext): Promise<JobReport[]> {
   const upkeep = new Map(jobs.map((job): [string, Upkeep] => [job.repositoryName, { prune: false, forgotten: [] }]))
@@ -140,7 +125,7 @@ class JobRun {
     const timeToSave = settings.program ? 0 : saveLimitOf(this.context.io)
     await this.attempt('backup', () => steps.backup(), GRACE_MS + timeToSave)
     const wantsCheck = settings.check || settings['read-data'] || settings['read-data-percent']
-    if (steps.results.backup && wantsCheck) upkeep.check = mergeChecks(upkeep.check ?? {}, checkOptionsOf(settings))
+    if (steps.hasBackedUp && wantsCheck) upkeep.check = mergeChecks(upkeep.check ?? {}, checkOptionsOf(settings))
     if (!steps.mayForget) return
 
     const hasForgotten = await this.attempt('forget', () => steps.forget())
@@ -175,7 +160,7 @@ class JobRun {
     const ending = {
       LARDER_OUTCOME: this.outcome,
       LARDER_STATUS: String(this.status),
-      LARDER_SNAPSHOT: this.steps.results.backup?.snapshot ?? '',
+      LARDER_SNAPSHOT: this.steps.snapshots.join(' '),
       LARDER_ERROR: printable(this.errors[0]?.message ?? '').slice(0, 1000),
     }
     const variables = { LARDER_JOB: this.job.name, ...(hook !== 'before' && ending) }
@@ -213,6 +198,8 @@ class JobRun {
 
     this.status = worst([this.status, status])
     const [unread] = step === 'backup' ? (this.steps.results.backup?.errors ?? []) : []
+    const { everything } = this.steps.results
+    if (step === 'backup' && everything) message ??= problemIn(everything)
     if (unread) message ??= `The backup is incomplete, first at ${unread.path || '.'}: ${unread.message}`
     if (step === 'protect') message ??= this.steps.results.protect?.errors[0]?.problem
     if (status === EXIT.unfinished) message ??= 'The backup is unfinished: it reached its "max-duration".'

@@ -13,7 +13,6 @@ import {
   protect,
   prune,
   type SavedProgress,
-  shortId,
   UnfinishedError,
 } from '@larder/engine'
 import type { Context } from '../dispatch/command.ts'
@@ -22,12 +21,13 @@ import { forgetOptionsOf } from '../options/forget.ts'
 import { pruneOptionsOf } from '../options/prune.ts'
 import { reportCheck, resultIfUnopened } from '../output/checking.ts'
 import { entryLines, unreadSummary } from '../output/entry-errors.ts'
-import { formatBytes, formatCount, plural } from '../output/format.ts'
 import { reportProtect } from '../output/protection.ts'
 import { reportPrune } from '../output/pruning.ts'
 import { reportForget } from '../output/retention.ts'
+import { savedLine } from '../output/saving.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { open } from '../repository/open.ts'
+import { backUpEverything, type EverythingReport } from '../sources/everything.ts'
 import { type ResumedResult, ranOutOfTime, resumableBackup } from '../sources/resumable.ts'
 import { namesStream, type SourceRequest, sourceOf } from '../sources/source.ts'
 import type { Job } from './file.ts'
@@ -37,6 +37,8 @@ export interface Results {
   backup?: ResumedResult
   /** In place of `backup`, if that stopped at a checkpoint. */
   unfinished?: SavedProgress
+  /** In place of `backup`, with "gdrive-everything". */
+  everything?: EverythingReport
   forget?: ForgetResult
   prune?: PruneResult
   protect?: ProtectResult
@@ -61,9 +63,28 @@ export class Steps {
     this.operation = { signal: context.io.signal, onProgress: context.out.onProgress, dryRun: context.dryRun }
   }
 
-  /** What could not be read today may be only in the snapshots that retention would remove. */
+  get hasBackedUp(): boolean {
+    return this.backups.length > 0
+  }
+
+  get snapshots(): string[] {
+    return this.backups.flatMap(({ result }) => result.snapshot ?? [])
+  }
+
   get mayForget(): boolean {
-    return this.results.backup?.errorsInEarlier === false
+    return this.expiring.length > 0
+  }
+
+  /** Those that came to an end, each with the job's name in its history. */
+  private get backups(): { job: string; result: ResumedResult }[] {
+    const { backup, everything } = this.results
+    if (backup) return [{ job: this.job.name, result: backup }]
+    return everything?.parts.flatMap(({ job, backup: result }) => (result ? { job: job!, result } : [])) ?? []
+  }
+
+  /** What could not be read today may be only in the snapshots that retention would remove. */
+  private get expiring(): string[] {
+    return this.backups.filter(({ result }) => !result.errorsInEarlier).map(({ job }) => job)
   }
 
   async backup(): Promise<Status> {
@@ -75,18 +96,29 @@ export class Steps {
     const source = await sourceOf(words, { flags, io, out, stores, wordsBeforeDashes: 0 })
 
     const repository = await this.target.open()
-    this.account = settings.account ?? (await source.describe({ log: out, signal: io.signal })).account
     const options = {
       ...(await backupOptionsOf({ ...repositorySettings, ...settings }, io)),
       ...this.operation,
-      source,
       job: name,
-      account: this.account,
+      account: settings.account,
       allowEmpty: settings['allow-empty'] || this.context.flags['allow-empty'],
     }
+    if (source.everything) {
+      const report = await backUpEverything(this.context, repository, { ...options, ...source.everything }, common)
+      this.results.everything = report
+      this.account = report.account
+      return report.status
+    }
+
+    this.account = settings.account ?? (await source.describe({ log: out, signal: io.signal })).account
     let result: ResumedResult
     try {
-      result = await resumableBackup(this.context, repository, options, { isStream: namesStream(flags) })
+      result = await resumableBackup(
+        this.context,
+        repository,
+        { ...options, source, account: this.account },
+        { isStream: namesStream(flags) },
+      )
     } catch (error) {
       if (error instanceof UnfinishedError) this.results.unfinished = error.saved
       if (ranOutOfTime(error)) return EXIT.unfinished
@@ -94,12 +126,9 @@ export class Steps {
     }
     this.results.backup = result
 
-    const { snapshot, errors, filesNew, filesChanged, bytesAddedStored } = result
+    const { errors } = result
     for (const line of entryLines(errors, common.verbose)) out.warn(line)
-    const whyNone = dryRun ? 'Dry run' : 'No change'
-    const saved = snapshot ? `Saved snapshot ${shortId(snapshot)}` : `${whyNone}, so no snapshot`
-    const files = `${plural(filesNew, 'file')} new, ${formatCount(filesChanged)} changed`
-    out.status(`${saved}: ${files}, ${formatBytes(bytesAddedStored)} added.`)
+    out.status(savedLine(result, dryRun))
     if (errors.length === 0) return EXIT.done
 
     const outcome = result.errorsInEarlier ? `, so no snapshot of "${name}" is forgotten` : ''
@@ -109,14 +138,23 @@ export class Steps {
 
   /** Follows `backup`, which finds the account. */
   async forget(): Promise<Status> {
-    const { name, settings } = this.job
+    const { settings } = this.job
     const { flags, out, dryRun } = this.context
     const options = forgetOptionsOf(settings)
     if (!hasRule(options.policy)) return EXIT.done
 
-    const filter = { job: name, account: this.account }
-    this.results.forget = await forget(await this.target.open(), { ...options, ...this.operation, filter })
-    return reportForget(out, this.results.forget, { ...flags, dryRun })
+    // One history at a time, so that no "group-by" lets one drive's snapshots displace another's.
+    for (const job of this.expiring) {
+      const filter = { job, isOneHistory: true, account: this.account }
+      const result = await forget(await this.target.open(), { ...options, ...this.operation, filter })
+      const { groups = [], refused = [] } = this.results.forget ?? {}
+      this.results.forget = {
+        ...result,
+        groups: [...groups, ...result.groups],
+        refused: [...refused, ...result.refused],
+      }
+    }
+    return reportForget(out, this.results.forget!, { ...flags, dryRun })
   }
 
   /** `forgotten` is what a dry run must count as gone. */

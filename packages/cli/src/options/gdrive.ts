@@ -31,6 +31,16 @@ export const driveFlags = group(
       summary: 'Start at what others have shared with you.',
       sets: 'sharedWithMe',
     }),
+    'gdrive-everything': option.toggle({
+      summary: 'Save My Drive, each shared drive and what is shared with you, as a snapshot each.',
+      sets: 'everything',
+    }),
+    'gdrive-skip-drive': option.list({
+      helpValue: 'DRIVE',
+      summary: 'With --gdrive-everything, leave out the shared drive with this name or id. Repeatable.',
+      detail: 'That also accepts that a drive is gone.',
+      sets: 'skipDrives',
+    }),
     'gdrive-export': option.list({
       helpValue: 'TYPE=FORMAT',
       summary: "Export one type of Google's documents in another format, as in document=odt. Repeatable.",

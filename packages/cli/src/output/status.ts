@@ -27,6 +27,22 @@ const STATUS_OF: Partial<Record<ErrorCode, Status>> = {
   INTERRUPTED: EXIT.interrupted,
 }
 
+const BEST_TO_WORST: readonly Status[] = [
+  EXIT.done,
+  EXIT.incomplete,
+  EXIT.unfinished,
+  EXIT.failed,
+  EXIT.usage,
+  EXIT.noRepository,
+  EXIT.wrongPassword,
+  EXIT.damage,
+  EXIT.interrupted,
+]
+
+export function worst(statuses: readonly Status[]): Status {
+  return BEST_TO_WORST.findLast((status) => statuses.includes(status)) ?? EXIT.done
+}
+
 export function usageError(message: string): LarderError {
   return new LarderError('USAGE', message)
 }

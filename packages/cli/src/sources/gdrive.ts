@@ -9,12 +9,15 @@ import {
 } from '@larder/engine'
 import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
+import type { Everything } from './everything.ts'
 import { isOpenToOthers, loadSignIn, readCredentials, saveSignIn, tokenPath } from './gdrive-token.ts'
 
 export interface DriveChoice {
   folderId?: string
   sharedDrive?: string
   sharedWithMe?: boolean
+  everything?: boolean
+  skipDrives?: string[]
   exportFormats?: Record<string, string>
   acknowledgeAbuse?: boolean
   tokenFile?: string
@@ -37,6 +40,9 @@ export interface SourceChoice {
   network?: NetworkChoice
 }
 
+/** With `everything`, the source itself is only the first part: My Drive. */
+export type NamedSource = Source & { everything?: Everything }
+
 interface Surroundings {
   io: Io
   out: Log
@@ -50,7 +56,7 @@ export function isDrivePath(path: string): boolean {
 }
 
 /** Reads credentials, and makes no request. */
-export async function driveSource(choice: SourceChoice, surroundings: Surroundings): Promise<Source> {
+export async function driveSource(choice: SourceChoice, surroundings: Surroundings): Promise<NamedSource> {
   const { paths, gdrive = {}, network } = choice
   if (paths.length > 1) {
     throw usageError(
@@ -59,20 +65,27 @@ export async function driveSource(choice: SourceChoice, surroundings: Surroundin
   }
 
   const { io, out } = surroundings
-  const { serviceAccount, impersonate, tokenFile, ...options } = gdrive
-  const credentials = await credentialsOf({ serviceAccount, impersonate, tokenFile }, surroundings)
+  const { serviceAccount, impersonate, tokenFile, everything, skipDrives, ...options } = gdrive
   const path = paths[0]!.replace(/^gdrive:/, '')
-  const source = gdriveSource({
+  const startsElsewhere = options.folderId !== undefined || options.sharedDrive !== undefined || options.sharedWithMe
+  if (everything && (path || startsElsewhere)) {
+    throw usageError('--gdrive-everything takes no folder or shared drive to start at: give just "gdrive:".')
+  }
+  if (skipDrives?.length && !everything) throw usageError('--gdrive-skip-drive needs --gdrive-everything.')
+
+  const credentials = await credentialsOf({ serviceAccount, impersonate, tokenFile }, surroundings)
+  const sourceOptions = {
     ...options,
     ...network,
     path: path || undefined,
     auth: gdriveAuth(credentials, { ...network, env: io.env, signal: io.signal, log: out }),
     apiUrl: io.env.LARDER_GDRIVE_API_URL || undefined,
     env: io.env,
-  })
+  }
+  const source = gdriveSource(sourceOptions)
+  if (everything) return { ...source, everything: { gdrive: sourceOptions, skipDrives } }
 
-  const startsElsewhere = options.folderId || options.sharedDrive || options.sharedWithMe || ADDRESS.test(path)
-  if (serviceAccount && !impersonate && !startsElsewhere) {
+  if (serviceAccount && !impersonate && !startsElsewhere && !ADDRESS.test(path)) {
     out.warn(
       "A service account's own My Drive is empty. To reach people's files, add --gdrive-impersonate, --gdrive-shared-with-me, --gdrive-shared-drive or --gdrive-folder-id.",
     )

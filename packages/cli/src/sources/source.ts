@@ -1,6 +1,6 @@
 /** From what the user named to the source of a backup. */
 
-import { commandSource, localSource, type Source, streamSource } from '@larder/engine'
+import { commandSource, localSource, streamSource } from '@larder/engine'
 import type { Context } from '../dispatch/command.ts'
 import { isStdin } from '../input/files.ts'
 import type { Values } from '../options/declare.ts'
@@ -8,7 +8,7 @@ import { driveFlags, driveOf, networkOf } from '../options/gdrive.ts'
 import type { CommonFlags } from '../options/shared.ts'
 import { localFlags, localOptionsOf, type sourceFlags } from '../options/source.ts'
 import { usageError } from '../output/status.ts'
-import { driveSource, isDrivePath } from './gdrive.ts'
+import { driveSource, isDrivePath, type NamedSource } from './gdrive.ts'
 
 type SourceFlags = Values<typeof sourceFlags> & CommonFlags & { 'exclude-file'?: string[]; 'max-duration'?: number }
 
@@ -21,7 +21,7 @@ export interface SourceRequest extends Context {
 const LOCAL_FLAGS = Object.keys(localFlags)
 
 /** Call this before any file that a flag names is read. `words` are paths, or the command to run. */
-export async function sourceOf(words: readonly string[], request: SourceRequest): Promise<Source> {
+export async function sourceOf(words: readonly string[], request: SourceRequest): Promise<NamedSource> {
   const { flags, io } = request
   refuseSharedStdin(request)
   if (namesStream(flags) && flags['max-duration'] !== undefined) {

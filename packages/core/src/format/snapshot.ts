@@ -140,6 +140,20 @@ export function sourceKey({ type, account, paths, job }: SourceInfo): string {
   return JSON.stringify([type, account, job ?? paths])
 }
 
+/**
+ * A job that saves several parts of Google Drive needs a history for each. Every release tells histories by the job's
+ * name alone, so the part's id goes into that name.
+ */
+export function jobOfPart(job: string, partId: string): string {
+  return `${job}/${partId}`
+}
+
+/** The job of which this history is one part, if it is. */
+export function wholeJobOf({ type, job, paths }: SourceInfo): string | undefined {
+  const ending = jobOfPart('', paths[0] ?? '')
+  return type === 'gdrive' && job?.endsWith(ending) ? job.slice(0, -ending.length) : undefined
+}
+
 export function rootsValue({ root, gaps, requires }: Roots): Fields {
   return {
     root: toValue(utf8(filemetaJson(root))),

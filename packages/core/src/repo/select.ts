@@ -1,6 +1,6 @@
 /** Choosing snapshots as users name them. */
 import { LarderError } from '../errors.ts'
-import type { Snapshot } from '../format/snapshot.ts'
+import { type Snapshot, wholeJobOf } from '../format/snapshot.ts'
 import { shortId } from '../layout.ts'
 import type { Log } from './context.ts'
 import type { SnapshotIndex } from './snapshot-index.ts'
@@ -12,8 +12,10 @@ export interface SnapshotFilter {
   account?: string
   /** One of the source's paths, or its name. Of several spellings, any will do. */
   sourcePath?: string | readonly string[]
-  /** The saved job that made it. */
+  /** The saved job that made it. For one that saves all of Google Drive, that means every part. */
   job?: string
+  /** @internal `job` names one history, without the other parts. */
+  isOneHistory?: boolean
   /** It has all of these. */
   tags?: readonly string[]
 }
@@ -32,11 +34,12 @@ export function latestOf<T extends { time: Date | number }>(snapshots: readonly 
 
 export function matchesFilter({ source, tags }: Pick<Snapshot, 'source' | 'tags'>, filter: SnapshotFilter): boolean {
   const { sourcePath } = filter
+  const isOfJob = filter.job === source.job || (!filter.isOneHistory && filter.job === wholeJobOf(source))
   const isSource = (path: string): boolean => source.paths.includes(path) || source.name === path
   return (
     (filter.source === undefined || filter.source === source.type) &&
     (filter.account === undefined || filter.account === source.account) &&
-    (filter.job === undefined || filter.job === source.job) &&
+    (filter.job === undefined || isOfJob) &&
     (sourcePath === undefined || [sourcePath].flat().some(isSource)) &&
     (filter.tags ?? []).every((tag) => tags.includes(tag))
   )

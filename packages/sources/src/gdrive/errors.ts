@@ -21,11 +21,12 @@ export function isOverQuota(error: unknown): error is Refusal {
   return isRefusal(error, 'downloadQuotaExceeded', 'quotaExceeded')
 }
 
-export function dailyLimit({ message }: Error): LarderError {
+export function dailyLimit(cause: Error): LarderError {
   const tomorrow = new Date(Date.now() + 86_400_000).toISOString().slice(0, 16).replace('T', ' ')
   return new LarderError(
     'SOURCE_FAILED',
-    `This account has reached Google's daily limit on downloads: ${message}. That clears in about a day; run it again after ${tomorrow} UTC.`,
+    `This account has reached Google's daily limit on downloads: ${cause.message}. That clears in about a day; run it again after ${tomorrow} UTC.`,
+    { cause },
   )
 }
 

@@ -1,5 +1,11 @@
-import type { Source } from '../source.ts'
-import type { GdriveSourceOptions } from './options.ts'
+import type { Source, SourceContext } from '../source.ts'
+import type { GdriveAccount, GdriveSourceOptions } from './options.ts'
+
+/** @internal */
+export async function gdriveAccount(options: GdriveSourceOptions, context: SourceContext): Promise<GdriveAccount> {
+  const { findParts } = await import('./parts.ts')
+  return findParts(options, context)
+}
 
 /** Google Drive, read straight from its API. After the first backup it reads only Drive's list of changes. */
 export function gdriveSource(options: GdriveSourceOptions): Source {

@@ -1,3 +1,5 @@
+import type { LarderError } from '@larder/core'
+
 /** Gives access tokens for the scope `drive.readonly`. Both methods throw a `LarderError` if the sign-in is dead. */
 export interface GdriveAuth {
   accessToken(): Promise<string>
@@ -35,4 +37,24 @@ export interface GdriveSourceOptions {
   isPart?: boolean
   /** @internal Waits between attempts. */
   sleep?(milliseconds: number): Promise<void>
+}
+
+/** My Drive, one shared drive, or what is shared with the user. */
+export interface GdrivePart {
+  /** As the `paths` of its snapshots' source have it. */
+  id: string
+  name: string
+  kind: 'my-drive' | 'shared-drive' | 'shared-with-me'
+}
+
+/** @internal All that one user can see. */
+export interface GdriveAccount {
+  address: string
+  parts: GdrivePart[]
+  /** Why `parts` has no shared drives, if they could not be listed. */
+  unlisted?: LarderError
+  optionsFor(part: GdrivePart): GdriveSourceOptions
+  isAtDailyLimit(error: LarderError): boolean
+  /** Waits out an outage for as long as any request does. */
+  isReachable(): Promise<boolean>
 }

@@ -16,6 +16,8 @@ export interface Scope {
   driveId?: string
 }
 
+/** What a snapshot of it has in place of a folder's id. */
+export const SHARED_WITH_ME_PATH = 'shared-with-me'
 export const IS_SHARED_WITH_ME = 'sharedWithMe=true and trashed=false'
 
 export async function findScope(api: Api, options: Place): Promise<Scope> {

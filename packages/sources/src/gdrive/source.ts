@@ -8,7 +8,7 @@ import { Entries } from './entries.ts'
 import { chooseFormats, type Formats, withOffered } from './formats.ts'
 import { SHARED_WITH_ME } from './item.ts'
 import type { GdriveSourceOptions } from './options.ts'
-import { findScope, type Scope } from './scope.ts'
+import { findScope, type Scope, SHARED_WITH_ME_PATH } from './scope.ts'
 import { survey } from './survey.ts'
 import { pastOf } from './turns.ts'
 
@@ -31,7 +31,7 @@ export class DriveSource implements Source {
       this.formats = withOffered(this.formats, user.exportFormats)
       const scope = await findScope(api, this.place)
       this.found = { scope, userId: user.permissionId }
-      const id = scope.root.id === SHARED_WITH_ME ? 'shared-with-me' : scope.root.id
+      const id = scope.root.id === SHARED_WITH_ME ? SHARED_WITH_ME_PATH : scope.root.id
       return { type: 'gdrive', account: user.emailAddress, paths: [id], name: scope.name }
     } finally {
       api.client.close()

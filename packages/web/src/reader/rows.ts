@@ -1,5 +1,15 @@
 /** From stored records to what the interface shows. */
-import { asFault, type Keys, type Snapshot, sourceKey, type TreeEntry, timeToDate, toHex, utf8 } from '@larder/core'
+import {
+  asFault,
+  type Keys,
+  type Snapshot,
+  sourceKey,
+  type TreeEntry,
+  timeToDate,
+  toHex,
+  utf8,
+  wholeJobOf,
+} from '@larder/core'
 import type { EntryRow, SnapshotRow, SourceRow } from '../api.ts'
 
 export interface History {
@@ -25,7 +35,8 @@ export function historiesOf(snapshots: readonly Snapshot[], { primitives }: Keys
 export function titleOf({ source }: Snapshot): string {
   const names = source.paths.map((path) => path.split(/[\\/]/).findLast((name) => name !== '') ?? path)
   const more = names.length > 3 ? ` and ${names.length - 3} more` : ''
-  return source.job ?? source.name ?? names.slice(0, 3).join(', ') + more
+  const job = wholeJobOf(source) === undefined ? source.job : undefined
+  return job ?? source.name ?? names.slice(0, 3).join(', ') + more
 }
 
 export function sourceRow({ id, snapshots }: History): SourceRow {
