@@ -69,6 +69,15 @@ test('each part has the history of its own backup, and a new drive is noticed', 
   )
 })
 
+test('a shortcut draws a warning only if no part has its target', async () => {
+  const given = drive.folder('Given', { parent: drive.rootOf(OTHER), sharedWith: [ME] })
+  const byLink = drive.file('by link', 'x', { parent: drive.rootOf(OTHER), sharedWith: [ME] })
+  drive.get(byLink).reported = { sharedWithMeTime: undefined }
+  const targets = { deep: drive.file('deep', 'x', { parent: given }), team, byLink }
+  for (const [name, id] of Object.entries(targets)) drive.shortcut(name, id)
+  assert.match((await everything(0)).stderr, /^warning: The shortcut "byLink" points outside[^\n]*\n$/)
+})
+
 test('a part that fails costs the others nothing, and the worst status wins', async () => {
   drive.file('forbidden', 'x', { canDownload: false })
   drive.intercept = ({ call, query }) => (call === 'list' && query.driveId ? failure(403, 'odd') : undefined)

@@ -50,7 +50,7 @@ export class Entries {
     if (!pointsTo) {
       const kind = item.mimeType.slice(NATIVE.length)
       this.warn(`"${path}" is a Google ${kind}, which cannot be exported. Only a link to it is kept, not its content.`)
-    } else if (target === web) {
+    } else if (target === web && !(await this.listings.isInSomePart(pointsTo))) {
       this.warn(`The shortcut "${path}" points outside this backup. Only the link is kept, not what it points to.`)
     }
     return { ...attributesOf(item, name, rival), type: 'symlink', target }

@@ -16,7 +16,7 @@ const LONGEST_DESCRIPTION = 8192
 export const FILE_FIELDS =
   'id,name,mimeType,parents,size,createdTime,modifiedTime,version,trashed,explicitlyTrashed,md5Checksum,' +
   'sha256Checksum,headRevisionId,driveId,resourceKey,shortcutDetails,ownedByMe,shared,owners(emailAddress),' +
-  'capabilities(canDownload,canListChildren,canShare),description,hasAugmentedPermissions,' +
+  'capabilities(canDownload,canListChildren,canShare),sharedWithMeTime,description,hasAugmentedPermissions,' +
   `permissions(${PERMISSION_FIELDS})`
 
 /** A file as the API gives it. */
@@ -39,6 +39,7 @@ export interface DriveFile {
   shortcutDetails?: { targetId?: string; targetResourceKey?: string }
   ownedByMe?: boolean
   shared?: boolean
+  sharedWithMeTime?: string
   owners?: { emailAddress?: string }[]
   capabilities?: { canDownload?: boolean; canListChildren?: boolean; canShare?: boolean }
   description?: string
@@ -73,6 +74,8 @@ export interface Item extends Sharing {
   theirs?: boolean
   /** Others may have put files in this folder. */
   shared?: boolean
+  /** It is in "Shared with me". */
+  isGiven?: boolean
   /** It is the top folder of a computer that Drive for desktop backs up. */
   isComputer?: boolean
   /** It may not be downloaded, or listed. */
@@ -113,6 +116,7 @@ export function itemFromFile(file: DriveFile, texts: Texts): Item {
     mine: file.ownedByMe,
     theirs: file.ownedByMe === false,
     shared: file.shared,
+    isGiven: file.sharedWithMeTime !== undefined,
     isComputer: isFolder && isComputer(file),
     description: shortened(file.description),
     sharing: texts.one(sharing),

@@ -20,6 +20,8 @@ export interface ListingsContext {
   catalog: Catalog
   trust: Trust
   hasExclusions: boolean
+  /** In a backup of everything, the ids of the user's shared drives. */
+  allDrives?: readonly string[]
 }
 
 /** After this many folders have been listed one by one, the whole drive is listed at once. */
@@ -88,6 +90,16 @@ export class Listings {
       if (named) return joinPath(path, named.name)
     }
     return undefined
+  }
+
+  /** In a backup of everything: whether some part has the item, if not this one. */
+  async isInSomePart(about: { id: string; resourceKey?: string }, below: string[] = []): Promise<boolean> {
+    const { allDrives } = this.context
+    const item = allDrives && !below.includes(about.id) ? await this.lookUp(about) : undefined
+    if (!item || item.trashed) return false
+    if (item.mine || item.isGiven || allDrives!.includes(item.driveId ?? '')) return true
+    for (const id of item.parents) if (await this.isInSomePart({ id }, [...below, about.id])) return true
+    return false
   }
 
   /** What was excluded is not in the parent snapshot, so only a listing tells the name that a full scan gives it. */
@@ -166,7 +178,8 @@ export class Listings {
     await searcher.search({ driveId, ownOnly: !driveId }, take)
     note(scope.root)
     // What others added to a folder while it was shared stays in it, and is in no listing of the user's files.
-    if (!driveId) await searcher.othersItemsIn([...whole.values()], witness, take)
+    const refused = driveId ? [] : await searcher.othersItemsIn([...whole.values()], witness, take)
+    for (const id of refused) whole.delete(id)
     for (const id of whole.keys()) this.covered.add(id)
   }
 

@@ -33,8 +33,8 @@ export interface GdriveSourceOptions {
   retryForMs?: number
   /** Where proxies are named. By default the process's environment. */
   env?: Record<string, string | undefined>
-  /** @internal It is one part of all that the user can see, and may well be empty. */
-  isPart?: boolean
+  /** @internal It is one part of all that the user can see, and these are the ids of the user's shared drives. */
+  allDrives?: readonly string[]
   /** @internal Waits between attempts. */
   sleep?(milliseconds: number): Promise<void>
 }

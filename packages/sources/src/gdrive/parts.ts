@@ -43,7 +43,7 @@ export async function findParts(options: GdriveSourceOptions, context: SourceCon
         ...options,
         sharedDrive: kind === 'shared-drive' ? id : undefined,
         sharedWithMe: kind === 'shared-with-me',
-        isPart: true,
+        allDrives: parts.filter((part) => part.kind === 'shared-drive').map((part) => part.id),
       }),
       isAtDailyLimit: (error) => isOverQuota(error.cause),
       isReachable: () => withApi(isReachable),

@@ -1,6 +1,6 @@
 import { mapLimit } from '@larder/core'
 import { type Api, quoted, type Search } from './api.ts'
-import { fatal, Refusal } from './errors.ts'
+import { Refusal } from './errors.ts'
 import type { Feed } from './feed.ts'
 import type { Item } from './item.ts'
 
@@ -25,13 +25,12 @@ export class Searcher {
     const seen = new Set<string>()
     for (let pass = 1; ; pass++) {
       const before = this.cursor
-      const found: string[] = []
+      const seenBefore = seen.size
       const pages = await this.api.search(search, (item) => {
-        if (!seen.has(item.id)) found.push(item.id)
         seen.add(item.id)
         take(item)
       })
-      if (pages === 1 || pass === MOST_PASSES || (pass > 1 && found.length === 0)) return
+      if (pages === 1 || pass === MOST_PASSES || (pass > 1 && seen.size === seenBefore)) return
 
       const since = await this.feed.since(before)
       this.cursor = since?.token ?? before
@@ -52,40 +51,50 @@ export class Searcher {
 
   /**
    * What others own in the user's folders, asked of many folders at once. Drive is known to answer some such queries
-   * with nothing at all, so each is made to match `witness`, an item that exists.
+   * with nothing at all, so each is made to match `witness`, an item that exists. Resolves with the ids of the folders
+   * about which Drive would not answer.
    */
-  async othersItemsIn(folders: readonly Item[], witness: Item | undefined, take: (item: Item) => void): Promise<void> {
-    const ask = async (batch: readonly Item[]): Promise<void> => {
+  async othersItemsIn(
+    folders: readonly Item[],
+    witness: Item | undefined,
+    take: (item: Item) => void,
+  ): Promise<string[]> {
+    const ask = async (batch: readonly Item[]): Promise<string[]> => {
       if (batch.length === 1) {
-        const q = `${quoted(batch[0]!.id)} in parents and not 'me' in owners`
-        return this.search({ q, folder: batch[0] }, take).catch(fatal('list a folder in Google Drive'))
+        const folder = batch[0]!
+        const q = `${quoted(folder.id)} in parents and not 'me' in owners`
+        return (await this.count({ q, folder }, take)) === undefined ? [folder.id] : []
       }
-      if (witness && (await this.askTogether(batch, witness, take))) return
-      await ask(batch.slice(0, batch.length >> 1))
-      await ask(batch.slice(batch.length >> 1))
+      if (witness && (await this.count({ q: othersOrWitness(batch, witness) }, take))) return []
+
+      const half = batch.length >> 1
+      return [...(await ask(batch.slice(0, half))), ...(await ask(batch.slice(half)))]
     }
 
     const batches: Item[][] = []
     for (let at = 0; at < folders.length; at += FOLDERS_A_QUERY) batches.push(folders.slice(at, at + FOLDERS_A_QUERY))
-    await mapLimit(batches, this.api.client.connections, ask)
+    const refused = await mapLimit(batches, this.api.client.connections, ask)
+    return refused.flat()
   }
 
-  /** Resolves with whether the answer can be believed. */
-  private async askTogether(folders: readonly Item[], witness: Item, take: (item: Item) => void): Promise<boolean> {
-    const parents = new Set([...folders.map(({ id }) => id), witness.parents[0]!])
-    const within = [...parents].map((id) => `${quoted(id)} in parents`).join(' or ')
-    const q = `(${within}) and (not 'me' in owners or name=${quoted(witness.name)})`
-
-    let isAnswered = false
+  /** Searches, and resolves with how many rows came, or `undefined` if Drive refused. */
+  private async count(search: Search, take: (item: Item) => void): Promise<number | undefined> {
+    let rows = 0
     try {
-      await this.search({ q }, (item) => {
-        isAnswered = true
-        if (item.theirs) take(item)
+      await this.search(search, (item) => {
+        rows++
+        take(item)
       })
+      return rows
     } catch (error) {
-      if (!(error instanceof Refusal)) throw error
-      return false
+      if (error instanceof Refusal) return undefined
+      throw error
     }
-    return isAnswered
   }
+}
+
+function othersOrWitness(folders: readonly Item[], witness: Item): string {
+  const parents = new Set([...folders.map(({ id }) => id), witness.parents[0]!])
+  const within = [...parents].map((id) => `${quoted(id)} in parents`).join(' or ')
+  return `(${within}) and (not 'me' in owners or name=${quoted(witness.name)})`
 }

@@ -1,4 +1,4 @@
-import { mapLimit } from '@larder/core'
+import { hasCode, mapLimit, messageOf } from '@larder/core'
 import type { Api } from './api.ts'
 import { isRefusal, Refusal } from './errors.ts'
 import { allSharing, directSharing, type Permission, type Sharing } from './grants.ts'
@@ -14,7 +14,11 @@ export class SharingReader {
   private failures = 0
   private hasWarned = false
 
-  constructor(private readonly api: Api) {}
+  /** `driveId` is the shared drive that is backed up, if the user is a member. */
+  constructor(
+    private readonly api: Api,
+    private readonly driveId: string | undefined,
+  ) {}
 
   /** Those of the items whose sharing was unread, as they are with it. */
   async complete(items: Iterable<Item>): Promise<Item[]> {
@@ -32,6 +36,8 @@ export class SharingReader {
   }
 
   private async read(item: Item, choose: (all: Permission[]) => Sharing): Promise<Sharing> {
+    // A guest's folders are listed on every run, and each run would ask about every item again, mostly in vain.
+    if (item.driveId !== undefined && item.driveId !== this.driveId) return { sharingGap: 'hidden' }
     if (this.failures >= MOST_FAILURES) return { sharingGap: 'unread' }
     if (this.requests >= MOST_REQUESTS) return this.putOff(`one run asks about at most ${MOST_REQUESTS} items`)
 
@@ -40,9 +46,10 @@ export class SharingReader {
       return choose(await this.api.permissions(item))
     } catch (error) {
       if (isRefusal(error, 404, 'insufficientFilePermissions', 'forbidden')) return { sharingGap: 'hidden' }
-      if (!(error instanceof Refusal)) throw error
-      this.failures++
-      return this.putOff(error.message)
+      if (error instanceof Refusal) this.failures++
+      else if (hasCode(error, 'SOURCE_FAILED')) this.failures = MOST_FAILURES
+      else throw error
+      return this.putOff(messageOf(error))
     }
   }
 

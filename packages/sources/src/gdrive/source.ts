@@ -42,11 +42,11 @@ export class DriveSource implements Source {
     const { formats, found, options } = this
     const client = new Client(options, context)
     try {
-      const surveyed = await survey({ ...found, api: new Api(client), formats }, context)
+      const surveyed = await survey({ ...found, api: new Api(client), formats, allDrives: options.allDrives }, context)
       const downloader = new Downloader(client, options.acknowledgeAbuse ?? false, await pastOf(context))
       const entries = new Entries(surveyed.listings, surveyed.contents, downloader)
       const root = entries.folder({ item: surveyed.root, name: '' }, '')
-      if (found.scope.isMyDrive && !context.parent && !options.isPart && (await root.list!()).length === 0) {
+      if (found.scope.isMyDrive && !context.parent && !options.allDrives && (await root.list!()).length === 0) {
         context.log.warn("This account's My Drive is empty. A service account sees only what is shared with it.")
       }
       return {

@@ -27,6 +27,7 @@ interface Subject {
   scope: Scope
   formats: Formats
   userId: string
+  allDrives?: readonly string[]
 }
 
 interface Found {
@@ -56,7 +57,7 @@ class Surveyor {
     private readonly context: ReadContext,
   ) {
     this.feed = new Feed(subject.api, subject.scope.driveId)
-    this.sharing = new SharingReader(subject.api)
+    this.sharing = new SharingReader(subject.api, subject.scope.driveId)
     this.old = context.parent?.snapshot.state ?? {}
   }
 
@@ -147,9 +148,9 @@ class Surveyor {
   }
 
   private listings(parts: Pick<ListingsContext, 'searcher' | 'scope' | 'catalog' | 'trust'>): Listings {
-    const { api, formats } = this.subject
+    const { api, formats, allDrives } = this.subject
     const hasExclusions = this.context.exclusions !== undefined
-    return new Listings({ ...parts, api, formats, hasExclusions, sharing: this.sharing })
+    return new Listings({ ...parts, api, formats, allDrives, hasExclusions, sharing: this.sharing })
   }
 
   private stateOf({ listings, token, scanned, orphans }: Found): Record<string, string> {

@@ -53,6 +53,14 @@ driveTest("others' files stay in view when a folder is no longer shared", async 
   assert.is(listed(drive, idle), 0)
 })
 
+driveTest("a folder that is refused when others' items are sought is a gap, and costs no other", async (context) => {
+  const { drive, run } = context
+  drive.file('f', 'x', { parent: drive.folder('good') })
+  const bad = drive.folder('bad')
+  drive.intercept = ({ query }) => (query.q?.includes(bad) ? failure(404, 'notFound') : undefined)
+  assert.equal(failedPaths(await run()), ['bad'])
+})
+
 driveTest("another's folder that cannot be listed is a gap, not an empty folder", async ({ drive, run, tree }) => {
   drive.file('mine')
   const parent = drive.folder('d', { owner: OTHER })
