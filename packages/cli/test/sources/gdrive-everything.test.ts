@@ -129,6 +129,13 @@ test("a job's retention covers each part by itself, and spares a drive that is g
   assert.equal(await names(), ['My Drive', 'Shared with me', 'Team', 'Team'])
 })
 
+test("a job's name does not say which of its parts may overwrite a folder", async () => {
+  await job('gdrive-everything = true')
+  const restore = ['restore', '--job', 'drive', '--overwrite', '--target', folder({ other: 'x' })]
+  assert.match((await repo.run(restore)).stderr, /one of several sources/)
+  await repo.ok([...restore, '--source-path', 'Team'])
+})
+
 test('a drive can be left out, but not by a name that two have', async () => {
   assert.is(outcomes(await everything(0, '--gdrive-skip-drive', 'Team')).Team, 'skipped')
   drive.sharedDrive('Team')
