@@ -239,3 +239,11 @@ function asDevice(value: unknown): [number, number] {
   const pair = asArray(value, 'device', 2)
   return [asCount(pair[0], 'device', 0xffffffff), asCount(pair[1], 'device', 0xffffffff)]
 }
+
+/** Completes a sentence that starts with a file's name. A later release may record problems that this one does not know. */
+export function describeProblem(problem: string): string {
+  if (problem === 'lost') return 'has zeros where data was lost'
+  if (problem === 'changed') return 'was changing while it was backed up'
+  if (problem === 'outdated') return 'is an earlier version: the backup could not fetch the one that its source had'
+  return 'may not be as its source had it'
+}

@@ -31,9 +31,10 @@ export class Downloader {
     this.turns = new Turns(client, this.health, past)
   }
 
-  /** The backup includes this file. Unless it is then fetched, an earlier run has stored it. */
-  note(file: Wanted): void {
-    this.health.witnesses.addStored(file)
+  /** The walk has come to this file, which the parent snapshot may hold as it is. */
+  reach(file: Wanted, isInParent: boolean): void {
+    if (isInParent) this.health.witnesses.addStored(file)
+    else this.health.witnesses.reach(file)
   }
 
   /** A file's bytes. Only an upload can start at an offset. */

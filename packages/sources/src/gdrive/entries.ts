@@ -84,9 +84,10 @@ export class Entries {
       open: async () => read.call(this, 0),
       openAt: format ? undefined : async (offset: number) => read.call(this, offset),
       previous: () => {
-        this.downloader.note(file)
         const old = this.contents.get(item.id)
-        if (old?.fingerprint === undefined || old.fingerprint !== fingerprint) return undefined
+        const isSame = old?.fingerprint !== undefined && old.fingerprint === fingerprint
+        this.downloader.reach(file, isSame)
+        if (!isSame) return undefined
         return Object.assign(newFilemeta(entry), { content: old.content, size: contentLength(old.content) })
       },
       earlier: () => this.contents.get(item.id),

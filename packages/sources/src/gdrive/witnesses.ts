@@ -27,11 +27,21 @@ export class Witnesses {
   /** Those that an earlier run has stored, by id. They may have gone bad since. */
   private readonly stored: Record<Kind, Map<string, Wanted>> = { upload: new Map(), export: new Map() }
 
+  /** The file that the walk has reached last. It may yet have to be fetched. */
+  private reached: Wanted | undefined
+
+  /** A file that the walk passes without fetching it is stored already. */
+  reach(file: Wanted): void {
+    if (this.reached) this.addStored(this.reached)
+    this.reached = file
+  }
+
   addStored(file: Wanted): void {
     if (canTestify(file)) this.stored[kindOf(file)].set(file.item.id, file)
   }
 
   removeStored(file: Wanted): void {
+    if (this.reached?.item.id === file.item.id) this.reached = undefined
     this.stored[kindOf(file)].delete(file.item.id)
   }
 

@@ -2,6 +2,7 @@
 import {
   asFault,
   damaged,
+  describeProblem,
   type Filemeta,
   LarderError,
   MiB,
@@ -67,7 +68,7 @@ export async function* folderZip(
     onRefused: note,
     onRenamed() {},
     onWritten({ path, meta }) {
-      if (meta.problem) note(path, meta.problem === 'lost' ? 'parts are lost.' : 'it changed while it was backed up.')
+      if (meta.problem) note(path, `it ${describeProblem(meta.problem)}.`)
     },
     closingNote() {
       if (count === 0) return undefined

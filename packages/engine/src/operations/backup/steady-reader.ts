@@ -66,6 +66,8 @@ export class SteadyReader {
       if (now.type !== 'file') return this.recorder.describe(now, path)
       if (isLast) return this.flag(entry, path, record!, 'it kept changing while it was read')
 
+      // The source wants it read afresh, as when it cannot go on from where a checkpoint ends.
+      if (!record) this.partialFiles.forget(entry, path)
       this.context.progress.bytes -= reading.bytes
       entry = now
     }

@@ -2,11 +2,13 @@
 
 import {
   asFault,
+  describeProblem,
   type EntryType,
   type Filemeta,
   hexOf,
   joinPath,
   LarderError,
+  type Log,
   matchesFilter,
   readFile as readContent,
   type Snapshot,
@@ -55,6 +57,8 @@ export interface EntryInfo extends ItemDetails {
   user?: string
   group?: string
   target?: string
+  /** Why a file may not be as its source had it: `changed`, `lost` or `outdated`. */
+  problem?: string
 }
 
 export interface ListSnapshotsOptions extends OperationOptions {
@@ -100,8 +104,21 @@ export function snapshotInfo(snapshot: Snapshot): SnapshotInfo {
 }
 
 export function entryInfo({ path, meta }: TreeEntry): EntryInfo {
-  const { type, size, mode, uid, gid, user, group, target } = meta
-  return { path, type, size, mtime: timeToDate(meta.mtime), mode, uid, gid, user, group, target, ...detailsOf(meta) }
+  const { type, size, mode, uid, gid, user, group, target, problem } = meta
+  return {
+    path,
+    type,
+    size,
+    mtime: timeToDate(meta.mtime),
+    mode,
+    uid,
+    gid,
+    user,
+    group,
+    target,
+    problem,
+    ...detailsOf(meta),
+  }
 }
 
 export async function listSnapshots(
@@ -126,8 +143,13 @@ export async function* listEntries(
   const { root } = await chooseSnapshot(run, options, 'tree')
   const tree = new TreeReader(run.repo, options.recursive && !options.path ? 'all' : 'some')
   const top = await tree.entry(root, options.path ?? '')
+  const show = (entry: TreeEntry): EntryInfo => {
+    warnOfProblem(run.repo.log, entry)
+    return entryInfo(entry)
+  }
+
   if (!top.meta.tree) {
-    yield entryInfo(top)
+    yield show(top)
     return
   }
 
@@ -138,10 +160,10 @@ export async function* listEntries(
   }
 
   if (options.recursive) {
-    for await (const entry of tree.walk(top, { onFault })) yield entryInfo(entry)
+    for await (const entry of tree.walk(top, { onFault })) yield show(entry)
   } else {
     const entries = await tree.list(top.meta, (error) => onFault(top.path, error))
-    for (const meta of entries) yield entryInfo({ path: joinPath(top.path, meta.name), meta })
+    for (const meta of entries) yield show({ path: joinPath(top.path, meta.name), meta })
   }
 
   if (fault) throw fault
@@ -162,7 +184,12 @@ export async function* readFile(repository: OpenRepository, options: ReadFileOpt
     )
   }
 
+  warnOfProblem(run.repo.log, { path, meta })
   yield* readContent(run.repo, tree, meta)
+}
+
+function warnOfProblem(log: Log, { path, meta }: TreeEntry): void {
+  if (meta.problem !== undefined) log.warn(`"${path}" ${describeProblem(meta.problem)}.`)
 }
 
 function describeKind({ type, target }: Filemeta): string {

@@ -1,5 +1,6 @@
 import {
   compareNames,
+  describeProblem,
   isCheckpoint,
   isLocalFault,
   LarderError,
@@ -68,8 +69,7 @@ export class Report {
   }
 
   flagged({ path, meta }: TreeEntry): void {
-    const why = meta.problem === 'lost' ? 'has zeros where data was lost' : 'was changing while it was backed up'
-    this.log.warn(`"${path}" ${why}.`)
+    this.log.warn(`"${path}" ${describeProblem(meta.problem!)}.`)
   }
 
   /** Warns at once, so that a restore that stops later has still said where the user's files went. */

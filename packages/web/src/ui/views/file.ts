@@ -10,6 +10,8 @@ export function fileBody(scene: Scene, snapshot: string, entry: EntryRow): Child
   return [
     entry.problem === 'changed' && notice('This file changed while it was being backed up, so it may be inconsistent.'),
     entry.problem === 'lost' && notice('Parts of this file were lost from the repository, and read as zeros.'),
+    entry.problem === 'outdated' &&
+      notice('This is an earlier version. The backup could not fetch the one that its source had.'),
     entry.type === 'file' ? later(scene.ask('preview', place).then(show), 'Opening the file…') : special(entry),
     h('h2', {}, 'Versions'),
     later(versions, 'Looking through the snapshots…'),
