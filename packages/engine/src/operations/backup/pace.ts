@@ -12,6 +12,9 @@ export const PACE = {
   /** How often the clock is looked at while the source gives nothing. */
   clockCheck: SECOND,
 
+  /** After this, a segment of a file is stored though it is not full, so that a slow source's progress is saved too. */
+  slowSegment: 2 * SECOND,
+
   /** How long a stop waits for the files that are open: once for them to end, and once more after they are cut off. */
   openFiles: SECOND,
 

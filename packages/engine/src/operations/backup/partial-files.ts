@@ -64,7 +64,7 @@ export class PartialFiles {
       // A second try at the same version must not undo what the first achieved.
       const start = this.starts.get(key)
       const isBehind = start?.entry && start.entry.fingerprint === entry.fingerprint && start.length > length
-      if (length === offset || isBehind) return
+      if (isBehind) return
 
       const described = { ...newFilemeta(entry), extra: { size: `${entry.size}` } }
       this.starts.set(key, { path, length, entry, record: () => withContent({ ...described }, content()) })

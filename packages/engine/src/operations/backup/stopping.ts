@@ -2,6 +2,7 @@
  * A backup stops in stages, so that it can still save what it has read: first the walk, then the source, and only then
  * the store. Each stage has a signal of its own.
  */
+import { setMaxListeners } from 'node:events'
 import { LarderError } from '@larder/core'
 import { PACE } from './pace.ts'
 
@@ -13,6 +14,8 @@ export class Stopping {
   private timer: NodeJS.Timeout | undefined
 
   constructor(private readonly asked: { signal?: AbortSignal; abandon?: AbortSignal }) {
+    // A source may listen once for each of its connections, and that is no leak.
+    setMaxListeners(0, this.source)
     asked.signal?.addEventListener('abort', this.interrupt)
     asked.abandon?.addEventListener('abort', this.abandon)
     if (asked.signal?.aborted || asked.abandon?.aborted) this.abandon()

@@ -5,6 +5,7 @@ import { LARGE_BLOB } from '../../pipeline/blob-writer.ts'
 import type { Pipeline } from '../../pipeline/pipeline.ts'
 import { HASHED, type Hashed } from '../../workers/read-files.ts'
 import { InOrder } from '../../workers/tasks.ts'
+import { PACE } from './pace.ts'
 import type { Resumable } from './partial-files.ts'
 
 /** Twice the largest chunk, so that a full buffer always gives at least half of itself in chunks. */
@@ -18,6 +19,14 @@ export interface StreamOptions {
   signal: AbortSignal | undefined
   /** The reader starts at its `offset`. */
   resumable: Resumable | undefined
+}
+
+interface Filled {
+  /** Where the bytes in the buffer end. */
+  end: number
+  /** The file ends there, or a hole begins. */
+  final: boolean
+  failure?: { error: unknown }
 }
 
 /**
@@ -37,26 +46,13 @@ export async function storeStream(pipeline: Pipeline, reader: FileReader, option
   for (;;) {
     await tasks.room()
     throwIfAborted(options.signal)
-    let count = 1
-    let failure: { error: unknown } | undefined
-    try {
-      while (end < buffer.length && count > 0) {
-        count = await reader.read(buffer.subarray(end))
-        end += count
-        options.onBytes(count)
-        tasks.check()
-      }
-    } catch (error) {
-      tasks.check()
-      if (!resumable) throw error
-      // The whole chunks that arrived before it are stored all the same, for the next run.
-      failure = { error }
-    }
+    const filled = await fill(pipeline, reader, buffer, end, options)
+    const { final, failure } = filled
+    end = filled.end
 
-    const final = count === 0
     let lengths: number[] = []
     if (final && end - HEADROOM <= options.sizes.min) lengths = end > HEADROOM ? [end - HEADROOM] : []
-    else if (final || failure || buffer.length >= SEGMENT) {
+    else if (final || resumable || buffer.length >= SEGMENT) {
       const input = { start: HEADROOM, end, final }
       const cutting = pool.run('cut', buffer, input, { bytes: end, urgent: true })
       // As a task, its failure ends the backup, and is not taken for an unreadable file.
@@ -78,7 +74,7 @@ export async function storeStream(pipeline: Pipeline, reader: FileReader, option
       storeChunks(pipeline, builder, hashed.buffer, lengths, hashed.output)
       builder.add({ link: null, length: hole })
       position += bytes + hole
-      if (!isWhole) resumable?.onStored(position, () => builder.soFar())
+      if (!isWhole && bytes + hole > 0) resumable?.onStored(position, () => builder.soFar())
     })
     // By the buffer and not its contents, or many short runs between holes would each hold one.
     tasks.add(Math.max(bytes, next ? SEGMENT / 2 : 0), stored)
@@ -90,6 +86,33 @@ export async function storeStream(pipeline: Pipeline, reader: FileReader, option
     await stored
     if (failure) throw failure.error
     return builder.finish()
+  }
+}
+
+/** Reads into the buffer from `start`. Of a file that can be resumed, what has arrived is worth storing in any case. */
+async function fill(
+  { tasks, clock }: Pipeline,
+  reader: FileReader,
+  buffer: Uint8Array,
+  start: number,
+  { resumable, onBytes }: StreamOptions,
+): Promise<Filled> {
+  const due = resumable ? +clock.now() + PACE.slowSegment : undefined
+  let end = start
+  try {
+    while (end < buffer.length) {
+      const count = await reader.read(buffer.subarray(end))
+      end += count
+      onBytes(count)
+      tasks.check()
+      if (count === 0) return { end, final: true }
+      if (due !== undefined && +clock.now() >= due) break
+    }
+    return { end, final: false }
+  } catch (error) {
+    tasks.check()
+    if (!resumable) throw error
+    return { end, final: false, failure: { error } }
   }
 }
 
