@@ -20,6 +20,7 @@ async function stopUntilFinished(
 ) {
   // Prune deletes nothing from a repository that has no snapshot.
   await backupTree(repository, { other: 'source' })
+  let checkpoint
   for (let stops = 0; ; stops++) {
     const how = chance.pick(['signal', 'signal', 'kill', 'time'])
     const interrupt = new AbortController()
@@ -47,8 +48,10 @@ async function stopUntilFinished(
       log.warnings.length = 0
     }
 
-    // Leases last a week, so that after ten days only the checkpoint keeps the data.
-    clock.pass(chance.pick([1, 10 * 24 * 60]) * MINUTE)
+    // Leases last a week, so that after ten days only the checkpoint keeps the data. It lasts for 30.
+    const isNew = outcome.saved?.checkpoint !== checkpoint
+    checkpoint = outcome.saved?.checkpoint
+    clock.pass((chance.odds(0.5) && isNew ? 10 * 24 * 60 : 1) * MINUTE)
     if (chance.odds(0.4)) await prune(repository, { maxUnused: { percent: 0 } })
     if (chance.odds(0.5)) change()
   }
