@@ -161,7 +161,7 @@ test('a job resumes when its root moves up and down', async () => {
 
 test('every run gets further, however short its time, and whatever changes each night', async () => {
   const { repository, clock } = await setUp()
-  let result
+  let result = null
   let files = 0
   for (let night = 0; !result; night++) {
     const inner = memorySource({ 0: `log ${night}`, ...TREE })

@@ -20,7 +20,7 @@ async function stopUntilFinished(
 ) {
   // Prune deletes nothing from a repository that has no snapshot.
   await backupTree(repository, { other: 'source' })
-  let checkpoint
+  let checkpoint = null
   for (let stops = 0; ; stops++) {
     const how = chance.pick(['signal', 'signal', 'kill', 'time'])
     const interrupt = new AbortController()
@@ -182,7 +182,7 @@ test("a Drive video that is larger than a day's allowance is whole after some ni
       drive.allowance = 7 * MiB
 
       assert.ok((await unfinished(repository, { source: source() })).partialBytes >= 3 * MiB)
-      let result
+      let result = null
       for (let night = 2; !result?.snapshot || result.errors.length > 0; night++) {
         assert.ok(night <= 4)
         drive.nextDay()
