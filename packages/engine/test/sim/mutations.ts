@@ -32,6 +32,18 @@ function trustingWrites(store, folder, isFaked = (_prefix) => true) {
   return relisted(store, answer, written)
 }
 
+/** Each view is the run's first, with its own writes added. */
+function withFirstView(store) {
+  const first = new Map()
+  const written = new Map()
+  const replay = async (prefix) => {
+    if (prefix !== 'retire/' && prefix !== 'pack/') return undefined
+    if (!first.has(prefix)) first.set(prefix, await collect(store.list(prefix)))
+    return [...first.get(prefix), ...[...written.values()].filter(({ key }) => key.startsWith(prefix))]
+  }
+  return relisted(store, replay, written)
+}
+
 /** Applies a mutation to these operations alone. */
 const only = (operations, mutation) => (store, run, world) =>
   operations.includes(run.operation) ? mutation(store, run, world) : store
@@ -40,17 +52,7 @@ export const MUTATIONS = {
   'no-claim': (store, { operation }) =>
     operation === 'prune' ? relisted(store, (prefix) => (prefix === 'claim/' ? [] : undefined)) : store,
 
-  'no-second-view'(store, { operation }) {
-    if (operation !== 'backup') return store
-    const first = new Map()
-    const written = new Map()
-    const replay = async (prefix) => {
-      if (prefix !== 'retire/' && prefix !== 'pack/') return undefined
-      if (!first.has(prefix)) first.set(prefix, await collect(store.list(prefix)))
-      return [...first.get(prefix), ...[...written.values()].filter(({ key }) => key.startsWith(prefix))]
-    }
-    return relisted(store, replay, written)
-  },
+  'no-second-view': only(['backup'], withFirstView),
 
   'other-markers-ignored'(store, { operation }) {
     if (operation !== 'prune') return store
@@ -139,6 +141,13 @@ export const MUTATIONS = {
     }
     return { ...store, get }
   }),
+
+  'checkpoints-unseen': only(['prune'], (store) =>
+    relisted(store, (prefix) => (prefix === 'checkpoint/' ? [] : undefined)),
+  ),
+
+  // A resumed backup takes its checkpoint for proof that the data is still there.
+  'checkpoint-believed': only(['resume'], withFirstView),
 
   // The store seems to agree with the date of every snapshot.
   'dates-believed': only(['expire'], (store, _, { oracle }) => {

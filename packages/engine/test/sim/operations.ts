@@ -5,7 +5,7 @@
  */
 import { MiB, objectKey, shortId, toHex } from '@larder/core'
 import { backup, check, copy, edit, forget, prune, repair } from '../../src/library.ts'
-import { memorySource } from '../support.ts'
+import { dir, memorySource } from '../support.ts'
 import { someTree } from './workload.ts'
 
 /** Whether a message is about damage that is really there, or a snapshot that its writer has yet to take back. */
@@ -27,16 +27,51 @@ function knownSnapshots({ bucket }) {
   return listed.map((key) => key.split('/')[1])
 }
 
+const someAccount = ({ chance }) => chance.pick(['one', 'one', 'one', 'two'])
+
+async function save(world, repository, run, { tree, account }) {
+  const source = memorySource(tree, { account })
+  const options = { source, label: world.describe(tree), packSize: MiB, force: world.chance.odds(0.2) }
+  const onResume = () => world.note('resumed', `${run.name} resumes`)
+  world.backups.set(options.label, run)
+  const { snapshot, errors } = await backup(repository, { ...options, onResume, ...run.options })
+  world.promise(snapshot)
+  if (errors.length > 0) world.fail('backup failed', `${run.name} left out ${errors[0].path}: ${errors[0].message}`)
+}
+
 export const OPERATIONS = {
-  async backup(world, repository, run) {
-    const { chance } = world
-    const tree = someTree(world)
-    const source = memorySource(tree, { account: chance.pick(['one', 'one', 'one', 'two']) })
-    const options = { source, label: world.describe(tree), packSize: MiB, force: chance.odds(0.2) }
-    world.backups.set(options.label, run)
-    const { snapshot, errors } = await backup(repository, { ...options, ...run.options })
-    world.promise(snapshot)
-    if (errors.length > 0) world.fail('backup failed', `${run.name} left out ${errors[0].path}: ${errors[0].message}`)
+  backup: (world, repository, run) =>
+    save(world, repository, run, { tree: someTree(world), account: someAccount(world) }),
+
+  /** A backup that is interrupted at its last folder, once it has read the files before that. */
+  async stop(world, repository, run) {
+    const tree = { ...someTree(world), fresh: world.chance.bytes(400) }
+    const account = someAccount(world)
+    world.stopped.push({ tree, account })
+
+    const interruption = new AbortController()
+    const list = async () => {
+      await world.scheduler.sleep(run, 1)
+      interruption.abort()
+      return []
+    }
+    const source = memorySource({ ...tree, last: dir({}, { list }) }, { account })
+    // With `abandon`, no real timer limits the saving.
+    const signals = { signal: interruption.signal, abandon: new AbortController().signal }
+    const outcome = await backup(repository, { source, packSize: MiB, ...signals }).catch((error) => error)
+    if (outcome.code !== 'INTERRUPTED') throw outcome
+  },
+
+  /** Of the last tree that was stopped. */
+  resume: (world, repository, run) =>
+    save(world, repository, run, world.stopped.at(-1) ?? { tree: someTree(world), account: 'one' }),
+
+  async 'give-up'(world, repository) {
+    const key = world.chance.pick(world.bucket.keys('checkpoint/'))
+    if (!key) return
+    await forget(repository, { snapshots: [key.slice(-64)] }).catch((error) => {
+      if (error.code !== 'NOT_FOUND') throw error
+    })
   },
 
   async forget(world, repository) {

@@ -142,9 +142,13 @@ export class Oracle {
 
   /** The ids of the blobs that a snapshot needs, and that no reader could find sound. */
   missing(key) {
+    return this.lacking(this.needs.get(key))
+  }
+
+  lacking(needs) {
     const listed = [...this.packs].filter(([pack]) => this.bucket.isListed(pack))
     const stored = new Set(listed.flatMap(([, blobs]) => blobs.map(({ id }) => id)))
-    return [...this.needs.get(key)].filter((id) => !stored.has(id))
+    return [...needs].filter((id) => !stored.has(id))
   }
 
   private isExcused(key, blob) {
@@ -185,20 +189,9 @@ export class Oracle {
   async findLoss() {
     this.isStale = false
     for (const key of this.unread.splice(0)) {
-      const needs = new Set()
       const { snapshot } = await fetchSnapshot(this.repo, idIn(key))
       this.snapshots.set(snapshot.id, snapshot)
-      await reach(this.tree, snapshot, {
-        visit(link) {
-          const id = hexOf(link)
-          const isNew = !needs.has(id)
-          needs.add(id)
-          return isNew
-        },
-        // The node itself is among the needs, and is found missing below.
-        onFault() {},
-      })
-      this.needs.set(key, needs)
+      this.needs.set(key, await this.needsOf(snapshot))
     }
 
     for (const key of this.bucket.keys('snapshot/')) {
@@ -207,6 +200,21 @@ export class Oracle {
       if (missing.length > 0) this.hurt.add(lineOf(this.snapshots.get(idIn(key))))
     }
     return undefined
+  }
+
+  async needsOf(roots) {
+    const needs = new Set()
+    await reach(this.tree, roots, {
+      visit(link) {
+        const id = hexOf(link)
+        const isNew = !needs.has(id)
+        needs.add(id)
+        return isNew
+      },
+      // The node itself is among the needs, and is found missing later.
+      onFault() {},
+    })
+    return needs
   }
 
   /** Stored blobs that no snapshot needs, and second copies of those that one does. */

@@ -93,6 +93,24 @@ export const SCENARIOS = {
     plot: ['A: list claim', 'crash', 'A: end'],
   },
 
+  // A prune runs when a stopped backup's lease is over, and only its checkpoint keeps its data.
+  'prune-after-stop': {
+    history: ['backup', 'stop'],
+    clients: [['prune', 'resume']],
+    plot: ['pause', 'A: end'],
+  },
+  // A checkpoint is given up and pruned under the backup that has resumed from it.
+  'prune-under-resume': {
+    history: ['backup', 'stop'],
+    clients: [['resume'], ['give-up', 'prune']],
+    plot: ['A: put claim', 'B: end', 'B: end', 'A: end'],
+  },
+  // A prune deletes what a backup counts on, just before that writes its checkpoint.
+  'prune-before-checkpoint': {
+    clients: [['stop', 'resume'], ['prune']],
+    plot: ['A: put checkpoint', 'B: end', 'A: end'],
+  },
+
   // A machine with a wrong clock backs up and applies its policy, and so does another.
   'wrong-clock': {
     history: ['backup', 'backup'],

@@ -112,10 +112,10 @@ async function pruneOverCap(world) {
   await world.audit()
 }
 
-/** A week on, one prune must clear all that the clients left. */
+/** A week on, or a month if there is a checkpoint, one prune must clear all that the clients left. */
 async function cleanUp(world) {
   const { bucket, chance, oracle, repository } = world
-  bucket.now += 7 * DAY
+  bucket.now += (bucket.keys('checkpoint/').length > 0 ? 30 : 7) * DAY
   if (oracle.isDamaged) {
     const { pathsBorrowed } = await repair(repository, { snapshots: true })
     if (pathsBorrowed.length > 0) world.note('borrowed', `stand-ins at ${pathsBorrowed}`)
@@ -130,7 +130,7 @@ async function cleanUp(world) {
   const [alarm] = [...damage, ...(await check(repository)).errors.map(({ problem }) => problem)]
   if (alarm) world.fail('false alarm', `At the end: ${alarm}`)
 
-  const [litter] = ['claim/', 'retire/', 'lease/'].flatMap((prefix) => bucket.keys(prefix))
+  const [litter] = ['claim/', 'retire/', 'lease/', 'checkpoint/'].flatMap((prefix) => bucket.keys(prefix))
   if (litter) world.fail('waste', `The last prune left ${litter}.`)
 
   // Only chunks are incompressible here, so only their stored size is known. With none allowed, metadata counts too.

@@ -39,6 +39,8 @@ const SHOWN_BY = {
   'catalog-not-awaited': 'late-catalog',
   'one-read-believed': 'garbled-reads',
   'failed-copy-counted': 'backups-after-damage',
+  'checkpoints-unseen': 'prune-after-stop',
+  'checkpoint-believed': 'prune-under-resume',
   'dates-believed': 'wrong-clock',
   'order-ignored': 'wrong-clock',
   'deleted-snapshots-counted': 'late-forget',
@@ -52,7 +54,8 @@ test(`${SEEDS} seeds lose nothing, fail no sound run, raise no false alarm and l
     assert.not(failure, `Seed ${seed}: ${failure?.kind}: ${failure?.message}`)
     for (const name of Object.keys(counts)) seen.add(name)
   }
-  for (const name of [...Object.keys(OPERATIONS), ...MISHAPS]) assert.ok(seen.has(name), `no seed had any ${name}`)
+  for (const name of [...Object.keys(OPERATIONS), ...MISHAPS, 'resumed', 'owed'])
+    assert.ok(seen.has(name), `no seed had any ${name}`)
 })
 
 test('a seed replays call for call, whatever ran before it', async () => {

@@ -17,8 +17,21 @@ export const CALM = {
 }
 
 const HOUR = 3_600_000
-const FOLDERS = ['pack/tree/', 'pack/data/', 'snapshot/', 'claim/', 'retire/', 'lease/', 'index/']
-const MIX = { backup: 5, forget: 3, expire: 3, prune: 5, check: 2, repair: 2, heal: 1, edit: 3, copy: 2 }
+const FOLDERS = ['pack/tree/', 'pack/data/', 'snapshot/', 'claim/', 'retire/', 'lease/', 'index/', 'checkpoint/']
+const MIX = {
+  backup: 5,
+  forget: 3,
+  expire: 3,
+  prune: 5,
+  check: 2,
+  repair: 2,
+  heal: 1,
+  edit: 3,
+  copy: 2,
+  stop: 3,
+  resume: 3,
+  'give-up': 1,
+}
 const POINTS = ['list retire', 'list pack', 'list claim', 'list snapshot', 'put retire', 'put claim', 'put snapshot']
 
 /** Each seed leaves some mishaps out altogether, since a run that crashes early never reaches the deep races. */
@@ -56,12 +69,14 @@ export function someScripts(chance, seed) {
   const history = chance.pick([
     ['backup', 'forget'],
     ['backup', 'backup'],
+    ['backup', 'stop'],
     ['backup', 'backup', 'forget'],
     ['backup', 'backup', 'forget', 'forget'],
   ])
   const firsts = chance.pick([
     ['backup', 'prune'],
     ['backup', 'prune', 'prune'],
+    ['stop', 'resume', 'prune'],
     ['backup', 'backup', 'prune'],
     ['backup', 'prune', 'prune', chance.weighted(MIX)],
   ])

@@ -4,6 +4,7 @@ import { nativePrimitives } from '../../src/native/primitives.ts'
 import { begin, handleFor, initRepository } from '../../src/session/open.ts'
 import { Bucket } from './bucket.ts'
 import { Chance } from './chance.ts'
+import { CheckpointWatch } from './checkpoints.ts'
 import { Oracle } from './oracle.ts'
 import { whyProtected } from './retention.ts'
 import { Run, Scheduler } from './scheduler.ts'
@@ -45,6 +46,9 @@ export class World {
   promisedEarly = undefined
   /** A copy under other keys, from before the damage. */
   earlyCopy = undefined
+  /** The trees of the backups that were stopped, with their accounts. */
+  stopped = []
+  private readonly checkpoints = new CheckpointWatch(this)
   private other = undefined
   private violation: Violation | undefined
 
@@ -182,6 +186,8 @@ export class World {
   async audit() {
     const broken = this.oracle.isStale && (await this.oracle.findLoss())
     if (broken) this.fail('data lost', `${broken} needs a blob that no listed pack holds.`)
+    const robbed = await this.checkpoints.findLoss()
+    if (robbed) this.fail('data lost', `${robbed} was whole, and needs a blob that no listed pack holds.`)
     for (const { key, run } of this.oracle.removedByPolicy.splice(0)) {
       const snapshot = this.oracle.snapshots.get(key.split('/')[1])
       const reason = whyProtected(this, run, snapshot)
