@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process'
 import { rmSync, writeFileSync } from 'node:fs'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { largeFolder } from '../packages/cli/test/unfinished-support.ts'
 import { assertSameTrees, tempDir, writeTree } from '../packages/engine/test/support.ts'
 
 const withRelease = process.env.LARDER_TEST_RELEASE ? test : test.skip
@@ -57,6 +58,29 @@ withRelease('each restores, prunes and builds on what the other wrote', () => {
   today(['prune', '--max-unused', '0'])
   assertRestores(old, last.snapshot, source)
   assert.equal(old(['check', '--read-data']).errors, [])
+})
+
+withRelease('it restores from and prunes a repository with a checkpoint, and the next backup is right', () => {
+  const repository = `${tempDir()}/repository`
+  const { old, today } = commandsOn(repository)
+  const [small, large] = [writeTree({ file: 'text' }), largeFolder()]
+  today(['init', '--no-password'])
+  today(['backup', small])
+  const { checkpoint } = today(['backup', large, '--max-duration', '0.001s'], 5).unfinished
+  assertRestores(old, 'latest', small)
+  assert.equal(old(['check', '--read-data']).errors, [])
+
+  assert.ok(old(['prune', '--max-unused', '0']).bytesSpared > 0)
+  assert.ok(today(['restore', checkpoint, '--target', tempDir()]).filesWritten > 0)
+
+  // As after a week, when the lease is over: the release frees all that the checkpoint needs.
+  rmSync(`${repository}/lease`, { recursive: true })
+  assert.ok(old(['prune', '--max-unused', '0']).bytesFreed > 3_000_000)
+  const restoring = [process.env.LARDER_TEST_BIN, 'restore', checkpoint, '--target', tempDir(), '--repo', repository]
+  assert.is(spawnSync(process.execPath, restoring, { env: {} }).status, 4)
+
+  assertRestores(old, today(['backup', large]).snapshot, large)
+  assert.equal(today(['check', '--read-data']).errors, [])
 })
 
 test.run()

@@ -108,4 +108,14 @@ test('each kind of marker decodes', () => {
   assert.match(reader.list('removal')[0], /^removal\/[0-9a-f]{64}-[0-9a-f]{32}$/)
 })
 
+test('a checkpoint has its whole files in its tree, and the start of another beside it', () => {
+  const other = new Reader('fixtures/format-1-checkpoint')
+  const [{ root, partial, isVouchedFor }] = other.checkpoints()
+  assert.ok(isVouchedFor)
+  assert.is(other.content(other.child(root, 'notes')).toString(), 'second\n')
+  const [{ path, record }] = partial
+  assert.equal([path, other.child(root, path)], ['the-last', undefined])
+  assert.ok(other.content(record).equals(Buffer.alloc(record.size, 'A long file, of which the start is stored.\n')))
+})
+
 test.run()

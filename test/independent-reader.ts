@@ -19,6 +19,7 @@ export const NODE = 2
 const CONTENT = 3
 const ATTACHMENT = 4
 const SNAPSHOT = 5
+const CHECKPOINT = 6
 const ZERO = Buffer.alloc(32)
 
 const cat = (...parts) => Buffer.concat(parts.map((part) => Buffer.from(part)))
@@ -209,6 +210,24 @@ export class Reader {
       return { ...json(plain), id }
     })
     return all.sort((a, b) => Date.parse(a.time) - Date.parse(b.time) || a.sequence - b.sequence)
+  }
+
+  checkpoints() {
+    return this.list('checkpoint').map((key) => {
+      const plain = this.open('checkpoint', this.get(key))
+      const checkpoint = json(plain)
+      const { type, account, paths, job } = checkpoint.source
+      const source = this.mac('checkpoint', JSON.stringify([type, account, job ?? paths])).toString('hex', 0, 8)
+      const counts = [checkpoint.sequence, checkpoint.number].map((count) => count.toString(16).padStart(12, '0'))
+      need(
+        key === `checkpoint/${[source, ...counts, this.id(CHECKPOINT, plain)].join('-')}`,
+        'a checkpoint has its key',
+      )
+
+      const blank = canonical({ ...checkpoint, vouch: { ...checkpoint.vouch, mac: '0'.repeat(64) } })
+      const mac = hmac(hkdf(this.reader, ZERO, 'larder/1 vouch'), `checkpoint${blank}`).toString('hex')
+      return { ...checkpoint, isVouchedFor: mac === checkpoint.vouch?.mac }
+    })
   }
 
   /** Finds one record by its name's hash, reading no other branch. */

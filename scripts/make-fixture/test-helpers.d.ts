@@ -13,6 +13,8 @@ export const FIXTURE_SNAPSHOTS: { tree: Tree; options: Omit<BackupOptions, 'sour
 export const PARITY_TREE: Tree
 export const HINTS_SNAPSHOTS: { tree: Tree; time: Date }[]
 
+export function checkpointTrees(): { before: Tree; saved: Tree; large: Uint8Array }
+export function file(content: Uint8Array, attributes?: object): unknown
 export function treeWithGaps(count: number): Tree
 export function memorySource(tree: Tree, info?: Partial<SourceInfo>): Source & { read(): ReturnType<Source['read']> }
 export function inspect(repository: OpenRepository): Promise<Repository>

@@ -100,3 +100,10 @@ export const HINTS_SNAPSHOTS = [
 
 /** What the snapshot in fixtures/format-1-parity holds. */
 export const PARITY_TREE = { 'hello.txt': 'Hello.\n', noise: noise(150_000, 'parity') }
+
+/** `format-1-checkpoint` has a snapshot of `before`. A backup of `after` then failed in the middle of its last file. */
+export function checkpointTrees() {
+  const before = { notes: 'first\n' }
+  const saved = { folder: { inner: 'inner\n' }, notes: 'second\n' }
+  return { before, saved, large: Buffer.alloc(20 << 20, 'A long file, of which the start is stored.\n') }
+}

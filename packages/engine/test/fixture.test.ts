@@ -3,8 +3,18 @@ import { readMarkers, TreeReader } from '@larder/core'
 import { readXattrs } from '@larder/os'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { check, listKeys, listSnapshots, openRepository, openStore } from '../src/library.ts'
 import {
+  backup,
+  check,
+  listKeys,
+  listSnapshots,
+  listUnfinished,
+  MemoryStore,
+  openRepository,
+  openStore,
+} from '../src/library.ts'
+import {
+  checkpointTrees,
   FIXTURE_BACKUP_PASSWORD,
   FIXTURE_GAP_COUNTS,
   FIXTURE_IDENTITY,
@@ -12,7 +22,19 @@ import {
   FIXTURE_SNAPSHOTS,
   HINTS_SNAPSHOTS,
 } from './fixture-trees.ts'
-import { assertSameTrees, collectingLog, fileBytes, inspect, restored, WatchedStore, writeTree } from './support.ts'
+import {
+  assertRestores,
+  assertSameTrees,
+  collectingLog,
+  file,
+  fileBytes,
+  inspect,
+  keysOf,
+  memorySource,
+  restored,
+  WatchedStore,
+  writeTree,
+} from './support.ts'
 
 const log = collectingLog()
 const store = new WatchedStore(await openStore('fixtures/format-1'))
@@ -98,6 +120,28 @@ test('the fixture with hints restores, and its vouches, hold and filler still co
     assert.equal(vouch, { records: true, chosenTime: true })
   }
   assert.equal([second.massChange, third.holds[0].snapshot, third.fillers], [true, first.id, [second.id]])
+})
+
+test('the fixture with a checkpoint restores, and a backup resumes from it in mid-file', async () => {
+  const { before, saved, large } = checkpointTrees()
+  const [original, copy] = [await openStore('fixtures/format-1-checkpoint'), new MemoryStore()]
+  for (const key of await keysOf(original)) await copy.put(key, await original.get(key))
+  const repository = await openRepository({ store: copy, threads: 0 })
+  const [{ id }] = (await listUnfinished(repository)).unfinished
+  await assertRestores(repository, before)
+  await assertRestores(repository, saved, { snapshot: id })
+
+  const offsets = []
+  const openAt = async (offset) => {
+    offsets.push(offset)
+    return (async function* () {
+      yield large.subarray(offset)
+    })()
+  }
+  const source = memorySource({ ...saved, 'the-last': file(large, { openAt }) })
+  await backup(repository, { source })
+  assert.equal([source.opened, offsets.map((offset) => offset >= 8 << 20)], [[], [true]])
+  await assertRestores(repository, { ...saved, 'the-last': large })
 })
 
 test.run()
