@@ -120,6 +120,8 @@ export class PackIndex {
   generation = 0
   private readonly table = new BlobTable<Pack>()
   private readonly byId = new Map<string, Pack>()
+  /** The ids of listed packs whose footers could not be had. */
+  private readonly vanished = new Set<string>()
 
   /** `retired` is shared, and only ever grows. */
   constructor(
@@ -183,7 +185,11 @@ export class PackIndex {
         `No catalog lists ${archived} of the archived ${this.kind} packs, so nothing in those can be found until they are thawed.`,
       )
     }
-    return changed || fresh.length > 0
+
+    // A listing can go on showing a deleted pack. That is news once, or whoever lists until nothing changes never ends.
+    const isNews = fresh.some(({ id }) => !this.vanished.has(id) || this.byId.has(id))
+    for (const [i, { id }] of fresh.entries()) if (!found[i]) this.vanished.add(id)
+    return changed || isNews
   }
 
   add(id: string, footer: Footer, size: number, stored: Pack['stored']): Pack {
