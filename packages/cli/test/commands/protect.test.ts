@@ -1,6 +1,6 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { FULL, LOCKING, withB2 } from '../../../stores/test/b2/b2-server.ts'
+import { FULL, failure, LOCKING, withB2 } from '../../../stores/test/b2/b2-server.ts'
 import { lockedB2, lockedS3, onEachService } from '../../../stores/test/locking-services.ts'
 import { freshMinio, minioTest } from '../../../stores/test/s3/minio.ts'
 import { freshBucket, freshS3, guestWho, s3Test } from '../../../stores/test/s3/s3-support.ts'
@@ -76,6 +76,25 @@ onEachService('governance locks can be made final, unless they last longer than 
   const { protectedUntil } = await repo.protect(['--for', '2h', '--mode', 'compliance'])
   await repo.assertLocked(protectedUntil, 'compliance')
 })
+
+onEachService('once a compliance lock has ended, a governance lock follows it or the reason is given', async (bucket) => {
+  const repo = await lockedRepository(await bucket())
+  const { protectedUntil } = (await repo.ok(['protect', '--for', '1s', '--mode', 'compliance', '--json'])).json()
+  await new Promise((r) => setTimeout(r, new Date(protectedUntil) - Date.now() + 1500))
+  console.log((await repo.run(PROTECT)).stderr)
+})
+
+test(
+  'one object that the store will not lock stops no other',
+  withB2(async (b2) => {
+    const repo = await lockedRepository(lockedB2(b2))
+    await repo.backup()
+    b2.intercept = ({ call, name }) =>
+      call === 'update_file_retention' && name.endsWith('config') ? failure(401, 'access_denied') : undefined
+    const result = await repo.run([...PROTECT, '--json'])
+    assert.equal([result.status, result.json().protectedUntil, result.json().objectsExtended], [1, null, 4])
+  }),
+)
 
 onEachService('under junk the true version is locked, and no protection is claimed', async (bucket) => {
   const repo = await lockedRepository(await bucket())

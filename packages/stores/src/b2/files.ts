@@ -70,6 +70,10 @@ export class Files {
     return found
   }
 
+  nameOf(key: string): string {
+    return this.context.prefix + key
+  }
+
   hide(key: string, signal: AbortSignal): Promise<string | undefined> {
     const fields = { bucketId: this.bucket.id, fileName: this.context.prefix + key }
     return this.attempt('b2_hide_file', fields, 'writeFiles', signal)

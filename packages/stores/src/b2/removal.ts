@@ -45,6 +45,14 @@ export class Remover {
     }
     if (!bucket.may('deleteFiles') || (kind === 'pack' && this.hidesPacks)) return files.hide(key, signal)
 
+    // One is replaced every night, and this spares a listing. A second version that then shows is as true as the first.
+    const recordId = this.transfers.recordIds.get(key)
+    if (recordId) {
+      this.transfers.recordIds.delete(key)
+      const refusal = await files.erase({ fileName: files.nameOf(key), fileId: recordId }, signal)
+      return refusal && files.hide(key, signal)
+    }
+
     const history = await files.history(key, signal)
     if (kind === 'pack' || kind === 'snapshot') {
       // After a passing failure, the receipt may still be due. But one for a thief's hiding would silence the warning.

@@ -1,5 +1,5 @@
 import { webcrypto } from 'node:crypto'
-import { type ByteRange, LarderError } from '@larder/core'
+import { type ByteRange, LarderError, parseLockRecordKey } from '@larder/core'
 import { type HttpReply, TransientError } from '@larder/net'
 import type { AdapterContext } from '../remote/adapter.ts'
 import type { Account } from './account.ts'
@@ -39,6 +39,8 @@ async function sha1Of(bytes: Uint8Array): Promise<string> {
 export class Transfers {
   /** Each serves one upload at a time, and comes back only after a success. */
   private readonly idle: UploadTarget[] = []
+  /** The ids of the records of locks that were read, by key. */
+  readonly recordIds = new Map<string, string>()
   private readonly mismatched = new Set<string>()
 
   constructor(
@@ -101,6 +103,9 @@ export class Transfers {
       ({ downloadUrl }) => ({ method: 'GET', url: downloadUrl + path, headers, into: range?.into }),
       signal,
     )
+    const readId = reply.headers['x-bz-file-id']
+    if (!fileId && typeof readId === 'string' && parseLockRecordKey(key)) this.recordIds.set(key, readId)
+
     const isPart = reply.status === 206 || (reply.status === 200 && reply.headers['content-range'] !== undefined)
     if (isPart && range) return checkedPart(reply, range)
     if (reply.status === 200) {

@@ -1,6 +1,7 @@
 /** Brings the locks of some objects up to a goal, and keeps count. */
 import {
   type Histories,
+  hasCode,
   isLocalFault,
   LarderError,
   type Lock,
@@ -26,6 +27,9 @@ export interface Work {
   goal: LockGoal
 }
 
+/** So many refusals before any success are the credentials' fault, and no further object is tried. */
+const MOST_DENIALS = 16
+
 type Target = Required<LockTarget>
 
 export class Locker {
@@ -36,6 +40,7 @@ export class Locker {
   readonly extended: Target[] = []
   /** For each reason, the keys of the objects that it concerns. */
   private readonly conflicts = new Map<string, string[]>()
+  private readonly denials: LarderError[] = []
   private readonly locks: LockStore
 
   constructor(
@@ -64,6 +69,8 @@ export class Locker {
       progress.files++
     })
 
+    if (due.length > 0 && this.denials.length === due.length) throw this.denials[0]
+    for (const { message } of this.denials) this.errors.push({ problem: message, damage: false })
     for (const [reason, [first, ...rest]] of this.conflicts) {
       const more = rest.length > 0 ? ` So it is with ${rest.length} more of the objects.` : ''
       this.errors.push({ problem: `The object ${first} ${reason}.${more}`, damage: false })
@@ -123,6 +130,10 @@ export class Locker {
     if (error instanceof ModeConflictError) {
       if (!this.conflicts.has(error.message)) this.conflicts.set(error.message, [])
       this.conflicts.get(error.message)!.push(key)
+    } else if (hasCode(error, 'DENIED')) {
+      // One object that the store will not lock must not leave all the others to lapse.
+      this.denials.push(error)
+      if (this.denials.length > MOST_DENIALS && this.extended.length === 0) throw error
     } else if (isLocalFault(error)) {
       this.errors.push({ problem: error.message, damage: error.code === 'DAMAGED' })
     } else {

@@ -69,7 +69,7 @@ export async function prune(repository: OpenRepository, options: PruneOptions = 
       await execute(context, remover, plan, progress)
       if (parity.isOn) await catchUpParity(repo)
       // The days for which the store keeps what was just hidden start with this.
-      if (keepsDeleted) bytesSwept += await sweep(context)
+      if (keepsDeleted && remover.tally.bytesDeleted > 0) bytesSwept += await sweep(context)
     }
 
     findings.warnOfArchived()
