@@ -9,6 +9,7 @@ import { lockedB2 } from '../../stores/test/locking-services.ts'
 import { serving } from '../../web/test/support.ts'
 import { folder, repository, unusedPath } from './harness.ts'
 import { hurried, largeFolder } from './unfinished-support.ts'
+import { probeUndelete } from './surface-undelete.ts'
 
 /** These hold the user's own keys, or another command's result. */
 const OPAQUE = /(^|\.)(meta|backup|forget|prune|protect|check)$/
@@ -103,6 +104,7 @@ export async function observeRuns(): Promise<string[]> {
   await json('backup', [slow[0]])
   const slowJob = `[repositories.r]\nlocation = '${repo.path}'\n[jobs.slow]\npaths = '${slow[0]}'\nmax-duration = '1min'`
   await json('run', ['--config', join(folder({ jobs: slowJob }), 'jobs')], { status: 5, ...hurried() })
+  await probeUndelete(json)
 
   const partial = [source, join(source, 'missing')]
   await json('backup', partial, { status: 3 })

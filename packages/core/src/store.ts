@@ -70,10 +70,13 @@ export interface VersionStore {
   /** As `ObjectStore.get`. `undefined` if the version has been erased. */
   get(version: ObjectVersion, range?: ByteRange): Promise<Uint8Array | undefined>
   /**
-   * Stores the bytes of `version` as the newest version of its key, within the service. The copy has a date of its
-   * own, and none of the original's lock. Resolves with false if the original has been erased.
+   * Stores the bytes of `version` as the newest version of `key`, by default its own, within the service. The copy has a date of its
+   * own, and none of the original's lock. Resolves with false if the original has been erased, and
+   * rejects with `NoCopyError` if the service cannot do it.
    */
-  copy(version: ObjectVersion): Promise<boolean>
+  copy(version: ObjectVersion, key?: string): Promise<boolean>
+  /** Adds a delete marker. Unlike `ObjectStore.delete`, it never erases a version that the bucket would keep. */
+  hide(key: string): Promise<void>
   /**
    * Removes a delete marker, so that the version beneath may show again. It erases no bytes, and succeeds if the
    * marker is gone already.

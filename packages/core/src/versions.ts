@@ -14,6 +14,13 @@ export class NoVersionsError extends LarderError {
   }
 }
 
+/** The service cannot copy within itself, so the bytes must be read and written. */
+export class NoCopyError extends LarderError {
+  constructor(key: string, why: string) {
+    super('STORE_FAILED', `The service cannot copy ${key} (${why}).`)
+  }
+}
+
 /** The version that an ordinary read found at `time`, or finds now. `undefined` if the key was absent. */
 export function visibleVersion(history: readonly ObjectVersion[], time?: Date): ObjectVersion | undefined {
   const version = history.find(({ modified }) => time === undefined || modified <= time)

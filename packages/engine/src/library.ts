@@ -115,6 +115,8 @@ export type {
   RestoreResult,
 } from './operations/restore/options.ts'
 export { restore } from './operations/restore/restore.ts'
+export type { LeftDeleted, UndeleteOptions, UndeleteResult } from './operations/undelete/options.ts'
+export { undelete } from './operations/undelete/undelete.ts'
 export type { Compression } from './pipeline/settings.ts'
 export type { SnapshotFailure } from './protocol/rewrite.ts'
 export type { Change } from './session/changes.ts'

@@ -22,11 +22,15 @@ export class VersionedStore {
       this.permit('get')
       return slice(this.find(version)?.bytes, range)
     },
-    copy: async (version) => {
+    copy: async (version, key = version.key) => {
       this.permit('copy')
       const bytes = this.find(version)?.bytes
-      if (bytes) this.add(version.key, bytes)
+      if (bytes) this.add(key, bytes)
       return bytes !== undefined
+    },
+    hide: async (key) => {
+      this.permit('hide')
+      this.add(key, undefined)
     },
     removeDeletion: async (deletion) => {
       this.permit('removeDeletion')

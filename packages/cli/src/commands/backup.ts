@@ -12,6 +12,7 @@ import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { backupFlags, backupOptionsOf } from '../options/backup.ts'
 import { sourceFlags } from '../options/source.ts'
+import { afreshFlags, checkAfresh } from '../options/versions.ts'
 import { entryLines, unreadSummary } from '../output/entry-errors.ts'
 import { formatBytes, formatCount, formatDuration } from '../output/format.ts'
 import { EXIT, type Status } from '../output/status.ts'
@@ -40,10 +41,11 @@ export default class Backup extends LarderCommand<typeof Backup> {
   static override args = {
     path: Args.string({ description: 'A file or folder, or gdrive:[FOLDER]', multiple: true }),
   }
-  static override flags = { ...backupFlags, ...sourceFlags }
+  static override flags = { ...backupFlags, ...sourceFlags, ...afreshFlags }
 
   async run(): Promise<Status> {
     const { flags, out } = this
+    checkAfresh(flags)
     const source = await sourceOf(this.args.path ?? [], this)
     const options = await this.options()
     checkBackupOptions(options)

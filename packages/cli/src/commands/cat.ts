@@ -2,6 +2,7 @@ import { readFile } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
+import { asOfFlags } from '../options/versions.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { open } from '../repository/open.ts'
 
@@ -13,7 +14,7 @@ export default class Cat extends LarderCommand<typeof Cat> {
     snapshot: Args.string({ description: SNAPSHOT_HELP, required: true }),
     path: Args.string({ description: "The file, relative to the snapshot's root", required: true }),
   }
-  static override flags = filterFlags
+  static override flags = { ...filterFlags, ...asOfFlags }
 
   async run(): Promise<Status> {
     const options = { ...this.args, signal: this.io.signal, filter: filterOf(this.flags) }

@@ -3,6 +3,7 @@ import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { checkFlags, checkOptionsOf } from '../options/check.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
+import { asOfFlags } from '../options/versions.ts'
 import { reportCheck, resultIfUnopened } from '../output/checking.ts'
 import { type Status, usageError } from '../output/status.ts'
 import { open } from '../repository/open.ts'
@@ -18,7 +19,7 @@ export default class Check extends LarderCommand<typeof Check> {
   static override args = {
     snapshot: Args.string({ description: `${SNAPSHOT_HELP}. By default, all`, multiple: true }),
   }
-  static override flags = { ...checkFlags, ...filterFlags }
+  static override flags = { ...checkFlags, ...filterFlags, ...asOfFlags }
 
   async run(): Promise<Status> {
     const { args, flags, out } = this

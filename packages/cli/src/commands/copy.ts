@@ -2,6 +2,7 @@ import { type CopyResult, copy, shortId } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { dryRunFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
+import { afreshFlags, asOfFlags, checkAfresh } from '../options/versions.ts'
 import { reportFailures } from '../output/failures.ts'
 import { formatBytes, formatCount, plural } from '../output/format.ts'
 import { type Status, usageError } from '../output/status.ts'
@@ -23,10 +24,13 @@ export default class Copy extends LarderCommand<typeof Copy> {
     ...destinationFlags,
     'dry-run': dryRunFlag('List what would be copied, and change nothing.'),
     ...filterFlags,
+    ...afreshFlags,
+    ...asOfFlags,
   }
 
   async run(): Promise<Status> {
     const { args, flags } = this
+    checkAfresh(flags)
     const dryRun = flags['dry-run'] ?? false
     const destination = secondOf(this, 'to')
     if (!destination) throw usageError('No destination was given: name it with --to or LARDER_TO_REPO.')

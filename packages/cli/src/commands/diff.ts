@@ -6,6 +6,7 @@ import { flag } from '../options/declare.ts'
 import { excludeFlags } from '../options/exclude.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
 import { localFlags, localOptionsOf } from '../options/source.ts'
+import { asOfFlags } from '../options/versions.ts'
 import { formatBytes, formatCount, plural } from '../output/format.ts'
 import { shownPath } from '../output/paths.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
@@ -37,6 +38,7 @@ export default class Diff extends LarderCommand<typeof Diff> {
     live: flag.toggle({ summary: 'Compare with the local files as they are now.' }),
     ...liveFlags,
     ...filterFlags,
+    ...asOfFlags,
   }
 
   async run(): Promise<Status> {

@@ -3,6 +3,7 @@ import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { flag } from '../options/declare.ts'
 import { filterFlags, filterOf } from '../options/shared.ts'
+import { asOfFlags } from '../options/versions.ts'
 import { formatBytes, formatTime, plural } from '../output/format.ts'
 import { shownPath } from '../output/paths.ts'
 import { EXIT, type Status } from '../output/status.ts'
@@ -21,6 +22,7 @@ export default class Find extends LarderCommand<typeof Find> {
   static override flags = {
     'ignore-case': flag.toggle({ char: 'i', summary: 'Match upper and lower case alike.' }),
     ...filterFlags,
+    ...asOfFlags,
   }
 
   async run(): Promise<Status> {

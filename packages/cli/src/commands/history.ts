@@ -3,6 +3,7 @@ import { history, shortId, type Version } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { filterFlags, filterOf } from '../options/shared.ts'
+import { asOfFlags } from '../options/versions.ts'
 import { formatBytes, formatCount, formatTime, plural } from '../output/format.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 import { type Column, table } from '../output/table.ts'
@@ -29,7 +30,7 @@ export default class History extends LarderCommand<typeof History> {
   static override args = {
     path: Args.string({ description: "A file or folder, relative to the snapshots' root", required: true }),
   }
-  static override flags = filterFlags
+  static override flags = { ...filterFlags, ...asOfFlags }
 
   async run(): Promise<Status> {
     const { args, flags, out } = this

@@ -19,6 +19,7 @@ export const commands: CommandTable = {
   protect: () => import('./protect.ts'),
   check: () => import('./check.ts'),
   repair: () => import('./repair.ts'),
+  undelete: () => import('./undelete.ts'),
   run: () => import('./run.ts'),
   completion: () => import('./completion.ts'),
   edit: () => import('./edit.ts'),

@@ -2,6 +2,7 @@ import { addKey } from '@larder/engine'
 import { LarderCommand } from '../dispatch/command.ts'
 import { parseOnOrOff } from '../input/values.ts'
 import { flag } from '../options/declare.ts'
+import { afreshFlags } from '../options/versions.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 import { deliverPhrase } from '../password/phrase.ts'
 import { askYesOrNo } from '../password/prompt.ts'
@@ -28,6 +29,7 @@ export default class Init extends LarderCommand<typeof Init> {
       parse: parseOnOrOff,
     }),
     recovery: flag.toggle({ summary: 'Also make a recovery phrase, and print it, without asking.' }),
+    ...afreshFlags,
   }
 
   async run(): Promise<Status> {

@@ -12,6 +12,7 @@ import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { isStdin } from '../input/files.ts'
 import { flag } from '../options/declare.ts'
+import { AS_OF_ONLY_READS, asOfFlags } from '../options/versions.ts'
 import { formatTime } from '../output/format.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 import { type Column, table } from '../output/table.ts'
@@ -82,6 +83,7 @@ export default class Key extends LarderCommand<typeof Key> {
       summary: 'A name for the new key. It is stored unencrypted.',
       detail: 'At most 200 characters.',
     }),
+    ...asOfFlags,
   }
 
   async run(): Promise<Status> {
@@ -89,6 +91,7 @@ export default class Key extends LarderCommand<typeof Key> {
     const allowed: readonly string[] = FLAGS_OF[action]
     const stray = FLAGS_OF.add.find((name) => this.flags[name] && !allowed.includes(name))
     if (stray) throw usageError(`--${stray} does not apply to "larder key ${action}".`)
+    if (this.flags['as-of'] && action !== 'list') throw usageError(AS_OF_ONLY_READS)
     if (this.args.id !== undefined && (action === 'list' || action === 'add')) {
       throw usageError(`"larder key ${action}" takes no further argument.`)
     }

@@ -3,6 +3,7 @@ import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { flag } from '../options/declare.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
+import { asOfFlags } from '../options/versions.ts'
 import { longLine, treeNamer } from '../output/entries.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { open } from '../repository/open.ts'
@@ -24,6 +25,7 @@ export default class Ls extends LarderCommand<typeof Ls> {
     recursive: flag.toggle({ char: 'R', summary: 'List the folders within, too.' }),
     tree: flag.toggle({ summary: 'List everything, indented by folder.' }),
     ...filterFlags,
+    ...asOfFlags,
   }
 
   async run(): Promise<Status> {

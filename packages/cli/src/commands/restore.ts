@@ -12,6 +12,7 @@ import { LarderCommand } from '../dispatch/command.ts'
 import { flag } from '../options/declare.ts'
 import { excludeFlags, readPatterns } from '../options/exclude.ts'
 import { dryRunFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
+import { asOfFlags } from '../options/versions.ts'
 import { formatBytes, formatDuration, formatTime, plural } from '../output/format.ts'
 import { errorLines, renameLines } from '../output/restore-warnings.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
@@ -52,6 +53,7 @@ export default class Restore extends LarderCommand<typeof Restore> {
     'numeric-owner': flag.toggle({ summary: 'Set owners by number, even where this machine knows their names.' }),
     'dry-run': dryRunFlag('List what would be written, and write nothing.'),
     ...filterFlags,
+    ...asOfFlags,
   }
 
   async run(): Promise<Status> {

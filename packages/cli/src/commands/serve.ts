@@ -4,6 +4,7 @@ import { serve } from '@larder/web/server'
 import { LarderCommand } from '../dispatch/command.ts'
 import { parsePort } from '../input/values.ts'
 import { flag } from '../options/declare.ts'
+import { asOfFlags } from '../options/versions.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { openBrowser } from '../process/browser.ts'
 import { open } from '../repository/open.ts'
@@ -23,6 +24,7 @@ export default class Serve extends LarderCommand<typeof Serve> {
       detail: 'It is on 127.0.0.1.',
     }),
     open: flag.toggle({ summary: 'Open the page in a browser.' }),
+    ...asOfFlags,
   }
 
   async run(): Promise<Status> {

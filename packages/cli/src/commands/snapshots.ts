@@ -10,6 +10,7 @@ import {
 import { LarderCommand } from '../dispatch/command.ts'
 import { flag } from '../options/declare.ts'
 import { filterFlags, filterOf } from '../options/shared.ts'
+import { asOfFlags } from '../options/versions.ts'
 import { formatBytes, formatCount, formatTime, plural } from '../output/format.ts'
 import { parseAge, staleGroups } from '../output/freshness.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
@@ -39,6 +40,7 @@ export default class Snapshots extends LarderCommand<typeof Snapshots> {
       detail: 'Their ids work in `ls`, `cat`, `diff`, `restore` and `forget`.',
     }),
     ...filterFlags,
+    ...asOfFlags,
   }
 
   async run(): Promise<Status> {

@@ -4,6 +4,7 @@ import { LarderCommand } from '../dispatch/command.ts'
 import { parseCount } from '../input/values.ts'
 import { flag } from '../options/declare.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
+import { asOfFlags } from '../options/versions.ts'
 import { formatBytes, formatCount, formatTime, plural } from '../output/format.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 import { type Column, table } from '../output/table.ts'
@@ -36,6 +37,7 @@ export default class Stats extends LarderCommand<typeof Stats> {
     }),
     'read-data': flag.toggle({ summary: 'Read data too, to tell more exactly what each snapshot frees.' }),
     ...filterFlags,
+    ...asOfFlags,
   }
 
   async run(): Promise<Status> {

@@ -6,6 +6,7 @@ import { parse } from '@oclif/core/parser'
 import type { CommandClass, CommandTable, Invocation } from '../dispatch/command.ts'
 import type { CommonFlags } from '../options/shared.ts'
 import { commonFlags } from '../options/shared.ts'
+import { AS_OF_ONLY_READS } from '../options/versions.ts'
 import { usageError } from '../output/status.ts'
 
 type FlagTable = Interfaces.FlagInput
@@ -90,6 +91,7 @@ export async function parseInput(
 
 /** One flag, as oclif should see it. A refusal never repeats the value, which may be a password. */
 function flagWords({ name, rawName, value, inlineValue }: FlagToken, flags: FlagTable, hint: string): string[] {
+  if (name === 'as-of' && !Object.hasOwn(flags, name)) throw usageError(AS_OF_ONLY_READS)
   if (!Object.hasOwn(flags, name)) throw usageError(`There is no flag ${rawName}. ${hint}`)
   if (flags[name]!.type === 'boolean') {
     if (value !== undefined) throw usageError(`${rawName} takes no value. ${hint}`)

@@ -12,17 +12,18 @@ import {
   openToRepair,
 } from '@larder/engine'
 import type { Context } from '../dispatch/command.ts'
+import { versionOptionsOf } from '../options/versions.ts'
 import { usageError } from '../output/status.ts'
 import { givenCredential } from '../password/credential.ts'
 import { givenPassword } from '../password/given.ts'
 import { askNewPassword, askPassword } from '../password/prompt.ts'
 
-type Place = Partial<Environment> & { store: ObjectStore; signal: AbortSignal }
+type Place = Partial<Environment> & { store: ObjectStore; signal: AbortSignal; asOf?: Date; afresh?: boolean }
 
 async function placeOf({ flags, io, out, stores }: Context): Promise<Place> {
   const location = flags.repo ?? io.env.LARDER_REPO
   if (!location) throw usageError('No repository was given: name it with --repo or LARDER_REPO.')
-  return { ...io.engine, log: out, signal: io.signal, store: await stores.open(location) }
+  return { ...io.engine, log: out, signal: io.signal, ...versionOptionsOf(flags), store: await stores.open(location) }
 }
 
 function pinnedId({ flags, io }: Context): string | undefined {
@@ -38,13 +39,18 @@ function unlock(context: Context, place: Place, credential: CredentialOptions): 
   return openRepository(openOptions(context, place, credential))
 }
 
+/** For an operation that opens the repository itself. */
+export async function openingOf(context: Context): Promise<OpenOptions> {
+  return openOptions(context, await placeOf(context), await givenCredential(context))
+}
+
 export async function open(context: Context): Promise<OpenRepository> {
-  return unlock(context, await placeOf(context), await givenCredential(context))
+  return openRepository(await openingOf(context))
 }
 
 /** Opens it even if its config is missing or damaged, or, with a mirror as `from`, its key slot. */
 export async function openDamaged(context: Context, from?: OpenRepository): Promise<OpenRepository> {
-  return openToRepair({ ...openOptions(context, await placeOf(context), await givenCredential(context)), from })
+  return openToRepair({ ...(await openingOf(context)), from })
 }
 
 export async function create(

@@ -94,7 +94,7 @@ export function secondOf({ flags, io, out }: Context & { flags: SecondFlags }, s
   const prefix = prefixOf(side)
   const hasOwnEndpoint = io.env[`${prefix}AWS_ENDPOINT_URL`] || io.env[`${prefix}AWS_ENDPOINT_URL_S3`]
   const isShared = (name: string): boolean => {
-    if (name === 'verbose' || name === 's3-storage-class') return true
+    if (['verbose', 's3-storage-class', 'afresh'].includes(name)) return true
     if (name.startsWith('s3-')) return !hasOwnEndpoint
     return Object.hasOwn(networkFlags, name)
   }

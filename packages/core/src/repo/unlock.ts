@@ -104,7 +104,7 @@ async function openWith(
   const credential = options.credential ?? (isOpen ? undefined : await ask(options))
   let stranger: Unlocked | undefined
   for (const slot of slots) {
-    const slotKey = await keyFor(slot, credential, primitives)
+    const slotKey = await slotKeyFor(slot, credential, primitives)
     let secrets: Secrets | undefined
     try {
       secrets = slotKey && openSlot(primitives, slot, slotKey)
@@ -216,7 +216,8 @@ async function ask({ askPassword }: UnlockOptions): Promise<Credential> {
   return { type: 'password', password: await askPassword() }
 }
 
-async function keyFor(
+/** `undefined` if the credential is not of the kind that the slot takes. */
+export async function slotKeyFor(
   { lock }: Slot,
   credential: Credential | undefined,
   primitives: Primitives,

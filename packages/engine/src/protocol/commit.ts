@@ -130,13 +130,13 @@ async function claimAndSecure(pipeline: Pipeline, roots: Roots, snapshotId: stri
  *
  * What is rescued goes into new packs, which yet another prune may retire. So each rescue is followed by another view.
  */
-async function secure(pipeline: Pipeline, roots: Roots): Promise<void> {
+export async function secure(pipeline: Pipeline, ...roots: Roots[]): Promise<void> {
   for (let views = 0; views < MOST_VIEWS; views++) {
     await pipeline.confirmPacks(['tree'])
     await pipeline.takeView()
     if (pipeline.dependencies.areDependable()) return
 
-    await requireAll(pipeline, roots)
+    await requireAll(pipeline, ...roots)
   }
   throw new LarderError(
     'STORE_FAILED',
@@ -145,8 +145,8 @@ async function secure(pipeline: Pipeline, roots: Roots): Promise<void> {
 }
 
 /** Makes the pipeline depend on every blob under `roots`, and stores again those that only retired packs hold. */
-export async function requireAll(pipeline: Pipeline, roots: Roots): Promise<void> {
-  const isWhole = await rescueTree(pipeline, roots)
+export async function requireAll(pipeline: Pipeline, ...roots: Roots[]): Promise<void> {
+  const isWhole = await rescueTree(pipeline, ...roots)
   if (isWhole) return
 
   // The caller gives up, or stores a whole tree anew.

@@ -7,7 +7,9 @@ import { tidy } from './markers.ts'
 const FOLDER = 'removal/'
 const MOST_LISTINGS = 12
 
-const intentPrefix = (id: string): string => `${FOLDER}${id}-`
+export function intentPrefix(id: string): string {
+  return `${FOLDER}${id}-`
+}
 
 /** The keys of the objects that announce removals. */
 export async function listIntents({ store }: Repository): Promise<string[]> {

@@ -7,6 +7,7 @@ import {
   idOf,
   LarderError,
   type Link,
+  type ReachVisitor,
   type Roots,
   reach,
   TreeReader,
@@ -20,7 +21,7 @@ import type { Pipeline } from '../pipeline/pipeline.ts'
  *
  * A stored node does not prove that its children are stored, so the whole tree is read.
  */
-export async function rescueTree(pipeline: Pipeline, roots: Roots): Promise<boolean> {
+export async function rescueTree(pipeline: Pipeline, ...roots: Roots[]): Promise<boolean> {
   const { repo, writers, tasks } = pipeline
   const tree = new TreeReader(repo, 'all')
   const chunks = new BlobReader(repo, 'data', 'some')
@@ -46,7 +47,7 @@ export async function rescueTree(pipeline: Pipeline, roots: Roots): Promise<bool
 
   pipeline.dependencies.startOver()
   await pipeline.confirmPacks()
-  await reach(tree, roots, {
+  const visitor: ReachVisitor = {
     visit(link, kind) {
       if (seen.has(link)) return false
       if (kind !== 'chunk') seen.add(link)
@@ -58,7 +59,8 @@ export async function rescueTree(pipeline: Pipeline, roots: Roots): Promise<bool
       isWhole = false
     },
     pause: storeEndangered,
-  })
+  }
+  for (const each of roots) await reach(tree, each, visitor)
   await storeEndangered()
   await pipeline.flush()
   return isWhole

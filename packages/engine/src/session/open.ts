@@ -21,10 +21,12 @@ import {
   throwIfAborted,
   unlock,
 } from '@larder/core'
+import { checkAsOf, listHistories, storeAsOf } from './as-of.ts'
 import { type CredentialOptions, credentialOf } from './credential.ts'
 import { type Environment, type EnvironmentOptions, environmentOf, type OperationOptions } from './environment.ts'
 import { parityOf, withParity } from './parity-store.ts'
 import { unpinned } from './unpinned.ts'
+import { chosenKey, heldRepository, refusalToBuildOver, withOtherTime, withWayBack } from './way-back.ts'
 
 export interface OpenOptions extends EnvironmentOptions, CredentialOptions {
   signal?: AbortSignal
@@ -33,6 +35,8 @@ export interface OpenOptions extends EnvironmentOptions, CredentialOptions {
   askPassword?(): Promise<string>
   /** Refuses any other repository. At least the first 16 digits. */
   repositoryId?: string
+  /** Opens a versioned bucket as it was then, by the store's clock. Whatever would write to it is refused. */
+  asOf?: Date
   /** For `repair` alone: opens the repository even if its config is missing or damaged. */
   repairing?: boolean
 }
@@ -42,6 +46,8 @@ export interface InitOptions extends EnvironmentOptions {
   store: ObjectStore
   /** `null` makes a repository that anyone with access to the store can open. A function is called once the place is known to be empty. */
   password: string | null | (() => Promise<string>)
+  /** Creates it even where a versioned bucket has the old versions of a deleted repository. */
+  afresh?: boolean
   /** Keeps parity beside each object, which heals a bad run of 64 KiB in it. By default as the store says: on in a folder. */
   parity?: boolean
 }
@@ -70,7 +76,7 @@ export function handleFor(session: Session): OpenRepository {
   return handle
 }
 
-function abortable(store: ObjectStore, signal: AbortSignal | undefined): ObjectStore {
+export function abortable(store: ObjectStore, signal: AbortSignal | undefined): ObjectStore {
   throwIfAborted(signal)
   return (signal && store.withSignal?.(signal)) ?? store
 }
@@ -83,26 +89,37 @@ export function begin(handle: OpenRepository, { signal }: OperationOptions): { s
   return { session, repo: new Repository({ ...session, store, signal }) }
 }
 
-export async function openRepository(options: OpenOptions): Promise<OpenRepository> {
-  const { askPassword } = options
-  const environment = environmentOf(options)
-
+export function pinnedIdOf(options: Pick<OpenOptions, 'repositoryId'>): string | undefined {
   const repositoryId = options.repositoryId?.toLowerCase()
   if (repositoryId !== undefined && !/^[0-9a-f]{16,64}$/.test(repositoryId)) {
     throw new LarderError('USAGE', 'A repository id is 64 hex digits, of which at least the first 16 must be given.')
   }
+  return repositoryId
+}
+
+export async function openRepository(options: OpenOptions): Promise<OpenRepository> {
+  const { askPassword, asOf } = options
+  checkAsOf(asOf)
+  const environment = environmentOf(options)
+
+  const repositoryId = pinnedIdOf(options)
+  const present = abortable(options.store, options.signal)
+  const histories = asOf && (await listHistories(present))
+  const shown = histories ? storeAsOf(options.store, histories, asOf) : options.store
 
   const credential = await credentialOf(options)
   const { keys, slot, config } = await unlock({
     ...environment,
-    store: abortable(options.store, options.signal),
+    store: abortable(shown, options.signal),
     credential,
     askPassword,
     repositoryId,
     withoutConfig: options.repairing,
+  }).catch(async (error) => {
+    throw histories ? withOtherTime(error, shown, histories) : await withWayBack(error, present, environment.log)
   })
 
-  const store = slot.lock.type === 'age' && repositoryId === undefined ? unpinned(options.store) : options.store
+  const store = slot.lock.type === 'age' && repositoryId === undefined ? unpinned(shown) : shown
   const defaults = { id: keys.repositoryId, created: slot.created, chunker: DEFAULT_CHUNK_SIZES }
   return handleFor({ ...environment, store, keys, slot, config: config ?? defaults, configIsLost: !config })
 }
@@ -116,6 +133,9 @@ export async function initRepository(options: InitOptions): Promise<OpenReposito
   if (typeof parity !== 'boolean') throw new LarderError('USAGE', 'The option "parity" must be true or false.')
 
   await refuseUnlessEmpty(store)
+  const hasPast = await heldRepository(store, environment.log)
+  if (hasPast && options.afresh !== true) throw refusalToBuildOver(store)
+
   const password = typeof options.password === 'function' ? await options.password() : options.password
   if (password !== null && (typeof password !== 'string' || password === '')) {
     throw new LarderError(
@@ -146,6 +166,8 @@ export async function initRepository(options: InitOptions): Promise<OpenReposito
     await store.delete(slotKey)
     throw new LarderError('NOT_EMPTY', `Another run is creating a repository at ${store.location}. Try again.`)
   }
+
+  if (hasPast) await store.put(chosenKey(keys.repositoryId), new Uint8Array())
 
   // Parity comes first, so that an init that is cut short leaves no repository that lacks it in silence.
   const configBytes = encodeConfig(config, keys)

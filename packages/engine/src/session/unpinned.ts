@@ -29,8 +29,8 @@ export function unpinned(store: ObjectStore): ObjectStore {
   const guard: ObjectStore = {
     location: store.location,
     remote: store.remote,
-    versions: store.versions && { ...store.versions, copy: refuse, removeDeletion: refuse },
     locks: store.locks && { ...store.locks, set: refuse },
+    versions: store.versions && { ...store.versions, copy: refuse, hide: refuse, removeDeletion: refuse },
     get: (key, range) => store.get(key, range),
     list: (prefix) => store.list(prefix),
     put: refuse,

@@ -1,4 +1,4 @@
-import { LarderError, type ObjectVersion } from '@larder/core'
+import { LarderError, NoCopyError, type ObjectVersion } from '@larder/core'
 import type { AdapterContext } from '../remote/adapter.ts'
 import type { VersionAdapter } from '../remote/versions.ts'
 import type { Account } from './account.ts'
@@ -23,7 +23,7 @@ export function b2Versions(
       return { versions, next: page.next && JSON.stringify(page.next) }
     },
 
-    async copy({ key, versionId, size }, signal) {
+    async copy({ versionId, size }, key, signal) {
       const reply = await account.post(
         'b2_copy_file',
         { sourceFileId: versionId, fileName: context.prefix + key },
@@ -35,8 +35,14 @@ export function b2Versions(
       }
 
       const fault = account.fault(reply)
-      if (['not_found', 'file_not_present'].includes(fault.code)) return false
+      // The original is erased, or a server that imitates B2 lacks the call. A read tells which.
+      if ([400, 404, 405].includes(fault.status)) throw new NoCopyError(key, fault.text)
       throw errorOf(fault, { what: `copy a version of ${key}`, needs: 'writeFiles' })
+    },
+
+    async hide(key, signal) {
+      const refusal = await files.hide(key, signal)
+      if (refusal) throw new LarderError('DENIED', `Could not hide ${key} (${refusal}). That needs writeFiles.`)
     },
 
     async removeDeletion({ key, versionId }, signal) {

@@ -18,7 +18,8 @@ export interface VersionAdapter {
   readonly isOrdered: boolean
   list(prefix: string, cursor: string | undefined, signal: AbortSignal): Promise<VersionPage>
   get(version: ObjectVersion, range: ByteRange | undefined, signal: AbortSignal): Promise<Uint8Array | undefined>
-  copy(version: ObjectVersion, signal: AbortSignal): Promise<boolean>
+  copy(version: ObjectVersion, key: string, signal: AbortSignal): Promise<boolean>
+  hide(key: string, signal: AbortSignal): Promise<void>
   removeDeletion(deletion: ObjectVersion, signal: AbortSignal): Promise<void>
 }
 
@@ -29,7 +30,9 @@ export function remoteVersions(adapter: VersionAdapter, call: Call): VersionStor
   return {
     list: (prefix) => listHistories(adapter, call, prefix),
     get: (version, range) => call(`read a version of ${version.key}`, (signal) => adapter.get(version, range, signal)),
-    copy: (version) => call(`copy a version of ${version.key}`, (signal) => adapter.copy(version, signal)),
+    hide: (key) => call(`hide ${key}`, (signal) => adapter.hide(key, signal)),
+    copy: (version, key = version.key) =>
+      call(`copy a version of ${version.key}`, (signal) => adapter.copy(version, key, signal)),
     removeDeletion(deletion) {
       if (!deletion.isDeletion) throw new TypeError('Only a delete marker may be removed.')
       return call(`remove a delete marker of ${deletion.key}`, (signal) => adapter.removeDeletion(deletion, signal))

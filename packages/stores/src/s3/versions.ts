@@ -6,7 +6,14 @@ import {
   type ObjectVersion as Row,
   type StorageClass,
 } from '@aws-sdk/client-s3'
-import { type ByteRange, LarderError, NoVersionsError, type ObjectVersion, UNVERSIONED_ID } from '@larder/core'
+import {
+  type ByteRange,
+  LarderError,
+  NoCopyError,
+  NoVersionsError,
+  type ObjectVersion,
+  UNVERSIONED_ID,
+} from '@larder/core'
 import type { ListedVersion, VersionAdapter, VersionPage } from '../remote/versions.ts'
 import type { Bucket } from './bucket.ts'
 import { isArchiveClass } from './causes.ts'
@@ -78,12 +85,11 @@ export class S3Versions implements VersionAdapter {
     })
   }
 
-  copy(version: ObjectVersion, abortSignal: AbortSignal): Promise<boolean> {
+  copy(version: ObjectVersion, key: string, abortSignal: AbortSignal): Promise<boolean> {
     const { Bucket, Key } = this.address(version.key)
     const path = `${Bucket}/${Key}`.split('/').map(encodeURIComponent).join('/')
     const command = new CopyObjectCommand({
-      Bucket,
-      Key,
+      ...this.address(key),
       CopySource: `${path}?versionId=${encodeURIComponent(version.versionId)}`,
       // Some services refuse to copy a key onto itself unless something is to change.
       MetadataDirective: 'REPLACE',
@@ -100,10 +106,18 @@ export class S3Versions implements VersionAdapter {
           return true
         } catch (error) {
           if (isErased(error)) return false
+          if (error instanceof Rejection && lacksCall(error)) throw new NoCopyError(version.key, error.message)
           throw error
         }
       },
     )
+  }
+
+  hide(key: string, abortSignal: AbortSignal): Promise<void> {
+    const command = new DeleteObjectCommand(this.address(key))
+    return this.explained(`hide ${key}`, 's3:DeleteObject', async (bucket) => {
+      await bucket.ask({ abortSignal }, (client, exchange) => client.send(command, exchange))
+    })
   }
 
   removeDeletion({ key, versionId }: ObjectVersion, abortSignal: AbortSignal): Promise<void> {
