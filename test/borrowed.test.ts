@@ -22,7 +22,10 @@ for (const [name, bin] of Object.entries(PROGRAMS)) {
   check(`${name} lists and restores the fixture's stand-ins as such`, () => {
     const larder = runner(bin, 'fixtures/format-1-borrowed')
     const paths = larder('ls', 'latest', '-R').stdout.trim().split('\n')
-    assert.equal(paths.filter((path) => !path.startsWith('entries.borrowed')), [])
+    assert.equal(
+      paths.filter((path) => !path.startsWith('entries.borrowed')),
+      [],
+    )
 
     const target = tempDir()
     assert.match(larder('restore', 'latest', '--target', target).stderr, /incomplete.*may be older, newer/s)

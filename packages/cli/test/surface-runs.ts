@@ -8,8 +8,8 @@ import { withB2 } from '../../stores/test/b2/b2-server.ts'
 import { lockedB2 } from '../../stores/test/locking-services.ts'
 import { serving } from '../../web/test/support.ts'
 import { folder, repository, unusedPath } from './harness.ts'
-import { hurried, largeFolder } from './unfinished-support.ts'
 import { probeUndelete } from './surface-undelete.ts'
+import { hurried, largeFolder } from './unfinished-support.ts'
 
 /** These hold the user's own keys, or another command's result. */
 const OPAQUE = /(^|\.)(meta|backup|forget|prune|protect|check)$/

@@ -77,12 +77,15 @@ onEachService('governance locks can be made final, unless they last longer than 
   await repo.assertLocked(protectedUntil, 'compliance')
 })
 
-onEachService('once a compliance lock has ended, a governance lock follows it or the reason is given', async (bucket) => {
-  const repo = await lockedRepository(await bucket())
-  const { protectedUntil } = (await repo.ok(['protect', '--for', '1s', '--mode', 'compliance', '--json'])).json()
-  await new Promise((r) => setTimeout(r, new Date(protectedUntil) - Date.now() + 1500))
-  console.log((await repo.run(PROTECT)).stderr)
-})
+onEachService(
+  'once a compliance lock has ended, a governance lock follows it or the reason is given',
+  async (bucket) => {
+    const repo = await lockedRepository(await bucket())
+    const { protectedUntil } = (await repo.ok(['protect', '--for', '1s', '--mode', 'compliance', '--json'])).json()
+    await new Promise((r) => setTimeout(r, new Date(protectedUntil) - Date.now() + 1500))
+    console.log((await repo.run(PROTECT)).stderr)
+  },
+)
 
 test(
   'one object that the store will not lock stops no other',

@@ -204,7 +204,10 @@ test('packs that a prune takes before the claims are brought back again', async 
   let pruning = null
   const put = place.store.put.bind(place.store)
   place.store.put = async (key, bytes) => {
-    if (key.startsWith('claim/')) await (pruning ??= prune(place.repository, EVERYTHING))
+    if (key.startsWith('claim/')) {
+      pruning ??= prune(place.repository, EVERYTHING)
+      await pruning
+    }
     await put(key, bytes)
   }
   assert.is((await place.undelete()).snapshotsRestored.length, 3)

@@ -34,7 +34,7 @@ function fakeClock() {
 
 /** From the first request that `starts` accepts, those that `hits` accepts fail for so long. */
 function outage(clock, seconds, starts, hits = () => true, reply = UNAVAILABLE) {
-  let end
+  let end = null
   return (request) => {
     if (starts(request)) end ??= clock.now + seconds * 1000
     return clock.now < end && hits(request) ? reply : undefined
