@@ -29,6 +29,7 @@ export class Interruption {
   private graceMs = GRACE_MS
   private isEchoOver = false
   private deadline?: NodeJS.Timeout
+  private watch?: NodeJS.Timeout
 
   /**
    * Node undoes `nohup` as it starts, and leaves no trace of it. So a hang-up is ignored, unless `endsWithTerminal` is
@@ -45,6 +46,11 @@ export class Interruption {
     process.on('uncaughtException', (error) => this.fail(describeSurprise(error)))
     process.on('exit', () => closeLostTerminals(terminals))
     if (spareAddressSpace() < Infinity) this.watchAddressSpace()
+  }
+
+  /** The command has said how it ended, and a shortage while the process winds down changes nothing about that. */
+  stopWatching(): void {
+    clearInterval(this.watch)
   }
 
   /** Keeps the process from being ended by force, even by further signals, until the result is called. */
@@ -73,7 +79,7 @@ export class Interruption {
     const look = (): void => {
       if (spareAddressSpace() < RESERVE_BYTES) this.fail({ sentence: SHORTAGES.memory, trace: [] })
     }
-    setInterval(look, WATCH_MS).unref()
+    this.watch = setInterval(look, WATCH_MS).unref()
   }
 
   /** Stops the command as a signal would, so that a job's closing hooks still run, but with status 1. */

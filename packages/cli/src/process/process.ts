@@ -37,6 +37,7 @@ export async function runAsProcess(
     hold: interruption.hold,
     ownsProcess: true,
   })
+  interruption.stopWatching()
   process.exitCode = status
   // What is still queued for a reader that has stalled is given up.
   if (signal.aborted) process.stderr.write('', exitWhenFree)
