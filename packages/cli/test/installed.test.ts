@@ -105,6 +105,19 @@ test(
   }),
 )
 
+test(
+  'undelete and --as-of, on the B2 stand-in',
+  withB2(async (b2) => {
+    const larder = commandWith({ ...b2.env(), LARDER_REPO: 'b2://bucket/repo' })
+    await larder(['init', '--no-password'])
+    await larder(['backup', folder({ note: 'text' })])
+    for (const name of new Set(b2.versions.map(({ fileName }) => fileName))) b2.add(name)
+
+    await larder(['undelete'])
+    assert.is(await larder(['cat', 'latest', 'note', '--as-of', '2099-01-01']), 'text')
+  }),
+)
+
 test('the Drive stand-in, from signing in to reading a file back', async () => {
   const drive = await DriveServer.start()
   try {

@@ -3,10 +3,10 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
 import { PutBucketPolicyCommand, PutObjectLockConfigurationCommand } from '@aws-sdk/client-s3'
-import { collect } from '@larder/core'
 import { openStore } from '@larder/engine'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { collect } from '../../../core/src/index.ts'
 import { noise } from '../../../engine/test/operations/undelete/undelete-support.ts'
 import { NO_DELETE, withB2 } from '../../../stores/test/b2/b2-server.ts'
 import { freshMinio, minioTest } from '../../../stores/test/s3/minio.ts'
@@ -54,15 +54,15 @@ async function stocked({ location, env: credentials }, initFlags = []) {
       store.close()
     },
 
-    async assertHas(expected, flags = []) {
-      const listed = (await ok(['snapshots', '--json', ...flags])).json()
+    async assertHas(expected, flags = [], changes = {}) {
+      const listed = (await ok(['snapshots', '--json', ...flags], changes)).json()
       assert.equal(listed.map(({ id }) => id).sort(), expected.toSorted())
       for (const id of expected) {
         const target = unusedPath()
-        await ok(['restore', id, '--target', target, ...flags])
+        await ok(['restore', id, '--target', target, ...flags], changes)
         assert.ok(readFileSync(join(target, 'file')).equals(files.get(id)))
       }
-      assert.not.match((await ok(['check', '--read-data', ...flags])).stderr, /warning/)
+      assert.not.match((await ok(['check', '--read-data', ...flags], changes)).stderr, /warning/)
     },
   }
 }
@@ -79,14 +79,14 @@ async function survives(place, initFlags = []) {
   const repo = await stocked(place, initFlags)
   const { ids, run, ok } = repo
   const asOf = ['--as-of', await momentBetween()]
-  assert.match((await ok(['undelete'])).stderr, /^There is nothing to bring back\.\n$/)
+  assert.match((await ok(['undelete'])).stdout, /^There is nothing to bring back\.\n$/)
 
   await repo.alter()
   assertRefused(await run(['snapshots']), 10, /larder undelete/)
   assertRefused(await run(['init', '--no-password']), 1, /larder undelete.*--afresh/)
   assertRefused(await run(['backup', '--init', folder({ a: 'a' })], { LARDER_PASSWORD: 'new' }), 1, /--afresh/)
   await repo.assertHas(ids, asOf)
-  assert.match((await ok(['undelete'])).stderr, /Brought back 2 snapshots.*\n.*forgotten on purpose/)
+  assert.match((await ok(['undelete'])).stdout, /Brought back 2 snapshots.*\n.*forgotten on purpose/)
   await repo.assertHas(ids)
 
   await repo.alter((key, size) => noise(key, size))
@@ -171,7 +171,8 @@ s3Test('on Ceph, it needs no right to delete, and a key that may not list versio
   assertRefused(await repo.run(['undelete'], guest), 1, /s3:ListBucketVersions/)
   await allow(['s3:ListBucketVersions'], ['s3:GetObjectVersion'])
   assert.ok((await repo.ok(['undelete', '--json'], guest)).json().objectsCopied > 0)
-  await repo.assertHas(repo.ids)
+  // At Ceph a copy belongs to the user who made it.
+  await repo.assertHas(repo.ids, [], guest)
 })
 
 s3Test('a bucket without versioning is refused', async () => {
