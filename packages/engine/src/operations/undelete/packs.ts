@@ -15,11 +15,12 @@ import {
   packName,
   REQUEST_WIDTH,
   Repository,
+  readMarkers,
   SILENT,
   toHex,
 } from '@larder/core'
 import type { Progress } from '../../session/environment.ts'
-import { contentsOf, type History, isFirstContent, type Past, type Sound, unlessDamaged } from './past.ts'
+import { contentsOf, type History, isFirstContent, isInPlace, type Past, type Sound, unlessDamaged } from './past.ts'
 
 /** Whole packs in memory at once. */
 const HASH_WIDTH = 4
@@ -65,7 +66,8 @@ export class PackFinder {
       return candidates
     })
 
-    const chosen = await mapLimit(fitting, HASH_WIDTH, (candidates) => this.choose(candidates))
+    const condemned = await this.condemned()
+    const chosen = await mapLimit(fitting, HASH_WIDTH, (candidates) => this.choose(candidates, condemned))
     return {
       packs: chosen.filter((pack) => pack !== undefined),
       unsound: named.filter((_, i) => !chosen[i]).map(({ key }) => past.histories.get(key)!),
@@ -73,15 +75,25 @@ export class PackFinder {
     }
   }
 
+  /** The ids of the packs that a repair has found damaged. Their footers may be sound all the same. */
+  private async condemned(): Promise<Set<string>> {
+    const versions = this.past.under('retire/').flatMap(oldestContent)
+    const markers = await readMarkers({ ...this.past.showing(versions), keys: this.keys }, 'retire', (_, error) => {
+      if (error.code !== 'DAMAGED') throw error
+    })
+    return new Set(markers.flatMap(({ marker }) => marker.damaged))
+  }
+
   /**
    * A footer does not name its pack, and says nothing of the frames. So another pack of the same size passes, and so
    * does this one with its frames overwritten. Only the first write needs no hash, and only if nothing else passes.
    */
-  private async choose(candidates: readonly OldPack[]): Promise<OldPack | undefined> {
+  private async choose(candidates: readonly OldPack[], condemned: ReadonlySet<string>): Promise<OldPack | undefined> {
     const [newest] = candidates
     const oldest = candidates.at(-1)
     if (!newest || !oldest) return undefined
-    if (newest === oldest && isFirstContent(oldest)) return oldest
+    const isSuspect = condemned.has(oldest.id) && !isInPlace(oldest)
+    if (newest === oldest && isFirstContent(oldest) && !isSuspect) return oldest
 
     // What is in place may be a copy whose digest differs, as under some kinds of encryption, and is then to stay.
     const mayBeCopy = newest.version === newest.history[0] && equalBytes(newest.footer.bytes, oldest.footer.bytes)
@@ -116,7 +128,7 @@ export class PackFinder {
   }
 
   private async loadOldCatalogs(): Promise<Repository> {
-    const versions = this.past.under('index/').flatMap((history) => contentsOf(history).slice(-1))
+    const versions = this.past.under('index/').flatMap(oldestContent)
     const repo = new Repository({ ...this.past.showing(versions), keys: this.keys, log: SILENT })
     for (const kind of PACK_KINDS) await repo.packs[kind].catalogs.load(versions)
     return repo
@@ -125,6 +137,10 @@ export class PackFinder {
 
 function newestContent(history: History): ObjectVersion[] {
   return contentsOf(history).slice(0, 1)
+}
+
+function oldestContent(history: History): ObjectVersion[] {
+  return contentsOf(history).slice(-1)
 }
 
 /** Spares a run the reading of footers that have been read. They count only for packs that a listing shows. */

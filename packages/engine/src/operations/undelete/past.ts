@@ -9,6 +9,7 @@ import {
   type ObjectStore,
   type ObjectVersion,
   REQUEST_WIDTH,
+  visibleVersion,
 } from '@larder/core'
 import { storeOf } from '../../session/as-of.ts'
 
@@ -104,6 +105,12 @@ export function isVisible([newest]: History): boolean {
 
 export function isInPlace({ history, version }: Sound): boolean {
   return history[0] === version
+}
+
+/** Whether the right bytes were in sight then. A time yet to come counts as now. */
+export function wasInPlace({ history, version }: Sound, time: Date): boolean {
+  const shown = visibleVersion(history, time)
+  return shown !== undefined && contentName(shown) === contentName(version)
 }
 
 export function wasOverwritten(history: History): boolean {

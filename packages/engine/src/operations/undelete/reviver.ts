@@ -36,11 +36,10 @@ export class Reviver {
 
   /** Resolves, once a listing shows the others, with those that did not come back: erased, or deleted again. */
   async revive<T extends Sound>(objects: readonly T[]): Promise<T[]> {
-    await mapLimit(objects, COPY_WIDTH, (object) => this.reviveOne(object))
-    const shown = await awaitListed(
-      this.context,
-      objects.map(({ version }) => version),
-    )
+    const isFound = await mapLimit(objects, COPY_WIDTH, (object) => this.reviveOne(object))
+    // A listing cannot tell an object from junk of its size, so it is not asked about one whose version was gone.
+    const found = objects.filter((_, i) => isFound[i]).map(({ version }) => version)
+    const shown = await awaitListed(this.context, found)
     return objects.filter(({ version }) => !shown.has(version.key))
   }
 
@@ -75,14 +74,15 @@ export class Reviver {
   }
 
   /** Without its markers, a version keeps its date and its lock, and is billed once. */
-  private async reviveOne({ history, version }: Sound): Promise<void> {
+  private async reviveOne({ history, version }: Sound): Promise<boolean> {
     throwIfAborted(this.context.signal)
     const above = history.slice(0, history.indexOf(version))
     const isOnlyDeleted = above.length <= MOST_DELETIONS_REMOVED && above.every(({ isDeletion }) => isDeletion)
-    if (this.mayRemoveDeletions && isOnlyDeleted && (await this.removeDeletions(above))) return
+    if (this.mayRemoveDeletions && isOnlyDeleted && (await this.removeDeletions(above))) return true
 
-    await this.copy(version, version.key)
-    this.copied.add(version.key)
+    const isCopied = await this.copy(version, version.key)
+    if (isCopied) this.copied.add(version.key)
+    return isCopied
   }
 
   /** The oldest goes last: should this be cut short, its date still tells when and why the object was deleted. */
@@ -97,15 +97,17 @@ export class Reviver {
     }
   }
 
-  private async copy(version: ObjectVersion, key: string): Promise<void> {
+  /** Resolves with false if the version has been erased. */
+  private async copy(version: ObjectVersion, key: string): Promise<boolean> {
     const { store, signal } = this.context
     throwIfAborted(signal)
     try {
-      await this.versions.copy(version, key)
+      return await this.versions.copy(version, key)
     } catch (error) {
       if (!(error instanceof NoCopyError)) throw error
       const bytes = await this.versions.get(version)
       if (bytes) await store.put(key, bytes)
+      return bytes !== undefined
     }
   }
 }

@@ -1,5 +1,6 @@
 /** Which key slots come back, which stay removed, and which have no business there. */
 import {
+  CONFIG_KEY,
   decodeSlot,
   isGenuineSlot,
   type Keys,
@@ -12,11 +13,25 @@ import {
 } from '@larder/core'
 import { intentPrefix } from '../../protocol/remove-slot.ts'
 import type { LeftDeleted } from './options.ts'
-import { deletedAt, type Found, firstWritten, type History, isInPlace, isVisible, type Past } from './past.ts'
+import {
+  deletedAt,
+  type Found,
+  firstWritten,
+  type History,
+  isInPlace,
+  isVisible,
+  type Past,
+  wasInPlace,
+} from './past.ts'
+
+/** Whatever wipes a repository takes all its slots within this time. */
+const WIPE_MS = 10 * 60 * 1000
 
 export interface OldSlot extends Found<Slot> {
   /** By `key remove` or `key passwd`. */
   wasRemoved: boolean
+  /** When a wipe that took it would have been over, if the place had a config then. */
+  livedOnAt?: Date
 }
 
 export interface OldSlots {
@@ -52,7 +67,12 @@ export async function findSlots(past: Past, primitives: Primitives): Promise<Old
   const slots = found.map((slot) => {
     const deleted = deletedAt(slot)
     const own = intents.filter(([newest]) => newest!.key.startsWith(intentPrefix(slot.value.id)))
-    return { ...slot, wasRemoved: deleted !== undefined && own.some((intent) => stoodAt(intent, deleted)) }
+    if (!deleted) return { ...slot, wasRemoved: false }
+
+    const later = new Date(+deleted + WIPE_MS)
+    const hadConfig = visibleVersion(past.histories.get(CONFIG_KEY) ?? [], later) !== undefined
+    const wasRemoved = own.some((intent) => stoodAt(intent, deleted))
+    return { ...slot, wasRemoved, livedOnAt: hadConfig ? later : undefined }
   })
   return { slots, unsound }
 }
@@ -63,14 +83,24 @@ function stoodAt(intent: History, time: Date): boolean {
   return firstWritten(intent) <= time && (!withdrawn || withdrawn.modified >= time)
 }
 
+/**
+ * Whether another full key stayed when this one went, as after any removal. An intent cannot be relied on to tell: it has
+ * no lock, so a lifecycle rule or B2's own deletion erases it while the lock keeps the slot.
+ */
+function wasOutlived({ livedOnAt }: OldSlot, genuine: readonly OldSlot[]): boolean {
+  if (!livedOnAt) return false
+  return genuine.some((other) => other.value.access === 'full' && wasInPlace(other, livedOnAt))
+}
+
 export function planSlots({ slots, unsound }: OldSlots, { keys, opener, asOf, named }: SlotChoice): SlotPlan {
   const genuine = slots.filter(({ value }) => isGenuineSlot(keys, value))
   const existedThen = ({ history }: OldSlot): boolean => !asOf || visibleVersion(history, asOf) !== undefined
+  const isRemoved = (slot: OldSlot): boolean => slot.wasRemoved || wasOutlived(slot, genuine)
   const demanded = new Set(named.map((prefix) => slotNamed(genuine, prefix)))
 
   const wanted = genuine.filter((slot) => {
     if (isInPlace(slot) || demanded.has(slot)) return true
-    if (slot.value.id !== opener) return !slot.wasRemoved && existedThen(slot)
+    if (slot.value.id !== opener) return !isRemoved(slot) && existedThen(slot)
     // Whoever stole a full key may have changed the password, and the owner then names a time before that.
     return !slot.wasRemoved || (asOf !== undefined && existedThen(slot))
   })
@@ -90,7 +120,7 @@ export function planSlots({ slots, unsound }: OldSlots, { keys, opener, asOf, na
     revive: [...kept].filter((slot) => !isInPlace(slot)),
     left: left.map((slot) => ({
       id: slot.value.id,
-      reason: slot.wasRemoved ? 'removed' : 'time',
+      reason: isRemoved(slot) ? 'removed' : 'time',
       deleted: deletedAt(slot) ?? slot.history[0]!.modified,
     })),
     unwanted: [...others, ...unsound].filter(isVisible),

@@ -32,6 +32,32 @@ test('a key that was removed stays removed until it is named, and one that was w
   await place.open({ password: 'former' })
 })
 
+test('a removed key stays removed when no trace of the removal is left', async () => {
+  for (const isWiped of [false, true]) {
+    const place = await stocked()
+    const removed = await addKey(place.repository, { password: 'former' })
+    await addKey(place.repository, { password: 'spare' })
+    await removeKey(place.repository, { key: removed.id })
+    for (const key of [...place.store.histories.keys()])
+      if (key.startsWith('removal/')) place.store.histories.delete(key)
+    place.wait(1)
+    if (isWiped) await place.alter()
+
+    assert.equal(idsOf((await place.undelete()).keysLeft), [removed.id])
+    await rejects(place.open({ password: 'former' }), 'WRONG_PASSWORD')
+    await place.open({ password: 'spare' })
+  }
+})
+
+test('a wiped key is not taken for removed because a stopped run brought back only another', async () => {
+  const place = await stocked()
+  const [first] = await listKeys(place.repository)
+  const spare = await addKey(place.repository, { password: 'spare' })
+  await place.alter()
+  place.store.erase(place.store.histories.get(`keys/${first.id}`)[0])
+  assert.equal((await place.undelete()).keysRestored, [spare.id])
+})
+
 test('an owner whose password was changed by a thief gets it back, and is told of the new key', async () => {
   const place = await stocked()
   const asOf = place.now()

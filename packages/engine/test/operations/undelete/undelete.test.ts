@@ -156,6 +156,30 @@ test('what a repair gave up comes back if it can be whole, and is no failure if 
   }
 })
 
+test('a rotten pack that a repair gave up does not come back, though its footer is sound', async () => {
+  const place = await stocked()
+  const { key } = (await listPacks(place.store)).data.at(-1)
+  place.store.histories.get(key)[0].bytes[100] ^= 1
+  const [{ from }] = (await repair(place.repository, { snapshots: true })).snapshotsRewritten
+
+  const { snapshotsRestored, snapshotsLeft, packsRestored } = await place.undelete()
+  assert.equal([snapshotsRestored, idsOf(snapshotsLeft), packsRestored], [[], [from], 0])
+})
+
+test('a version that is erased just before its copy is missed, though junk of its size is listed', async () => {
+  const place = await stocked()
+  const { store } = place
+  const { key } = (await listPacks(store)).data.at(-1)
+  await place.alter((_, bytes) => noise(key, bytes.length), key)
+  const { copy } = store.versions
+  store.versions.copy = (version, to) => {
+    store.erase(version)
+    return copy(version, to)
+  }
+  const { errors } = await place.undelete()
+  assert.equal(idsOf(errors.map(({ snapshot }) => snapshot)), [place.snapshots[2].id])
+})
+
 test('a snapshot that cannot be made whole is named, and stays deleted', async () => {
   const place = await stocked()
   const [first, second, third] = place.snapshots
