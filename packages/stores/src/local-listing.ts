@@ -55,7 +55,15 @@ function isOurs(key: string): boolean {
 }
 
 /** The entries of `folder` whose keys start with `prefix`. */
-export async function listFolder(root: string, folder: string, prefix: string): Promise<Listing> {
+export function listFolder(root: string, folder: string, prefix: string): Promise<Listing> {
+  return entriesOf(root, folder, prefix).catch((error) => {
+    // Bad parity must stop nobody who did not ask for it.
+    if (folder.startsWith(PARITY_FOLDER) && !prefix.startsWith(PARITY_FOLDER)) return { objects: [], folders: [] }
+    throw error
+  })
+}
+
+async function entriesOf(root: string, folder: string, prefix: string): Promise<Listing> {
   // A folder that is asked for by name matters to the caller, whoever made it.
   const isAskedFor = prefix.startsWith(folder)
   const names = await namesIn(root, folder).catch((error) => {
@@ -95,7 +103,8 @@ async function namesIn(root: string, folder: string): Promise<string[]> {
  * leads nowhere, the link itself is listed, so that the object is unreadable and the others can still be restored.
  */
 function behindLink(root: string, key: string, link: Stats): Promise<Stats> {
-  return isOurFolder(`${key}/`) ? follow(root, key) : follow(root, key).catch(() => link)
+  const hidesObjects = isOurFolder(`${key}/`) && `${key}/` !== PARITY_FOLDER
+  return hidesObjects ? follow(root, key) : follow(root, key).catch(() => link)
 }
 
 function follow(root: string, key: string): Promise<Stats> {

@@ -10,6 +10,7 @@ import {
   LarderError,
   mapLimit,
   PARITY_FOLDER,
+  parityKey,
   parityLength,
   protectedKey,
   REQUEST_WIDTH,
@@ -31,12 +32,25 @@ export interface ParityListing {
   suspects: StoredObject[]
   /** The parity for which no object is listed. */
   unmatched: StoredObject[]
+  /** Why the parity could not be listed. There are no suspects and nothing is unmatched then. */
+  failure?: LarderError
 }
 
 /** One request, for a repository without parity. */
 export async function listParity(repo: Repository, { turnOn = false } = {}): Promise<ParityListing> {
-  const listed = await collect(repo.store.list(PARITY_FOLDER))
-  if (listed.length === 0 && !turnOn) return { isOn: false, objects: [], suspects: [], unmatched: [] }
+  const off = { isOn: false, objects: [], suspects: [], unmatched: [] }
+  let listed: StoredObject[] = []
+  let failure: LarderError | undefined
+  try {
+    listed = await collect(repo.store.list(PARITY_FOLDER))
+  } catch (error) {
+    if (!isStoreFailure(error)) throw error
+    failure = error
+  }
+
+  // One failed listing must not give parity to a repository that has none.
+  const isOn = failure ? await exists(repo.store, parityKey(CONFIG_KEY)).catch(() => false) : listed.length > 0
+  if (!isOn && !turnOn) return { ...off, failure }
 
   const unmatched = new Map(listed.map((parity) => [protectedKey(parity.key), parity]))
   const objects: StoredObject[] = []
@@ -48,12 +62,16 @@ export async function listParity(repo: Repository, { turnOn = false } = {}): Pro
     if (!isProtected(key) || !canVerify(key) || cold || isMarker(key)) continue
 
     objects.push(object)
-    if (parity?.size !== parityLength(key, size)) suspects.push(object)
+    if (!failure && parity?.size !== parityLength(key, size)) suspects.push(object)
   }
 
   // A config that is missing is written again by a repair, and its parity may be all that keeps parity on.
   const ours = [...unmatched].filter(([key]) => isProtected(key) && key !== CONFIG_KEY)
-  return { isOn: true, objects, suspects, unmatched: ours.map(([, parity]) => parity) }
+  return { isOn: true, objects, suspects, unmatched: ours.map(([, parity]) => parity), failure }
+}
+
+export function warnIfUnlisted({ log }: Repository, { failure }: ParityListing): void {
+  if (failure) log.warn(`The parity could not be listed, which costs no data. ${failure.message}`)
 }
 
 /**
@@ -116,7 +134,8 @@ export class ParityAudit {
 
     const readOne = async (key: string): Promise<void> => {
       throwIfAborted(repo.signal)
-      if (this.failure) return
+      // A small one is read even if no parity can be written, since nothing else may find that it needs healing.
+      if (this.failure && isLarge(key)) return
       const bytes = await readWhole(repo, key).catch(asFault)
       if (bytes instanceof LarderError) this.faults.set(key, bytes)
       else if (bytes) await this.compare(key, bytes)

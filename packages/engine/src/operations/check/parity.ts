@@ -10,7 +10,7 @@ import {
   type Repository,
   shortId,
 } from '@larder/core'
-import { findOrphans, listParity, ParityAudit, type ParityListing } from '../../protocol/parity.ts'
+import { findOrphans, listParity, ParityAudit, type ParityListing, warnIfUnlisted } from '../../protocol/parity.ts'
 import { folderOfKey, idOfKey } from '../../protocol/whole-objects.ts'
 
 export interface ParityReport {
@@ -84,6 +84,7 @@ export class ParityCheck {
     const { repo, audit, listing } = this
     const objects = (count: number): string => (count === 1 ? '1 object' : `${count} objects`)
 
+    warnIfUnlisted(repo, listing)
     if (audit.missing.size > 0) {
       repo.log.warn(
         `Parity is missing for ${objects(audit.missing.size)}, as after a backup by an older Larder. ` +

@@ -1,13 +1,14 @@
 /** A prune also sees to the parity that the first release left behind, or never wrote. */
 import { deleteObjects, isArchived, messageOf, type Repository } from '@larder/core'
-import { findOrphans, listParity, ParityAudit } from '../../protocol/parity.ts'
+import { findOrphans, listParity, ParityAudit, warnIfUnlisted } from '../../protocol/parity.ts'
 import { isStoreFailure } from '../../session/parity-store.ts'
 import { sizeOf } from './tally.ts'
 
 /** Deletes the parity of objects that are gone. It needs no room, and so comes first. */
 export async function sweepParity(repo: Repository): Promise<{ isOn: boolean; bytesDeleted: number }> {
-  const { isOn, unmatched } = await listParity(repo)
-  const orphans = await findOrphans(repo, unmatched)
+  const listing = await listParity(repo)
+  warnIfUnlisted(repo, listing)
+  const orphans = await findOrphans(repo, listing.unmatched)
   const refusals = await deleteObjects(
     repo.store,
     orphans.map(({ key }) => key),
@@ -15,7 +16,7 @@ export async function sweepParity(repo: Repository): Promise<{ isOn: boolean; by
 
   for (const { key, reason } of refusals) repo.log.debug(`${key} stays: ${reason}`)
   const refused = new Set(refusals.map(({ key }) => key))
-  return { isOn, bytesDeleted: sizeOf(orphans.filter(({ key }) => !refused.has(key))) }
+  return { isOn: listing.isOn, bytesDeleted: sizeOf(orphans.filter(({ key }) => !refused.has(key))) }
 }
 
 /** Reads the objects that lack parity, and writes it. This comes last, when there is most room, and fails no prune. */

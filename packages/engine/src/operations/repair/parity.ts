@@ -1,6 +1,6 @@
 /** Writing the parity that is missing or wrong, and for `addParity` all of it. */
 import { healerOf, type Repository } from '@larder/core'
-import { listParity, ParityAudit, type ParityListing } from '../../protocol/parity.ts'
+import { listParity, ParityAudit, type ParityListing, warnIfUnlisted } from '../../protocol/parity.ts'
 import { folderOfKey } from '../../protocol/whole-objects.ts'
 import type { RepairOptions, RepairResult } from './options.ts'
 
@@ -35,15 +35,17 @@ export class ParityRepair {
   /** Sees to what other runs have added meanwhile. */
   async finish(result: RepairResult): Promise<void> {
     const { repo, options, audit } = this
+    warnIfUnlisted(repo, this.listing)
     if (!this.listing.isOn) return
 
-    const { suspects } = await listParity(repo, { turnOn: true })
+    const { suspects, failure: unlisted } = await listParity(repo, { turnOn: true })
     const sparesPacks = options.packs !== undefined && !options.addParity
     await audit.readAndCompare(suspects.filter(({ key }) => !sparesPacks || folderOfKey(key) !== 'pack'))
     result.parityWritten = audit.missing.size + audit.wrong.size
-    if (!audit.failure) return
+    const failure = audit.failure ?? (options.addParity ? unlisted : undefined)
+    if (!failure) return
 
-    const problem = `Some parity could not be written. ${audit.failure.message}`
+    const problem = `Some parity could not be written. ${failure.message}`
     if (options.addParity) result.errors.push({ problem, damage: false })
     else repo.log.warn(problem)
   }
