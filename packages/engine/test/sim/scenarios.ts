@@ -140,6 +140,24 @@ export const SCENARIOS = {
     clients: [['repair'], ['forget', 'prune']],
     plot: ['A: put claim', 'B: end', 'A: end'],
   },
+  // A repair heals from parity what others forget, repack and count on meanwhile.
+  'parity-repair-and-prune': {
+    history: ['backup', 'backup', 'backup'],
+    hasParity: true,
+    isDamaged: true,
+    clients: [['repair'], ['forget', 'prune'], ['backup']],
+  },
+  // Nobody repairs, so every writer reads through parity, and a prune sweeps beside new objects that listings lack.
+  'parity-and-writers': {
+    history: ['backup', 'backup', 'stop'],
+    hasParity: true,
+    isDamaged: true,
+    clients: [
+      ['resume', 'edit'],
+      ['prune', 'prune'],
+    ],
+    weather: lagOf('pack/', 'snapshot/'),
+  },
   // Only a catalog knows what a pack holds, a backup merges that catalog, and a repair runs before the new one is listed.
   'late-catalog': {
     history: ['backup'],

@@ -1,6 +1,7 @@
 /** Decides whose store call happens next, and what goes wrong with it. Nothing else moves a simulation on. */
 import { setImmediate } from 'node:timers/promises'
 import { LarderError } from '@larder/core'
+import { patchIn } from './parity.ts'
 
 export const DAY = 24 * 60 * 60 * 1000
 /** The engine waits this long for a listing to show a write, and may then fail. */
@@ -61,10 +62,16 @@ export class Scheduler {
     const { bucket, chance, oracle } = this.world
     const call = (op, key, effect, first = true) =>
       new Promise((resolve, reject) => run.calls.push({ op, key, effect, first, resolve, reject }))
+    const patch = async (key, change) => {
+      const error = await call('patch', key, () => patchIn(bucket, key, change))
+      if (error) throw error
+      this.world.note('patched', `${key} is mended in place`)
+    }
     const scheduler = this
     return {
       location: 'simulation',
       remote: bucket.remote,
+      patch: bucket.remote ? undefined : patch,
       put(key, bytes) {
         oracle.sent(key)
         const copy = new Uint8Array(bytes)

@@ -6,6 +6,7 @@ import { handleFor } from '../../src/session/open.ts'
 import { inspect } from '../support.ts'
 import { MUTATIONS } from './mutations.ts'
 import { OPERATIONS } from './operations.ts'
+import { requireExactParity, rot } from './parity.ts'
 import { DAY } from './scheduler.ts'
 import { someScripts, someWeather } from './workload.ts'
 import { World } from './world.ts'
@@ -50,7 +51,8 @@ async function race(world, mutation) {
     world.earlyCopy = await world.newRepository()
     await copy(world.repository, { to: world.earlyCopy })
   }
-  if (isDamaged) world.damage()
+  if (isDamaged && world.hasParity) rot(world)
+  else if (isDamaged) world.damage()
   if (hasDamagedFooter) world.damageFooter()
   await world.audit()
 
@@ -132,6 +134,7 @@ async function cleanUp(world) {
 
   const [litter] = ['claim/', 'retire/', 'lease/', 'checkpoint/'].flatMap((prefix) => bucket.keys(prefix))
   if (litter) world.fail('waste', `The last prune left ${litter}.`)
+  if (world.hasParity) requireExactParity(world)
 
   // Only chunks are incompressible here, so only their stored size is known. With none allowed, metadata counts too.
   const waste = oracle.waste().filter(({ kind }) => percent === 0 || kind === 'data')

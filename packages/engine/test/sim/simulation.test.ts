@@ -18,6 +18,8 @@ const MISHAPS = [
   'damage',
   'healed',
   'borrowed',
+  'rot',
+  'patched',
   'caps',
 ]
 

@@ -6,6 +6,7 @@ import { Bucket } from './bucket.ts'
 import { Chance } from './chance.ts'
 import { CheckpointWatch } from './checkpoints.ts'
 import { Oracle } from './oracle.ts'
+import { hasParity } from './parity.ts'
 import { whyProtected } from './retention.ts'
 import { Run, Scheduler } from './scheduler.ts'
 import { CALM } from './workload.ts'
@@ -57,16 +58,20 @@ export class World {
     const random = new Chance(`keys ${seed}`)
     const primitives = { ...nativePrimitives(), random: (length) => random.bytes(length), x25519: cheapExchange }
     const environment = { store: world.bucket.direct(), primitives, clock: world.clock(0), threads: 0 }
-    world.repository = await initRepository({ ...environment, password: null })
+    world.repository = await initRepository({ ...environment, password: null, parity: world.hasParity })
     world.session = begin(world.repository, {}).session
     world.oracle = new Oracle(world.bucket, world.session.keys)
     world.bucket.watcher = world.oracle
+    if (world.hasParity) {
+      for (const [key, { bytes }] of world.bucket.objects) world.oracle.written(key, bytes)
+    }
     return world
   }
 
   private constructor(readonly seed) {
     const chance = new Chance(`choices ${seed}`)
     this.chance = chance
+    this.hasParity = hasParity(seed)
     this.bucket = new Bucket(chance.odds(0.7))
     this.scheduler = new Scheduler(this, CALM)
     this.contents = Array.from({ length: chance.pick([2, 3, 5]) }, () => chance.bytes(300 + chance.below(700)))
