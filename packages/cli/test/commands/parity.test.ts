@@ -6,6 +6,7 @@ import { openStore } from '../../../engine/src/library.ts'
 import { flip } from '../../../engine/test/damage.ts'
 import { assertSameTrees, keysOf, noise } from '../../../engine/test/support.ts'
 import { freshS3, s3Test } from '../../../stores/test/s3/s3-support.ts'
+import { serving } from '../../../web/test/support.ts'
 import { assertRefused, folder, larder, repository, unusedPath } from '../harness.ts'
 
 const FILES = { big: noise(600_000, 'big'), 'docs/note.txt': 'a note' }
@@ -39,6 +40,19 @@ test('an emptied config and key slot cost a warning each, until repair heals the
   assert.equal([planned.status, planned.stdout.match(/^Would heal/gm).length], [4, 2])
   assert.match((await ok(['repair'])).stdout, /Healed config from its parity.\nHealed keys\/.*\nNo damage remains/)
   assert.is((await ok(['check', '--read-data'])).stderr, '')
+})
+
+test('serve gives a whole file though every object has lost its end', async () => {
+  const { path, ok } = await repository()
+  await ok(['backup', folder(FILES)])
+  const objects = filesIn(path).filter((file) => !file.startsWith(`${path}/parity/`))
+  for (const file of objects) truncateSync(file, Math.max(0, statSync(file).size - 65_536))
+
+  await serving(path, async ({ url }) => {
+    const [{ id }] = (await ok(['snapshots', '--json'])).json()
+    const response = await fetch(`${url}download/${id}/big`)
+    assert.ok(Buffer.from(await response.arrayBuffer()).equals(FILES.big))
+  })
 })
 
 test('--parity takes on or off, --init follows the store, and --add-parity turns it on', async () => {

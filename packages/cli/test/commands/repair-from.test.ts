@@ -49,6 +49,22 @@ test('what an older mirror lacks is named, with status 4', async () => {
   assert.match(stderr, /1 snapshot cannot be restored whole. The second repository lacks the rest/)
 })
 
+test('a mirror that is damaged itself heals through its parity, and is left as it was', async () => {
+  const { ok, path } = await backedUp()
+  const mirror = unusedPath()
+  cpSync(path, mirror, { recursive: true })
+  rmSync(join(path, 'pack'), { recursive: true })
+  for (const entry of readdirSync(join(mirror, 'pack'), { recursive: true, withFileTypes: true })) {
+    if (entry.isFile()) truncateSync(join(entry.parentPath, entry.name), 10)
+  }
+  const before = contents(mirror)
+
+  const { stderr } = await ok(['repair', '--from', mirror])
+  assert.match(stderr, /In the second repository: .*Parity gave what was needed/)
+  assert.equal(contents(mirror), before)
+  assert.is((await ok(['cat', 'latest', 'docs/note.txt'])).stdout, 'a note')
+})
+
 test('a mirror gives back the only key, and its parity with it', async () => {
   const { run, ok, path } = await backedUp('secret')
   const mirror = unusedPath()
