@@ -5,6 +5,7 @@ import {
   ListObjectVersionsCommand,
   PutObjectCommand,
   PutObjectLockConfigurationCommand,
+  PutObjectRetentionCommand,
 } from '@aws-sdk/client-s3'
 import { test } from 'uvu'
 import { FULL, LOCKING, withB2 } from './b2/b2-server.ts'
@@ -19,6 +20,7 @@ import { sendWith, versionedBucket } from './s3/versioned-bucket.ts'
  *
  *     versions()     every version, newest first, as { key, isLatest, isDeletion }
  *     lockOf(one)    a version's { mode, until }, if it has a lock
+ *     lock(one, l)   gives a version that { mode, until }
  *     put(key, b)    writes a version
  *     hide(key)      adds a delete marker
  *     erase(one)     deletes a version for good, unless the store refuses
@@ -54,6 +56,10 @@ export async function lockedS3(server, { days = undefined } = {}) {
     env: { ...proxy.env, LARDER_REPO: location },
     requests: proxy.requests,
     put: (key, Body) => send(new PutObjectCommand({ ...address({ key }), Body })),
+    lock(version, { mode, until }) {
+      const Retention = { Mode: mode.toUpperCase(), RetainUntilDate: until }
+      return send(new PutObjectRetentionCommand({ ...address(version), Retention }))
+    },
     hide: (key) => send(new DeleteObjectCommand(address({ key }))),
     erase: (version) => send(new DeleteObjectCommand(address(version))).catch(() => {}),
     async versions() {
@@ -77,6 +83,9 @@ export function lockedB2(b2, { days = undefined, capabilities = [...FULL, ...LOC
     env: { ...b2.env({ capabilities }), LARDER_REPO: `b2://bucket/${prefix}` },
     requests: b2.requests,
     put: async (key, bytes) => b2.add(prefix + key, bytes),
+    async lock(version, { mode, until }) {
+      find(version).retention = { mode, retainUntilTimestamp: until.getTime() }
+    },
     hide: async (key) => b2.add(prefix + key),
     async erase(version) {
       const found = find(version)

@@ -1,3 +1,5 @@
+import { join } from 'node:path'
+import { setTimeout } from 'node:timers/promises'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { FULL, failure, LOCKING, withB2 } from '../../../stores/test/b2/b2-server.ts'
@@ -5,7 +7,7 @@ import { lockedB2, lockedS3, onEachService } from '../../../stores/test/locking-
 import { freshMinio, minioTest } from '../../../stores/test/s3/minio.ts'
 import { freshBucket, freshS3, guestWho, s3Test } from '../../../stores/test/s3/s3-support.ts'
 import { versionedBucket } from '../../../stores/test/s3/versioned-bucket.ts'
-import { assertRefused, larder, repository } from '../harness.ts'
+import { assertRefused, folder, larder, repository } from '../harness.ts'
 import { DAY, lockedRepository, NEEDED } from './protect-support.ts'
 
 const PROTECT = ['protect', '--for', '30d']
@@ -77,15 +79,16 @@ onEachService('governance locks can be made final, unless they last longer than 
   await repo.assertLocked(protectedUntil, 'compliance')
 })
 
-onEachService(
-  'once a compliance lock has ended, a governance lock follows it or the reason is given',
-  async (bucket) => {
-    const repo = await lockedRepository(await bucket())
-    const { protectedUntil } = (await repo.ok(['protect', '--for', '1s', '--mode', 'compliance', '--json'])).json()
-    await new Promise((r) => setTimeout(r, new Date(protectedUntil) - Date.now() + 1500))
-    console.log((await repo.run(PROTECT)).stderr)
-  },
-)
+onEachService('once a compliance lock has ended, a governance lock follows it', async (bucket) => {
+  const repo = await lockedRepository(await bucket())
+  await repo.backup()
+  const [config] = await repo.visible(/^config/)
+  const until = new Date(Math.ceil(Date.now() / 1000 + 2) * 1000)
+  await repo.lock(config, { mode: 'compliance', until })
+  await setTimeout(until - Date.now() + 1100)
+
+  await repo.assertLocked((await repo.protect()).protectedUntil, 'governance')
+})
 
 test(
   'one object that the store will not lock stops no other',
@@ -180,6 +183,40 @@ test(
     b2.versions.find(({ fileName }) => fileName.includes('pack/data')).retention = undefined
     assert.is((await repo.protect()).objectsExtended, 0)
     assert.is((await repo.protect(['--for', '30d', '--verify'])).objectsExtended, 1)
+  }),
+)
+
+test(
+  'a run that is cut short after the config does not make a false record count again',
+  withB2(async (b2) => {
+    const repo = await lockedRepository(lockedB2(b2))
+    await repo.backup()
+    await repo.protect()
+    for (const version of b2.versions) version.retention = undefined
+
+    b2.daysPassed = 1
+    const config = b2.versions.find(({ fileName }) => fileName.endsWith('config'))
+    config.retention = { mode: 'governance', retainUntilTimestamp: b2.now + 37 * DAY }
+    await repo.assertLocked((await repo.protect()).protectedUntil)
+  }),
+)
+
+test(
+  'a backup-only key claims no protection once the full keys are gone',
+  withB2(async (b2) => {
+    const repo = await lockedRepository(lockedB2(b2))
+    const [full] = await repo.visible(/^keys/)
+    await repo.backup()
+    await repo.ok(['key', 'add', '--backup-only', '--new-password-file', join(folder({ file: 'nightly' }), 'file')])
+    const machine = { env: { LARDER_PASSWORD: 'nightly' } }
+    await repo.protect(undefined, machine)
+
+    await repo.hide(full.key)
+    for (let night = 0; night < 2; night++) {
+      const result = await repo.run([...PROTECT, '--json'], machine)
+      assert.equal([result.status, result.json().protectedUntil], [4, null])
+      assert.match(result.stderr, /No key that can restore files/)
+    }
   }),
 )
 

@@ -35,7 +35,6 @@ onEachService('a night with no lock due costs at most 10 more requests, and draw
     }
 
     const extra = costs[1].map((cost, night) => cost - costs[0][night])
-    if (process.env.SHOW) console.log(JSON.stringify(keys), costs, extra)
     assert.ok(Math.max(...extra) <= 10, `${extra} with ${JSON.stringify(keys)}`)
   }
 })
@@ -88,7 +87,6 @@ for (const days of [undefined, 5]) {
         const [{ protect, prune }] = (await repo.quiet(job)).json().jobs
         assert.ok(new Date(protect.protectedUntil) >= b2.now + 24 * DAY)
         await repo.assertLocked(protect.protectedUntil)
-        if (process.env.SHOW) console.log(night, b2.versions.length, prune.packsRewritten, protect.objectsExtended)
         if (prune.packsRewritten > 0) repacks++
         counts.push(b2.versions.length)
       }

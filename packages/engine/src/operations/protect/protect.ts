@@ -26,6 +26,7 @@ import {
 } from '../../protocol/lock-records.ts'
 import { type Progress, withProgress } from '../../session/environment.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
+import { loadSlots } from '../../session/slots.ts'
 import { Locker } from './locker.ts'
 import { findNeeds } from './needs.ts'
 import {
@@ -124,7 +125,7 @@ async function lockAll(repo: Repository, options: ProtectOptions, period: number
   const locker = new Locker(repo, options, { keys: [...keys], known, suspect: needs?.suspect ?? new Set(), goal })
   await locker.run(progress)
 
-  const errors = [...(needs?.errors ?? []), ...locker.errors]
+  const errors = [...(await lackOfFullKey(repo, record, keys)), ...(needs?.errors ?? []), ...locker.errors]
   const isWhole = errors.length === 0
   const protectedUntil = isWhole && !options.dryRun ? firstEnd(locker.locked.values()) : undefined
   const next = { locks: locker.locked, snapshots: isWhole ? snapshots : [], catalogs, period, protectedUntil }
@@ -163,7 +164,8 @@ function storeTime(locks: LockStore): Date {
 
 /**
  * A full key takes only a full key's word, or a stolen backup-only key could make it skip its work. And a record is
- * worth nothing in a copy of the bucket, or once its locks have been lifted. The config's own lock shows both.
+ * worth nothing in a copy of the bucket, or once its locks have been lifted. The config's own lock shows both, if it
+ * must be the very same: a longer one may be all that a run got to set before it was cut short.
  */
 async function trustedRecord(
   repo: Repository,
@@ -173,7 +175,24 @@ async function trustedRecord(
   const newest = records.find(({ isVouched }) => isVouched || !repo.keys.full)
   const record = newest && (await readLockRecord(repo, newest))
   const recorded = record?.locks.get(CONFIG_KEY)
-  return recorded && satisfies(configLock, recorded) ? record : undefined
+  const isSame = recorded && configLock && satisfies(configLock, recorded) && satisfies(recorded, configLock)
+  return isSame ? record : undefined
+}
+
+/** A backup-only key works on when the full keys have been deleted, but nobody could restore what it locks. */
+async function lackOfFullKey(
+  repo: Repository,
+  record: LockRecord | undefined,
+  listed: ReadonlySet<string>,
+): Promise<ProtectProblem[]> {
+  if (repo.keys.full) return []
+  const isStillThere = (key: string): boolean => !key.startsWith('keys/') || listed.has(key)
+  if (record?.protectedUntil && [...record.locks.keys()].every(isStillThere)) return []
+
+  const { slots, faults } = await loadSlots(repo)
+  if (slots.some(({ access }) => access === 'full')) return []
+  const damage = [...faults.values()].every(({ code }) => code === 'DAMAGED')
+  return [{ problem: 'No key that can restore files is to be found, only backup-only ones.', damage }]
 }
 
 function saysMore(next: LockRecord, old: LockRecord): boolean {
