@@ -11,7 +11,7 @@ import { test } from 'uvu'
 import { FULL, LOCKING, withB2 } from './b2/b2-server.ts'
 import { countingProxy } from './s3/counting-proxy.ts'
 import { freshMinio, minioTest } from './s3/minio.ts'
-import { freshS3, s3Test } from './s3/s3-support.ts'
+import { freshS3, s3Endpoint, s3Test } from './s3/s3-support.ts'
 import { sendWith, versionedBucket } from './s3/versioned-bucket.ts'
 
 /**
@@ -53,6 +53,7 @@ export async function lockedS3(server, { days = undefined } = {}) {
   })
   return {
     proxy,
+    service: env.AWS_ENDPOINT_URL_S3 === s3Endpoint ? 'Ceph' : 'MinIO',
     env: { ...proxy.env, LARDER_REPO: location },
     requests: proxy.requests,
     put: (key, Body) => send(new PutObjectCommand({ ...address({ key }), Body })),

@@ -79,7 +79,7 @@ onEachService('governance locks can be made final, unless they last longer than 
   await repo.assertLocked(protectedUntil, 'compliance')
 })
 
-onEachService('once a compliance lock has ended, a governance lock follows it', async (bucket) => {
+onEachService('after a compliance lock comes a governance lock, or on Ceph the reason why not', async (bucket) => {
   const repo = await lockedRepository(await bucket())
   await repo.backup()
   const [config] = await repo.visible(/^config/)
@@ -87,7 +87,11 @@ onEachService('once a compliance lock has ended, a governance lock follows it', 
   await repo.lock(config, { mode: 'compliance', until })
   await setTimeout(until - Date.now() + 1100)
 
-  await repo.assertLocked((await repo.protect()).protectedUntil, 'governance')
+  const result = await repo.run([...PROTECT, '--json'])
+  const isRefused = repo.service === 'Ceph'
+  assert.equal([result.status, result.json().protectedUntil === null], [isRefused ? 1 : 0, isRefused], result.stderr)
+  if (isRefused) assert.match(result.stderr, /config once had a compliance lock.*--mode compliance/)
+  else await repo.assertLocked(result.json().protectedUntil, 'governance')
 })
 
 test(

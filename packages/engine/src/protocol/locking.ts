@@ -66,6 +66,14 @@ export async function lockVersion(
     if (!hasCode(error, 'DENIED', 'STORE_FAILED', 'REFUSED')) throw error
     const present = await locks.read(target)
     if (!present) throw error
+
+    // Ceph holds a version to compliance mode even after its lock has ended.
+    const wouldWeaken = present.mode === 'compliance' && planLock(present, goal)?.mode === 'governance'
+    if (wouldWeaken && /retention mode/i.test(error.message)) {
+      throw new ModeConflictError(
+        'once had a compliance lock, and this store lets only another follow that. Use --mode compliance, or "larder copy" the repository to a new place',
+      )
+    }
     return change(present, true)
   }
 }
