@@ -2,9 +2,19 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { check, edit, listSnapshots, openRepository, prune } from '../../src/library.ts'
+import { begin } from '../../src/session/open.ts'
 import { LaggingStore } from '../lagging-store.ts'
 import { files, NO_WASTE, only } from '../operations/prune/prune-support.ts'
-import { assertRestores, backupTree, collectingLog, keysOf, quickRepo, rejects, WatchedStore } from '../support.ts'
+import {
+  assertRestores,
+  backupTree,
+  collectingLog,
+  deleteAll,
+  keysOf,
+  quickRepo,
+  rejects,
+  WatchedStore,
+} from '../support.ts'
 
 const TREE = files('f', 6, 2000)
 const HALF = only(TREE, (i) => i % 2)
@@ -187,5 +197,23 @@ for (const prefix of ['snapshot/', 'pack/data/']) {
     }
   })
 }
+
+test('a listed pack that is gone is news once, so a check that lists until nothing changes comes to an end', async () => {
+  const { inner, store, repository } = await setUp()
+  await backupTree(repository, TREE)
+  await deleteAll(store, 'index/')
+  const packs = await keysOf(store, 'pack/data/')
+  store.get = async (key, range) => (packs.includes(key) ? undefined : inner.get(key, range))
+  let listings = 0
+  store.before('list', 'pack/', () => assert.ok(++listings < 50, 'it lists for ever'))
+  assert.ok((await check(repository)).errors.length > 0)
+
+  const { repo } = begin(repository, {})
+  assert.equal([await repo.listPacks(['data']), await repo.listPacks(['data'])], [true, false])
+  // It is news again if it turns out to be there after all.
+  packs.length = 0
+  assert.equal([await repo.listPacks(['data']), await repo.listPacks(['data'])], [true, false])
+  assert.equal((await check(repository)).errors, [])
+})
 
 test.run()
