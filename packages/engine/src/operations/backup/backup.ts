@@ -201,7 +201,7 @@ async function walkAndCommit(run: Run, source: SourceTree, checkpointer: Checkpo
   const { root } = walk
   const gaps = walk.gaps.list
   refuseIfNothingRead(info, root, gaps)
-  if (!options.allowEmpty) await refuseIfEmptied(info, walk.emptyFolders, gaps, earlier)
+  if (!options.allowEmpty) await refuseIfEmptied(info, walk.emptyFolders, gaps, earlier, checkpointer.resumed)
 
   const listedGaps = putGaps(pipeline, gaps)
   await copyForward(pipeline, tree)

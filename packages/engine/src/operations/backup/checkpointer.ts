@@ -1,6 +1,14 @@
 /** Saves a backup's progress: every few minutes beside the walk, and when the backup stops. */
 import { setImmediate } from 'node:timers/promises'
-import { type Filemeta, type Gap, hasCode, LarderError, messageOf, type PartialFile } from '@larder/core'
+import {
+  type Checkpoint,
+  type Filemeta,
+  type Gap,
+  hasCode,
+  LarderError,
+  messageOf,
+  type PartialFile,
+} from '@larder/core'
 import type { SourceTree } from '@larder/sources'
 import { withEntries } from '../../pipeline/folders.ts'
 import { type Checkpoints, progressOf } from './checkpoints.ts'
@@ -12,6 +20,8 @@ import type { Stopping } from './stopping.ts'
 
 export class Checkpointer {
   readonly frontier: Frontier
+  /** The checkpoint that this run goes on from. */
+  resumed: Checkpoint | undefined
   /** A dry run writes nothing, and the start of a stream is of no use to the next run. */
   private readonly isEnabled: boolean
   private isWalking = false
@@ -38,6 +48,7 @@ export class Checkpointer {
     if (source.readOnce || checkpoints.latest?.state.terms !== source.terms) checkpoints.latest = undefined
     if (!checkpoints.latest) return
 
+    this.resumed = checkpoints.latest
     await this.frontier.resumeFrom(checkpoints.latest, earlier)
     if (this.frontier.isResuming) run.options.onResume?.(progressOf(checkpoints.latest))
   }

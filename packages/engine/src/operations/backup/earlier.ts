@@ -65,13 +65,15 @@ export class Earlier {
     return inner === undefined ? undefined : splitPath(`${move!.to}/${inner}`).join('/')
   }
 
-  /** How many files a folder held in the last snapshot that could read it. 0 if that cannot be told. */
-  async filesBefore(path: string): Promise<number> {
-    for (const snapshot of this.history) {
-      const files = await this.filesIn(snapshot, path).catch(asFault)
-      if (typeof files === 'number') return files
-    }
-    return 0
+  /**
+   * How many files a folder held in the last snapshot that could read it. 0 if that cannot be told. A checkpoint may not
+   * have reached the folder, so it counts only if it has some.
+   */
+  async filesBefore(path: string, checkpoint?: Snapshot): Promise<number> {
+    const files = await this.filesInHistory(path)
+    if (files > 0 || !checkpoint) return files
+    const saved = await this.filesIn(checkpoint, path).catch(asFault)
+    return typeof saved === 'number' ? saved : 0
   }
 
   /**
@@ -110,6 +112,14 @@ export class Earlier {
       else if (beneath(path, from) !== undefined) paths.add('')
     }
     return paths
+  }
+
+  private async filesInHistory(path: string): Promise<number> {
+    for (const snapshot of this.history) {
+      const files = await this.filesIn(snapshot, path).catch(asFault)
+      if (typeof files === 'number') return files
+    }
+    return 0
   }
 
   /** `undefined` if the snapshot has none because it could not read there. */

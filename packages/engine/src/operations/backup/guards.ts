@@ -1,5 +1,5 @@
 /** A snapshot that looks complete pushes good ones out of retention. These are the reasons to refuse one, or to warn. */
-import { type Filemeta, type Gap, LarderError, type SourceInfo } from '@larder/core'
+import { type Checkpoint, type Filemeta, type Gap, LarderError, type SourceInfo } from '@larder/core'
 import type { Earlier } from './earlier.ts'
 
 function nameOf(info: SourceInfo): string {
@@ -20,10 +20,11 @@ export async function refuseIfEmptied(
   empty: readonly string[],
   gaps: readonly Gap[],
   earlier: Earlier,
+  checkpoint: Checkpoint | undefined,
 ): Promise<void> {
   const unread = new Set(gaps.map(({ path }) => path))
   for (const path of empty) {
-    const files = unread.has(path) ? 0 : await earlier.filesBefore(path)
+    const files = unread.has(path) ? 0 : await earlier.filesBefore(path, checkpoint)
     if (files === 0) continue
     throw new LarderError(
       'EMPTY_SOURCE',

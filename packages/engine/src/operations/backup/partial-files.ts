@@ -88,9 +88,14 @@ export class PartialFiles {
     return files.filter(({ path, meta }) => isWanted({ path, sourceId: meta.sourceId }))
   }
 
+  /**
+   * No checksum has vouched for a start, so the file must not even have been touched: the bytes may be those of a
+   * revision that came after the listing, and was withdrawn again.
+   */
   private isStartOf(entry: SourceEntry, { record, read }: Saved): boolean {
     const size = Number(record.extra?.size)
-    return size === entry.size && isUnchanged(this.source, entry, { ...record, size }, read)
+    if (size !== entry.size || record.mtime !== entry.mtime) return false
+    return isUnchanged(this.source, entry, { ...record, size }, read)
   }
 
   /**

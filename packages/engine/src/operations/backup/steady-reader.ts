@@ -91,6 +91,8 @@ export class SteadyReader {
       const reader = asReader(await (offset > 0 ? entry.openAt!(offset) : entry.open()))
       let stored: { content: Content; isTorn: boolean }
       try {
+        // What was opened may be another file than was listed, and its start must not pass for that one's.
+        if (resumable && reader.hasChanged?.()) resumable.onStored = () => {}
         const options = { sizes: session.config.chunker, expectedSize: entry.size, onBytes, signal, resumable }
         stored = { content: await storeStream(pipeline, reader, options), isTorn: reader.hasChanged?.() ?? false }
       } finally {
@@ -104,9 +106,10 @@ export class SteadyReader {
       // If it is the run that failed, the file is not to blame.
       pipeline.tasks.check()
       if (failure instanceof LarderError) throw failure
-      throwIfAborted(signal)
-      // A failure after the last byte is a verdict on all of them, as when a checksum does not match.
+      // A failure after the last byte is a verdict on all of them, as when a checksum does not match. It holds even
+      // if the backup is stopping, or its checkpoint would hand those bytes to the next.
       if (resumable && bytes >= entry.size! && !(failure instanceof PutOff)) this.partialFiles.forget(entry, path)
+      throwIfAborted(signal)
       return { failure, isTorn: false, bytes }
     }
   }
