@@ -136,6 +136,14 @@ test("a job's name does not say which of its parts may overwrite a folder", asyn
   await repo.ok([...restore, '--source-path', 'Team'])
 })
 
+test('nor does a name that two drives have', async () => {
+  drive.file('twin', 'x', { parent: drive.sharedDrive('Team') })
+  await everything(0)
+  const restore = ['restore', '--overwrite', '--target', folder({ ours: 'y', twin: 'y' }), '--source-path']
+  assertRefused(await repo.run([...restore, 'Team']), 1, /one of several sources/)
+  await repo.ok([...restore, team])
+})
+
 test('a drive can be left out, but not by a name that two have', async () => {
   assert.is(outcomes(await everything(0, '--gdrive-skip-drive', 'Team')).Team, 'skipped')
   drive.sharedDrive('Team')

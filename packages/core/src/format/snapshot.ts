@@ -154,6 +154,11 @@ export function wholeJobOf({ type, job, paths }: SourceInfo): string | undefined
   return type === 'gdrive' && job?.endsWith(ending) ? job.slice(0, -ending.length) : undefined
 }
 
+/** Of all of it, not of a folder in it. */
+export function isOfSharedDrive({ source, root }: Snapshot): boolean {
+  return root.extra?.driveId !== undefined && root.extra.driveId === source.paths[0]
+}
+
 export function rootsValue({ root, gaps, requires }: Roots): Fields {
   return {
     root: toValue(utf8(filemetaJson(root))),

@@ -1,5 +1,5 @@
 /** Which history each part of a Drive has, and which part goes first. No I/O. */
-import { isCheckpoint, jobOfPart, type Snapshot, wholeJobOf } from '@larder/core'
+import { isCheckpoint, isOfSharedDrive, jobOfPart, type Snapshot, wholeJobOf } from '@larder/core'
 import type { GdrivePart } from '@larder/sources'
 
 export interface PlannedPart extends GdrivePart {
@@ -50,11 +50,6 @@ function heirOf(own: readonly Snapshot[], parts: readonly GdrivePart[], job: str
   const id = last?.source.paths[0]
   const isPart = last && (isOfSharedDrive(last) || parts.some((part) => part.id === id))
   return isPart ? id! : parts.find(({ kind }) => kind === 'my-drive')!.id
-}
-
-/** Of all of it, not of a folder in it. */
-function isOfSharedDrive({ source, root }: Snapshot): boolean {
-  return root.extra?.driveId !== undefined && root.extra.driveId === source.paths[0]
 }
 
 /** Whichever has waited longest goes first. So a part that takes all of one night's time or bytes goes last on the next. */

@@ -1,5 +1,13 @@
 /** Whether a snapshot belongs in a target, and what to say if it seems not to. */
-import { rootPathOf, type Snapshot, type SnapshotFilter, shortId, splitPath, wholeJobOf } from '@larder/core'
+import {
+  isOfSharedDrive,
+  rootPathOf,
+  type Snapshot,
+  type SnapshotFilter,
+  shortId,
+  splitPath,
+  wholeJobOf,
+} from '@larder/core'
 import { describeSource, howToPutBack, newestOfEachSource, type Origins } from './origins.ts'
 
 export interface Fit {
@@ -134,10 +142,13 @@ function namesSource({ sourcePath, job, source, account }: SnapshotFilter): bool
 /** Whether the filter leaves another source that has what is asked for. */
 async function hasRival(snapshot: Snapshot, origins: Origins, { matches, filter, paths }: Request): Promise<boolean> {
   // A job or path that the user has named is one source on each host, though what is saved with it has changed.
-  // But each part of a job that saves all of Google Drive is a source of its own.
+  // But each part of a job that saves all of Google Drive is a source of its own, and so is each shared drive.
   const isNamed = filter.job !== undefined || filter.sourcePath !== undefined
-  const originOf = ({ source }: Snapshot): string =>
-    JSON.stringify([source.type, source.account, isNamed && wholeJobOf(source) === undefined ? [] : source.paths])
+  const originOf = (one: Snapshot): string => {
+    const { type, account, paths } = one.source
+    const standsAlone = wholeJobOf(one.source) !== undefined || isOfSharedDrive(one)
+    return JSON.stringify([type, account, isNamed && !standsAlone ? [] : paths])
+  }
 
   const seen = new Set([originOf(snapshot)])
   for (const other of matches) {
