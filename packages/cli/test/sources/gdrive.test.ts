@@ -117,7 +117,7 @@ test('--source-path finds a Drive snapshot by its id or its name', async () => {
 test('a dead token says how to sign in again, and writes no snapshot', async () => {
   await signIn()
   const { ok, run } = await repository()
-  drive.intercept = ({ call }) => void (call === 'download' && drive.oauth.revoke())
+  drive.intercept = ({ call }) => void (['download', 'export'].includes(call) && drive.oauth.revoke())
   for (const _when of ['in mid-run', 'at the start']) {
     const result = await run(['backup', 'gdrive:'], { env })
     assertRefused(result, 1, /larder auth gdrive.*7 days/)

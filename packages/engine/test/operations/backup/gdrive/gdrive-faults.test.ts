@@ -5,8 +5,8 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { automatedQueries, failure, NATIVE } from '../../../../../sources/test/gdrive/drive-server.ts'
 import { gdriveAuth } from '../../../../src/library.ts'
-import { fileBytes, rejects } from '../../../support.ts'
-import { altered, downloaded, driveTest, failedPaths } from './gdrive-rules-support.ts'
+import { rejects } from '../../../support.ts'
+import { altered, downloaded, driveTest, failedPaths, times } from './gdrive-rules-support.ts'
 
 const ALWAYS = Number.POSITIVE_INFINITY
 const TEXT = '0123456789'.repeat(100)
@@ -15,7 +15,6 @@ const BROKEN = failure(500, 'internalError')
 const OVER_QUOTA = failure(403, 'downloadQuotaExceeded')
 const CONTENT = ['download', 'export', 'exportLink', 'startDownload']
 
-const times = (count, make) => Array.from({ length: count }, (_, i) => make(String(i).padStart(3, '0')))
 const failing = (ids, reply) => (request) =>
   ids.includes(request.id) && CONTENT.includes(request.call) ? reply : undefined
 
@@ -135,69 +134,6 @@ driveTest('new bad files wait out the limit side by side', async ({ drive, run }
   const clock = fakeClock()
   assert.is((await run({ ...clock, connections: 1 })).errors.length, 6)
   assert.ok(clock.now > 350_000 && clock.now < 450_000, `gave up after ${clock.now} ms`)
-})
-
-driveTest('a daily limit ends the run, also when a probe still fits in it', async ({ drive, run, snapshots }) => {
-  times(30, (n) => drive.file(n, TEXT + n))
-  drive.allowance = 10_500
-  await rejects(run(), 'SOURCE_FAILED', /daily limit.*about a day/)
-  assert.ok(new Set(downloaded(drive)).size < 25, 'it went on to ask for every file')
-
-  drive.allowance = ALWAYS
-  let left = 5
-  drive.intercept = ({ call, headers }) =>
-    call === 'download' && !headers.range && left-- <= 0 ? OVER_QUOTA : undefined
-  await rejects(run(), 'SOURCE_FAILED', /daily limit/)
-  assert.equal(await snapshots(), [])
-})
-
-driveTest('a daily limit is seen in a Drive of documents alone', async ({ drive, run, snapshots }) => {
-  times(12, (n) => drive.doc(n, TEXT))
-  drive.allowance = 5000
-  await rejects(run(), 'SOURCE_FAILED', /daily limit/)
-  assert.equal(await snapshots(), [])
-})
-
-const LARGE = { size: 20 * 1024 * 1024, seed: 1 }
-const offsets = (drive) => drive.downloads.map(({ headers }) => Number(/\d+/.exec(headers.range) ?? 0))
-
-/** The daily limit ends a first run within the only file. */
-async function stopInMidFile({ drive, run }) {
-  const id = drive.file('f', LARGE)
-  drive.allowance = LARGE.size - 1000
-  await rejects(run(), 'SOURCE_FAILED', /daily limit/)
-  drive.allowance = ALWAYS
-  return id
-}
-
-async function assertHolds({ drive, repository }, id, { snapshot, errors }) {
-  assert.equal(errors, [])
-  assert.ok(
-    drive
-      .get(id)
-      .content.bytes()
-      .equals(await fileBytes(repository, 'f', { snapshot })),
-  )
-}
-
-driveTest('a file that the daily limit cut goes on from there', async (t) => {
-  const id = await stopInMidFile(t)
-  await assertHolds(t, id, await t.run())
-  assert.equal(offsets(t.drive).map(Boolean), [true])
-})
-
-driveTest('a file that changes as it is resumed is not joined to its old start', async (t) => {
-  const { drive } = t
-  const id = await stopInMidFile(t)
-  drive.intercept = ({ headers }) => void (headers.range && drive.edit(id, { ...LARGE, seed: 2 }))
-  await assertHolds(t, id, await t.run())
-  assert.equal(offsets(drive).map(Boolean), [true, false])
-})
-
-driveTest('a file that Drive will not resume is read from its start', async (t) => {
-  const id = await stopInMidFile(t)
-  t.drive.intercept = ({ headers }) => (headers.range ? { status: 200, headers: {}, body: 'the start' } : undefined)
-  await assertHolds(t, id, await t.run())
 })
 
 driveTest('a slow Sheet gets a long wait after the others, then each route, then a gap', async (t) => {

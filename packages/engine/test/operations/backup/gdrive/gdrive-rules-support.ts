@@ -49,6 +49,7 @@ export function driveTest(name, body, repoOptions = {}) {
   })
 }
 
+export const times = (count, make) => Array.from({ length: count }, (_, i) => make(String(i).padStart(3, '0')))
 export const failedPaths = ({ errors }) => errors.map(({ path }) => path)
 export const downloaded = (drive) => drive.downloads.map(({ id }) => id)
 
