@@ -44,11 +44,16 @@ export class SourceRules {
     this.hasRootMoved = parent !== undefined && (rootPathOf(parent) ?? rootPath) !== rootPath
   }
 
-  /** `rootPath` is absent for a source that is not on this machine. */
-  static async of(patterns: readonly Pattern[], rootPath: string | undefined, past?: Past): Promise<SourceRules> {
+  /** `rootPath` is absent for a source that is not on this machine, which may have a `name` instead. */
+  static async of(
+    patterns: readonly Pattern[],
+    rootPath: string | undefined,
+    past?: Past,
+    name?: string,
+  ): Promise<SourceRules> {
     const paths = patterns.map((given) => (typeof given === 'string' ? given : given.pattern)).filter(isAnchored)
     const earlierRoots = rootPath === undefined ? undefined : EarlierRoots.after(past?.history ?? [], rootPath, paths)
-    const given = await RuleList.of(patterns, { ...placeAt(rootPath), earlierRoots })
+    const given = await RuleList.of(patterns, { ...placeAt(rootPath), earlierRoots, name })
     return new SourceRules(given, rootPath, earlierRoots, past)
   }
 

@@ -4,6 +4,8 @@ import type { EarlierRoots } from './earlier-roots.ts'
 export interface Place {
   /** Its absolute paths on this machine, as the user spelled it first. Empty if it has none. */
   paths: readonly string[]
+  /** What users call it, if it is not on this machine, such as `My Drive/Work`. */
+  name?: string
   /** Whether it has an entry at this path. */
   has(path: string): Promise<boolean>
   earlierRoots?: EarlierRoots

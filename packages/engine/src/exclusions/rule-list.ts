@@ -100,6 +100,9 @@ export class RuleList {
 
     if (!glob.startsWith('**/') && !isSystemPath(glob) && !isBlanket(glob))
       rule.anywhere.add([`**/${glob.replace(/^\.?\//, '')}`])
+    // Such a name is no part of any path, but `My Drive/Private` is a natural thing to write.
+    const { name } = this.place
+    if (name) rule.near.add(readFromAbove(glob.toLowerCase().replace(/^gdrive:/, ''), name.toLowerCase()))
     if (!root) return
 
     const earlierRoots = this.place.earlierRoots?.of(rule.strict.pattern) ?? []

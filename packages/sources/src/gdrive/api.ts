@@ -85,6 +85,21 @@ export class Api {
     }
   }
 
+  /** As `get`, but also `undefined` if Drive fails on this item alone. An outage is waited out. */
+  async getIfAble(about: NonNullable<Call['about']>): Promise<Item | undefined> {
+    try {
+      return await this.get(about, FEW_ATTEMPTS)
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error
+    }
+
+    await this.user()
+    return this.get(about, FEW_ATTEMPTS).catch((error) => {
+      if (!(error instanceof Refusal)) throw error
+      return undefined
+    })
+  }
+
   /** Gives each item to `take`, perhaps twice. Resolves with the number of pages. */
   search({ q, driveId, ownOnly, folder }: Search, take: (item: Item) => void): Promise<number> {
     const query = {

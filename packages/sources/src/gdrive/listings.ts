@@ -30,7 +30,7 @@ const FOLDERS_BEFORE_ALL = 50
 /** What each folder holds. It asks Drive only where the catalog may lack something, and only once. */
 export class Listings {
   private readonly byPath = new Map<string, Promise<Named[]>>()
-  private readonly lookups = new Map<string, Promise<Item | undefined>>()
+  private readonly targets = new Map<string, Promise<Item | undefined>>()
   /** The folders that this run's listings have given in full. */
   private readonly covered: Set<string>
   private readonly visited = new Map<string, Item>()
@@ -52,10 +52,9 @@ export class Listings {
 
     if (!isMyDrive) return
     const { connections } = api.client
-    await gatherStrays(
-      { catalog, root, lost: trust.lost, connections, lookUp: (id) => this.lookUp({ id }) },
-      hadOrphans,
-    )
+    const lookUp = (id: string): Promise<Item | undefined> =>
+      api.get({ id }).catch(fatal('look up an item in Google Drive'))
+    await gatherStrays({ catalog, root, lost: trust.lost, connections, lookUp }, hadOrphans)
   }
 
   idsIn(folderId: string): string[] {
@@ -80,12 +79,12 @@ export class Listings {
   async locate(about: { id: string; resourceKey?: string }, below: string[] = []): Promise<string | undefined> {
     const { root } = this.context.scope
     if (about.id === root.id) return ''
-    const item = below.includes(about.id) ? undefined : await this.lookUp(about)
+    const item = below.includes(about.id) ? undefined : await this.lookUpTarget(about)
     for (const id of item?.parents.toSorted() ?? []) {
       const path = await this.locate({ id }, [...below, about.id])
       if (path === undefined) continue
       // A folder that cannot be listed is reported when the walk gets there.
-      const folder = id === root.id ? root : (await this.lookUp({ id }))!
+      const folder = id === root.id ? root : (await this.lookUpTarget({ id }))!
       const named = await this.nameIn(folder, path, item!).catch(() => undefined)
       if (named) return joinPath(path, named.name)
     }
@@ -95,7 +94,7 @@ export class Listings {
   /** In a backup of everything: whether some part has the item, if not this one. */
   async isInSomePart(about: { id: string; resourceKey?: string }, below: string[] = []): Promise<boolean> {
     const { allDrives } = this.context
-    const item = allDrives && !below.includes(about.id) ? await this.lookUp(about) : undefined
+    const item = allDrives && !below.includes(about.id) ? await this.lookUpTarget(about) : undefined
     if (!item || item.trashed) return false
     if (item.mine || item.isGiven || allDrives!.includes(item.driveId ?? '')) return true
     for (const id of item.parents) if (await this.isInSomePart({ id }, [...below, about.id])) return true
@@ -183,12 +182,13 @@ export class Listings {
     for (const id of whole.keys()) this.covered.add(id)
   }
 
-  private async lookUp(about: { id: string; resourceKey?: string }): Promise<Item | undefined> {
+  /** A shortcut's target, or a folder above it. Only the form of a link depends on the answer. */
+  private async lookUpTarget(about: { id: string; resourceKey?: string }): Promise<Item | undefined> {
     const { api, catalog } = this.context
     const known = catalog.get(about.id)
     if (known) return known
-    const lookup = this.lookups.get(about.id) ?? api.get(about).catch(fatal('look up an item in Google Drive'))
-    this.lookups.set(about.id, lookup)
+    const lookup = this.targets.get(about.id) ?? api.getIfAble(about)
+    this.targets.set(about.id, lookup)
     return lookup
   }
 }

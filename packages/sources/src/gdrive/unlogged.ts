@@ -3,9 +3,9 @@
  * what others do in their folders, and in the user's shared ones. Those folders are listed on every run.
  */
 import { mapLimit } from '@larder/core'
-import type { Change } from './catalog.ts'
+import type { Catalog, Change } from './catalog.ts'
 import { Refusal } from './errors.ts'
-import { FOLDER, type Item, isUnlogged } from './item.ts'
+import { FOLDER, type Item, isMadeUp, isUnlogged } from './item.ts'
 import type { Remembered } from './parent.ts'
 import type { Scope } from './scope.ts'
 import type { Searcher } from './searcher.ts'
@@ -78,6 +78,13 @@ export async function listUnlogged(context: RelistContext, logged: readonly Chan
   for (const item of remembrances) enqueue(item)
   while (queue.length > 0) await mapLimit(queue.splice(0), connections, list)
 
+  if (scope.driveId === undefined) {
+    const isUnlisted = ({ id }: Item): boolean => known.has(id) && !queued.has(id)
+    const folders = perhapsSharedMeanwhile(logged, scope.root, catalog).filter(isUnlisted)
+    const witness = folders.find(({ id, parents }) => id !== scope.root.id && parents.length > 0)
+    for (const id of await searcher.othersItemsIn(folders, witness, (item) => found.set(item.id, item))) refused.add(id)
+  }
+
   let isQuiet = logged.length === 0 && missing.length === 0
   for (const { item, folder } of missing) {
     const left = changes.get(item.id)?.item ?? item
@@ -92,6 +99,24 @@ export async function listUnlogged(context: RelistContext, logged: readonly Chan
     changes.set(id, { id, item })
   }
   return { changes: [...changes.values()], isQuiet, listed, refused }
+}
+
+/**
+ * A folder may have been shared, been added to, and been made private again since the last run. The log then shows only
+ * that it has changed in some way. These are such folders, and all beneath them.
+ */
+function perhapsSharedMeanwhile(logged: readonly Change[], root: Item, catalog: Catalog): Item[] {
+  const folders = new Map<string, Item>()
+  for (const { id, item } of logged) {
+    if (item?.mimeType !== FOLDER || item.trashed) continue
+    if (id === root.id || isInPlace(item, catalog.get(id))) folders.set(id, item)
+  }
+
+  // The loop reaches what it adds.
+  for (const { id } of folders.values()) {
+    for (const child of catalog.childrenOf(id)) if (child.mimeType === FOLDER) folders.set(child.id, child)
+  }
+  return [...folders.values()].filter(({ id }) => !isMadeUp(id))
 }
 
 function isInPlace(item: Item, old: Item | undefined): boolean {

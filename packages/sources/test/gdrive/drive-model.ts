@@ -195,7 +195,7 @@ export class DriveModel {
     const above = this.items.get(parents[0])
     const owner = above?.driveId ? undefined : (properties.owner ?? above?.owner ?? ME)
     // Nobody can add to a folder that is not shared with them.
-    if (above && owner && ![above.owner, ...above.sharedWith].includes(owner)) this.share(above.id, owner)
+    if (above && owner && !this.canSee(above, owner)) this.share(above.id, owner)
     const { id } = this.insert(name, { ...properties, parents, owner, driveId: above?.driveId })
     this.change(id, () => {})
     return id

@@ -185,7 +185,7 @@ async function walkAndCommit(run: Run, source: SourceTree, checkpointer: Checkpo
   const { checkpoints, frontier } = checkpointer
   checkRoot(source.root)
   const earlier = new Earlier(tree, history, source.rootPath)
-  const selection = await selectionFor({ options, source, history, tree, log: pipeline.repo.log })
+  const selection = await selectionFor({ options, source, name: info.name, history, tree, log: pipeline.repo.log })
   const counterpart = parent && (await earlier.counterpartIn(parent).catch(asFault))
 
   const request = {

@@ -46,14 +46,17 @@ export function exclusionsHash(
 export interface SelectionRequest {
   options: BackupOptions
   source: SourceTree
+  /** What users call the source, if that is not its path. */
+  name?: string
   /** The source's snapshots, the last made first. */
   history: readonly Snapshot[]
   tree: TreeReader
   log: Log
 }
 
-export async function selectionFor({ options, source, history, tree, log }: SelectionRequest): Promise<Selection> {
-  const rules = await SourceRules.of(options.exclude ?? [], source.rootPath, { history, tree })
+export async function selectionFor(request: SelectionRequest): Promise<Selection> {
+  const { options, source, name, history, tree, log } = request
+  const rules = await SourceRules.of(options.exclude ?? [], source.rootPath, { history, tree }, name)
   return new Selection(options, rules, log)
 }
 

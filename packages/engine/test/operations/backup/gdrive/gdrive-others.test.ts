@@ -53,6 +53,41 @@ driveTest("others' files stay in view when a folder is no longer shared", async 
   assert.is(listed(drive, idle), 0)
 })
 
+for (const isRoot of [false, true]) {
+  driveTest(
+    `what others add to a folder that is shared only between two runs is saved (root: ${isRoot})`,
+    async (t) => {
+      const { drive, run, tree } = t
+      const folderId = drive.folder('Drop')
+      const deep = drive.folder('deep', { parent: drive.folder('in', { parent: folderId }) })
+      const elsewhere = drive.folder('elsewhere')
+      const options = isRoot ? { folderId } : {}
+      const path = `${isRoot ? '' : 'Drop/'}in/deep/theirs`
+      await run(options)
+
+      drive.share(folderId, OTHER)
+      const file = drive.file('theirs', 'one', { parent: deep, owner: OTHER })
+      drive.unshare(folderId, OTHER)
+      assert.is((await tree(await run(options)))[path], 'one')
+      assert.is(listed(drive, elsewhere), 0)
+      drive.edit(file, 'two')
+      assert.is((await tree(await run(options)))[path], 'two')
+    },
+  )
+}
+
+driveTest('a shortcut whose target cannot be looked up costs no file', async ({ drive, run, tree, warnings }) => {
+  const target = drive.file('target', 'x', { parent: drive.rootOf(OTHER) })
+  drive.shortcut('link', target)
+  drive.file('f')
+  for (const reply of [failure(500, 'internalError'), failure(403, 'forbidden')]) {
+    drive.intercept = ({ id }) => (id === target ? reply : undefined)
+    const link = `-> https://drive.google.com/open?id=${target}`
+    assert.equal(await tree(await run({}, { force: true })), { f: 'f', link })
+    assert.match(warnings.join(), /Only the link is kept/)
+  }
+})
+
 driveTest("a folder that is refused when others' items are sought is a gap, and costs no other", async (context) => {
   const { drive, run } = context
   drive.file('f', 'x', { parent: drive.folder('good') })
@@ -116,6 +151,17 @@ driveTest('computers have a folder of their own, whatever is excluded', async ({
   for (let night = 0; night < 2; night++) {
     assert.equal(Object.keys(await tree(await run({}, { exclude: ['My PC', 'Orph*'] }))), ['Computers'])
   }
+})
+
+driveTest("a pattern that starts with the drive's name does not miss in silence", async (t) => {
+  const { drive, run, warnings } = t
+  drive.file('secret', 'x', { parent: drive.folder('Private') })
+  for (const pattern of ['My Drive/Private', '/My Drive/Private/', 'gdrive:My Drive/Private']) {
+    await run({}, { exclude: [pattern] })
+    assert.match(warnings.join(), /matched nothing, and "Private" is not left out/, pattern)
+  }
+  await run({}, { exclude: ['/Private', 'My Drive/absent', 'Team/Private'] })
+  assert.equal(warnings, [])
 })
 
 driveTest('files that only move are no mass change, and those that are rewritten too are', async (context) => {

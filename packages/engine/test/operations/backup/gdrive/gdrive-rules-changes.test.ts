@@ -5,14 +5,14 @@ import { failure, json } from '../../../../../sources/test/gdrive/drive-server.t
 import { deleteAll, inspect, keysOf } from '../../../support.ts'
 import { altered, downloaded, driveTest, failedPaths } from './gdrive-rules-support.ts'
 
-driveTest('a rename, a move or a view lists and downloads nothing', async ({ drive, run, tree }) => {
+driveTest('a rename, a move or a view of a file lists and downloads nothing', async ({ drive, run, tree }) => {
   const [a, b] = [drive.folder('a'), drive.folder('b')]
   const file = drive.file('f', 'x', { parent: a })
   drive.doc('Plan', 'y', { parent: a })
   await run()
   drive.rename(file, 'g')
   drive.move(a, b)
-  drive.update(b)
+  drive.update(file)
   drive.delete(drive.file('never seen'))
   assert.equal(await tree(await run()), { b: '/', 'b/a': '/', 'b/a/Plan.docx': 'y', 'b/a/g': 'x' })
   assert.equal([...drive.calls('list'), ...drive.downloads], [])
