@@ -1,3 +1,5 @@
+import { createHash } from 'node:crypto'
+
 /**
  * The objects and the clock of the simulated store. Reads are current. Listings show each write and deletion after a
  * lag of its own, to all clients alike, and the changes of one key in their order.
@@ -9,6 +11,8 @@ export class Bucket {
   watcher = { written() {}, removed() {} }
   /** When listings first showed each key, or will. */
   firstListed = new Map()
+  /** Every version of each key, newest first. A deletion has no `bytes`. */
+  histories = new Map()
   private listed = new Map()
   /** The changes that listings do not show yet, oldest first. A deletion has no `object`. */
   private lagging = []
@@ -18,6 +22,7 @@ export class Bucket {
   write(key, bytes, run = undefined, lag = 0) {
     const object = { bytes, modified: new Date(this.now) }
     this.objects.set(key, object)
+    this.addVersion(key, bytes)
     this.announce(key, object, lag)
     if (!this.firstListed.has(key)) this.firstListed.set(key, this.now + lag)
     this.watcher.written(key, bytes, run)
@@ -32,6 +37,7 @@ export class Bucket {
     if (!this.objects.has(key)) return
 
     this.objects.delete(key)
+    this.addVersion(key, undefined)
     this.announce(key, undefined, lag)
     this.watcher.removed(key, run)
   }
@@ -73,6 +79,20 @@ export class Bucket {
         yield* bucket.after(prefix, '')
       },
     }
+  }
+
+  private addVersion(key, bytes) {
+    const history = this.histories.get(key) ?? []
+    const version = {
+      key,
+      versionId: `v${history.length}`,
+      size: bytes?.length ?? 0,
+      modified: new Date(this.now),
+      isDeletion: !bytes,
+      digest: bytes && createHash('sha1').update(bytes).digest('hex'),
+      bytes,
+    }
+    this.histories.set(key, [version, ...history])
   }
 
   private announce(key, object, lag) {

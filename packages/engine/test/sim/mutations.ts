@@ -52,6 +52,14 @@ export const MUTATIONS = {
   'no-claim': (store, { operation }) =>
     operation === 'prune' ? relisted(store, (prefix) => (prefix === 'claim/' ? [] : undefined)) : store,
 
+  'undelete-unclaimed': only(['undelete'], (store) => {
+    const unsent = {
+      ...store,
+      put: async (key, bytes) => (key.startsWith('claim/') ? undefined : store.put(key, bytes)),
+    }
+    return trustingWrites(unsent, 'claim/')
+  }),
+
   'no-second-view': only(['backup'], withFirstView),
 
   'other-markers-ignored'(store, { operation }) {

@@ -4,8 +4,10 @@
  * An operation that rejects fails the seed, unless one of its own calls was made to fail.
  */
 import { MiB, objectKey, shortId, toHex } from '@larder/core'
-import { backup, check, copy, edit, forget, prune, repair } from '../../src/library.ts'
+import { backup, check, copy, edit, forget, prune, repair, undelete } from '../../src/library.ts'
+import { begin } from '../../src/session/open.ts'
 import { dir, memorySource } from '../support.ts'
+import { withVersions } from './versions.ts'
 import { someTree } from './workload.ts'
 
 /** Whether a message is about damage that is really there, or a snapshot that its writer has yet to take back. */
@@ -172,6 +174,18 @@ export const OPERATIONS = {
     } catch (error) {
       if (error.code !== 'NOT_FOUND' || world.bucket.objects.has(objectKey('snapshot', id))) throw error
     }
+  },
+
+  /** Brings back all that was forgotten. */
+  async undelete(world, repository, run) {
+    const { store, primitives, clock } = begin(repository, {}).session
+    const result = await undelete({ store: withVersions(store, world.bucket), primitives, clock, threads: 0 })
+    for (const id of result.snapshotsRestored) {
+      world.note('undeleted', `${id} is reported as brought back`)
+      world.promise(id)
+    }
+    const problems = result.errors.map(({ snapshot, problem }) => `${snapshot} ${problem}`)
+    noFalseAlarm(world, run, problems)
   },
 
   /** From a repository with other keys, which gains a snapshot each time. Those forgotten here come back. */

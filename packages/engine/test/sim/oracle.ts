@@ -2,10 +2,11 @@
  * Knows what each pack holds and each snapshot needs, from copies of all that was ever written. So a loss shows at the
  * call that causes it, even if a later backup would have stored the same data again.
  *
- * It also keeps the simulation from the two cases that no protocol without conditional writes can close:
+ * It also keeps the simulation from the three cases that no protocol without conditional writes can close:
  * - A snapshot lands six days or more after its writer set out to write it, a prune has dropped its claim meanwhile
  *   for being a week old, and the writer does not live, or cannot reach the store, to verify it or take it back.
  * - An attempt to write a pack or snapshot lands after a retry has succeeded and that object has been deleted again.
+ * - A run deletes a pack that another has deleted since that run began, and that an undelete has brought back.
  */
 import {
   decodeMarker,
@@ -55,6 +56,8 @@ export class Oracle {
   private landedOverdue = new Set()
   private doubtful = new Map()
   private unread = []
+  /** For each pack that an undelete brought back, when it had been deleted. */
+  private revivals = new Map()
   isStale = false
 
   constructor(
@@ -73,6 +76,9 @@ export class Oracle {
     const [folder, kind] = key.split('/')
     this.archive.write(key, bytes.slice())
     if (folder === 'pack') {
+      if (run?.operation === 'undelete' && this.removedAt.has(key)) {
+        this.revivals.set(key, { removed: this.removedAt.get(key) })
+      }
       const id = idIn(key)
       const size = bytes.length
       const footer = openTail(this.keys, bytes.slice(), { kind, id, size })
@@ -91,6 +97,8 @@ export class Oracle {
       }
       this.writers.set(key, run)
       this.unread.push(key)
+      this.isStale = true
+    } else if (folder === 'snapshot') {
       this.isStale = true
     }
   }
@@ -165,6 +173,11 @@ export class Oracle {
   /** Whether the run is writing, or has yet to verify, a snapshot whose claim has expired. */
   mustSurvive(run, writing) {
     return this.isOverdue(writing) || [...this.doubtful.values()].includes(run)
+  }
+
+  isStaleDeletion(key, run) {
+    const revival = this.revivals.get(key)
+    return revival !== undefined && run.began <= revival.removed && this.bucket.objects.has(key)
   }
 
   mayLandLate(key, isRepeat) {

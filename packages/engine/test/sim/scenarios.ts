@@ -111,6 +111,24 @@ export const SCENARIOS = {
     plot: ['A: put checkpoint', 'B: end', 'A: end'],
   },
 
+  // A prune takes the packs that an undelete has brought back, before its claims, or runs just before its snapshots.
+  'prune-before-undelete-claims': {
+    history: ['backup', 'backup', 'forget', 'forget', 'prune'],
+    clients: [['undelete'], ['prune']],
+    plot: ['A: put claim', 'B: end', 'A: end'],
+  },
+  'prune-within-undelete': {
+    history: ['backup', 'backup', 'forget', 'forget', 'prune'],
+    clients: [['undelete'], ['prune']],
+    plot: ['A: put snapshot', 'B: end', 'A: end'],
+  },
+  // An undelete runs while a prune is about to delete what the forgotten snapshots need.
+  'undelete-within-prune': {
+    history: ['backup', 'backup', 'forget', 'forget'],
+    clients: [['prune'], ['undelete'], ['backup', 'prune']],
+    plot: ['A: delete pack', 'B: end', 'A: end'],
+  },
+
   // A machine with a wrong clock backs up and applies its policy, and so does another.
   'wrong-clock': {
     history: ['backup', 'backup'],

@@ -72,13 +72,15 @@ export class Scheduler {
       location: 'simulation',
       remote: bucket.remote,
       patch: bucket.remote ? undefined : patch,
+      /** For `versions.ts`, which adds calls of its own. */
+      call,
       put(key, bytes) {
         oracle.sent(key)
         const copy = new Uint8Array(bytes)
         return call('put', key, () => bucket.write(key, copy, run, scheduler.lagOf(run, key)))
       },
       get: (key, range) => call('get', key, () => bucket.read(key, range)),
-      delete: (key) => call('delete', key, () => bucket.remove(key, run, scheduler.lagOf(run, key))),
+      delete: (key) => call('delete', key, () => scheduler.remove(run, key)),
       async *list(prefix) {
         let after = ''
         for (;;) {
@@ -95,6 +97,12 @@ export class Scheduler {
   /** A pause takes its turn like a call, so that others can act meanwhile. */
   sleep(run: Run, milliseconds) {
     return new Promise((resolve) => run.calls.push({ op: 'sleep', key: '', milliseconds, resolve }))
+  }
+
+  private remove(run: Run, key) {
+    const { bucket, oracle } = this.world
+    if (oracle.isStaleDeletion(key, run)) return this.world.note('averted', `delete ${key} is lost`)
+    bucket.remove(key, run, this.lagOf(run, key))
   }
 
   private lagOf(run: Run, key) {

@@ -26,6 +26,7 @@ const MISHAPS = [
 /** The scenario among whose seeds each mutation soon loses data. */
 const SHOWN_BY = {
   'no-claim': 'commit-within-survey',
+  'undelete-unclaimed': 'prune-within-undelete',
   'no-second-view': 'prune-within-view',
   'other-markers-ignored': 'repair-and-prune',
   'packs-before-markers': 'prune-within-view',
@@ -56,7 +57,7 @@ test(`${SEEDS} seeds lose nothing, fail no sound run, raise no false alarm and l
     assert.not(failure, `Seed ${seed}: ${failure?.kind}: ${failure?.message}`)
     for (const name of Object.keys(counts)) seen.add(name)
   }
-  for (const name of [...Object.keys(OPERATIONS), ...MISHAPS, 'resumed', 'owed'])
+  for (const name of [...Object.keys(OPERATIONS), ...MISHAPS, 'resumed', 'undeleted', 'owed'])
     assert.ok(seen.has(name), `no seed had any ${name}`)
 })
 

@@ -31,6 +31,7 @@ const MIX = {
   stop: 3,
   resume: 3,
   'give-up': 1,
+  undelete: 2,
 }
 const POINTS = ['list retire', 'list pack', 'list claim', 'list snapshot', 'put retire', 'put claim', 'put snapshot']
 
