@@ -1,5 +1,14 @@
 /** The repositories that a place has held, as the versions of `config` tell. None of it is authenticated yet. */
-import { asId, CONFIG_KEY, decodeJson, LIMITS, mapLimit, type ObjectVersion, REQUEST_WIDTH } from '@larder/core'
+import {
+  asId,
+  CONFIG_KEY,
+  decodeJson,
+  equalBytes,
+  LIMITS,
+  mapLimit,
+  type ObjectVersion,
+  REQUEST_WIDTH,
+} from '@larder/core'
 import { chosenKey } from '../../session/way-back.ts'
 import { firstWritten, type History, type Past, wasOverwritten } from './past.ts'
 
@@ -21,13 +30,7 @@ export class Occupants {
 
   static async read(past: Past): Promise<Occupants> {
     const written = (past.histories.get(CONFIG_KEY) ?? []).filter(({ isDeletion }) => !isDeletion)
-    const configs = await mapLimit(written, REQUEST_WIDTH, (version) =>
-      past.read(version, LIMITS.plainObject, (bytes) => {
-        // Only the id, which a config of a newer format has too.
-        const repositoryId = decodeJson(bytes, 'a config', LIMITS.plainObject, ({ id }) => asId(id, 'id'))
-        return { repositoryId, version, bytes }
-      }),
-    )
+    const configs = await mapLimit(written, REQUEST_WIDTH, (version) => readConfirmed(past, version))
     return new Occupants(
       past,
       configs.filter((config) => config !== undefined),
@@ -55,4 +58,19 @@ export class Occupants {
     const written = firstWritten(history)
     return isOther(written) || (!wasOverwritten(history) && isOther(new Date(+written + ARRIVAL_MS)))
   }
+}
+
+/** There is no key yet to verify it with, and one wrong bit in the id would make it another repository's. */
+async function readConfirmed(past: Past, version: ObjectVersion): Promise<ConfigVersion | undefined> {
+  const read = (): Promise<ConfigVersion | undefined> =>
+    past.read(version, LIMITS.plainObject, (bytes) => {
+      // Only the id, which a config of a newer format has too.
+      const repositoryId = decodeJson(bytes, 'a config', LIMITS.plainObject, ({ id }) => asId(id, 'id'))
+      return { repositoryId, version, bytes }
+    })
+
+  const first = await read()
+  if (!first) return undefined
+  const second = await read()
+  return second && equalBytes(first.bytes, second.bytes) ? first : read()
 }

@@ -239,6 +239,21 @@ test('packs that a prune takes before the claims are brought back again', async 
   await place.assertHas(place.snapshots)
 })
 
+test('one wrong read of the config does not pass for another repository', async () => {
+  const place = await stocked()
+  await place.alter()
+  const { versions } = place.store
+  const { get } = versions
+  versions.get = async (version, range) => {
+    const bytes = await get(version, range)
+    if (version.key !== 'config') return bytes
+    versions.get = get
+    return new TextEncoder().encode(new TextDecoder().decode(bytes).replace(place.repository.id, '0'.repeat(64)))
+  }
+  assert.equal((await place.undelete()).otherRepositories, [])
+  await place.assertHas(place.snapshots)
+})
+
 test('a version that cannot be read stops it, before it changes anything', async () => {
   for (const prefix of ['config', 'keys/', 'snapshot/', 'pack/data/']) {
     const place = await stocked()
