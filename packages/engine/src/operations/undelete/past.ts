@@ -8,6 +8,7 @@ import {
   mapLimit,
   type ObjectStore,
   type ObjectVersion,
+  parityKey,
   REQUEST_WIDTH,
   visibleVersion,
 } from '@larder/core'
@@ -37,7 +38,19 @@ export class Past {
 
   /** For the ordinary readers, which know nothing of versions. */
   showing(versions: readonly ObjectVersion[]): { store: ObjectStore; log: Log } {
-    return { store: storeOf(this.store, versions), log: this.log }
+    const parity = versions.flatMap((version) => this.parityFor(version) ?? [])
+    return { store: storeOf(this.store, [...parity, ...versions]), log: this.log }
+  }
+
+  /**
+   * Parity may heal what was first written under a key, and never what was written over that. For an object that is in
+   * place it must be in place too, since it comes back only with its object.
+   */
+  private parityFor(version: ObjectVersion): ObjectVersion | undefined {
+    const object = { history: this.histories.get(version.key)!, version }
+    const history = this.histories.get(parityKey(version.key))
+    if (!history || !isFirstContent(object)) return undefined
+    return isInPlace(object) ? visibleVersion(history) : contentsOf(history).at(-1)
   }
 
   /** `undefined` if the version is damaged or erased. One that cannot be read may be the right one, so that rejects. */

@@ -166,6 +166,21 @@ test('a rotten pack that a repair gave up does not come back, though its footer 
   assert.equal([snapshotsRestored, idsOf(snapshotsLeft), packsRestored], [[], [from], 0])
 })
 
+test('rot that parity heals costs nothing, in place or in an old version', async () => {
+  for (const isWiped of [false, true]) {
+    const place = await stocked({ parity: true })
+    for (const [key, [{ bytes }]] of place.store.histories) {
+      if (/^(config|keys|snapshot|pack)/.test(key)) bytes.fill(7, -40)
+    }
+    if (isWiped) await place.alter()
+
+    const { errors, objectsHidden } = await place.undelete()
+    assert.equal([errors, objectsHidden], [[], 0])
+    await repair(await place.open())
+    await place.assertHas(place.snapshots)
+  }
+})
+
 test('a version that is erased just before its copy is missed, though junk of its size is listed', async () => {
   const place = await stocked()
   const { store } = place
