@@ -184,7 +184,8 @@ export const OPERATIONS = {
       world.note('undeleted', `${id} is reported as brought back`)
       world.promise(id)
     }
-    const problems = result.errors.map(({ snapshot, problem }) => `${snapshot} ${problem}`)
+    const errors = result.errors.filter(({ damage }) => damage || !run.mayGiveUp)
+    const problems = errors.map(({ snapshot, problem }) => `${snapshot} ${problem}`)
     noFalseAlarm(world, run, problems)
   },
 

@@ -139,7 +139,7 @@ export class Execution {
           if (!mayFailAlone) throw new OutdatedPlanError()
           const fault = new LarderError(
             'UNREADABLE',
-            'Data that it needs is in a retired pack, and cannot be copied out.',
+            'Data that it needs was deleted again, or cannot be read from a retired pack. Stop any prune, and run undelete again.',
           )
           this.errors.push(failureOf(batch[0]!.value.id, fault))
         })
