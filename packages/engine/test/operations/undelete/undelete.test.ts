@@ -3,7 +3,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { rejects } from '../../../../core/test/support.ts'
 import { edit, forget, listSnapshots, prune, repair } from '../../../src/library.ts'
-import { inspect, keysOf } from '../../support.ts'
+import { fileBytes, inspect, keysOf } from '../../support.ts'
 import { idsOf, noise, save, stocked } from './undelete-support.ts'
 
 const EVERYTHING = { maxUnused: { bytes: 0 }, deleteEverything: true }
@@ -176,8 +176,10 @@ test('rot that parity heals costs nothing, in place or in an old version', async
 
     const { errors, objectsHidden } = await place.undelete()
     assert.equal([errors, objectsHidden], [[], 0])
-    await repair(await place.open())
-    await place.assertHas(place.snapshots)
+    const repository = await place.open()
+    for (const { id, seed } of place.snapshots) {
+      assert.equal(new Uint8Array(await fileBytes(repository, 'own', { snapshot: id })), noise(seed))
+    }
   }
 })
 
