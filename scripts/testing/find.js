@@ -4,21 +4,22 @@ import { basename, join } from 'node:path'
 /** The files that take longest, the slowest first. They start first, so that none is left to run alone at the end. */
 const LONG_FILES = [
   'installed',
+  'locked-nights',
   'prune-signals',
   'rescue-page',
-  'served-page',
-  's3-minio',
-  'keys',
-  'nights',
-  'signals',
-  'limits',
-  'mounts',
   'simulation',
-  's3-ceph',
-  'exclusions',
-  's3-keys',
-  'round-trip',
+  'signals',
+  'protect',
+  'ransomware',
+  'served-page',
+  'undelete',
+  'nights',
+  's3-network',
+  'gdrive-history',
+  'gdrive-faults',
+  'stops',
   'ageing',
+  'first-release',
 ]
 
 /**

@@ -11,7 +11,8 @@ import { prepare } from './prepare.js'
 /** @typedef {{ passed: number, failed: number, skipped: number }} Counts */
 /** @typedef {Counts & { file: string, output: string, problem?: string, lacksS3?: boolean }} Result */
 
-const FILES_AT_ONCE = Number(process.env.LARDER_TEST_JOBS) || Math.min(4, Math.max(2, availableParallelism()))
+/** One more than there are cores, since tests also wait. */
+const FILES_AT_ONCE = Number(process.env.LARDER_TEST_JOBS) || Math.min(4, availableParallelism() + 1)
 
 /** @param {string[]} filters */
 export async function runTests(filters) {

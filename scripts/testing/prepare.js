@@ -16,8 +16,11 @@ chmodSync(scratch, 0o755)
 // As in an installed package, the manifest lies one folder above the bundles.
 cpSync(join(root, 'package.json'), join(scratch, 'package.json'))
 
+/** Making and reading source maps is a tenth of the suite's work, so only a run of chosen files gets them. */
+const HAS_SOURCE_MAPS = process.argv.length > 2
+
 const buildWorker = once(() => bundle(entries.worker, 'worker.js'))
-const buildCommand = once(() => bundlePackage(scratch, { sourcemap: true }))
+const buildCommand = once(() => bundlePackage(scratch, { sourcemap: HAS_SOURCE_MAPS }))
 const findS3 = once(s3Variables)
 const findInstalled = once(installedPackage)
 
@@ -48,7 +51,7 @@ export async function prepare(file) {
 async function bundle(source, name) {
   const outfile = join(scratch, 'bundles', name)
   const external = [...nodeOptions.external, ...Object.keys(manifest.devDependencies)]
-  await build({ ...nodeOptions, entryPoints: [source], outfile, external, sourcemap: true })
+  await build({ ...nodeOptions, entryPoints: [source], outfile, external, sourcemap: HAS_SOURCE_MAPS })
   return outfile
 }
 

@@ -8,6 +8,7 @@ import { protectFlags } from '../options/protect.ts'
 import { pruneFlags } from '../options/prune.ts'
 import { commonFlags, filterFlags } from '../options/shared.ts'
 import { sourceFlags } from '../options/source.ts'
+import { afreshFlags, asOfFlags } from '../options/versions.ts'
 
 /** The keys that are no command's flag. */
 export const ownKeys = {
@@ -39,6 +40,8 @@ const options = {
   ...commonFlags,
   ...backupFlags,
   ...sourceFlags,
+  ...afreshFlags,
+  ...asOfFlags,
   ...forgetFlags,
   ...pruneFlags,
   ...protectFlags,

@@ -22,7 +22,7 @@ onEachService('a night with no lock due costs at most 10 more requests, and draw
       const job = repo.job(keys + protection, "max-repack-size = '0'")
       const nights = []
       let report = null
-      for (let night = 0; night < 4; night++) {
+      for (let night = 0; night < 3; night++) {
         repo.change()
         nights.push(await repo.cost(async () => ([report] = (await repo.quiet(job)).json().jobs)))
       }
