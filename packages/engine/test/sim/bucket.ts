@@ -62,6 +62,11 @@ export class Bucket {
     })
   }
 
+  /** Whether listings still lack a change, and will for longer than this. */
+  lagsBeyond(milliseconds) {
+    return this.lagging.some(({ due }) => due > this.now + milliseconds)
+  }
+
   /** Lets time pass until listings show every change. */
   catchUp() {
     this.now = Math.max(this.now, ...this.lagging.map(({ due }) => due))

@@ -5,7 +5,7 @@ import { patchIn } from './parity.ts'
 
 export const DAY = 24 * 60 * 60 * 1000
 /** The engine waits this long for a listing to show a write, and may then fail. */
-const PATIENCE = 55_000
+export const PATIENCE = 55_000
 const MOST_STEPS = 50_000
 /** The calls between which the protocol could be raced, and so where a run is most often held up. */
 const TURNING_POINT =

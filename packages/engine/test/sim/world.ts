@@ -8,7 +8,7 @@ import { CheckpointWatch } from './checkpoints.ts'
 import { Oracle } from './oracle.ts'
 import { hasParity } from './parity.ts'
 import { whyProtected } from './retention.ts'
-import { Run, Scheduler } from './scheduler.ts'
+import { PATIENCE, Run, Scheduler } from './scheduler.ts'
 import { CALM } from './workload.ts'
 
 // Runs this small would spend most of their time on allocating buffers for full-sized packs, so they all share one set.
@@ -103,11 +103,13 @@ export class World {
     this.oracle.ended(run)
   }
 
-  private isExcused(run, { code }) {
+  private isExcused(run, { code, message }) {
     // A backup or a copy has all that it needs from elsewhere, so no damage may stop it.
     const needsStoredData = ['prune', 'edit', 'repair', 'heal'].includes(run.operation)
     if (this.oracle.isDamaged && needsStoredData && (code === 'DAMAGED' || code === 'STORE_FAILED')) return true
-    return code === 'STORE_FAILED' && (run.faulted || run.mayGiveUp)
+    // Another run's write can lag too, and hold back the later changes of its key.
+    const blamesLag = message.startsWith("The store's listing") && this.bucket.lagsBeyond(PATIENCE)
+    return code === 'STORE_FAILED' && (run.faulted || run.mayGiveUp || blamesLag)
   }
 
   /** A run reports this snapshot as made, so anyone must be able to find it, unless someone has removed it already. */
