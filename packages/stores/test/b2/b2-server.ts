@@ -1,66 +1,28 @@
 /** A strict stand-in for version 4 of B2's native API, on loopback. It shares no code with the adapter. */
-import { createHash, randomBytes } from 'node:crypto'
+import { createHash } from 'node:crypto'
 import { createServer } from 'node:http'
 import { openRemote } from '../../src/remote/open.ts'
+import {
+  BY_ID,
+  checkName,
+  DAY_MS,
+  decodeName,
+  demand,
+  downloadReply,
+  FORBIDDEN_HEADERS,
+  failure,
+  json,
+  listReply,
+  NEEDS,
+  random,
+} from './b2-replies.ts'
+
+export { failure }
 
 export const READ_ONLY = ['listFiles', 'readFiles']
 export const NO_DELETE = [...READ_ONLY, 'listBuckets', 'writeFiles']
 export const FULL = [...NO_DELETE, 'deleteFiles', 'readBucketRetentions']
 export const LOCKING = ['readFileRetentions', 'writeFileRetentions']
-
-const FORBIDDEN_HEADERS = ['disposition', 'encoding', 'language', 'location', 'range']
-  .map((name) => `content-${name}`)
-  .concat('expires')
-const NEEDS = {
-  list_buckets: 'listBuckets',
-  get_upload_url: 'writeFiles',
-  hide_file: 'writeFiles',
-  list_file_names: 'listFiles',
-  list_file_versions: 'listFiles',
-  delete_file_version: 'deleteFiles',
-  copy_file: 'writeFiles',
-  update_file_retention: 'writeFileRetentions',
-}
-
-const BY_ID = '/b2api/v4/b2_download_file_by_id?fileId='
-const DAY_MS = 86_400_000
-
-const random = () => randomBytes(16).toString('hex')
-const compare = (a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b))
-const json = (value, status = 200, headers = {}) => ({
-  status,
-  headers: { 'content-type': 'application/json', ...headers },
-  body: Buffer.from(JSON.stringify(value)),
-})
-
-/** An error as B2 words it. */
-export const failure = (status, code, message = code, headers = {}) => json({ status, code, message }, status, headers)
-
-function demand(condition, status, code, message = code) {
-  if (!condition) throw failure(status, code, message)
-}
-
-function decodeName(text) {
-  demand(
-    /^([\w.\-/~!$'()*;=:@+]|%[0-9a-f]{2})+$/i.test(text ?? ''),
-    400,
-    'bad_request',
-    'Bad character in percent-encoded string',
-  )
-  return decodeURIComponent(text.replaceAll('+', ' '))
-}
-
-function checkName(name) {
-  const isBad = (piece) => piece === '' || Buffer.byteLength(piece) > 250 || /[\\\p{Cc}]/u.test(piece)
-  demand(Buffer.byteLength(name) <= 1024 && !name.split('/').some(isBad), 400, 'bad_request', 'Bad file name')
-}
-
-function withRetention(version, { capabilities }) {
-  if (!version.bytes) return version
-  const isClientAuthorizedToRead = capabilities.includes('readFileRetentions')
-  const value = isClientAuthorizedToRead ? (version.retention ?? { mode: null, retainUntilTimestamp: null }) : null
-  return { ...version, fileRetention: { isClientAuthorizedToRead, value } }
-}
 
 export class B2Server {
   /** Oldest first. Each is a File with its `bytes`. One that is `locked`, as by a legal hold, cannot be deleted, nor one whose `retention` lasts. */
@@ -241,7 +203,7 @@ export class B2Server {
       demand(newest.action !== 'hide', 400, 'already_hidden')
       return json(this.add(fileName, undefined, bucketId))
     }
-    if (call !== 'get_upload_url') return this.list(key, fields, call === 'list_file_versions')
+    if (call !== 'get_upload_url') return listReply(this, key, fields, call === 'list_file_versions')
     this.demandRoom()
     const uploadPath = `/b2api/v4/b2_upload_file/${bucketId}/${random()}`
     return json({
@@ -358,52 +320,7 @@ export class B2Server {
 
   private download(key, { url, headers }) {
     const version = url.startsWith(BY_ID) ? this.byId(key, url) : this.byName(key, url)
-    const { bytes, fileName, fileId, contentSha1, contentType, uploadTimestamp } = version ?? {}
-    demand(bytes, 404, 'not_found')
-    const about = {
-      'content-type': contentType,
-      'x-bz-upload-timestamp': uploadTimestamp,
-      'x-bz-file-id': fileId,
-      'x-bz-file-name': fileName.split('/').map(encodeURIComponent).join('/'),
-      'x-bz-content-sha1': contentSha1,
-    }
-    if (!headers.range) return { status: 200, headers: about, body: bytes }
-    const [, first, last] = /^bytes=(\d+)-(\d+)$/.exec(headers.range).map(Number)
-    demand(first <= last && first < bytes.length, 416, 'range_not_satisfiable')
-    const body = bytes.subarray(first, last + 1)
-    if (body.length === bytes.length) return { status: 200, headers: about, body }
-    return {
-      status: 206,
-      headers: { ...about, 'content-range': `bytes ${first}-${first + body.length - 1}/${bytes.length}` },
-      body,
-    }
-  }
-
-  private list(key, { bucketId, prefix = '', startFileName = '', startFileId, maxFileCount = 100 }, withVersions) {
-    demand(maxFileCount >= 1 && maxFileCount <= 10_000, 400, 'out_of_range')
-    demand(!startFileId || (withVersions && startFileName), 400, 'bad_request', 'startFileId is not allowed here')
-    let rows = this.versions
-      .filter(
-        (row) =>
-          row.bucketId === bucketId && row.fileName.startsWith(prefix) && compare(row.fileName, startFileName) >= 0,
-      )
-      .reverse()
-      .sort((a, b) => compare(a.fileName, b.fileName))
-    if (withVersions)
-      rows = rows.slice(
-        Math.max(
-          0,
-          rows.findIndex(({ fileId }) => fileId === startFileId),
-        ),
-      )
-    else rows = rows.filter((row, i) => row.fileName !== rows[i - 1]?.fileName && row.action !== 'hide')
-    const count = Math.min(maxFileCount, this.pageSize)
-    const next = rows[count]
-    return json({
-      files: rows.slice(0, count).map((row) => withRetention(row, key)),
-      nextFileName: next?.fileName ?? null,
-      ...(withVersions && { nextFileId: next?.fileId ?? null }),
-    })
+    return downloadReply(version, headers)
   }
 
   private updateRetention(key, { fileName, fileId, fileRetention, bypassGovernance }) {

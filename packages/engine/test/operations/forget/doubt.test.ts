@@ -1,65 +1,12 @@
 /** A snapshot pushes others out of retention only while there is no reason to doubt it. */
-import { decodeSnapshot, encodeSnapshot, fromUtf8, Keys, toHex, utf8 } from '@larder/core'
+import { decodeSnapshot, encodeSnapshot, fromUtf8, toHex, utf8 } from '@larder/core'
 import { MemoryStore } from '@larder/stores'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { addKey, backup, copy, edit, forget, openRepository } from '../../../src/library.ts'
-import { begin, handleFor } from '../../../src/session/open.ts'
-import {
-  collectingLog,
-  dir,
-  file,
-  fileBytes,
-  inspect,
-  keysOf,
-  memorySource,
-  quickRepo,
-  WatchedStore,
-} from '../../support.ts'
-
-const DAY = 24 * 60 * 60 * 1000
-const many = (text, count = 120) => Object.fromEntries(Array.from({ length: count }, (_, i) => [`f${i}`, text + i]))
-const unreadable = file('x', { fingerprint: undefined, open: () => Promise.reject(new Error('denied')) })
-
-/** A repository in which `night` backs up a day later. A folder `sharesClock` with the machine, and a bucket does not. */
-async function world({ sharesClock = false } = {}) {
-  const time = { now: Date.UTC(2025, 0, 1), skew: 0 }
-  const clock = { now: () => new Date(time.now + time.skew), sleep: async () => {} }
-  const storeClock = () => (sharesClock ? clock.now() : new Date(time.now))
-  const store = new WatchedStore(new MemoryStore(storeClock))
-  const log = collectingLog()
-  const repository = await quickRepo({ store, log, clock })
-  const { session } = begin(repository, {})
-  const backupOnlyKeys = new Keys(session.primitives, { ...session.keys.secrets, reader: undefined })
-  const ids = []
-
-  return {
-    time,
-    store,
-    log,
-    clock,
-    storeClock,
-    repository,
-    ids,
-    backupOnly: handleFor({ ...session, keys: backupOnlyKeys }),
-    async night(tree = { f: `${ids.length}` }, { via = repository, days = 1, ...options } = {}) {
-      time.now += days * DAY
-      const result = await backup(via, { source: memorySource(tree), ...options })
-      ids.push(result.snapshot)
-      return result
-    },
-    async nights(count, options = {}) {
-      for (let i = 0; i < count; i++) await this.night(undefined, options)
-    },
-    /** Applies a policy, and gives the nights that stay, with the reasons. */
-    async kept(policy, options = {}) {
-      const { groups } = await forget(repository, { policy, timezone: 'UTC', ...options })
-      const kept = groups.flatMap(({ keep }) => keep).map(({ id, reasons }) => `${ids.indexOf(id)} ${reasons}`)
-      return kept.sort((a, b) => Number.parseInt(a, 10) - Number.parseInt(b, 10))
-    },
-    warnings: () => log.warnings.splice(0).join('\n'),
-  }
-}
+import { addKey, copy, edit, forget, openRepository } from '../../../src/library.ts'
+import { begin } from '../../../src/session/open.ts'
+import { dir, file, fileBytes, inspect, keysOf, memorySource, quickRepo } from '../../support.ts'
+import { DAY, unreadable, world } from './doubt-support.ts'
 
 test('a run with a clock that is far ahead removes no more than a right one would', async () => {
   const w = await world()
@@ -148,75 +95,6 @@ test('a snapshot with no files draws a warning, and pushes nothing out', async (
   assert.match(w.warnings(), /no files/)
 })
 
-test('a mass change holds the snapshot before it for 30 days, and a later hold does not evict it', async () => {
-  const w = await world()
-  await w.night(many('plain'))
-  await w.night(many('encrypted'))
-  assert.match(w.warnings(), /120 of the 120 files in snapshot \w{8} are gone or rewritten/)
-  await w.night(many('encrypted'))
-  assert.equal(await w.kept({ last: 1 }), ['0 hold', '2 last'])
-
-  await w.night(many('encrypted', 59), { days: 20 })
-  assert.match(w.warnings(), /61 of the 120/)
-  assert.equal(await w.kept({ last: 1 }, { ignoreHolds: true, dryRun: true }), ['3 last'])
-  w.time.skew = 365 * DAY
-  assert.equal(await w.kept({ last: 1 }), ['0 hold', '2 hold', '3 last'])
-  w.time.skew = 0
-  w.time.now += 10 * DAY
-  assert.equal(await w.kept({ last: 1 }), ['2 hold', '3 last'])
-  assert.equal(await keysOf(w.store, 'lease/'), [])
-
-  await forget(w.repository, { snapshots: [w.ids[2]] })
-  assert.equal(await w.kept({ last: 1 }), ['3 last'])
-  assert.is(w.warnings(), '')
-})
-
-test('a hold outlasts a clock that is behind, and an edit of the snapshot that it keeps', async () => {
-  const w = await world({ sharesClock: true })
-  await w.night(many('plain'))
-  w.time.skew = -400 * DAY
-  await w.night(many('plain'))
-  await w.night(many('encrypted'))
-  w.time.skew = 0
-  await w.night(many('encrypted'))
-  w.ids[1] = (await edit(w.repository, { snapshots: [w.ids[1]], label: 'good' })).edited[0].to
-  assert.equal(await w.kept({ last: 1 }), ['1 hold', '3 last'])
-  await w.night(many('encrypted'), { days: 30 })
-  assert.equal(await w.kept({ last: 1 }), ['4 last'])
-})
-
-test('a disk that comes back rewritten is a mass change, and one that comes back as it was is none', async () => {
-  for (const [text, kept] of [
-    ['plain', ['3 last']],
-    ['encrypted', ['0 hold', '2 hold', '3 last']],
-  ]) {
-    const w = await world()
-    await w.night({ other: 'x', disk: dir(many('plain')) })
-    await w.night({ other: 'x', disk: dir({}, { list: () => Promise.reject(new Error('away')) }) })
-    await w.night({ other: 'x', disk: dir({}, { list: () => Promise.reject(new Error('away')) }) }, { days: 40 })
-    await w.night({ other: 'x', disk: dir(many(text)) })
-    assert.equal(await w.kept({ last: 1 }), kept)
-  }
-})
-
-test('files that could not be read are no mass change, and hide none', async () => {
-  const w = await world()
-  await w.night({ home: dir(many('plain')), disk: dir(many('plain', 200)) })
-  await w.night({ home: dir(many('plain')), disk: dir({}, { list: () => Promise.reject(new Error('away')) }) })
-  assert.is(w.warnings(), '')
-  await w.night({ home: dir(many('encrypted')), disk: dir(many('encrypted', 200)) })
-  assert.match(w.warnings(), /gone or rewritten/)
-  assert.equal(await w.kept({ last: 1 }), ['0 hold', '1 hold', '2 last'])
-})
-
-test("a full key sees a mass change since a backup-only key's snapshot", async () => {
-  const w = await world()
-  await w.night({ first: 'x' })
-  await w.night(many('plain'), { via: w.backupOnly })
-  await w.night(many('encrypted'))
-  assert.equal(await w.kept({ last: 1 }), ['1 hold', '2 last'])
-})
-
 test('the last copy stays when one gap grows around another', async () => {
   const w = await world()
   const away = dir({}, { list: () => Promise.reject(new Error('away')) })
@@ -246,18 +124,6 @@ test('--keep-within keeps the state that skipped backups stood for', async () =>
   assert.equal(await w.kept({ within: '30d' }), ['0 within', '1 within'])
   for (let night = 0; night < 3; night++) await w.night(undefined, { skipUnchanged: true, days: 11 })
   assert.equal(await w.kept({ within: '30d' }), ['2 within', '3 within', '4 within'])
-})
-
-test('half of the files, few files, new attributes and steady churn are no mass change', async () => {
-  const w = await world()
-  const touched = Object.entries(many('a')).map(([name, text]) => [name, file(text, { mode: 0o600, mtime: 5n })])
-  for (const tree of [many('a', 99), many('b', 99), { ...many('a'), ...many('b', 60) }, many('a')]) await w.night(tree)
-  await w.night(Object.fromEntries(touched))
-  assert.is(w.warnings(), '')
-
-  for (const text of ['c', 'd', 'e', 'f']) await w.night(many(text))
-  assert.is(w.log.warnings.length, 1)
-  assert.equal(await w.kept({ last: 1 }), ['4 hold', '8 last'])
 })
 
 test('where no snapshot is complete, the last that has what a gap lacks stays', async () => {
@@ -295,12 +161,6 @@ test('--skip-unchanged skips only what the newest snapshot says already', async 
   await w.night({ f: 'other' })
   assert.is(await isSkipped({ time: new Date(0) }), false)
   assert.is(await isSkipped({}), false, 'the parent is not the newest')
-})
-
-test('--skip-unchanged does not let one mass change hide the next', async () => {
-  const w = await world()
-  for (const text of ['a', 'b', 'b', 'b', 'c']) await w.night(many(text), { skipUnchanged: true })
-  assert.is(w.log.warnings.length, 2)
 })
 
 test("a full key takes no backup-only key's word for a file", async () => {

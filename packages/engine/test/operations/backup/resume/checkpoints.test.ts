@@ -4,11 +4,12 @@ import { MiB } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { addKey, backup, localSource, openRepository, streamSource } from '../../../../src/library.ts'
-import { deleteAll, file, keysOf, memorySource, noise, rejects, tempDir, writeTree } from '../../../support.ts'
+import { deleteAll, file, keysOf, memorySource, noise, rejects, writeTree } from '../../../support.ts'
 import {
-  assertAsUninterrupted,
   failingAt,
+  finish,
   killable,
+  letPass,
   MINUTE,
   outage,
   savedPaths,
@@ -21,13 +22,6 @@ const TREE = { a: { one: '1', two: '2' }, b: { deep: { three: '3', four: '4' }, 
 const ALL = ['a/one', 'a/two', 'b/deep/four', 'b/deep/three', 'b/five', 'c']
 const numbered = (count, size = 10) =>
   Object.fromEntries(Array.from({ length: count }, (_, i) => [`f${1000 + i}`, noise(size, `${i}`)]))
-
-/** Backs up to the end, and gives the paths that were read. */
-async function finish(repository, inner, options = {}) {
-  const source = watched(inner)
-  await assertAsUninterrupted(repository, await backup(repository, { source, ...options }), watched(inner))
-  return source.opened()
-}
 
 test("after a source's outage the next run says that it resumes, reads only the rest, and leaves nothing behind", async () => {
   const { repository, store, log, checkpointKeys } = await setUp()
@@ -200,12 +194,6 @@ test('no checkpoint comes from a run of a minute, a dry run or a stream', async 
   assert.is(store.bytesPut('checkpoint/'), 0)
 })
 
-/** Lets background writes land, as they would in the time that is said to pass. */
-async function letPass(clock, milliseconds) {
-  clock.pass(milliseconds)
-  for (let turns = 0; turns < 5; turns++) await setImmediate()
-}
-
 test("a kill loses at most five minutes' work, whenever it comes", async () => {
   for (const minutes of [6, 7, 8, 9, 10, 23]) {
     const { repository, clock, store, checkpointKeys } = await setUp()
@@ -269,95 +257,6 @@ test('on a full store the checkpoints go, as the leases do', async () => {
   store.fail('put', 'pack/', 'STORE_FULL')
   await rejects(backup(repository, { source: memorySource(TREE) }), 'STORE_FULL')
   assert.equal([await checkpointKeys(), await keysOf(store, 'lease/')], [[], []])
-})
-
-test('a large file with holes resumes in mid-file, with the same chunks, and no part of it is listed', async () => {
-  const { repository } = await setUp()
-  const folder = tempDir()
-  fs.writeFileSync(`${folder}/a`, 'small')
-  const fd = fs.openSync(`${folder}/disk`, 'w')
-  for (const at of [0, 30, 50]) fs.writeSync(fd, noise(10 * MiB, `${at}`), 0, 10 * MiB, at * MiB)
-  fs.closeSync(fd)
-
-  const onBytes = (_, total) => {
-    if (total >= 7 * MiB) throw outage()
-  }
-  let stored = 0
-  for (let night = 0; night < 3; night++) {
-    const { partialBytes, bytes } = await unfinished(repository, {
-      source: watched(localSource([folder]), { onBytes }),
-    })
-    assert.ok(partialBytes >= stored + 3 * MiB)
-    assert.equal([bytes, await savedPaths(repository)], [5, ['a']])
-    stored = partialBytes
-  }
-
-  const source = watched(localSource([folder]))
-  const result = await backup(repository, { source })
-  assert.ok(source.bytesRead.get('disk') <= 60 * MiB - stored)
-  await assertAsUninterrupted(repository, result, watched(localSource([folder])))
-})
-
-test('a kill in one huge file keeps its start, which is of no use once the file has changed', async () => {
-  const { repository, clock, store } = await setUp()
-  const folder = writeTree({ disk: noise(20 * MiB) })
-  const { abandon, kill, revive } = killable(store)
-  const onBytes = (_, total) => (total >= 17 * MiB ? kill() : letPass(clock, MINUTE / 8))
-  const killed = watched(localSource([folder]), { onBytes })
-  assert.ok((await unfinished(repository, { source: killed, abandon }, 'INTERRUPTED')).partialBytes >= 4 * MiB)
-  revive()
-
-  const fd = fs.openSync(`${folder}/disk`, 'r+')
-  fs.writeSync(fd, 'changed', 100)
-  fs.closeSync(fd)
-  const source = watched(localSource([folder]))
-  await assertAsUninterrupted(repository, await backup(repository, { source }), watched(localSource([folder])))
-  assert.is(source.bytesRead.get('disk'), 20 * MiB)
-})
-
-test('the start of a file is saved as well when it arrives slowly', async () => {
-  const { repository, clock, store } = await setUp()
-  const folder = writeTree({ video: noise(7 * MiB) })
-  const { abandon, kill } = killable(store)
-  const onBytes = (_, total) => (total >= 6 * MiB ? kill() : letPass(clock, MINUTE))
-  const source = watched(localSource([folder]), { onBytes })
-  assert.ok((await unfinished(repository, { source, abandon }, 'INTERRUPTED')).partialBytes > 0)
-})
-
-test('a large file whose start fails the check at its end is read from its start again', async () => {
-  const { repository } = await setUp()
-  const good = noise(6 * MiB)
-  const bad = noise(6 * MiB, 'corrupt')
-  const source = (bytes, end, failure) => {
-    async function* openAt(offset) {
-      yield bytes.subarray(offset, end)
-      if (failure) throw failure
-    }
-    return memorySource({ a: 'a', big: file(good, { open: async () => openAt(0), openAt: async (at) => openAt(at) }) })
-  }
-  await backup(repository, { source: source(bad, bad.length, new Error('the checksum differs')) })
-  await assertAsUninterrupted(repository, await backup(repository, { source: source(good) }), source(good))
-})
-
-test('a large file that is cut off in a run which makes a snapshot resumes after that snapshot', async () => {
-  const { repository, checkpointKeys } = await setUp()
-  const bytes = noise(9 * MiB)
-  const offsets = []
-  const source = (allowance) => {
-    async function* openAt(offset) {
-      offsets.push(offset)
-      yield bytes.subarray(offset, offset + allowance)
-      if (offset + allowance < bytes.length) throw new Error('over its quota')
-    }
-    return memorySource({ a: 'a', big: file(bytes, { open: async () => openAt(0), openAt: async (at) => openAt(at) }) })
-  }
-  for (const allowance of [6 * MiB, 0]) {
-    assert.is((await backup(repository, { source: source(allowance) })).errors[0].path, 'big')
-  }
-  const result = await backup(repository, { source: source(7 * MiB) })
-  assert.ok(offsets.at(-1) >= 2 * MiB)
-  assert.equal(await checkpointKeys(), [])
-  await assertAsUninterrupted(repository, result, source(Infinity))
 })
 
 test.run()

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises'
 import { LarderError, listCheckpoints, readLiveCheckpoints, TreeReader } from '@larder/core'
 import { asReader } from '@larder/sources'
 import { MemoryStore } from '@larder/stores'
@@ -134,4 +135,17 @@ export async function assertAsUninterrupted(repository, result, source) {
   assert.equal(result.errors, [])
   assert.is(result.root, fresh.root)
   assert.equal((await check(repository)).errors, [])
+}
+
+/** Backs up to the end, and gives the paths that were read. */
+export async function finish(repository, inner, options = {}) {
+  const source = watched(inner)
+  await assertAsUninterrupted(repository, await backup(repository, { source, ...options }), watched(inner))
+  return source.opened()
+}
+
+/** Lets background writes land, as they would in the time that is said to pass. */
+export async function letPass(clock, milliseconds) {
+  clock.pass(milliseconds)
+  for (let turns = 0; turns < 5; turns++) await setImmediate()
 }
