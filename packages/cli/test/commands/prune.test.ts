@@ -84,7 +84,11 @@ diskTest('on a full disk a backup is exit 1, old snapshots restore, and prune ma
     assert.is((await run(['restore', '--target', target])).status, 0)
     assert.equal([contents(target), readdirSync(join(path, 'snapshot')).length], [contents(kept), 1])
   }
-  assertRefused(await run(['backup', folder({ big: noise(8 << 20, 'big') }), '--pack-size', '1M']), 1, /full|space/)
+
+  // Packs are written side by side, so one's parity may meet the full disk before another pack does.
+  const filling = await run(['backup', folder({ big: noise(8 << 20, 'big') }), '--pack-size', '1M'])
+  const stderr = filling.stderr.replace(/^warning: pack\S+ is stored without parity.*\n/, '')
+  assertRefused({ ...filling, stderr }, 1, /full|space/)
   assert.throws(() => appendFileSync(join(disk, 'filler'), new Uint8Array(4 << 20)), /ENOSPC/)
   assert.is(statfsSync(disk).bavail, 0)
   assertRefused(await run(['backup', kept]), 1, /full|space/)
