@@ -16,7 +16,7 @@ chmodSync(scratch, 0o755)
 // As in an installed package, the manifest lies one folder above the bundles.
 cpSync(join(root, 'package.json'), join(scratch, 'package.json'))
 
-/** Making and reading source maps is a tenth of the suite's work, so only a run of chosen files gets them. */
+/** Making and reading source maps slows every file down, so only a run of chosen files gets them. */
 const HAS_SOURCE_MAPS = process.argv.length > 2
 
 const buildWorker = once(() => bundle(entries.worker, 'worker.js'))

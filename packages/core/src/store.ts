@@ -70,8 +70,8 @@ export interface VersionStore {
   /** As `ObjectStore.get`. `undefined` if the version has been erased. */
   get(version: ObjectVersion, range?: ByteRange): Promise<Uint8Array | undefined>
   /**
-   * Stores the bytes of `version` as the newest version of `key`, by default its own, within the service. The copy has a date of its
-   * own, and none of the original's lock. Resolves with false if the original has been erased, and
+   * Stores the bytes of `version` as the newest version of `key`, by default its own, within the service. The copy
+   * has a date of its own, and none of the original's lock. Resolves with false if the original has been erased, and
    * rejects with `NoCopyError` if the service cannot do it.
    */
   copy(version: ObjectVersion, key?: string): Promise<boolean>

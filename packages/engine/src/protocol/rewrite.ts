@@ -96,6 +96,10 @@ export interface SnapshotFailure {
   damage: boolean
 }
 
+export function failureOf(snapshot: string, { message, code }: LarderError): SnapshotFailure {
+  return { snapshot, problem: message, damage: code === 'DAMAGED' }
+}
+
 /** A snapshot that was forgotten meanwhile has every right to lack its data. */
 export async function noteFailure(
   repo: Repository,
@@ -104,6 +108,6 @@ export async function noteFailure(
   fault: LarderError,
 ): Promise<void> {
   const mayExist = await repo.store.get(objectKey('snapshot', id), { offset: 0, length: 1 }).catch(asFault)
-  if (mayExist) failures.push({ snapshot: id, problem: fault.message, damage: fault.code === 'DAMAGED' })
+  if (mayExist) failures.push(failureOf(id, fault))
   else repo.log.warn(`Snapshot ${shortId(id)} was removed during the run, and is passed over.`)
 }

@@ -59,7 +59,7 @@ export class Files {
   }
 
   async history(key: string, signal: AbortSignal): Promise<History> {
-    const fileName = this.context.prefix + key
+    const fileName = this.nameOf(key)
     const found: History = []
     for (let cursor: Cursor | undefined = {}; cursor; ) {
       const { files, next }: Page = await this.versions(key, cursor, signal)
@@ -75,7 +75,7 @@ export class Files {
   }
 
   hide(key: string, signal: AbortSignal): Promise<string | undefined> {
-    const fields = { bucketId: this.bucket.id, fileName: this.context.prefix + key }
+    const fields = { bucketId: this.bucket.id, fileName: this.nameOf(key) }
     return this.attempt('b2_hide_file', fields, 'writeFiles', signal)
   }
 

@@ -24,11 +24,7 @@ export function b2Versions(
     },
 
     async copy({ versionId, size }, key, signal) {
-      const reply = await account.post(
-        'b2_copy_file',
-        { sourceFileId: versionId, fileName: context.prefix + key },
-        signal,
-      )
+      const reply = await account.post('b2_copy_file', { sourceFileId: versionId, fileName: files.nameOf(key) }, signal)
       if (reply.status === 200) {
         if (jsonOf<Partial<Version>>(reply).contentLength === size) return true
         throw unexpected(`does not confirm that ${key} was copied`)
@@ -46,7 +42,7 @@ export function b2Versions(
     },
 
     async removeDeletion({ key, versionId }, signal) {
-      const refusal = await files.erase({ fileName: context.prefix + key, fileId: versionId }, signal)
+      const refusal = await files.erase({ fileName: files.nameOf(key), fileId: versionId }, signal)
       if (refusal) throw new LarderError('DENIED', `Could not remove the marker that hides ${key} (${refusal}).`)
     },
   }

@@ -12,6 +12,7 @@ import {
   REQUEST_WIDTH,
   visibleVersion,
 } from '@larder/core'
+import { idOfKey } from '../../protocol/whole-objects.ts'
 import { storeOf } from '../../session/as-of.ts'
 
 /** Newest first, and never empty. */
@@ -67,7 +68,7 @@ export class Past {
     const histories = this.under(`${folder}/`).filter(([newest]) => isId(newest!.key.slice(folder.length + 1)))
     const results = await mapLimit(histories, REQUEST_WIDTH, async (history) => {
       for (const version of contentsOf(history)) {
-        const value = await read(version, idOfKey(history))
+        const value = await read(version, idOfKey(version.key))
         if (value !== undefined) return { history, version, value }
       }
       return undefined
@@ -106,10 +107,6 @@ function contentName({ size, digest, versionId }: ObjectVersion): string {
 /** Whether no other bytes are known to have been there before. */
 export function isFirstContent({ history, version }: Sound): boolean {
   return contentName(history.findLast(({ isDeletion }) => !isDeletion)!) === contentName(version)
-}
-
-export function idOfKey([newest]: History): string {
-  return newest!.key.slice(newest!.key.lastIndexOf('/') + 1)
 }
 
 export function isVisible([newest]: History): boolean {

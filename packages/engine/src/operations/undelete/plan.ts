@@ -9,7 +9,8 @@ import {
   throwIfAborted,
   visibleVersion,
 } from '@larder/core'
-import type { SnapshotFailure } from '../../protocol/rewrite.ts'
+import { failureOf, type SnapshotFailure } from '../../protocol/rewrite.ts'
+import { idOfKey } from '../../protocol/whole-objects.ts'
 import type { Progress } from '../../session/environment.ts'
 import { findClutter } from './clutter.ts'
 import { Needs } from './needs.ts'
@@ -20,7 +21,6 @@ import {
   contentsOf,
   deletedAt,
   type History,
-  idOfKey,
   isInPlace,
   isVisible,
   type Past,
@@ -131,7 +131,7 @@ async function planSnapshots(
   }
 
   for (const history of lost) {
-    const id = idOfKey(history)
+    const id = idOfKey(history[0]!.key)
     const hasBytes = contentsOf(history).length > 0
     // Without its bytes, the dates of its markers are all that tells whether it existed then.
     const isMissed = asOf ? visibleVersion(history, asOf) || (!hasBytes && history.at(-1)!.modified > asOf) : hasBytes
@@ -142,10 +142,6 @@ async function planSnapshots(
     }
   }
   return plan
-}
-
-export function failureOf(snapshot: string, { message, code }: LarderError): SnapshotFailure {
-  return { snapshot, problem: message, damage: code === 'DAMAGED' }
 }
 
 function configToRevive({ past, occupants }: Site, keys: Keys, asOf: Date | undefined): Sound | undefined {

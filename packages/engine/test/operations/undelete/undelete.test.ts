@@ -78,7 +78,7 @@ test('it takes the cheapest way that the store allows, and reads no pack whole f
     copies: (store) => store.denied.add('removeDeletion'),
     uploads: (store) => {
       store.denied.add('removeDeletion')
-      store.versions.copy = () => Promise.reject(new NoCopyError('a key', 'not implemented'))
+      store.versions.copy = () => Promise.reject(new NoCopyError('a key', 'no such call'))
     },
   }
   for (const [way, restrict] of Object.entries(ways)) {
