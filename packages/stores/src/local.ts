@@ -11,7 +11,7 @@ import {
   type Patch,
   type StoredObject,
 } from '@larder/core'
-import { readUncached } from '@larder/os'
+import { isLocked, outlastHolder, readUncached } from '@larder/os'
 import { codeOf, syncFolder, writeDurably } from './durable.ts'
 import { checkedKey } from './keys.ts'
 import { type Access, accessOf, grantFile, grantFolder } from './local-access.ts'
@@ -50,7 +50,7 @@ export class LocalStore implements ObjectStore {
         const access = await accessOf(this.path)
         await this.makeFolder(dirname(path), access, mustLast(key))
         await writeDurably(temporary, bytes, (file) => grantFile(file, access))
-        await rename(temporary, path)
+        await outlastHolder(() => rename(temporary, path))
         if (mustLast(key)) await syncFolder(dirname(path))
         return
       } catch (error) {
@@ -100,7 +100,7 @@ export class LocalStore implements ObjectStore {
   async delete(key: string): Promise<void> {
     const path = this.pathOf(key)
     try {
-      await unlink(path)
+      await outlastHolder(() => unlink(path))
       // Prune deletes a marker after its packs; a crash must not bring back the packs alone.
       if (mustLast(key)) await syncFolder(dirname(path))
     } catch (error) {
@@ -109,7 +109,7 @@ export class LocalStore implements ObjectStore {
   }
 
   async patch(key: string, patch: Patch): Promise<void> {
-    await patchFile(this.pathOf(key), patch).catch((error) => {
+    await outlastHolder(() => patchFile(this.pathOf(key), patch)).catch((error) => {
       throw this.failure('write', key, error)
     })
   }
@@ -130,7 +130,7 @@ export class LocalStore implements ObjectStore {
 
   private async openObject(key: string): Promise<FileHandle | undefined> {
     try {
-      return await open(this.pathOf(key), 'r')
+      return await outlastHolder(() => open(this.pathOf(key), 'r'))
     } catch (error) {
       if (!isAbsent(error)) throw error
       await requireNoBrokenLink(this.path, key)
@@ -158,7 +158,8 @@ export class LocalStore implements ObjectStore {
   /** Only the root may bring its parents along, and only once, so that a disk that goes away in mid-run is noticed. */
   private async makeRoot(): Promise<void> {
     if (this.durable.has(this.path)) return
-    const made = await mkdir(this.path, { recursive: true })
+    // Windows refuses to make a drive's root, even though it is there.
+    const made = dirname(this.path) === this.path ? undefined : await mkdir(this.path, { recursive: true })
     for (let at = this.path; made && at.length >= made.length; at = dirname(at)) await syncFolder(dirname(at))
     this.durable.add(this.path)
   }
@@ -200,6 +201,8 @@ function explain(action: Action, error: unknown): [ErrorCode, string] {
   const code = codeOf(error) ?? ''
   if (['ENOSPC', 'EDQUOT'].includes(code))
     return ['STORE_FULL', 'the disk is full. Free some space, or run "larder forget" and "larder prune"']
+  if (isLocked(error))
+    return ['STORE_FAILED', 'another program holds it. Have virus scanners and sync tools leave the repository alone']
   if (['EACCES', 'EPERM', 'EROFS'].includes(code))
     return [
       action === 'read' ? 'UNREADABLE' : 'DENIED',

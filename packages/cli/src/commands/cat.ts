@@ -1,4 +1,4 @@
-import { readFile } from '@larder/engine'
+import { readFile, withSlashes } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
@@ -17,7 +17,8 @@ export default class Cat extends LarderCommand<typeof Cat> {
   static override flags = { ...filterFlags, ...asOfFlags }
 
   async run(): Promise<Status> {
-    const options = { ...this.args, signal: this.io.signal, filter: filterOf(this.flags) }
+    const path = withSlashes(this.args.path)
+    const options = { ...this.args, path, signal: this.io.signal, filter: filterOf(this.flags) }
     await this.out.bytes(readFile(await open(this), options))
     return EXIT.done
   }

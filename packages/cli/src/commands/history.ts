@@ -1,5 +1,5 @@
 import { posix } from 'node:path'
-import { history, shortId, type Version } from '@larder/engine'
+import { history, shortId, type Version, withSlashes } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { filterFlags, filterOf } from '../options/shared.ts'
@@ -35,14 +35,15 @@ export default class History extends LarderCommand<typeof History> {
   async run(): Promise<Status> {
     const { args, flags, out } = this
     if (args.path === '') throw usageError('The path cannot be empty: write "." for the root.')
-    const found = history(await open(this), { ...this.operation, ...args, filter: filterOf(flags) })
+    const asked = withSlashes(args.path)
+    const found = history(await open(this), { ...this.operation, path: asked, filter: filterOf(flags) })
     const versions: Version[] = []
     try {
       for await (const version of found) versions.push(version)
     } finally {
       // What was found is shown even if damage hid the rest.
-      const asked = posix.join('.', args.path, '.')
-      const columns = versions.every(({ path }) => path === asked) ? COLUMNS : [...COLUMNS, PATH_COLUMN]
+      const tidied = posix.join('.', asked, '.')
+      const columns = versions.every(({ path }) => path === tidied) ? COLUMNS : [...COLUMNS, PATH_COLUMN]
       await out.each<unknown>(flags.json ? versions : table(versions, columns), String)
     }
     out.status(plural(versions.length, 'version'))

@@ -1,4 +1,4 @@
-import { type EntryInfo, listEntries } from '@larder/engine'
+import { type EntryInfo, listEntries, withSlashes } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { flag } from '../options/declare.ts'
@@ -31,7 +31,9 @@ export default class Ls extends LarderCommand<typeof Ls> {
   async run(): Promise<Status> {
     const { args, flags } = this
     const recursive = flags.recursive || flags.tree
-    const entries = listEntries(await open(this), { ...this.operation, ...args, filter: filterOf(flags), recursive })
+    const path = args.path && withSlashes(args.path)
+    const options = { ...this.operation, ...args, path, filter: filterOf(flags), recursive }
+    const entries = listEntries(await open(this), options)
     const nameOf = flags.tree ? treeNamer() : ({ path }: EntryInfo) => path
     await this.out.each(entries, (entry) => (flags.long ? longLine(entry, nameOf(entry)) : nameOf(entry)))
     return EXIT.done

@@ -6,6 +6,7 @@ import {
   restore,
   restoreArchive,
   shortId,
+  withSlashes,
 } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
@@ -76,7 +77,7 @@ export default class Restore extends LarderCommand<typeof Restore> {
       overwrite,
       dryRun,
       exclude,
-      paths: flags.path,
+      paths: flags.path?.map((path) => withSlashes(path)),
       numericOwner: flags['numeric-owner'],
       onEntry: dryRun || verbose ? ({ path, type }) => say(type === 'dir' ? `${path}/` : path) : undefined,
     }

@@ -1,6 +1,6 @@
 /** The variables that a job's parts get. */
 import { resolve } from 'node:path'
-import { splitLines } from '@larder/engine'
+import { splitLines, variableName } from '@larder/engine'
 import { readTextFile } from '../input/files.ts'
 import type { Io } from '../process/io.ts'
 import { errorAt } from './toml.ts'
@@ -41,7 +41,7 @@ export async function withEnvFile(file: string | undefined, io: Io): Promise<Env
       throw errorAt(file, index + 1, 'Write NAME=value or NAME="value", with straight quotes and nothing after.')
     if (quoted === undefined && /\s#/.test(value))
       throw errorAt(file, index + 1, 'Put the comment on a line of its own, or quote the value if the # is part of it.')
-    added.set(name, quoted ?? value)
+    added.set(variableName(name), quoted ?? value)
   }
 
   // Part of one set of credentials must not be mixed with part of another.

@@ -1,6 +1,7 @@
 /** The real process: its arguments, streams, signals and exit code. */
 import { createWriteStream, readFileSync } from 'node:fs'
 import { homedir } from 'node:os'
+import { variableName } from '@larder/engine'
 import { statDescriptor } from '../input/descriptor.ts'
 import { exitWhenFree, Interruption } from './interruption.ts'
 import type { Io, OutputStream } from './io.ts'
@@ -104,5 +105,5 @@ async function exactEnvironment(): Promise<Io['env']> {
     'environ',
     entries.map(([name, value]) => `${name}=${value}`),
   )
-  return Object.fromEntries(entries.map(([name], i) => [name, exact[i]!.slice(name.length + 1)]))
+  return Object.fromEntries(entries.map(([name], i) => [variableName(name), exact[i]!.slice(name.length + 1)]))
 }

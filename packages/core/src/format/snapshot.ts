@@ -3,6 +3,7 @@ import { damaged, LarderError } from '../errors.ts'
 import { shortId } from '../layout.ts'
 import { KiB, LIMITS } from '../limits.ts'
 import { toHex, utf8 } from '../util/bytes.ts'
+import { comparablePaths } from '../util/machine-paths.ts'
 import { asFilemeta, type Filemeta, filemetaJson } from './filemeta.ts'
 import {
   asArray,
@@ -137,7 +138,7 @@ export function lineOf(snapshot: Snapshot): string {
 
 /** Equal for the snapshots of one history. */
 export function sourceKey({ type, account, paths, job }: SourceInfo): string {
-  return JSON.stringify([type, account, job ?? paths])
+  return JSON.stringify([type, account, job ?? comparablePaths(paths)])
 }
 
 /**

@@ -2,6 +2,7 @@
 import { LarderError } from '../errors.ts'
 import { type Snapshot, wholeJobOf } from '../format/snapshot.ts'
 import { shortId } from '../layout.ts'
+import { comparablePath } from '../util/machine-paths.ts'
 import type { Log } from './context.ts'
 import type { SnapshotIndex } from './snapshot-index.ts'
 
@@ -35,7 +36,8 @@ export function latestOf<T extends { time: Date | number }>(snapshots: readonly 
 export function matchesFilter({ source, tags }: Pick<Snapshot, 'source' | 'tags'>, filter: SnapshotFilter): boolean {
   const { sourcePath } = filter
   const isOfJob = filter.job === source.job || (!filter.isOneHistory && filter.job === wholeJobOf(source))
-  const isSource = (path: string): boolean => source.paths.includes(path) || source.name === path
+  const isSource = (path: string): boolean =>
+    source.paths.map(comparablePath).includes(comparablePath(path)) || source.name === path
   return (
     (filter.source === undefined || filter.source === source.type) &&
     (filter.account === undefined || filter.account === source.account) &&

@@ -1,6 +1,6 @@
 import { closeSync, constants, openSync, readdirSync } from 'node:fs'
 import { later, nameFromBytes } from '@larder/core'
-import { errorCode, osPath, reasonOf, STAT_LENGTH, statRecord } from '@larder/os'
+import { errorCode, osPath, STAT_LENGTH, statRecord, whyUnreadable } from '@larder/os'
 
 export interface ScanFailure {
   code: string | undefined
@@ -20,7 +20,7 @@ export interface ScannedFolder {
 export type ScanFolders = (paths: string[]) => Promise<(ScannedFolder | ScanFailure)[]>
 
 export function failureOf(error: unknown): ScanFailure {
-  return { code: errorCode(error), reason: reasonOf(error) }
+  return { code: errorCode(error), reason: whyUnreadable(error) }
 }
 
 /** Lists folders and stats their entries. It is synchronous, for a worker thread to run. */

@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process'
 import { isCleanText, LarderError } from '@larder/core'
-import { errorCode, reasonOf } from '@larder/os'
+import { batchCall, errorCode, reasonOf } from '@larder/os'
 import type { Source } from '../source.ts'
 import { shieldedFromHangUp } from './hang-up.ts'
 import { failure, flowSource } from './source.ts'
@@ -26,11 +26,16 @@ export function commandSource(name: string, command: readonly string[], options:
   }
 
   const env = Object.fromEntries(Object.entries(options.env ?? process.env).filter(([key]) => !SECRET.test(key)))
+  const batch = batchCall(command, env)
   let running: { child: ChildProcess; fault: Promise<string | undefined> } | undefined
   return flowSource(name, {
     async *start() {
-      const [file, words] = shieldedFromHangUp(program, args, env)
-      const child = spawn(file, words, { env, stdio: ['ignore', 'pipe', 'inherit'] })
+      const [file, words] = batch ? [batch.file, batch.args] : shieldedFromHangUp(program, args, env)
+      const child = spawn(file, words, {
+        env: batch?.env ?? env,
+        stdio: ['ignore', 'pipe', 'inherit'],
+        windowsVerbatimArguments: batch !== undefined,
+      })
       running = { child, fault: faultOf(child) }
       if (child.pid !== undefined) yield* child.stdout
       const fault = await running.fault

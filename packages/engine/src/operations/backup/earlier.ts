@@ -1,5 +1,4 @@
 /** What earlier snapshots have at the paths of a new one. The root may have moved since, as when a job gets a path. */
-import { relative, sep } from 'node:path'
 import {
   asFault,
   type Filemeta,
@@ -7,6 +6,7 @@ import {
   joinPath,
   LarderError,
   lineOf,
+  pathAfterMove,
   rootPathOf,
   type Snapshot,
   splitPath,
@@ -96,10 +96,10 @@ export class Earlier {
   private moveFrom(snapshot: Snapshot): { from: string; to: string } | undefined {
     const oldRoot = rootPathOf(snapshot)
     if (this.rootPath === undefined || oldRoot === undefined) return { from: '', to: '' }
-    const down = relative(oldRoot, this.rootPath).split(sep)
-    if (!down.includes('..')) return { from: down.join('/'), to: '' }
-    const up = relative(this.rootPath, oldRoot).split(sep)
-    return up.includes('..') ? undefined : { from: '', to: up.join('/') }
+    const down = pathAfterMove('', this.rootPath, oldRoot)
+    if (down !== undefined) return { from: down, to: '' }
+    const up = pathAfterMove('', oldRoot, this.rootPath)
+    return up === undefined ? undefined : { from: '', to: up }
   }
 
   /** The paths of a snapshot's gaps, as the new one has them. */

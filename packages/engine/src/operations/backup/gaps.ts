@@ -1,5 +1,5 @@
 import { type Filemeta, type Gap, LarderError } from '@larder/core'
-import { reasonOf } from '@larder/os'
+import { whyUnreadable } from '@larder/os'
 
 /** What a walk could not save, or not faithfully. */
 export class Gaps {
@@ -10,7 +10,7 @@ export class Gaps {
   /** A `LarderError` is no fault of one entry, so it is thrown again, and ends the backup. */
   add(path: string, error: unknown, sourceId?: string): void {
     if (error instanceof LarderError) throw error
-    const gap: Gap = { path, message: reasonOf(error) }
+    const gap: Gap = { path, message: whyUnreadable(error) }
     if (sourceId !== undefined) gap.sourceId = sourceId
     this.list.push(gap)
     if (!this.filesSaved.has(path)) this.filesSaved.set(path, 0)

@@ -1,5 +1,5 @@
 /** Which snapshots stay, and why. Nothing here reads a clock or a store, or changes what it is given. */
-import { isFromFuture, LarderError, lineOf, newestFirst, type Snapshot } from '@larder/core'
+import { comparablePaths, isFromFuture, LarderError, lineOf, newestFirst, type Snapshot } from '@larder/core'
 import { type Doubts, NO_DOUBTS } from '../../safeguards/doubts.ts'
 import { Calendar, PERIODS, periodOf } from './calendar.ts'
 import {
@@ -231,7 +231,7 @@ function groupsOf(snapshots: readonly Snapshot[], groupBy: readonly GroupField[]
   const groups = new Map<string, Group>()
   for (const snapshot of snapshots.toSorted(newestFirst)) {
     const key = keyOf(snapshot, groupBy)
-    const name = JSON.stringify(key)
+    const name = JSON.stringify({ ...key, paths: key.paths && comparablePaths(key.paths) })
     if (!groups.has(name)) groups.set(name, { key, members: [] })
     groups.get(name)!.members.push(snapshot)
   }
