@@ -5,7 +5,7 @@
 import { lstatSync, type Stats } from 'node:fs'
 import { lstat, readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
-import { CONFIG_KEY, PARITY_FOLDER, protectedKey, type StoredObject } from '@larder/core'
+import { CONFIG_KEY, isHousekeeping, PARITY_FOLDER, protectedKey, type StoredObject } from '@larder/core'
 import { codeOf } from './durable.ts'
 
 export interface Listing {
@@ -26,13 +26,6 @@ const OUR_FOLDER =
   /^((keys|snapshot|checkpoint|lease|claim|retire|removal|index(\/(data|tree|snapshot))?|pack(\/(data|tree)(\/[0-9a-f]{2})?)?)\/)?$/
 /** Ids, and the names of catalogs and intents, which join numbers and ids with dashes. */
 const OUR_NAME = /^[0-9a-f-]{32,}$/
-/** What systems, file servers and sync tools leave in any folder. One that holds nothing else counts as empty. */
-const HOUSEKEEPING = [
-  /^(lost\+found|\.Trash(-\d+)?|\.directory|\.zfs|\.snapshots?|\.nfs[0-9a-f]+|\.fuse_hidden[0-9a-f]+)$/,
-  /^(\.DS_Store|\._.*|\.Trashes|\.Spotlight-V100|\.fseventsd|\.TemporaryItems|\.DocumentRevisions-V100)$/,
-  /^(System Volume Information|\$RECYCLE\.BIN|Thumbs\.db|desktop\.ini)$/i,
-  /^(@eaDir|#recycle|#snapshot|@Recycle|\.stfolder|\.stignore|\.stversions|\.sync|\.dropbox(\.cache)?)$/,
-]
 
 export function isAbsent(error: unknown): boolean {
   return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
@@ -72,7 +65,7 @@ async function entriesOf(root: string, folder: string, prefix: string): Promise<
   })
 
   const keys = names
-    .filter((name) => !HOUSEKEEPING.some((pattern) => pattern.test(name)))
+    .filter((name) => !isHousekeeping(name))
     .map((name) => folder + name)
     .filter((key) => key.startsWith(prefix))
   const entries = await lstatAll(root, keys)

@@ -15,7 +15,7 @@ import { excludeFlags, readPatterns } from '../options/exclude.ts'
 import { dryRunFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
 import { asOfFlags } from '../options/versions.ts'
 import { formatBytes, formatDuration, formatTime, plural } from '../output/format.ts'
-import { errorLines, renameLines } from '../output/restore-warnings.ts'
+import { errorLines, renameLines, zipRenameLines } from '../output/restore-warnings.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
 import { open } from '../repository/open.ts'
 
@@ -52,6 +52,10 @@ export default class Restore extends LarderCommand<typeof Restore> {
       summary: 'Restore into a folder that has content: skip what is right, replace the rest. Or replace an archive.',
     }),
     'numeric-owner': flag.toggle({ summary: 'Set owners by number, even where this machine knows their names.' }),
+    'rename-illegal': flag.toggle({
+      summary: 'Give a name that the target refuses a legal, distinct one, and list it.',
+      detail: 'It goes with `--target` only.',
+    }),
     'dry-run': dryRunFlag('List what would be written, and write nothing.'),
     ...filterFlags,
     ...asOfFlags,
@@ -79,6 +83,7 @@ export default class Restore extends LarderCommand<typeof Restore> {
       exclude,
       paths: flags.path?.map((path) => withSlashes(path)),
       numericOwner: flags['numeric-owner'],
+      renameIllegal: flags['rename-illegal'],
       onEntry: dryRun || verbose ? ({ path, type }) => say(type === 'dir' ? `${path}/` : path) : undefined,
     }
 
@@ -86,8 +91,8 @@ export default class Restore extends LarderCommand<typeof Restore> {
     const result = await (kind === 'target'
       ? restore(repository, { ...options, target: place })
       : restoreArchive(repository, { ...options, format: kind, output }))
-    const { snapshot, filesWritten, dirsWritten, bytesWritten, filesSkipped, errors } = result
-    const { renamed = [], cutAt }: Partial<ArchiveResult> = result
+    const { snapshot, filesWritten, dirsWritten, bytesWritten, filesSkipped, renamed, errors } = result
+    const { cutAt }: Partial<ArchiveResult> = result
 
     out.json(result)
     const written = `${plural(filesWritten, 'file')}, ${plural(dirsWritten, 'folder')}, ${formatBytes(bytesWritten)}`
@@ -98,7 +103,8 @@ export default class Restore extends LarderCommand<typeof Restore> {
     say(`${done}: ${written} in ${took}. ${originOf(result)}`)
     if (filesSkipped > 0) say(`Already right: ${plural(filesSkipped, 'file')}.`)
 
-    for (const line of [...renameLines(renamed, verbose), ...errorLines(errors, verbose)]) out.warn(line)
+    const renames = kind === 'target' ? renameLines(renamed, dryRun === true) : zipRenameLines(renamed, verbose)
+    for (const line of [...renames, ...errorLines(errors, verbose)]) out.warn(line)
     if (cutAt !== undefined) {
       out.warn(
         `The archive breaks off inside "${cutAt}", and lacks all that follows. To get the rest, --exclude that file, or give --tar a file name.`,
@@ -112,6 +118,11 @@ export default class Restore extends LarderCommand<typeof Restore> {
     const { flags, io } = this
     const [kind, second] = DESTINATIONS.filter((name) => flags[name] !== undefined)
     if (!kind || second) throw usageError('Give exactly one of --target DIR, --zip FILE and --tar FILE.')
+    if (kind !== 'target' && flags['rename-illegal']) {
+      throw usageError(
+        `--rename-illegal needs --target: leave it out, since --${kind} does not know where it is unpacked.`,
+      )
+    }
     const place = flags[kind]!
     const isStdout = kind !== 'target' && place === '-'
     if (isStdout && !flags['dry-run']) {

@@ -1,4 +1,4 @@
-import type { ArchiveResult, RestoreResult } from '@larder/engine'
+import type { RestoreResult } from '@larder/engine'
 import { countsByReason, entryLines, firstLines } from './entry-errors.ts'
 import { plural } from './format.ts'
 
@@ -12,6 +12,11 @@ export function errorLines(errors: RestoreResult['errors'], verbose: boolean): s
   return [...entryLines(listed, verbose), `The restore is incomplete: ${total} could not be restored${reasons}.`]
 }
 
-export function renameLines(renamed: ArchiveResult['renamed'], verbose: boolean): string[] {
+export function zipRenameLines(renamed: RestoreResult['renamed'], verbose: boolean): string[] {
   return firstLines(renamed, verbose, ({ path, to }) => `${path}: renamed to "${to}", to be safe in a ZIP file`)
+}
+
+/** All of them, since nothing in the target says what the names were. */
+export function renameLines(renamed: RestoreResult['renamed'], dryRun: boolean): string[] {
+  return renamed.map(({ path, to }) => `${path}: ${dryRun ? 'would be renamed' : 'renamed'} to "${to}"`)
 }

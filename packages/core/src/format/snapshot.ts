@@ -99,6 +99,8 @@ export interface SnapshotBody extends Roots {
   fillers?: string[]
   /** Most of its parent's files are gone or rewritten. */
   massChange?: boolean
+  /** All its files are such as `.DS_Store`, so it counts as empty. */
+  onlyHousekeeping?: boolean
   /** Its backup skips runs that find no change, so the snapshot before it may have stood for much later days. */
   skipsUnchanged?: boolean
   /** The holds of its history. Each snapshot hands them on, since the one that raised them may be forgotten. */
@@ -222,6 +224,7 @@ export function encodeBody(body: SnapshotBody, vouch: Fields | undefined, more?:
     state: pairsValue(body.state),
     fillers: body.fillers,
     massChange: body.massChange,
+    onlyHousekeeping: body.onlyHousekeeping,
     skipsUnchanged: body.skipsUnchanged,
     holds: body.holds?.map(({ snapshot, since }) => ({ snapshot, since: since?.toISOString() })),
     vouch,
@@ -266,6 +269,7 @@ export function asBody(fields: Fields): SnapshotBody {
     nonce: asBytes(fields.nonce, 'nonce', 16),
     fillers: optional(fields.fillers, 'fillers', (ids, field) => asArray(ids, field).map((id) => asId(id, field))),
     massChange: fields.massChange === true || undefined,
+    onlyHousekeeping: fields.onlyHousekeeping === true || undefined,
     skipsUnchanged: fields.skipsUnchanged === true || undefined,
     holds: optional(fields.holds, 'holds', (holds, field) => asArray(holds, field).map(asHold)),
   }

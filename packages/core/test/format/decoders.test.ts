@@ -46,6 +46,7 @@ const body = {
     rootPath: '/home',
     fillers: [id],
     massChange: true,
+    onlyHousekeeping: true,
     skipsUnchanged: true,
     holds: [{ snapshot: id, since: created }],
     vouch: undefined,

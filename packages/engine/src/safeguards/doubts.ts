@@ -32,7 +32,7 @@ export function findDoubts(snapshots: readonly Snapshot[], now: Date): Doubts {
       const { id, root } = snapshot
       if (isAheadOfStore(snapshot) || (mayBeBackdated(snapshot) && !wasCopied(snapshot))) doubted.store.add(id)
       if (behind.has(snapshot)) doubted.sequence.add(id)
-      if (root.files === 0) doubted.empty.add(id)
+      if (root.files === 0 || snapshot.onlyHousekeeping) doubted.empty.add(id)
     }
 
     const last = history.at(-1)!

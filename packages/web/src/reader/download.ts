@@ -4,12 +4,14 @@ import {
   damaged,
   describeProblem,
   type Filemeta,
+  isFromWindows,
   LarderError,
   MiB,
   printable,
   readFile,
   shortId,
   type TreeEntry,
+  withUnixMode,
   type ZipCodec,
   zeros,
   zipArchive,
@@ -40,12 +42,16 @@ export async function* fileBytes(
 
 /** A download has no exit status, so the archive itself says what it lacks. */
 export async function* folderZip(
-  { repo, tree }: Reader,
+  reader: Reader,
   snapshot: string,
   folder: Filemeta,
   { onProblem, ...codec }: ZipCodec & { onProblem?(line: string): void },
 ): AsyncGenerator<Uint8Array> {
+  const { repo, tree } = reader
   repo.keys.requireFull('read the contents of files')
+  const lacksModes = isFromWindows(await reader.snapshot(snapshot))
+  const adapt = (entry: TreeEntry): TreeEntry => (lacksModes ? { ...entry, meta: withUnixMode(entry.meta) } : entry)
+
   const lines: string[] = []
   let count = 0
   const note = (path: string, problem: string): void => {
@@ -58,8 +64,8 @@ export async function* folderZip(
   const onFault = (path: string, error: unknown): void => note(path, asFault(error).message)
   async function* entries(): AsyncGenerator<TreeEntry> {
     const top = { path: folder.name, meta: folder }
-    if (folder.name !== '') yield top
-    yield* tree.walk(top, { onFault })
+    if (folder.name !== '') yield adapt(top)
+    for await (const entry of tree.walk(top, { onFault })) yield adapt(entry)
   }
 
   yield* zipArchive(repo, tree, entries(), {

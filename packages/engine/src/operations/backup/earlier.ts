@@ -19,6 +19,8 @@ export interface Counterpart {
   path: string
 }
 
+type NameTest = (name: string) => boolean
+
 /** Gaps, as a tree of their paths. */
 interface GapTree {
   path: string
@@ -67,12 +69,12 @@ export class Earlier {
 
   /**
    * How many files a folder held in the last snapshot that could read it. 0 if that cannot be told. A checkpoint may not
-   * have reached the folder, so it counts only if it has some.
+   * have reached the folder, so it counts only if it has some. One that held only names that `ignores` takes held none.
    */
-  async filesBefore(path: string, checkpoint?: Snapshot): Promise<number> {
-    const files = await this.filesInHistory(path)
+  async filesBefore(path: string, ignores: NameTest, checkpoint?: Snapshot): Promise<number> {
+    const files = await this.filesInHistory(path, ignores)
     if (files > 0 || !checkpoint) return files
-    const saved = await this.filesIn(checkpoint, path).catch(asFault)
+    const saved = await this.filesIn(checkpoint, path, ignores).catch(asFault)
     return typeof saved === 'number' ? saved : 0
   }
 
@@ -114,22 +116,38 @@ export class Earlier {
     return paths
   }
 
-  private async filesInHistory(path: string): Promise<number> {
+  private async filesInHistory(path: string, ignores: NameTest): Promise<number> {
     for (const snapshot of this.history) {
-      const files = await this.filesIn(snapshot, path).catch(asFault)
+      const files = await this.filesIn(snapshot, path, ignores).catch(asFault)
       if (typeof files === 'number') return files
     }
     return 0
   }
 
   /** `undefined` if the snapshot has none because it could not read there. */
-  private async filesIn(snapshot: Snapshot, path: string): Promise<number | undefined> {
+  private async filesIn(snapshot: Snapshot, path: string, ignores: NameTest): Promise<number | undefined> {
     const counterpart = await this.counterpartIn(snapshot)
     const inner = counterpart && beneath(counterpart.path, path)
     const meta = inner === undefined ? undefined : await this.tree.lookup(counterpart!.meta, inner)
-    if (meta?.files) return meta.files
+    if (meta?.files && (await this.hasContent(meta, ignores))) return meta.files
     const gaps = [...(await this.gapsOf(snapshot))]
     return gaps.some((gap) => beneath(gap, path) !== undefined || beneath(path, gap) !== undefined) ? undefined : 0
+  }
+
+  /** What cannot be read may well be content. */
+  private async hasContent(folder: Filemeta, ignores: NameTest): Promise<boolean> {
+    try {
+      for await (const { meta } of this.tree.walk(
+        { path: '', meta: folder },
+        { skip: ({ meta }) => ignores(meta.name) },
+      )) {
+        if (meta.type !== 'dir') return true
+      }
+      return false
+    } catch (error) {
+      asFault(error)
+      return true
+    }
   }
 
   /** Closes the gaps that the snapshot can fill, and resolves with whether it has anything for any. */

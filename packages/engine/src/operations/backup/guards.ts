@@ -1,6 +1,20 @@
 /** A snapshot that looks complete pushes good ones out of retention. These are the reasons to refuse one, or to warn. */
-import { type Checkpoint, type Filemeta, type Gap, LarderError, type SourceInfo } from '@larder/core'
+import {
+  type Checkpoint,
+  type Filemeta,
+  type Gap,
+  isDisposable,
+  isHousekeeping,
+  LarderError,
+  type SourceInfo,
+} from '@larder/core'
 import type { Earlier } from './earlier.ts'
+
+/** A named folder in which the walk found no file, or only housekeeping. */
+export interface EmptyFolder {
+  path: string
+  files: number
+}
 
 function nameOf(info: SourceInfo): string {
   return info.name ?? info.paths.join(', ')
@@ -14,17 +28,19 @@ export function refuseIfNothingRead(info: SourceInfo, root: Filemeta, [gap]: rea
   )
 }
 
-/** `empty` are the named folders in which the walk found no file. Those with a gap are reported as that. */
+/** Folders with a gap are reported as that. */
 export async function refuseIfEmptied(
   info: SourceInfo,
-  empty: readonly string[],
+  empty: readonly EmptyFolder[],
   gaps: readonly Gap[],
   earlier: Earlier,
   checkpoint: Checkpoint | undefined,
 ): Promise<void> {
   const unread = new Set(gaps.map(({ path }) => path))
-  for (const path of empty) {
-    const files = unread.has(path) ? 0 : await earlier.filesBefore(path, checkpoint)
+  for (const { path, files: left } of empty) {
+    // A folder that held only a bin or old versions is emptied when those go too.
+    const ignores = left > 0 ? isHousekeeping : isDisposable
+    const files = unread.has(path) ? 0 : await earlier.filesBefore(path, ignores, checkpoint)
     if (files === 0) continue
     throw new LarderError(
       'EMPTY_SOURCE',

@@ -18,14 +18,18 @@ export interface Run extends WalkContext {
   started: Date
 }
 
-type Safeguards = Pick<SnapshotBody, 'fillers' | 'massChange' | 'holds'>
+type Safeguards = Pick<SnapshotBody, 'fillers' | 'massChange' | 'holds' | 'onlyHousekeeping'>
 
 /** Warns of what retention will have reason to doubt, and gives what it must know of that. The tree must be flushed. */
-export async function safeguardsFor(run: Run, { root, gaps, tally }: Walk, earlier: Earlier): Promise<Safeguards> {
+export async function safeguardsFor(
+  run: Run,
+  { root, hasContent, gaps, tally }: Walk,
+  earlier: Earlier,
+): Promise<Safeguards> {
   const { session, options, info, history, parent } = run
   const { log } = run.pipeline.repo
   const { dryRun = false, allowEmpty } = options
-  if (root.files === 0 && !allowEmpty) log.warn(noFilesWarning(info))
+  if (!hasContent && !allowEmpty) log.warn(noFilesWarning(info))
 
   const fillers = await earlier.fillersOf(gaps.list, gaps.filesSaved)
   const tree = dryRun ? undefined : run.tree
@@ -41,6 +45,7 @@ export async function safeguardsFor(run: Run, { root, gaps, tally }: Walk, earli
   return {
     fillers: fillers.length > 0 ? fillers : undefined,
     massChange: change ? true : undefined,
+    onlyHousekeeping: (root.files !== 0 && !hasContent) || undefined,
     holds: holds.length > 0 ? holds : undefined,
   }
 }

@@ -7,6 +7,7 @@ import { setImmediate } from 'node:timers/promises'
 import {
   byName,
   type Filemeta,
+  isHousekeeping,
   joinPath,
   type Link,
   sameBookkeeping,
@@ -21,6 +22,7 @@ import { FileReads } from './file-reads.ts'
 import { FolderLister } from './folder-lister.ts'
 import type { Frontier } from './frontier.ts'
 import { Gaps } from './gaps.ts'
+import type { EmptyFolder } from './guards.ts'
 import { folderFingerprint, isAsListed } from './kept-files.ts'
 import { type OldFolder, OldFolders, pairByName } from './old-folders.ts'
 import type { OpenFolder } from './open-folder.ts'
@@ -46,8 +48,9 @@ export interface Walk {
   hasChanged: boolean
   gaps: Gaps
   tally: Tally
-  /** The paths of the named folders that hold no files. */
-  emptyFolders: string[]
+  /** Whether there is any file but housekeeping. */
+  hasContent: boolean
+  emptyFolders: EmptyFolder[]
 }
 
 /** An entry of the source, with the parent snapshot's record at its path. */
@@ -67,6 +70,8 @@ interface Outcome {
   hasChanged: boolean
   /** The record is the parent's to the byte, fingerprint and all. */
   isIdentical: boolean
+  /** It is a folder with some file beneath it that is not housekeeping. */
+  hasContent?: boolean
 }
 
 /** Work that has begun. The object keeps an `await` on the start from also waiting for the end. */
@@ -82,12 +87,15 @@ interface Folder extends Visit {
   entries: SourceEntry[]
   stamp: FilesStamp | undefined
   hasLostEntries: boolean
+  /** Its listing has a file that is not housekeeping. */
+  listsContent: boolean
 }
 
 interface FinishedFolder {
   record: Filemeta
   /** Whether anything beneath it differs from the parent snapshot. */
   hasChanged: boolean
+  hasContent: boolean
 }
 
 /** Comparing never waits for the disk, so the walk lets messages and signals in after this many entries. */
@@ -108,7 +116,7 @@ class Walker {
   hasLostKeptFiles = false
   private readonly gaps = new Gaps()
   private readonly tally = new Tally()
-  private readonly emptyFolders: string[] = []
+  private readonly emptyFolders: EmptyFolder[] = []
   private readonly lister: FolderLister
   private readonly oldFolders: OldFolders
   private readonly recorder: Recorder
@@ -133,9 +141,9 @@ class Walker {
     try {
       const { result } = await this.visitFolder(top, ROOT_SCOPE, 0)
       await this.reads.finish()
-      const { record, hasChanged } = await result
+      const { record, hasChanged, hasContent } = await result
       const { gaps, tally, emptyFolders } = this
-      return { root: { ...record, name: '' }, hasChanged, gaps, tally, emptyFolders }
+      return { root: { ...record, name: '' }, hasChanged, hasContent, gaps, tally, emptyFolders }
     } catch (error) {
       this.reads.fail(error)
       throw error
@@ -181,7 +189,9 @@ class Walker {
     }
 
     // The folder's node.
-    const folder = { entry, path, old, record, open, before, entries, stamp, hasLostEntries: removed.length > 0 }
+    const hasLostEntries = removed.length > 0
+    const listsContent = listing.entries.some(({ type, name }) => type !== 'dir' && !isHousekeeping(name))
+    const folder = { entry, path, old, record, open, before, entries, stamp, hasLostEntries, listsContent }
     return this.when(Promise.all(outcomes), (done) => this.finishFolder(folder, done))
   }
 
@@ -191,7 +201,10 @@ class Walker {
     if (entry.type === 'dir') {
       const folder = { entry, path, old: this.movedRootAt(path) ?? old, within }
       const { result } = await this.visitFolder(folder, scope, depth)
-      return this.when(result, ({ record, hasChanged }) => this.compare(folder, record, hasChanged))
+      return this.when(result, ({ record, hasChanged, hasContent }) => ({
+        ...this.compare(folder, record, hasChanged),
+        hasContent: hasContent && !isHousekeeping(entry.name),
+      }))
     }
 
     // As the parent snapshot has it.
@@ -246,15 +259,17 @@ class Walker {
     const isStampTrue = entries.every((one, at) => one.type !== 'file' || isAsListed(one, outcomes[at]!.record))
     if (stamp && isStampTrue) record.fingerprint = folderFingerprint(stamp, tree)
 
-    const loss = entry.confirm?.(record.files!)
+    const files = record.files!
+    const hasContent = files > 0 && (folder.listsContent || outcomes.some((outcome) => outcome.hasContent))
+    const loss = entry.confirm?.(hasContent ? files : 0)
     if (loss !== undefined) this.gaps.add(path, loss, entry.sourceId)
     this.gaps.noteSaved(path, record)
-    if (record.files === 0 && (entry.named === 'itself' || path === '')) this.emptyFolders.push(path)
+    if (!hasContent && (entry.named === 'itself' || path === '')) this.emptyFolders.push({ path, files })
 
     this.request.frontier.leave(folder.open)
     this.unfinished.delete(entry)
     entry.release?.()
-    return { record, hasChanged: hasLostEntries || outcomes.some((outcome) => outcome.hasChanged) }
+    return { record, hasContent, hasChanged: hasLostEntries || outcomes.some((outcome) => outcome.hasChanged) }
   }
 
   /** The parent's node for a folder in which nothing differs, if all of it is still stored. */

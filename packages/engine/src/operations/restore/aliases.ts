@@ -1,9 +1,9 @@
+import { foldName } from '@larder/os'
+
 interface Found {
   name: string
   inode: bigint
 }
-
-const fold = (name: string): string => name.normalize('NFD').toUpperCase().toLowerCase()
 
 /**
  * Of the names that were found in a folder, those that the file system takes for another of them. Its rules are not
@@ -13,7 +13,7 @@ const fold = (name: string): string => name.normalize('NFD').toUpperCase().toLow
 export function aliases<T extends Found>(found: readonly T[], list: () => string[]): Set<T> {
   const groups = new Map<bigint | string, T[]>()
   for (const entry of found) {
-    for (const key of [entry.inode, fold(entry.name)]) {
+    for (const key of [entry.inode, foldName(entry.name)]) {
       const group = groups.get(key)
       if (group) group.push(entry)
       else groups.set(key, [entry])

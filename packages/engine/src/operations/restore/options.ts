@@ -14,6 +14,8 @@ export interface RestoreOptions extends OperationOptions, SnapshotChoice, PickOp
   onEntry?(event: RestoreEvent): void
   /** Sets owners by number, and not by name where this machine knows the name. */
   numericOwner?: boolean
+  /** Gives a name that the target refuses a legal and distinct one. See `renamed`. */
+  renameIllegal?: boolean
 }
 
 export interface RestoreEvent {
@@ -51,6 +53,8 @@ export interface RestoreResult {
   filesSkipped: number
   /** With `overwrite`, what was in the way. */
   displaced: Displaced[]
+  /** The entries that got another name, and their paths now. What a renamed folder holds is not listed. */
+  renamed: { path: string; to: string }[]
   /** What could not be restored. No such file is left under its name. */
   errors: RestoreError[]
 }

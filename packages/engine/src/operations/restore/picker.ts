@@ -26,6 +26,9 @@ export interface Picked extends TreeEntry {
   only?: Map<string, Picked>
 }
 
+/** Makes a record fit for where it goes. */
+type Adapt = (meta: Filemeta) => Filemeta
+
 /** The part of a snapshot that a user has asked for. Nothing outside it is read. */
 export class Picker {
   /** At most: exclusions are not subtracted. */
@@ -35,13 +38,24 @@ export class Picker {
     private readonly tree: TreeReader,
     public root: Picked,
     private readonly rules: RuleList,
+    private readonly adapt: Adapt | undefined,
   ) {}
 
   /** Refuses a choice that matches nothing, before anything is written. */
-  static async of(tree: TreeReader, root: Filemeta, { paths = [] }: PickOptions, rules: RuleList): Promise<Picker> {
+  static async of(
+    tree: TreeReader,
+    root: Filemeta,
+    { paths = [], adapt }: PickOptions & { adapt?: Adapt },
+    rules: RuleList,
+  ): Promise<Picker> {
     const routes = paths.map(splitPath).sort((a, b) => a.length - b.length)
     const isWhole = routes.length === 0 || routes[0]!.length === 0
-    const picker = new Picker(tree, { path: '', meta: root, only: isWhole ? undefined : new Map() }, rules)
+    const picker = new Picker(
+      tree,
+      { path: '', meta: adapt?.(root) ?? root, only: isWhole ? undefined : new Map() },
+      rules,
+      adapt,
+    )
 
     if (isWhole) picker.count(root)
     for (const names of routes) await picker.add(names)
@@ -62,7 +76,7 @@ export class Picker {
     if (folder.only) return [...folder.only.values()].sort((a, b) => compareNames(a.meta.name, b.meta.name))
 
     const metas = await this.tree.list(folder.meta, onFault)
-    const entries = metas.map((meta) => ({ path: joinPath(folder.path, meta.name), meta }))
+    const entries = metas.map((meta) => ({ path: joinPath(folder.path, meta.name), meta: this.adapt?.(meta) ?? meta }))
     return this.rules.isEmpty ? entries : entries.filter((entry) => !this.excludes(entry))
   }
 
@@ -121,7 +135,11 @@ export class Picker {
       if (!meta) throw noSuchPath(names.join('/'))
 
       const isLast = i === names.length - 1
-      const next: Picked = at.only?.get(name) ?? { path, meta, only: isLast || isCovered ? undefined : new Map() }
+      const next: Picked = at.only?.get(name) ?? {
+        path,
+        meta: this.adapt?.(meta) ?? meta,
+        only: isLast || isCovered ? undefined : new Map(),
+      }
       if (this.excludes(next)) {
         throw new LarderError('NOT_FOUND', `"${path}" is asked for and also excluded, so nothing was written.`)
       }

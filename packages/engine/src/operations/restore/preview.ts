@@ -1,5 +1,5 @@
-import { asFault, checkTreeDepth, LarderError, sameSubstance, type TreeReader } from '@larder/core'
-import { anchorIfDeep, whyIllegal } from '@larder/os'
+import { asFault, checkTreeDepth, isDisposable, LarderError, sameSubstance, type TreeReader } from '@larder/core'
+import { anchorIfDeep } from '@larder/os'
 import { metadataOf } from '../../workers/metadata.ts'
 import { collision } from '../../workers/replace.ts'
 import type { Existing } from './existing.ts'
@@ -7,11 +7,13 @@ import type { Guard } from './guard.ts'
 import type { Item } from './item.ts'
 import { Keeper } from './keeper.ts'
 import type { Picked, Picker } from './picker.ts'
+import type { Renamer } from './renamer.ts'
 import type { Report } from './report.ts'
 
 export interface PreviewRun {
   tree: TreeReader
   picker: Picker
+  renamer: Renamer | undefined
   existing: Existing
   guard: Guard
   report: Report
@@ -36,12 +38,12 @@ class Preview {
   /** `place` is absent for a folder that would be new. */
   async visitFolder(folder: Picked, place: string | undefined, depth: number): Promise<void> {
     checkTreeDepth(depth)
-    const { picker, existing, report } = this.run
+    const { existing, report } = this.run
     const anchor = place === undefined ? undefined : anchorIfDeep(place)
     const base = anchor?.path ?? place
 
     try {
-      const entries = await picker.list(folder, (error) => report.failed(folder.path, error))
+      const entries = await entriesOf(this.run, folder, (error) => report.failed(folder.path, error))
       const metas = entries.map(({ meta }) => meta)
       const standings = base === undefined ? [] : await existing.survey(base, metas)
 
@@ -57,7 +59,9 @@ class Preview {
     const { guard, report } = this.run
     const { path, meta, destination, standing } = item
 
-    const refusal = whyIllegal(meta.name) ?? (standing && guard.whyUntouchable(destination, standing, meta))
+    if (!report.acceptsName(item)) return
+
+    const refusal = standing && guard.whyUntouchable(destination, standing, meta)
     if (refusal) {
       report.refused(path, refusal)
       return
@@ -114,15 +118,24 @@ class Preview {
   }
 }
 
+async function entriesOf(
+  { picker, renamer }: PreviewRun,
+  folder: Picked,
+  onFault: (error: unknown) => void,
+): Promise<Picked[]> {
+  const entries = await picker.list(folder, onFault)
+  return renamer ? renamer.rename(folder, entries) : entries
+}
+
 /** The first entry that would take the place of something else, if `folder` were restored into `place`. */
 export async function firstReplaced(run: PreviewRun, folder: Picked, place: string): Promise<string | undefined> {
-  const entries = await run.picker.list(folder, asFault)
+  const entries = await entriesOf(run, folder, asFault)
   const metas = entries.map(({ meta }) => meta)
   const standings = await run.existing.survey(place, metas)
 
   for (const [i, entry] of entries.entries()) {
     const standing = standings[i]
-    if (!standing || standing.isRight) continue
+    if (!standing || standing.isRight || isDisposable(entry.meta.name)) continue
     // It holds nothing to lose, and is what a restore that was killed may leave.
     if (standing.stats.isFile() && Number(standing.stats.size) === 0) continue
     if (entry.meta.type !== 'dir' || standing.obstacle) return entry.path

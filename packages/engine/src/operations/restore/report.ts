@@ -3,12 +3,13 @@ import {
   describeProblem,
   isCheckpoint,
   isLocalFault,
+  joinPath,
   LarderError,
   type Log,
   type Snapshot,
   type TreeEntry,
 } from '@larder/core'
-import { errorCode, hasNativeCalls, reasonOf } from '@larder/os'
+import { errorCode, hasNativeCalls, isRiskyName, mayRefuseName, reasonOf, whyIllegal } from '@larder/os'
 import type { Progress } from '../../session/environment.ts'
 import { isFatal, type Shortfall } from '../../workers/metadata.ts'
 import { CutShort } from '../../workers/replace.ts'
@@ -23,9 +24,17 @@ const SHORTFALLS: Record<Shortfall, string> = {
   link: 'the hard link',
 }
 
+const RENAME_REMEDY = '; --rename-illegal gives it another name'
+
+function nameOf(path: string): string {
+  return path.slice(path.lastIndexOf('/') + 1)
+}
+
 /** What a restore has done, and what it could not. */
 export class Report {
   private readonly displacements: Displaced[] = []
+  /** From paths in the snapshot to those in the target. */
+  private readonly renamed = new Map<string, string>()
   private readonly errors: RestoreError[] = []
   private readonly counts = { filesWritten: 0, dirsWritten: 0, bytesWritten: 0, filesSkipped: 0 }
   private readonly shortfalls = new Map<Shortfall, { count: number; example: string }>()
@@ -33,7 +42,7 @@ export class Report {
   constructor(
     readonly progress: Progress,
     private readonly log: Log,
-    private readonly options: Pick<RestoreOptions, 'onEntry' | 'dryRun'>,
+    private readonly options: Pick<RestoreOptions, 'onEntry' | 'dryRun' | 'renameIllegal'>,
   ) {}
 
   resultFor(snapshot: Snapshot): RestoreResult {
@@ -46,8 +55,24 @@ export class Report {
       ...(isCheckpoint(snapshot) && { unfinished: true, created: snapshot.finished }),
       ...this.counts,
       displaced: this.displacements.toSorted(byPath),
+      renamed: Array.from(this.renamed, ([path, to]) => ({ path, to })).sort(byPath),
       errors: this.errors.toSorted(byPath),
     }
+  }
+
+  /** Whether this system allows the name that an entry is to get. Notes a refusal, or that the name is a new one. */
+  acceptsName({ path, meta: { name } }: TreeEntry): boolean {
+    const refusal = whyIllegal(name)
+    if (refusal) this.errors.push({ path, message: refusal + RENAME_REMEDY, damage: false })
+    else if (this.options.renameIllegal && name !== nameOf(path)) this.renamed.set(path, this.beside(path, name))
+    return refusal === undefined
+  }
+
+  /** The path in the target of `name`, in the folder that holds the snapshot's `path`. */
+  private beside(path: string, name: string): string {
+    const folder = path.slice(0, Math.max(0, path.lastIndexOf('/')))
+    if (folder === '' || this.renamed.size === 0) return joinPath(folder, name)
+    return joinPath(this.renamed.get(folder) ?? this.beside(folder, nameOf(folder)), name)
   }
 
   wrote({ path, meta: { type } }: TreeEntry, size: number): void {
@@ -73,8 +98,8 @@ export class Report {
   }
 
   /** Warns at once, so that a restore that stops later has still said where the user's files went. */
-  displaced({ path, meta }: TreeEntry, { was, aside }: Obstacle): void {
-    const movedTo = aside === undefined ? null : path.slice(0, -meta.name.length) + aside
+  displaced({ path }: TreeEntry, { was, aside }: Obstacle): void {
+    const movedTo = aside === undefined ? null : this.beside(path, aside)
     this.displacements.push({ path, was, movedTo })
 
     const fate = movedTo === null ? 'replaced' : `moved to "${movedTo}"`
@@ -103,8 +128,11 @@ export class Report {
       )
     }
 
-    const message = reason.includes('EEXIST') ? 'its name collides with another on this file system' : reason
-    this.errors.push({ path, message, damage: false })
+    const code = /\((E[A-Z]+)\)$/.exec(reason)?.[1]
+    const message = code === 'EEXIST' ? 'its name collides with another on this file system' : reason
+    const isForName = code === 'EEXIST' || (mayRefuseName(code) && isRiskyName(nameOf(path)))
+    const remedy = isForName && !this.options.renameIllegal ? RENAME_REMEDY : ''
+    this.errors.push({ path, message: message + remedy, damage: false })
   }
 
   shortfall(path: string, what: Shortfall): void {

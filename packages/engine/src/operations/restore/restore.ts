@@ -1,5 +1,6 @@
 import { resolve } from 'node:path'
 import {
+  isFromWindows,
   LarderError,
   matchesFilter,
   type PackKind,
@@ -7,6 +8,7 @@ import {
   type Snapshot,
   shortId,
   TreeReader,
+  withUnixMode,
 } from '@larder/core'
 import { doubtOfNewFolder } from '@larder/stores'
 import { rulesInSnapshot } from '../../exclusions/in-snapshot.ts'
@@ -26,9 +28,10 @@ import { alsoFromFolder } from './patterns-within.ts'
 import { Picker, type PickOptions } from './picker.ts'
 import { Place } from './place.ts'
 import { firstReplaced, type PreviewRun, preview } from './preview.ts'
+import { Renamer } from './renamer.ts'
 import { Report } from './report.ts'
 import { Restorer } from './restorer.ts'
-import { checkTarget, keepsOwnMetadata, makeTarget } from './target.ts'
+import { checkTarget, keepsOwnMetadata, makeTarget, notEmpty } from './target.ts'
 
 /** Restores a snapshot into a folder. What is damaged or cannot be written is reported in `errors`; the rest is restored. */
 export async function restore(repository: OpenRepository, options: RestoreOptions): Promise<RestoreResult> {
@@ -37,7 +40,8 @@ export async function restore(repository: OpenRepository, options: RestoreOption
   const { log } = repo
   repo.keys.requireFull('read the contents of files')
 
-  const isEmpty = checkTarget(options.target, overwrite)
+  const holds = checkTarget(options.target, overwrite)
+  const isEmpty = holds === 'nothing'
   const guard = new Guard(repo.store)
   if (!isEmpty) guard.refuseInsideRepository(options.target)
 
@@ -45,7 +49,7 @@ export async function restore(repository: OpenRepository, options: RestoreOption
   if (oddName) log.warn(`The target ${oddName}`)
 
   const place = new Place(options.target)
-  const { snapshot, fit } = await chooseFor({ place, isEmpty }, { session, repo }, options)
+  const { snapshot, fit } = await chooseFor({ place, isEmpty: holds !== 'content' }, { session, repo }, options)
   const { tree, picker } = await pickEntries(repo, snapshot, options, fit.within)
   if (fit.within.length > 0) {
     log.warn(
@@ -60,9 +64,12 @@ export async function restore(repository: OpenRepository, options: RestoreOption
     Object.assign(progress, picker.totals)
     const report = new Report(progress, log, options)
     const pool = new Pool(repo.keys, session.config.chunker, session.threads)
-    const run = { tree, picker, guard, report, numericOwner, existing: new Existing(tree, pool, repo.signal) }
+    const renamer = options.renameIllegal ? new Renamer(tree, place.real) : undefined
+    const existing = new Existing(tree, pool, repo.signal)
+    const run = { tree, picker, renamer, guard, report, numericOwner, existing }
 
     try {
+      if (holds === 'housekeeping' && !overwrite) await refuseToReplace(run, place, options.target)
       if (fit.doubt) await warnOrRefuse(fit.doubt, { run, place, options, repo })
       const keepsOwn = !isEmpty && (await keepsOwnMetadata(options.target, { root: picker.root, fit, tree, log }))
 
@@ -101,6 +108,12 @@ async function chooseFor(
 
   const request = { target, isEmpty, isLatest, filter, paths, matches, hasUnreadable: index.faults.size > 0 }
   return { snapshot, fit: await fitOf(snapshot, origins, request) }
+}
+
+/** A target that counts as empty may still have a bin or old versions, and the snapshot may have the same paths. */
+async function refuseToReplace(run: PreviewRun, place: Place, target: string): Promise<void> {
+  const replaced = await firstReplaced(run, run.picker.root, place.real)
+  if (replaced !== undefined) throw notEmpty(`${target} has a "${replaced}" of its own`)
 }
 
 /** Warns of a doubt, or refuses before anything is written if acting on a guess would replace one of the user's files. */
@@ -156,7 +169,9 @@ async function pickEntries(
     rules.enterNamed(folder, { folder, path: resolve(options.target) })
   }
 
-  const picker = await Picker.of(tree, snapshot.root, { paths }, rules)
+  const staysOnWindows = process.platform === 'win32' && options.target !== undefined
+  const adapt = isFromWindows(snapshot) && !staysOnWindows ? withUnixMode : undefined
+  const picker = await Picker.of(tree, snapshot.root, { paths, adapt }, rules)
   picker.enter(within)
   return { tree, picker }
 }

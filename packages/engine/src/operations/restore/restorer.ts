@@ -8,7 +8,7 @@ import {
   type TreeReader,
   type Xattr,
 } from '@larder/core'
-import { type Anchor, anchorIfDeep, whyIllegal } from '@larder/os'
+import { type Anchor, anchorIfDeep } from '@larder/os'
 import { type Metadata, metadataOf } from '../../workers/metadata.ts'
 import type { Pool } from '../../workers/pool.ts'
 import { collision, removeQuietly } from '../../workers/replace.ts'
@@ -21,6 +21,7 @@ import type { Guard } from './guard.ts'
 import type { Item } from './item.ts'
 import { type OutputContext, OutputFile } from './output-file.ts'
 import type { Picker } from './picker.ts'
+import type { Renamer } from './renamer.ts'
 import type { Report } from './report.ts'
 import { hasOtherUses, type Target } from './target.ts'
 
@@ -28,6 +29,7 @@ export interface RestoreRun {
   repo: Repository
   tree: TreeReader
   picker: Picker
+  renamer: Renamer | undefined
   pool: Pool
   existing: Existing
   guard: Guard
@@ -104,7 +106,7 @@ export class Restorer {
 
   private async fillFolder(folder: Item, depth: number, isEmpty: boolean): Promise<void> {
     checkTreeDepth(depth)
-    const { report, picker, target, existing } = this.run
+    const { report, picker, renamer, target, existing } = this.run
 
     const anchor = anchorIfDeep(folder.destination)
     if (anchor) this.anchors.add(anchor)
@@ -112,7 +114,8 @@ export class Restorer {
     const keepsOwn = !isEmpty && depth > 0 && (await this.keepsOwnMetadata(folder, base))
     const linksBefore = this.hardLinks.size
 
-    const picked = await picker.list(folder, (error) => report.failed(folder.path, error))
+    const listed = await picker.list(folder, (error) => report.failed(folder.path, error))
+    const picked = renamer ? await renamer.rename(folder, listed, base) : listed
     const metas = picked.map(({ meta }) => meta)
     const standings = isEmpty ? [] : await existing.survey(base, metas)
 
@@ -165,7 +168,9 @@ export class Restorer {
     const { meta, path, standing } = item
     const { report, guard } = this.run
 
-    const refusal = whyIllegal(meta.name) ?? (standing && guard.whyUntouchable(item.destination, standing, meta))
+    if (!report.acceptsName(item)) return undefined
+
+    const refusal = standing && guard.whyUntouchable(item.destination, standing, meta)
     if (refusal) {
       report.refused(path, refusal)
       return undefined

@@ -1,8 +1,18 @@
-import { mkdirSync, readdirSync, statSync } from 'node:fs'
-import { asFault, type Filemeta, LarderError, type Log, nameFromBytes, type TreeReader } from '@larder/core'
+import { existsSync, mkdirSync, readdirSync, statSync } from 'node:fs'
+import { dirname } from 'node:path'
+import {
+  asFault,
+  type Filemeta,
+  isHousekeeping,
+  LarderError,
+  type Log,
+  nameFromBytes,
+  type TreeReader,
+} from '@larder/core'
 import { errorCode, osPath, readXattrs, reasonOf } from '@larder/os'
 import { chmodIfAble } from '../../workers/metadata.ts'
 import type { Fit } from './fit.ts'
+import { looksRenamed } from './new-names.ts'
 import type { Picked } from './picker.ts'
 import { realPath } from './place.ts'
 
@@ -18,28 +28,35 @@ export interface Target {
 }
 
 const STICKY = 0o1000
-/** What a new disk holds, and what restores leave. */
-const NOT_CONTENT = /^lost\+found$|^\.larder-[0-9a-f]+\.part$|\.larder-aside(-\d+)?$/
+/** What restores leave. */
+const LEFTOVER = /^\.larder-[0-9a-f]+\.part$|\.larder-aside(-\d+)?$/
 
-/** Returns whether it is empty or absent. */
-export function checkTarget(target: string, overwrite: boolean): boolean {
+/** Says what it holds. One that is absent holds nothing. */
+export function checkTarget(target: string, overwrite: boolean): 'nothing' | 'housekeeping' | 'content' {
   if (target === '') throw new LarderError('USAGE', 'The target is empty. Name a folder to restore into.')
 
   try {
     const names = readdirSync(osPath(target))
-    if (names.length === 0) return true
-
-    const isTopOfNewDisk = names.length === 1 && names[0] === 'lost+found'
-    if (overwrite || isTopOfNewDisk) return false
+    if (names.length === 0) return 'nothing'
+    if (names.every(isHousekeeping)) return 'housekeeping'
+    if (overwrite) return 'content'
   } catch (error) {
-    if (errorCode(error) === 'ENOENT') return true
+    if (errorCode(error) === 'ENOENT') return 'nothing'
     throw targetFailure(target, error)
   }
 
-  throw new LarderError(
+  throw notEmpty(`${target} is not empty`)
+}
+
+export function notEmpty(why: string): LarderError {
+  return new LarderError(
     'NOT_EMPTY',
-    `${target} is not empty, so nothing was restored: choose a new or empty folder, or pass --overwrite.`,
+    `${why}, so nothing was restored: choose a new or empty folder, or pass --overwrite.`,
   )
+}
+
+function isContent(name: string): boolean {
+  return !isHousekeeping(name) && !LEFTOVER.test(name) && !looksRenamed(name)
 }
 
 /** Whether a folder that exists serves more than the snapshot's `folder`: it is sticky like /tmp, or has other content. */
@@ -50,7 +67,7 @@ export async function hasOtherUses(path: string, folder: Filemeta, tree: TreeRea
   const saved = new Set(entries.map(({ name }) => name))
   try {
     const present = readdirSync(osPath(path), 'buffer').map(nameFromBytes)
-    return present.some((name) => !saved.has(name) && !NOT_CONTENT.test(name))
+    return present.some((name) => !saved.has(name) && isContent(name))
   } catch {
     // What cannot be listed is somebody else's.
     return true
@@ -86,13 +103,14 @@ export function makeTarget(
   { isEmpty, keepsOwn }: { isEmpty: boolean; keepsOwn: boolean },
 ): Target {
   try {
-    const firstMade = mkdirSync(osPath(target), { recursive: true })
-    const isNew = firstMade !== undefined
+    // Windows refuses to make a drive's root, even though it is there.
+    const isNew = !existsSync(osPath(target)) && mkdirSync(osPath(target), { recursive: true }) !== undefined
     const path = realPath(target)
     const { mode, uid } = statSync(osPath(path))
 
     // A root with no mode stands for no real folder, and one file put back must not change the folder around it.
-    const takesMetadata = root.meta.mode !== undefined && (isNew || (!root.only && !keepsOwn && !(mode & STICKY)))
+    const isShared = (mode & STICKY) !== 0 || (process.platform === 'win32' && dirname(path) === path)
+    const takesMetadata = root.meta.mode !== undefined && (isNew || (!root.only && !keepsOwn && !isShared))
 
     // Private until it has its own mode, which may be all that shields its contents.
     if (takesMetadata && isNew) chmodIfAble(path, (mode & 0o7000) | 0o700)

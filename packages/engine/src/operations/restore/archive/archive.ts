@@ -17,7 +17,8 @@ import { NATIVE_CODEC } from './codec.ts'
 import { type ArchiveReader, batched, checkArchiveFile, saveArchive, sendArchive } from './output.ts'
 import { tarArchive } from './tar.ts'
 
-export interface ArchiveOptions extends Omit<RestoreOptions, 'target' | 'overwrite' | 'numericOwner'> {
+export interface ArchiveOptions
+  extends Omit<RestoreOptions, 'target' | 'overwrite' | 'numericOwner' | 'renameIllegal'> {
   format: 'zip' | 'tar'
   /** A file's path, or a function that reads the archive to its end, such as `(bytes) => pipeline(bytes, stream)`. */
   output: string | ArchiveReader
