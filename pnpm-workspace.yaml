@@ -2,5 +2,3 @@ packages:
   - packages/*
 onlyBuiltDependencies:
   - esbuild
-  - koffi
-  - zstd-napi

@@ -23,7 +23,7 @@ function undoLinkToClone() {
 undoLinkToClone()
 
 const underPnpm = process.env.npm_config_user_agent?.startsWith('pnpm/')
-// Bundling needs no native addon, so none is compiled for it.
+// Without scripts, since this is one of them.
 if (!underPnpm) ensureInstalled('--ignore-scripts')
 
 // Imported only now, because it needs the dependencies.

@@ -12,7 +12,7 @@ import {
 import { readdirSync, readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { hashRawSync } from '@node-rs/argon2'
-import { decompress } from 'zstd-napi'
+import { decompress } from 'fzstd'
 
 const CHUNK = 1
 export const NODE = 2
@@ -55,7 +55,7 @@ function unseal(key, kind, sealed) {
   cipher.setAAD(label).setAuthTag(sealed.subarray(-16))
   const message = cat(cipher.update(sealed.subarray(32, -16)), cipher.final())
   if (message[0] === 0) return message.subarray(1)
-  const plain = decompress(message.subarray(1))
+  const plain = Buffer.from(decompress(message.subarray(1)))
   need(message[0] === 1 && message.length - 1 < plain.length, 'a compressed payload is shorter')
   return plain
 }

@@ -25,6 +25,11 @@ export const nodeOptions = {
     js: "import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(import.meta.url);",
   },
   define: { __dirname: 'import.meta.dirname', __filename: 'import.meta.filename' },
+  // The package's entry would read its code from a file, and asynchronously.
+  alias: { 'zstd-wasm': './packages/engine/node_modules/@bokuweb/zstd-wasm/dist/web' },
+  loader: { '.wasm': 'base64' },
+  // Only a library's ES modules can be cut down to the parts in use.
+  mainFields: ['module', 'main'],
   plugins: [browserBundles],
   logLevel: 'silent',
 }
@@ -52,6 +57,7 @@ export async function bundlePackage(outRoot, { sourcemap = false } = {}) {
     outfile: join(dist, 'launch.cjs'),
     format: 'cjs',
     banner: {},
+    define: { 'import.meta.url': '__filename' },
     write: false,
   })
   const notices = licenceNotices(metafile)

@@ -3,6 +3,7 @@
  * module, Node starts its pool of I/O threads, and aborts if it cannot.
  */
 import { stat } from 'node:fs/promises'
+import { loadKoffi } from '@larder/engine/addons'
 import { spareAddressSpace, spareDescriptors, spareTasks } from '@larder/engine/limits'
 import { describeSurprise, SHORTAGES } from './process/shortage.ts'
 
@@ -45,10 +46,10 @@ function refuse(message: string): void {
 /** glibc reserves 64 MiB for each thread that allocates, for as long as there is any to be had. */
 function shareOneHeap(): void {
   try {
-    const mallopt = require('koffi').load(null).func('int mallopt(int, int)')
-    mallopt(M_ARENA_MAX, 1)
+    const mallopt = loadKoffi()?.load(null).func('int mallopt(int, int)')
+    mallopt?.(M_ARENA_MAX, 1)
   } catch {
-    // koffi is optional, and other C libraries have neither the call nor the habit.
+    // Other C libraries have neither the call nor the habit.
   }
 }
 

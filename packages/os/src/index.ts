@@ -1,5 +1,6 @@
 /** All that differs between operating systems, and the calls into the C library. */
 
+export * from './addons.ts'
 export * from './batch-files.ts'
 export * from './calls.ts'
 export * from './held.ts'
@@ -11,3 +12,4 @@ export * from './privileges.ts'
 export * from './stat.ts'
 export * from './uncached.ts'
 export * from './windows-paths.ts'
+export * from './zstd-library.ts'

@@ -1,26 +1,16 @@
 /** The C library's calls that Node lacks, through the optional `koffi`. Each is absent where it cannot be had. */
-import { createRequire } from 'node:module'
 import { getSystemErrorMap } from 'node:util'
+import { type Call, type Koffi, type Library, loadKoffi } from './addons.ts'
 
-type Call = (...args: unknown[]) => number | bigint
-
-interface Koffi {
-  load(path: string | null): { func(signature: string): Call }
-  errno(): number
-  address(bytes: Uint8Array): bigint
-  struct(fields: Record<string, string>): unknown
-  decode(pointer: unknown, type: unknown): unknown
-}
-
-let loaded: { koffi: Koffi; libc: ReturnType<Koffi['load']> } | null | undefined
+let loaded: { koffi: Koffi; libc: Library } | null | undefined
 
 function load(): typeof loaded {
   if (loaded !== undefined) return loaded
   try {
     // The signatures assume 64-bit `long`, `time_t` and `off_t`.
     if (process.platform === 'win32' || ['ia32', 'arm'].includes(process.arch)) throw new Error('unsupported')
-    const koffi: Koffi = createRequire(import.meta.url)('koffi')
-    loaded = { koffi, libc: koffi.load(null) }
+    const koffi = loadKoffi()
+    loaded = koffi ? { koffi, libc: koffi.load(null) } : null
   } catch {
     loaded = null
   }

@@ -22,10 +22,14 @@ const BIN = `${installed}/bin/run.js`
 const canDropRoot =
   isLinux &&
   process.getuid() === 0 &&
-  spawnSync('test', ['-r', `${installed}/node_modules/koffi`, '-a', '-x', process.execPath], {
-    uid: NOBODY,
-    gid: NOBODY,
-  }).status === 0
+  spawnSync(
+    'test',
+    ['-r', `${installed}/node_modules/@koromix/koffi-linux-${process.arch}`, '-a', '-x', process.execPath],
+    {
+      uid: NOBODY,
+      gid: NOBODY,
+    },
+  ).status === 0
 const asRoot = canDropRoot ? test : test.skip
 const canMount = (() => {
   const at = folder()
@@ -153,7 +157,7 @@ onLinux('without koffi it says once what is not kept', async () => {
   const attributes = { xattrs: { 'user.a': 'b' }, mtime: -1_500_000_000n }
   const { child } = await saved({ a: file('a', attributes), b: file('b', attributes), pipe: special('fifo') })
   const hook = `const M = require('module'), load = M._load
-    M._load = (name, ...rest) => load(name === 'koffi' ? 'koffi-is-absent' : name, ...rest)`
+    M._load = (name, ...rest) => load(name.startsWith('@koromix/') ? 'koffi-is-absent' : name, ...rest)`
   const [node, target] = [['--require', `${folder({ 'hook.cjs': hook })}/hook.cjs`], unusedPath()]
   const { status, stderr } = child(['-t', target], { node })
   assert.equal([status, stderr.match(/koffi/g).length, stderr.match(/extended attributes/g).length], [3, 1, 1], stderr)

@@ -1,7 +1,7 @@
 import { decompress } from 'fzstd'
 import { inspectZstd } from './zstd-frame.ts'
 
-/** Apart from the other portable primitives, because the engine falls back on this one alone. */
+/** Apart from the other portable primitives, because the engine falls back on it. */
 export function decompressPortably(frame: Uint8Array, out: Uint8Array): number {
   const length = inspectZstd(frame)
   if (length === undefined || length > out.length) throw new Error('not one whole zstd frame of the expected size')

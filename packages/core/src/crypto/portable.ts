@@ -1,10 +1,10 @@
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js'
 import { x25519 } from '@noble/curves/ed25519.js'
-import { argon2idAsync } from '@noble/hashes/argon2.js'
 import { hmac } from '@noble/hashes/hmac.js'
 import { sha256 } from '@noble/hashes/sha2.js'
 import { randomBytes } from '@noble/hashes/utils.js'
 import { concat } from '../util/bytes.ts'
+import { argon2idPortably } from './portable-argon2.ts'
 import { decompressPortably } from './portable-zstd.ts'
 import type { Primitives } from './primitives.ts'
 
@@ -31,7 +31,6 @@ export const portablePrimitives: Primitives = {
     }
   },
   x25519: (secret, publicKey) => (publicKey ? x25519.getSharedSecret(secret, publicKey) : x25519.getPublicKey(secret)),
-  argon2id: (password, salt, cost) =>
-    argon2idAsync(password, salt, { m: cost.memory, t: cost.passes, p: cost.lanes, dkLen: 32 }),
+  argon2id: argon2idPortably,
   decompress: decompressPortably,
 }

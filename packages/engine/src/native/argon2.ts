@@ -1,17 +1,43 @@
-import type { Primitives } from '@larder/core'
+import * as crypto from 'node:crypto'
+import { promisify } from 'node:util'
+import { argon2idPortably, type Primitives } from '@larder/core'
+import { loadArgon2 } from '@larder/os'
 import { spareAddressSpace } from './limits.ts'
 
-export const argon2id: Primitives['argon2id'] = async (password, salt, { memory, passes, lanes }) => {
+const KEY_LENGTH = 32
+
+type Inputs = Parameters<Primitives['argon2id']>
+type NodeArgon2 = (name: string, inputs: object, done: (error: Error | null, key: Uint8Array) => void) => void
+
+/** The addon, else Node's own, else plain JavaScript, which takes some seconds. */
+export const argon2id: Primitives['argon2id'] = async (...inputs) =>
+  (await argon2idByAddon(...inputs)) ?? (await argon2idByNode(...inputs)) ?? argon2idPortably(...inputs)
+
+export async function argon2idByAddon(...[password, salt, cost]: Inputs): Promise<Uint8Array | undefined> {
   // The addon's allocator reserves 1 GiB if it can, and never gives it back. Under a limit, the work needs that room.
   const curbsAllocator = spareAddressSpace() < Infinity && !process.env.MIMALLOC_ARENA_RESERVE
   if (curbsAllocator) process.env.MIMALLOC_ARENA_RESERVE = '0'
 
   try {
-    const { hashRaw } = await import('@node-rs/argon2')
-    const cost = { memoryCost: memory, timeCost: passes, parallelism: lanes }
+    const addon = loadArgon2()
+    if (!addon) return undefined
+    const options = { memoryCost: cost.memory, timeCost: cost.passes, parallelism: cost.lanes }
     // The library's defaults are Argon2id, version 0x13; the format's test vectors hold it to them.
-    return new Uint8Array(await hashRaw(password, { ...cost, salt, outputLen: 32 }))
+    return new Uint8Array(await addon.hashRaw(password, { ...options, salt, outputLen: KEY_LENGTH }))
   } finally {
     if (curbsAllocator) delete process.env.MIMALLOC_ARENA_RESERVE
+  }
+}
+
+/** Node has the call from 24.7 on. It fails where OpenSSL is too old for it, or cannot start its threads. */
+export async function argon2idByNode(...[message, nonce, cost]: Inputs): Promise<Uint8Array | undefined> {
+  const { argon2 } = crypto as { argon2?: NodeArgon2 }
+  if (!argon2) return undefined
+
+  const options = { memory: cost.memory, passes: cost.passes, parallelism: cost.lanes, tagLength: KEY_LENGTH }
+  try {
+    return new Uint8Array(await promisify(argon2)('argon2id', { message, nonce, ...options }))
+  } catch {
+    return undefined
   }
 }

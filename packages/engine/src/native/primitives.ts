@@ -4,7 +4,7 @@ import { argon2id } from './argon2.ts'
 import { type Cipher, nodeCipher } from './cipher.ts'
 import { hmac, sha256 } from './hashes.ts'
 import { loadOpenssl } from './openssl.ts'
-import { loadZstd } from './zstd.ts'
+import { zstd } from './zstd/choose.ts'
 
 /** Below this, a thread does not gain what loading the faster cipher costs it. */
 const LONG_MESSAGE = 64 * KiB
@@ -29,7 +29,7 @@ let primitives: Primitives | undefined
 /** Node's own cryptography, and the best zstd that this installation has. */
 export function nativePrimitives(): Primitives {
   primitives ??= {
-    ...loadZstd(),
+    ...zstd,
     random: (length) => crypto.randomFillSync(new Uint8Array(length)),
     sha256,
     hmac,

@@ -134,9 +134,8 @@ export class BlobWriter {
   }
 
   /** Seals frames where they lie, and takes the buffer over. */
-  seal(filled: Uint8Array, frames: PlainFrame[], wanted = this.resources.settings.level): void {
+  seal(filled: Uint8Array, frames: PlainFrame[], level = this.resources.settings.level): void {
     const { repo, pool, buffers, tasks, dataKey, settings, added } = this.resources
-    const level = this.resources.usableLevel(wanted)
     const bytes = frames.flatMap((frame) => frame.lengths).reduce((sum, length) => sum + length, 0)
     added.raw += bytes
     const { key } = this.kind === 'data' ? dataKey.sealer : repo.keys.sealer('tree')

@@ -25,7 +25,6 @@ export class WriteResources {
   readonly added = { raw: 0, stored: 0 }
   /** This run's packs that no listing has shown yet. Other runs cannot find them, and the store may have dropped them. */
   readonly unlisted = new Set<Pack>()
-  private warned = false
 
   constructor(
     session: Session,
@@ -39,18 +38,5 @@ export class WriteResources {
     const packsAtOnce = Math.floor(((repo.store.remote ? 64 : 48) * MiB) / this.settings.packSize)
     this.uploads = new Tasks(Math.max(2, Math.min(8, packsAtOnce)), repo.signal)
     this.dataKey = repo.keys.newDataKey()
-  }
-
-  /** The level that can really be had here. */
-  usableLevel(level: number): number {
-    if (level === 0 || this.repo.keys.primitives.compress) return level
-    if (!this.warned) {
-      this.repo.log.warn(
-        'The optional package zstd-napi is not built, so new data is stored without compression. ' +
-          'Install a C++ compiler and then Larder again, or use Node 22.15 or later.',
-      )
-    }
-    this.warned = true
-    return 0
   }
 }

@@ -1,4 +1,4 @@
-import { hkdfSync } from 'node:crypto'
+import * as crypto from 'node:crypto'
 import { concat, hkdf, inspectZstd, KiB, MiB, SEAL_OVERHEAD, Sealer, utf8 } from '@larder/core'
 import { portablePrimitives as portable } from '@larder/core/portable'
 import fc from 'fast-check'
@@ -6,6 +6,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { anyId, coded, noise, runFrame, seeded, testKeys } from '../../../core/test/support.ts'
 import { computeVectors, documentedVectors } from '../../../core/test/vectors.ts'
+import { argon2idByAddon, argon2idByNode } from '../../src/native/argon2.ts'
 import { nativePrimitives } from '../../src/native/primitives.ts'
 
 const native = nativePrimitives()
@@ -14,7 +15,6 @@ const key = noise(32)
 const sealer = (primitives, kind = 'data') => new Sealer(primitives, key, kind)
 const same = (a, b) => assert.is(Buffer.compare(a, b), 0)
 const prose = (length) => noise(length).map((byte) => 0x61 + (byte % 7))
-const withCompressor = native.compress ? test : test.skip
 
 /** Seals `frame` as the compressed form of something, whatever it holds. */
 const sealFrame = (frame) =>
@@ -41,7 +41,7 @@ test('what one seals the other opens, into fresh memory or in place', () => {
   }
 })
 
-withCompressor('every level of zstd shrinks text, and the portable decoder reads it', () => {
+test('every level of zstd shrinks text, and the portable decoder reads it', () => {
   for (const level of [1, 3, 9, 19]) {
     const plain = prose(level < 9 ? 3 * MiB : 140 * KiB)
     const sealed = sealer(native).seal(plain, { level })
@@ -86,7 +86,7 @@ test('zstd bombs and malformed frames are refused before any decoder sees them',
   assert.is(decoded, 0)
 })
 
-withCompressor('a cut zstd frame is refused, and a changed one is refused or has its stated size', () => {
+test('a cut zstd frame is refused, and a changed one is refused or has its stated size', () => {
   const frame = new Uint8Array(native.compress(concat([prose(300), prose(300)]), 3))
   for (const primitives of both) {
     const open = (bytes) => sealer(primitives).open(sealFrame(bytes), { what: 'it', limit: 1000 })
@@ -108,7 +108,7 @@ test('SHA-256 and HMAC agree, and HKDF equals that of node:crypto', () => {
     fc.property(bytes, bytes, fc.string(), fc.integer({ min: 1, max: 1024 }), (a, b, info, length) => {
       assert.equal(native.sha256(a), portable.sha256(a))
       assert.equal(native.hmac(a, b, a), portable.hmac(a, concat([b, a])))
-      const expected = new Uint8Array(hkdfSync('sha256', a, b, info, length))
+      const expected = new Uint8Array(crypto.hkdfSync('sha256', a, b, info, length))
       same(hkdf(a, b, info, length), expected)
     }),
     seeded(50),
@@ -137,15 +137,17 @@ test('X25519 agrees, and both refuse a key of low order', () => {
   }
 })
 
-test('Argon2id agrees', async () => {
+test('Argon2id agrees, from the addon, from Node and in JavaScript', async () => {
   const costs = [
     { memory: 8, passes: 1, lanes: 1 },
     { memory: 259, passes: 3, lanes: 4 },
     { memory: 128, passes: 16, lanes: 16 },
   ]
   for (const cost of costs) {
-    const [a, b] = await Promise.all(both.map((primitives) => primitives.argon2id(noise(9), noise(16), cost)))
-    assert.equal(a, b)
+    const inputs = [noise(9), noise(16), cost]
+    const expected = await portable.argon2id(...inputs)
+    assert.equal(await argon2idByAddon(...inputs), expected)
+    assert.equal(await argon2idByNode(...inputs), crypto.argon2 && expected)
   }
 })
 

@@ -1,13 +1,10 @@
-import { BlobReader, concat, LarderError, type Repository, SEAL_OVERHEAD, throwIfAborted } from '@larder/core'
+import { BlobReader, concat, type Repository, SEAL_OVERHEAD, throwIfAborted } from '@larder/core'
 import type { Weigh } from './owners.ts'
 
 /** Finds what blobs take up in a frame by compressing the rest of it again, as a prune would. */
 export function weigher(repo: Repository, onFault: (error: unknown) => void): Weigh {
   repo.keys.requireFull('read the contents of files')
   const { primitives } = repo.keys
-  if (!primitives.compress) {
-    throw new LarderError('USAGE', 'This installation cannot compress, so it can only estimate: leave out --read-data.')
-  }
 
   const readers = { data: new BlobReader(repo, 'data'), tree: new BlobReader(repo, 'tree') }
   return async (pack, frame, blobs) => {

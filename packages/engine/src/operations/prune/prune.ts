@@ -27,12 +27,6 @@ export async function prune(repository: OpenRepository, options: PruneOptions = 
   const policy = policyOf(options)
   const { session, repo } = begin(repository, options)
   repo.keys.requireFull('prune')
-  if (options.recompress && !repo.keys.primitives.compress) {
-    throw new LarderError(
-      'REFUSED',
-      'This installation has no compressor, since zstd-napi is not built. Leave out --recompress.',
-    )
-  }
 
   return withProgress(options, 'prune', async (progress) => {
     const storeTime = storeClockOf(session, repo, options)
