@@ -16,6 +16,7 @@ import { refuseSharedStdin } from '../sources/source.ts'
 const liveFlags = {
   ...excludeFlags,
   'exclude-caches': backupFlags['exclude-caches'],
+  'exclude-if-present': backupFlags['exclude-if-present'],
   'exclude-larger-than': backupFlags['exclude-larger-than'],
   'files-from': flag.list({ helpValue: 'FILE', summary: 'A list of paths that the backup had.' }),
   'one-file-system': localFlags['one-file-system'],

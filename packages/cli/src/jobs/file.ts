@@ -115,10 +115,12 @@ async function readJob(table: Table, paths: Paths, repositories: Map<string, Set
   if (settings.mode && !settings.for)
     throw errorIn(table, 'protect-mode', '"protect-mode" needs a duration, as in protect = "30d".')
 
-  try {
-    if (settings.exclude) settings.exclude = settings.exclude.map((pattern) => paths.patternWithHome(pattern))
-  } catch (error) {
-    throw errorIn(table, 'exclude', `"exclude" ${messageOf(error)}`)
+  for (const key of ['exclude', 'iexclude'] as const) {
+    try {
+      settings[key] &&= settings[key].map((pattern) => paths.patternWithHome(pattern))
+    } catch (error) {
+      throw errorIn(table, key, `"${key}" ${messageOf(error)}`)
+    }
   }
   return { name, settings, repositoryName, repository }
 }

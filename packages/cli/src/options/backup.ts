@@ -59,6 +59,13 @@ export const backupFlags = {
     summary: 'Leave out what is in folders that have a CACHEDIR.TAG.',
     sets: 'excludeCaches',
   }),
+  'exclude-if-present': option.list({
+    helpValue: 'NAME[:HEADER]',
+    summary: 'Leave out all else in folders that have this file. Repeatable.',
+    detail: 'With `HEADER`, the file must start with that text.',
+    combine: (markers: string[]) => markers.map(markerOf),
+    sets: 'excludeIfPresent',
+  }),
   'exclude-larger-than': option.value({
     helpValue: 'SIZE',
     summary: 'Leave out files larger than this, such as 500M.',
@@ -88,6 +95,11 @@ export const backupFlags = {
     detail: 'That happens only once the flags are found good and a path exists.',
     notInJobs: 'a disk that is not mounted would get a new repository in its place, so run "larder init" once',
   }),
+}
+
+function markerOf(text: string): { name: string; header: string } {
+  const [name = '', ...header] = text.split(':')
+  return { name, header: header.join(':') }
 }
 
 /** For the command and for a saved job alike. */

@@ -10,7 +10,8 @@ import { localFlags, localOptionsOf, type sourceFlags } from '../options/source.
 import { usageError } from '../output/status.ts'
 import { driveSource, isDrivePath, type NamedSource } from './gdrive.ts'
 
-type SourceFlags = Values<typeof sourceFlags> & CommonFlags & { 'exclude-file'?: string[]; 'max-duration'?: number }
+type SourceFlags = Values<typeof sourceFlags> &
+  CommonFlags & { 'exclude-file'?: string[]; 'iexclude-file'?: string[]; 'max-duration'?: number }
 
 export interface SourceRequest extends Context {
   readonly flags: SourceFlags
@@ -74,7 +75,7 @@ export function refuseSharedStdin({ flags, io: { env } }: Context & { flags: Par
   const readers: string[] = []
   if (flags.stdin !== undefined) readers.push('--stdin')
   if (passwordFile && isStdin(passwordFile)) readers.push('the password file')
-  for (const name of ['files-from', 'exclude-file'] as const) {
+  for (const name of ['files-from', 'exclude-file', 'iexclude-file'] as const) {
     for (const file of flags[name] ?? []) {
       if (isStdin(file)) readers.push(`--${name}`)
     }

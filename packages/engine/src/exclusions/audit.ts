@@ -39,7 +39,7 @@ export class Audit {
     const patterns = this.rules.map(({ strict }) => strict.pattern)
     if (ignoreFileIn !== undefined || paths.length === 0 || !isSystemList(patterns)) return
     for (const rule of this.rules) if (isSystemPath(rule.strict.pattern)) this.systemRules.add(rule)
-    this.isSystemRoot = (await Promise.all(SIGNS_OF_A_SYSTEM.map(has))).every(Boolean)
+    this.isSystemRoot = (await Promise.all(SIGNS_OF_A_SYSTEM.map((sign) => has(sign)))).every(Boolean)
   }
 
   observe(subject: Subject, decider: ExclusionRule | undefined): void {
@@ -82,7 +82,9 @@ export class Audit {
 
     for (const rule of this.negations) {
       if (this.shutOut.has(rule) || this.rules.indexOf(rule) < this.rules.indexOf(decider)) continue
-      const rests = [rule.written.glob, ...rule.readings.globs].flatMap((glob) => descend(glob, subject.path).rests)
+      const rests = [rule.written.glob, ...rule.readings.globs].flatMap(
+        (glob) => descend(glob, subject.path, rule.written.ignoreCase).rests,
+      )
       const rest = rests.find((glob) => !glob.startsWith('/**/') || isBlanket(glob))
       if (rest === undefined || rule.written.glob.startsWith('**/')) continue
       const path = [subject.path, ...literalStart(rest)].join('/')
@@ -108,7 +110,7 @@ export class Audit {
 
   private observeMiss(subject: Subject, rule: ExclusionRule): void {
     if (rule.nearMiss !== undefined) return
-    if (rule.near.match(subject.lowered)) rule.nearMiss = subject.path
+    if (rule.near.match(subject)) rule.nearMiss = subject.path
     else if (rule.anywhere.isEmpty || !rule.anywhere.match(subject.composed)) return
     else if (this.matchesFromNamedFolder(subject, rule)) rule.nearMiss = subject.path
     else if (!/^\.?\//.test(rule.written.glob)) rule.deepMiss ??= subject.path
@@ -130,7 +132,7 @@ export class Audit {
     if (unset !== undefined) return `${start}, and the variable ${unset} has no value here. Write the path out.`
 
     // If the root has the folder that it starts with, it is a path from the root to something that is not there now.
-    const isDeep = rule.deepMiss !== undefined && !(await this.place.has(splitPath(glob)[0]!))
+    const isDeep = rule.deepMiss !== undefined && !(await this.place.has(splitPath(glob)[0]!, rule.written.ignoreCase))
     const path = rule.nearMiss ?? (isDeep ? rule.deepMiss : undefined)
     if (path === undefined) return undefined
     const fate = negated ? 'is left out' : 'is not left out'
@@ -140,7 +142,7 @@ export class Audit {
 
   private async shutOutWarning(rule: ExclusionRule): Promise<string | undefined> {
     const found = this.shutOut.get(rule)
-    if (!found || rule.hasMatched || !(await this.place.has(found.path))) return undefined
+    if (!found || rule.hasMatched || !(await this.place.has(found.path, rule.written.ignoreCase))) return undefined
     return (
       `The pattern ${rule.strict.text} brings nothing back, since the folder "${this.inTree(found.folder)}" is left out ` +
       `whole. Exclude "./${literal(found.folder)}/*" in place of the folder.`

@@ -1,6 +1,6 @@
 /** Rewriting patterns as text. None of these has a leading `!`. */
 import { splitPath } from '@larder/core'
-import { isLiteral, isUsable, matcher } from './patterns.ts'
+import { folded, isLiteral, isUsable, matcher } from './patterns.ts'
 
 const SPECIAL = /[\\*?[\]]/g
 
@@ -31,11 +31,12 @@ export interface Descent {
 }
 
 /** Follows a pattern down the path of a folder. Both start at the same place. */
-export function descend(glob: string, folder: string): Descent {
+export function descend(glob: string, folder: string, ignoreCase = false): Descent {
   const parts = splitPath(glob.replace(/\/\*\*(\/?)$/, '/**/*$1'))
   const slash = glob.endsWith('/') ? '/' : ''
   let positions = new Set([0])
   let coversFolder = false
+  const form = ignoreCase ? folded : (text: string) => text
 
   for (const name of splitPath(folder)) {
     const next = new Set<number>()
@@ -45,7 +46,7 @@ export function descend(glob: string, folder: string): Descent {
         next.add(at)
         at++
       }
-      if (at < parts.length && fits(parts[at]!, name)) next.add(at + 1)
+      if (at < parts.length && fits(form(parts[at]!), form(name))) next.add(at + 1)
     }
 
     if (next.has(parts.length)) coversFolder = true

@@ -2,7 +2,7 @@ import { posix, resolve } from 'node:path'
 import { rootPathOf, type Snapshot, type TreeReader } from '@larder/core'
 import { EarlierRoots } from './earlier-roots.ts'
 import { realPathOf } from './links.ts'
-import type { Pattern } from './patterns.ts'
+import { folded, type Pattern } from './patterns.ts'
 import { RuleList } from './rule-list.ts'
 
 export interface SnapshotUse {
@@ -25,7 +25,7 @@ export async function rulesInSnapshot(
   const real = hasPaths && rootPath !== undefined ? realPathOf(rootPath) : undefined
   const list = await RuleList.of(patterns, {
     paths: [...new Set([rootPath, real, target && resolve(target)])].filter((path) => path !== undefined),
-    has: async (path) => (await tree.lookup(snapshot.root, path).catch(() => undefined)) !== undefined,
+    has: (path, ignoreCase) => holds(tree, snapshot, path, ignoreCase).catch(() => false),
     earlierRoots: EarlierRoots.recordedIn(snapshot),
     isDestructive,
   })
@@ -33,6 +33,13 @@ export async function rulesInSnapshot(
   if (rootPath === undefined) return list
   for (const path of snapshot.source.paths) if (path.startsWith('/')) list.enterNamed(posix.relative(rootPath, path))
   return list
+}
+
+async function holds(tree: TreeReader, { root }: Snapshot, path: string, ignoreCase = false): Promise<boolean> {
+  if (!ignoreCase) return (await tree.lookup(root, path)) !== undefined
+  const folder = path.includes('/') ? await tree.lookup(root, posix.dirname(path)) : root
+  const entries = folder?.tree ? await tree.list(folder) : []
+  return entries.some(({ name }) => folded(name) === folded(posix.basename(path)))
 }
 
 /** Equal for the snapshots in which a pattern means the same. */

@@ -1,11 +1,11 @@
 /** All the patterns of one backup: those that it was given, and those of the ignore files that it meets. */
-import { lstat } from 'node:fs/promises'
+import { lstat, readdir } from 'node:fs/promises'
 import { posix } from 'node:path'
 import { joinPath, pathAfterMove, rootPathOf, type Snapshot, type TreeReader } from '@larder/core'
 import { osPath } from '@larder/os'
 import { EarlierRoots } from './earlier-roots.ts'
 import { realLocation, realPathOf } from './links.ts'
-import { isAnchored, type Pattern } from './patterns.ts'
+import { folded, isAnchored, type Pattern } from './patterns.ts'
 import type { Place } from './place.ts'
 import { type ExclusionRule, Subject } from './rule.ts'
 import { RuleList } from './rule-list.ts'
@@ -144,10 +144,12 @@ function placeAt(path: string | undefined): Place {
   if (path === undefined) return { paths: [], has: async () => false }
   return {
     paths: [...new Set([path, realPathOf(path) ?? path])],
-    has: (inner) =>
-      lstat(osPath(posix.join(path, inner))).then(
-        () => true,
-        () => false,
-      ),
+    has: (inner, ignoreCase) => exists(posix.join(path, inner), ignoreCase).catch(() => false),
   }
+}
+
+async function exists(path: string, ignoreCase = false): Promise<boolean> {
+  if (!ignoreCase) return Boolean(await lstat(osPath(path)))
+  const names = await readdir(osPath(posix.dirname(path)))
+  return names.map(folded).includes(folded(posix.basename(path)))
 }

@@ -15,6 +15,8 @@ export type Pattern =
   | {
       pattern: string
       origin?: string
+      /** Matches whatever the case of the letters. */
+      ignoreCase?: boolean
       /** @internal What its variables stand for. By default the process's environment. */
       env?: Variables
     }
@@ -51,7 +53,20 @@ export function compileRules(patterns: readonly Pattern[], rootPath?: string): R
   return patterns.map((given) => compileRule(typeof given === 'string' ? { pattern: given } : given, rootPath))
 }
 
-function compileRule({ pattern, origin }: Exclude<Pattern, string>, rootPath: string | undefined): Rule {
+/** In lower case. Only a sigma's depends on where it stands in a word, which a wildcard hides. */
+export function folded(text: string): string {
+  return text.toLowerCase().replaceAll('ς', 'σ')
+}
+
+function compileRule(given: Exclude<Pattern, string>, rootPath: string | undefined): Rule {
+  const exact = compileExactly(given, rootPath)
+  if (!given.ignoreCase) return exact
+
+  const { matches } = compileExactly({ pattern: folded(given.pattern) }, rootPath && folded(rootPath))
+  return { ...exact, matches: (path, name, isFolder) => matches(folded(path), folded(name), isFolder) }
+}
+
+function compileExactly({ pattern, origin }: Exclude<Pattern, string>, rootPath: string | undefined): Rule {
   const text = origin ? `${pattern} (${origin})` : pattern
   const negated = pattern.startsWith('!')
   const body = pattern.slice(negated ? 1 : 0).replace(/^\.\//, '/')

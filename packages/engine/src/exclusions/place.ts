@@ -6,8 +6,8 @@ export interface Place {
   paths: readonly string[]
   /** What users call it, if it is not on this machine, such as `My Drive/Work`. */
   name?: string
-  /** Whether it has an entry at this path. */
-  has(path: string): Promise<boolean>
+  /** Whether it has an entry at this path. Case is ignored in the last name alone. */
+  has(path: string, ignoreCase?: boolean): Promise<boolean>
   earlierRoots?: EarlierRoots
   /** Set for a `.larderignore`: its folder in the tree. Such a file may be another user's, and is written as for git. */
   ignoreFileIn?: string

@@ -10,6 +10,7 @@ export interface Written {
   /** Without its `!`. */
   glob: string
   negated: boolean
+  ignoreCase?: boolean
   env: Variables
 }
 
@@ -21,7 +22,7 @@ export function plainReadings(written: Written, locations: readonly Location[]):
   return [
     ...(tidied !== glob || hasAccents(glob) ? [tidied] : []),
     ...relative.map((expanded) => `/${tidy(expanded)}`),
-    ...absolutePaths(written).flatMap((path) => readAbsolute(path, written.negated, locations)),
+    ...absolutePaths(written).flatMap((path) => readAbsolute(path, written, locations)),
   ]
 }
 
@@ -33,27 +34,27 @@ export function absolutePaths({ glob, env }: Written): string[] {
 }
 
 /** To name a folder overrules a pattern that matches it, so `/mnt/**` does not empty a backup of `/mnt/disk`. */
-export function readAbsolute(glob: string, negated: boolean, locations: readonly Location[]): string[] {
+export function readAbsolute(glob: string, { negated, ignoreCase }: Written, locations: readonly Location[]): string[] {
   return locations.flatMap(({ folder, path }) => {
-    const { rests, coversFolder } = descend(glob, path)
+    const { rests, coversFolder } = descend(glob, path, ignoreCase)
     if (coversFolder && !negated) return []
     return rests.map((rest) => (folder === '' ? rest : `/${literal(folder)}${rest}`))
   })
 }
 
 /** The pattern as a path from another folder, such as an earlier root. */
-export function readFrom(start: string, { glob, negated }: Written, root: Location): string[] {
-  return readAbsolute(tidy(`${literal(start)}/${glob}`), negated, [root])
+export function readFrom(start: string, written: Written, root: Location): string[] {
+  return readAbsolute(tidy(`${literal(start)}/${written.glob}`), written, [root])
 }
 
 /** Reads `Documents/tax` from above the root, as whoever typed `larder backup Documents` was standing there. */
-export function readFromAbove(glob: string, rootPath: string): string[] {
+export function readFromAbove(glob: string, rootPath: string, ignoreCase = false): string[] {
   const path = tidy(glob).replace(/^(\/|\*\*\/)/, '')
   if (!isAnchored(path) || literalStart(path).length === 0) return []
 
   const names = splitPath(rootPath)
   return names.flatMap((_, at) => {
-    const { rests, coversFolder } = descend(path, names.slice(at).join('/'))
+    const { rests, coversFolder } = descend(path, names.slice(at).join('/'), ignoreCase)
     return coversFolder ? [] : rests
   })
 }
@@ -63,7 +64,7 @@ export function readFromAbove(glob: string, rootPath: string): string[] {
  * a pattern that misses its mark from one whose files happen not to exist.
  */
 export function nearReadings(written: Written, locations: readonly Location[]): string[] {
-  const { glob, negated, env } = written
+  const { glob, env } = written
   const lowered = locations.map(({ folder, path }) => ({ folder: folder.toLowerCase(), path: path.toLowerCase() }))
   const roots = lowered.filter(({ folder }) => folder === '')
   const spellings = [...(isAnchored(glob) ? [glob] : []), ...respellings(glob)].filter(isUsable)
@@ -74,7 +75,7 @@ export function nearReadings(written: Written, locations: readonly Location[]): 
       const namesAFolder = splitPath(text).slice(0, -1).some(isLiteral)
       const isAbsolute = namesAFolder && (text.startsWith('/') || text.startsWith('**/'))
       const fromAbove = isSystemPath(expanded) ? [] : roots.flatMap(({ path }) => readFromAbove(text, path))
-      const others = [...fromAbove, ...(isAbsolute ? readAbsolute(text, negated, lowered) : [])]
+      const others = [...fromAbove, ...(isAbsolute ? readAbsolute(text, written, lowered) : [])]
       return isBlanket(text) ? others : [text, ...others]
     }),
   )

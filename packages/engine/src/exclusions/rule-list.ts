@@ -28,7 +28,13 @@ export class RuleList {
       const given = patterns[at]!
       const env = typeof given !== 'string' && given.env ? withHome(given.env) : ownEnv
       const glob = strict.pattern.slice(strict.negated ? 1 : 0)
-      return new ExclusionRule(strict, { glob, negated: strict.negated, env: isIgnoreFile ? { HOME: env.HOME } : env })
+      const ignoreCase = typeof given !== 'string' && given.ignoreCase
+      return new ExclusionRule(strict, {
+        glob,
+        negated: strict.negated,
+        ignoreCase,
+        env: isIgnoreFile ? { HOME: env.HOME } : env,
+      })
     })
     this.audit = new Audit(this.rules, place, this.locations)
   }
@@ -125,12 +131,14 @@ export class RuleList {
   private async readFromAbove(rule: ExclusionRule, start: string, root: Location): Promise<void> {
     const { written } = rule
     const isAnywhere = written.glob.startsWith('**/')
-    const rests = readFromAbove(written.glob, start).filter((rest) => !(isAnywhere && isBlanket(rest)))
+    const rests = readFromAbove(written.glob, start, written.ignoreCase).filter(
+      (rest) => !(isAnywhere && isBlanket(rest)),
+    )
     const [first] = literalStart(written.glob.replace(/^\*\*\//, ''))
     if (rests.length === 0 || first === undefined) return
 
     const namesake = pathAfterMove(first, start, root.path)
-    if (namesake !== undefined && (await this.place.has(namesake))) return
+    if (namesake !== undefined && (await this.place.has(namesake, written.ignoreCase))) return
     if (namesake !== undefined) this.namesAbove.add(namesake)
     this.guess(
       rule,
@@ -141,7 +149,7 @@ export class RuleList {
   private readThroughLinks(rule: ExclusionRule, locations: readonly Location[]): void {
     for (const path of absolutePaths(rule.written)) {
       const real = throughLinks(path)
-      if (real !== undefined) this.guess(rule, readAbsolute(real, rule.written.negated, locations))
+      if (real !== undefined) this.guess(rule, readAbsolute(real, rule.written, locations))
     }
   }
 

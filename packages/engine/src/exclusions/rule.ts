@@ -1,7 +1,7 @@
 /** One pattern with all its readings, and what it has met in a walk. */
 
 import { composed } from './globs.ts'
-import { isUsable, type Matcher, matcher, type Rule } from './patterns.ts'
+import { folded, isUsable, type Matcher, matcher, type Rule } from './patterns.ts'
 import type { Written } from './readings.ts'
 
 /** An entry of the tree, with its path in each form that patterns are compared with. */
@@ -23,7 +23,7 @@ export class Subject {
   }
 
   get lowered(): Subject {
-    this.lowerForm ??= new Subject(this.composed.path.toLowerCase(), this.isFolder)
+    this.lowerForm ??= new Subject(folded(this.composed.path), this.isFolder)
     return this.lowerForm
   }
 
@@ -37,8 +37,11 @@ export class Readings {
   private readonly matchers: Matcher[] = []
   readonly globs = new Set<string>()
 
+  constructor(private readonly ignoreCase = false) {}
+
   add(globs: readonly string[]): void {
-    for (const glob of globs.map(composed)) {
+    for (const given of globs.map(composed)) {
+      const glob = this.ignoreCase ? folded(given) : given
       if (this.globs.has(glob) || !isUsable(glob)) continue
       this.globs.add(glob)
       this.matchers.push(matcher(glob))
@@ -50,18 +53,19 @@ export class Readings {
   }
 
   match(subject: Subject): boolean {
-    for (const matches of this.matchers) if (subject.fits(matches)) return true
+    const compared = this.ignoreCase ? subject.lowered : subject
+    for (const matches of this.matchers) if (compared.fits(matches)) return true
     return false
   }
 }
 
 export class ExclusionRule {
   /** The readings that are honoured, besides the strict one. */
-  readonly readings = new Readings()
+  readonly readings: Readings
   /** What it may have been meant to match, in lower case. */
-  readonly near = new Readings()
+  readonly near = new Readings(true)
   /** It at any depth, where it holds only at the root. */
-  readonly anywhere = new Readings()
+  readonly anywhere: Readings
   hasMatched = false
   /** An entry that a near reading matched. */
   nearMiss?: string
@@ -72,7 +76,10 @@ export class ExclusionRule {
   constructor(
     readonly strict: Rule,
     readonly written: Written,
-  ) {}
+  ) {
+    this.readings = new Readings(written.ignoreCase)
+    this.anywhere = new Readings(written.ignoreCase)
+  }
 
   matches(subject: Subject): boolean {
     const isMatch =

@@ -29,7 +29,7 @@ export interface LiveDiffOptions
   extends OperationOptions,
     SnapshotChoice,
     LocalSourceOptions,
-    Pick<BackupOptions, 'exclude' | 'excludeCaches' | 'excludeLargerThan' | 'force'> {
+    Pick<BackupOptions, 'exclude' | 'excludeCaches' | 'excludeIfPresent' | 'excludeLargerThan' | 'force'> {
   /** Told of each entry that cannot be read now, and so is not reported as deleted. By default it is logged. */
   onError?(error: PathError): void
 }

@@ -21,6 +21,8 @@ export interface BackupOptions extends OperationOptions {
   exclude?: readonly Pattern[]
   /** Leaves out what is in local folders that have a `CACHEDIR.TAG`. */
   excludeCaches?: boolean
+  /** Leaves out all else in local folders that have one of these. */
+  excludeIfPresent?: readonly Marker[]
   /** In bytes. */
   excludeLargerThan?: number
   /** Writes no snapshot if it would hold and say just what the newest one does. */
@@ -50,6 +52,12 @@ export interface BackupOptions extends OperationOptions {
   onResume?(from: SavedProgress): void
   /** Told of each entry that is new, changed or left out. The path of a folder that is kept empty ends in `/`. */
   onEntry?(event: BackupEvent): void
+}
+
+/** An entry of this name. With a `header`, it must be a file that starts with that text. */
+export interface Marker {
+  name: string
+  header?: string
 }
 
 export interface BackupEvent {
@@ -99,6 +107,7 @@ export function checkBackupOptions({
   meta = {},
   account,
   exclude = [],
+  excludeIfPresent = [],
   excludeLargerThan = 0,
   maxDuration,
 }: Omit<BackupOptions, 'source'>): void {
@@ -107,6 +116,10 @@ export function checkBackupOptions({
   }
   levelOf(compression)
   compileRules(exclude)
+  for (const { name } of excludeIfPresent) {
+    if (!name || /^\.\.?$|[/*?]/.test(name))
+      refuse(`A marker is the name of a file, such as .nobackup, with no folder or wildcard. "${name}" is not.`)
+  }
   if (!(excludeLargerThan >= 0)) refuse('The size above which files are left out must be a number of bytes.')
   if (maxDuration !== undefined && !(maxDuration > 0)) refuse('The maximum duration must be more than zero.')
   checkPackSize(packSize)

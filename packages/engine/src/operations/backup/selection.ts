@@ -1,6 +1,5 @@
 import {
   decodeText,
-  fromUtf8,
   joinPath,
   type Keys,
   type Log,
@@ -11,9 +10,10 @@ import {
   utf8,
 } from '@larder/core'
 import { reasonOf } from '@larder/os'
-import { asReader, type SourceEntry, type SourceTree, type UnreadableEntry } from '@larder/sources'
+import { type SourceEntry, type SourceTree, type UnreadableEntry } from '@larder/sources'
 import { type IgnoreFile, SourceRules } from '../../exclusions/in-source.ts'
 import { type Pattern, patternsIn } from '../../exclusions/patterns.ts'
+import { Markers, readStart } from './markers.ts'
 import type { BackupOptions } from './options.ts'
 
 export type Listed = SourceEntry | UnreadableEntry
@@ -30,17 +30,22 @@ export const ROOT_SCOPE: Scope = { files: [] }
 
 const IGNORE_FILE = '.larderignore'
 const LARGEST_IGNORE_FILE = 1 * MiB
-const CACHE_TAG = 'CACHEDIR.TAG'
-const CACHE_SIGNATURE = 'Signature: 8a477f597d28d172789f06886806bc55'
 
 /** Stands for the options that leave things out, so that a source can tell when they have changed. */
 export function exclusionsHash(
   keys: Keys,
-  { exclude = [], excludeCaches = false, excludeLargerThan }: BackupOptions,
+  { exclude = [], excludeCaches = false, excludeIfPresent = [], excludeLargerThan }: BackupOptions,
 ): string | undefined {
-  if (exclude.length === 0 && !excludeCaches && excludeLargerThan === undefined) return undefined
-  const patterns = exclude.map((given) => (typeof given === 'string' ? given : given.pattern))
-  return toHex(keys.mac('exclusions', utf8(JSON.stringify([patterns, excludeCaches, excludeLargerThan ?? null]))))
+  if (exclude.length + excludeIfPresent.length === 0 && !excludeCaches && excludeLargerThan === undefined)
+    return undefined
+  const patterns = exclude.map((given) => {
+    if (typeof given === 'string') return given
+    return given.ignoreCase ? { anyCase: given.pattern } : given.pattern
+  })
+  const markers = excludeIfPresent.map(({ name, header = '' }) => [name, header])
+  return toHex(
+    keys.mac('exclusions', utf8(JSON.stringify([patterns, excludeCaches, excludeLargerThan ?? null, ...markers]))),
+  )
 }
 
 export interface SelectionRequest {
@@ -62,15 +67,22 @@ export async function selectionFor(request: SelectionRequest): Promise<Selection
 
 /** Decides what goes into a backup. Nothing that the user named as a source is ever left out. */
 export class Selection {
+  private readonly markers: Markers
+
   constructor(
-    private readonly options: Pick<BackupOptions, 'excludeCaches' | 'excludeLargerThan' | 'onEntry'>,
+    private readonly options: Pick<
+      BackupOptions,
+      'excludeCaches' | 'excludeIfPresent' | 'excludeLargerThan' | 'onEntry'
+    >,
     private readonly rules: SourceRules,
     private readonly log?: Log,
-  ) {}
+  ) {
+    this.markers = new Markers(options)
+  }
 
   /** Once the walk is over: warns of rules that may not have done what their writer meant. */
   async warnOfSurprises(): Promise<void> {
-    for (const warning of await this.rules.surprises()) this.log?.warn(warning)
+    for (const warning of [...(await this.rules.surprises()), ...this.markers.warnings()]) this.log?.warn(warning)
   }
 
   /** What the snapshot must hand on, for the patterns to mean the same in the next backup. */
@@ -110,15 +122,17 @@ export class Selection {
         })
       }
     }
-    const tag = this.options.excludeCaches && folder.named !== 'itself' && path !== '' ? find(CACHE_TAG) : undefined
-    const isCache = tag?.local !== undefined && (await isCacheTag(tag))
+    const markers: Listed[] = await this.markers.among(listed, path, folder.named === 'itself' || path === '')
 
     const scope = { files }
     const reasons = new Map<Listed, string>()
     const entries = listed.filter((entry) => {
       if (entry.named === 'itself' || (entry.name === '' && leftOut === undefined)) return true
       const reason =
-        leftOut ?? (isCache && entry !== tag ? `its folder has a ${CACHE_TAG}` : this.reasonAgainst(entry, path, scope))
+        leftOut ??
+        (markers[0] && !markers.includes(entry)
+          ? `its folder has a ${markers[0].name}`
+          : this.reasonAgainst(entry, path, scope))
       if (reason === undefined) return true
       if (entry.named) reasons.set(entry, reason)
       else if (entry.name !== '')
@@ -146,26 +160,4 @@ export class Selection {
 async function readPatterns(file: SourceEntry, path: string): Promise<Pattern[]> {
   if (file.size! > LARGEST_IGNORE_FILE) throw new Error(`it is larger than ${LARGEST_IGNORE_FILE / MiB} MiB`)
   return patternsIn(decodeText(await readStart(file, file.size!), path), path)
-}
-
-async function isCacheTag(file: SourceEntry): Promise<boolean> {
-  // If it cannot be read, the backup of the file itself will say so.
-  const start = await readStart(file, CACHE_SIGNATURE.length).catch(() => new Uint8Array(0))
-  return fromUtf8(start) === CACHE_SIGNATURE
-}
-
-async function readStart(file: SourceEntry, most: number): Promise<Uint8Array> {
-  const reader = asReader(await file.open!())
-  const bytes = new Uint8Array(most)
-  let length = 0
-  try {
-    while (length < most) {
-      const count = await reader.read(bytes.subarray(length))
-      if (count === 0) break
-      length += count
-    }
-  } finally {
-    await reader.close()
-  }
-  return bytes.subarray(0, length)
 }
