@@ -44,6 +44,7 @@ export {
   type SourceContext,
   type SourceEntry,
   type SourceTree,
+  type StandIn,
   streamSource,
   type UnreadableEntry,
 } from '@larder/sources'

@@ -15,6 +15,7 @@ export type { GdriveAccount, GdriveAuth, GdrivePart, GdriveSourceOptions } from 
 export { readIfAsListed } from './local/read.ts'
 export { type ScanFailure, type ScannedFolder, scanFolders } from './local/scan.ts'
 export { type LocalSourceOptions, localSource, type PathList } from './local/source.ts'
+export type { StandIn } from './local/stand-ins.ts'
 export * from './source.ts'
 export { type CommandSourceOptions, commandSource } from './stream/command.ts'
 export { streamSource } from './stream/source.ts'

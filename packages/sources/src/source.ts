@@ -42,6 +42,8 @@ export interface SourceTree {
   /** @internal Where the root is on this machine, so that exclusions may be written as absolute paths. Such a
    * source's folders are listed a little ahead of the walk. */
   rootPath?: string
+  /** @internal The folders of the tree that are read somewhere else than beneath `rootPath`, the innermost first. */
+  standIns?: readonly { folder: string; path: string }[]
   /** How many files may be open at once. By default 2. */
   concurrency?: number
   /** @internal The parent may lack attributes that this run can see, so none is taken over from it. */

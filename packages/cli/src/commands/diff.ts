@@ -19,6 +19,10 @@ const liveFlags = {
   'exclude-if-present': backupFlags['exclude-if-present'],
   'exclude-larger-than': backupFlags['exclude-larger-than'],
   'files-from': flag.list({ helpValue: 'FILE', summary: 'A list of paths that the backup had.' }),
+  'as-path': flag.list({
+    helpValue: 'ORIGINAL',
+    summary: 'Read this path from the mounted snapshot that is given as TO. One for each, in order.',
+  }),
   'one-file-system': localFlags['one-file-system'],
   'ignore-inode': localFlags['ignore-inode'],
   force: backupFlags.force,
@@ -33,7 +37,10 @@ export default class Diff extends LarderCommand<typeof Diff> {
   static override examples = ['larder diff 3f2a9c1e latest', "larder diff latest --live --exclude '*.tmp'"]
   static override args = {
     from: Args.string({ description: SNAPSHOT_HELP, required: true }),
-    to: Args.string({ description: 'The snapshot to compare it with' }),
+    to: Args.string({
+      description: 'The snapshot to compare it with or, with --as-path, the mounted folders',
+      multiple: true,
+    }),
   }
   static override flags = {
     live: flag.toggle({ summary: 'Compare with the local files as they are now.' }),
@@ -44,9 +51,12 @@ export default class Diff extends LarderCommand<typeof Diff> {
 
   async run(): Promise<Status> {
     const { flags, out } = this
-    const { from, to } = this.args
+    const { from, to: others = [] } = this.args
+    const mounted = flags['as-path'] && flags.live ? others : []
+    const [to, third] = others.slice(mounted.length)
     const hasSecond = to !== undefined
-    if (hasSecond === Boolean(flags.live)) throw usageError('Give either two snapshots, or one and --live.')
+    if (hasSecond === Boolean(flags.live) || third !== undefined)
+      throw usageError('Give either two snapshots, or one and --live.')
     const stray = Object.keys(liveFlags).find((name) => flags[name as keyof typeof liveFlags] !== undefined)
     if (stray && !flags.live) throw usageError(`--${stray} applies only with --live: leave it out.`)
 
@@ -55,7 +65,7 @@ export default class Diff extends LarderCommand<typeof Diff> {
       unread++
       out.warn(`${path || '.'}: ${message}`)
     }
-    const options = { ...this.operation, ...(await this.liveOptions()), filter: filterOf(flags) }
+    const options = { ...this.operation, ...(await this.liveOptions(mounted)), filter: filterOf(flags) }
     const repository = await open(this)
     const changes =
       to === undefined
@@ -73,11 +83,11 @@ export default class Diff extends LarderCommand<typeof Diff> {
     return EXIT.incomplete
   }
 
-  private async liveOptions(): Promise<LiveDiffOptions> {
+  private async liveOptions(mounted: readonly string[]): Promise<LiveDiffOptions> {
     const { flags, io } = this
     refuseSharedStdin(this)
 
-    const local = await localOptionsOf(flags, io)
+    const local = await localOptionsOf(flags, mounted, io)
     // Its --tag and --account are filters, and not the flags of backup that have those names.
     const given = Object.entries(flags).filter(([name]) => Object.hasOwn(liveFlags, name))
     return { ...local, ...(await backupOptionsOf(Object.fromEntries(given), io)) }

@@ -5,7 +5,7 @@ import { hasCode, messageOf } from '@larder/engine'
 import { readTextFile } from '../input/files.ts'
 import type { JobsTable } from '../options/declare.ts'
 import { unlockingFlags } from '../options/shared.ts'
-import { localFlags } from '../options/source.ts'
+import { localFlags, whyNoStandIns } from '../options/source.ts'
 import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
 import { isDrivePath } from '../sources/gdrive.ts'
@@ -111,6 +111,8 @@ async function readJob(table: Table, paths: Paths, repositories: Map<string, Set
     throw errorIn(table, 'repository', `There is no repository "${repositoryName}". ${suggest(repositoryName, names)}`)
 
   refuseSourceConflicts(table, settings)
+  const why = whyNoStandIns(settings, settings.paths ?? [])
+  if (why) throw errorIn(table, 'as-path', `"as-path" ${why}.`)
   refuseCheckConflicts(table, settings)
   if (settings.mode && !settings.for)
     throw errorIn(table, 'protect-mode', '"protect-mode" needs a duration, as in protect = "30d".')

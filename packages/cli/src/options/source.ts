@@ -1,6 +1,7 @@
 /** The options of `backup` that say what to read. */
 import type { LocalSourceOptions } from '@larder/engine'
 import { readPathList } from '../input/path-list.ts'
+import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
 import { flag, type Given, optionsFor } from './declare.ts'
 import { driveFlags } from './gdrive.ts'
@@ -12,6 +13,12 @@ export const localFlags = {
   'files-from': option.list({
     helpValue: 'FILE',
     summary: 'Also save the paths in a file, one a line or between NULs; - is stdin. Repeatable.',
+    isPath: true,
+  }),
+  'as-path': option.list({
+    helpValue: 'ORIGINAL',
+    summary: 'PATH is a mounted snapshot of this path, and is recorded as it. One for each PATH, in order.',
+    detail: 'With `--files-from` it is refused.',
     isPath: true,
   }),
   'one-file-system': option.toggle({
@@ -40,8 +47,26 @@ export const sourceFlags = {
   ...driveFlags,
 }
 
-export async function localOptionsOf(given: Given<typeof localFlags>, io: Io): Promise<LocalSourceOptions> {
+/** Why `--as-path` cannot be used with these paths, if so. It completes a sentence that starts with its name. */
+export function whyNoStandIns(given: Given<typeof localFlags>, paths: readonly string[]): string | undefined {
+  const originals = given['as-path']
+  if (!originals) return undefined
+  if (given['files-from']) return 'does not go with a list of paths: name each mounted folder instead'
+  if (originals.length === paths.length) return undefined
+  return `needs one original for each path, in the same order, and has ${originals.length} for ${paths.length}`
+}
+
+/** `paths` are those that were named, for `--as-path` to pair with. */
+export async function localOptionsOf(
+  given: Given<typeof localFlags>,
+  paths: readonly string[],
+  io: Io,
+): Promise<LocalSourceOptions> {
+  const why = whyNoStandIns(given, paths)
+  if (why) throw usageError(`--as-path ${why}.`)
+  const standIns = given['as-path']?.map((original, at) => ({ path: paths[at]!, original }))
+
   const lists = []
   for (const file of given['files-from'] ?? []) lists.push(await readPathList(file, io))
-  return { ...option.read(localFlags, given), lists }
+  return { ...option.read(localFlags, given), lists, standIns }
 }

@@ -55,7 +55,7 @@ export async function sourceOf(words: readonly string[], request: SourceRequest)
 
   if (Object.values(driveOf(flags)).some(Boolean))
     throw usageError('The --gdrive flags do not apply to local paths: give "gdrive:" as the source, or leave them out.')
-  return localSource(words, await localOptionsOf(flags, io))
+  return localSource(flags['as-path'] ?? words, await localOptionsOf(flags, words, io))
 }
 
 export function namesStream({ command, stdin }: Partial<SourceFlags>): boolean {

@@ -6,7 +6,7 @@ import { osPath } from '@larder/os'
 import { EarlierRoots } from './earlier-roots.ts'
 import { realLocation, realPathOf } from './links.ts'
 import { folded, isAnchored, type Pattern } from './patterns.ts'
-import type { Place } from './place.ts'
+import type { Location, Place } from './place.ts'
 import { type ExclusionRule, Subject } from './rule.ts'
 import { RuleList } from './rule-list.ts'
 
@@ -50,10 +50,11 @@ export class SourceRules {
     rootPath: string | undefined,
     past?: Past,
     name?: string,
+    standIns: readonly Location[] = [],
   ): Promise<SourceRules> {
     const paths = patterns.map((given) => (typeof given === 'string' ? given : given.pattern)).filter(isAnchored)
     const earlierRoots = rootPath === undefined ? undefined : EarlierRoots.after(past?.history ?? [], rootPath, paths)
-    const given = await RuleList.of(patterns, { ...placeAt(rootPath), earlierRoots, name })
+    const given = await RuleList.of(patterns, { ...placeAt(rootPath, standIns), earlierRoots, name })
     return new SourceRules(given, rootPath, earlierRoots, past)
   }
 
@@ -140,11 +141,16 @@ export class SourceRules {
   }
 }
 
-function placeAt(path: string | undefined): Place {
+function placeAt(path: string | undefined, standIns: readonly Location[] = []): Place {
   if (path === undefined) return { paths: [], has: async () => false }
+  const readAt = (inner: string): string => {
+    const standIn = standIns.find(({ folder }) => folder === '' || `${inner}/`.startsWith(`${folder}/`))
+    return posix.join(standIn?.path ?? path, inner.slice(standIn?.folder.length))
+  }
   return {
+    standIns,
     paths: [...new Set([path, realPathOf(path) ?? path])],
-    has: (inner, ignoreCase) => exists(posix.join(path, inner), ignoreCase).catch(() => false),
+    has: (inner, ignoreCase) => exists(readAt(inner), ignoreCase).catch(() => false),
   }
 }
 

@@ -8,6 +8,8 @@ export interface Place {
   name?: string
   /** Whether it has an entry at this path. Case is ignored in the last name alone. */
   has(path: string, ignoreCase?: boolean): Promise<boolean>
+  /** Where its folders are read instead. That differs from night to night, so a pattern for it only draws a warning. */
+  standIns?: readonly Location[]
   earlierRoots?: EarlierRoots
   /** Set for a `.larderignore`: its folder in the tree. Such a file may be another user's, and is written as for git. */
   ignoreFileIn?: string

@@ -102,6 +102,7 @@ export class RuleList {
     const [root] = this.locations
     rule.readings.add(plainReadings(written, this.locations))
     rule.near.add(nearReadings(written, this.locations))
+    for (const path of absolutePaths(written)) rule.near.add(readAbsolute(path, written, this.place.standIns ?? []))
     if (!isAnchored(glob) || this.place.ignoreFileIn !== undefined) return
 
     if (!glob.startsWith('**/') && !isSystemPath(glob) && !isBlanket(glob))

@@ -25,12 +25,20 @@ import type { Presence, WatchedFolder } from './presence.ts'
 import { openFile } from './read.ts'
 import { failureOf, type ScanFailure, type ScannedFolder } from './scan.ts'
 import { stampFiles } from './stamp.ts'
+import type { InnerVolumes } from './stand-in-volumes.ts'
 
 /** What all entries of one walk share. */
 export interface Scan {
   /** The device of the snapshot's root. */
   device: number
-  repository?: Stat
+  /** Names for the devices of stand-ins, whose numbers differ each night. */
+  deviceNames: ReadonlyMap<number, string>
+  /** The repository's folder, and its copy in a stand-in. */
+  repositories: Stat[]
+  /** Set if there are stand-ins. */
+  innerVolumes?: InnerVolumes
+  /** The earlier records may be of another file system's files. */
+  isWary: boolean
   presence: Presence
   ignoreInode: boolean
   oneFileSystem: boolean
@@ -64,8 +72,8 @@ function tick(time: bigint): bigint {
 }
 
 /** Device numbers can change at a reboot, so the root's own is left out. */
-function hardlinkGroup({ device, inode }: Stat, rootDevice: number): string {
-  return device === rootDevice ? `${inode}` : `${device}:${inode}`
+function hardlinkGroup({ device, inode }: Stat, scan: Scan): string {
+  return device === scan.device ? `${inode}` : `${scan.deviceNames.get(device) ?? device}:${inode}`
 }
 
 function isGone({ code }: ScanFailure): boolean {
@@ -112,7 +120,7 @@ export class LocalEntry implements SourceEntry {
     this.size = stat.size
     this.target = type === 'symlink' ? nameFromBytes(readlinkSync(osPath(path), 'buffer')) : undefined
     this.device = type === 'chardev' || type === 'blockdev' ? stat.special : undefined
-    this.hardlink = type !== 'dir' && stat.links > 1 ? hardlinkGroup(stat, scan.device) : undefined
+    this.hardlink = type !== 'dir' && stat.links > 1 ? hardlinkGroup(stat, scan) : undefined
     this.sparse = (type === 'file' && stat.blocks * 512 + 4096 <= this.size) || undefined
     this.named = route && (route.named ? 'itself' : 'beneath')
     this.local = { path, stat }
@@ -129,7 +137,8 @@ export class LocalEntry implements SourceEntry {
   stampFiles(files: readonly SourceEntry[]): FilesStamp | undefined {
     const { ignoreInode, fingerprintSuffix, settledBefore } = this.scan
     if (ignoreInode || files.length === 0 || !files.every((file) => file instanceof LocalEntry)) return undefined
-    return stampFiles(files, fingerprintSuffix, settledBefore)
+    const isDoubtful = this.scan.isWary && files.some((file) => file.isEasilyMistaken)
+    return stampFiles(files, fingerprintSuffix, isDoubtful ? Number.NEGATIVE_INFINITY : settledBefore)
   }
 
   previous(old: Filemeta | undefined): Filemeta | undefined {
@@ -182,7 +191,8 @@ export class LocalEntry implements SourceEntry {
     }
     // So it would look if a disk had dropped out, or a rotation had put a new folder in its place.
     if (scanned.names === '') presence.noteVanished(this.watched)
-    const entries = named.concat(this.listScanned(this.watched, scanned))
+    const found = named.concat(this.listScanned(this.watched, scanned))
+    const entries = this.scan.innerVolumes?.withGaps(this.local, found) ?? found
     return entries.concat(presence.missingFrom(this.local.path, entries))
   }
 
@@ -194,7 +204,13 @@ export class LocalEntry implements SourceEntry {
     this.anchor?.close()
   }
 
+  /** Two file systems that one script made can agree in every inode, size and second, but not in nanoseconds. */
+  private get isEasilyMistaken(): boolean {
+    return this.scan.ignoreInode || this.local.stat.ctime % SECOND === 0n
+  }
+
   private looksLike({ size, mtime, fingerprint }: FileVersion): boolean {
+    if (this.scan.isWary && this.isEasilyMistaken) return false
     return size === this.size && mtime === this.mtime && (this.scan.ignoreInode || fingerprint === this.fingerprint)
   }
 
@@ -276,7 +292,10 @@ export class LocalEntry implements SourceEntry {
     try {
       const stat = known ?? statPath(path)
       const type = TYPES[stat.mode >> 12]
-      if (type === 'dir' && stat.inode === scan.repository?.inode && stat.device === scan.repository.device) {
+      if (
+        type === 'dir' &&
+        scan.repositories.some(({ inode, device }) => stat.inode === inode && stat.device === device)
+      ) {
         scan.debug(`${path} is the repository, and is left out`)
         return undefined
       }

@@ -2,7 +2,7 @@
 import { type BigIntStats, lstatSync, realpathSync, statSync } from 'node:fs'
 import { dirname, isAbsolute, join, parse, relative, resolve, sep } from 'node:path'
 import { canonicalName, compareNames, LarderError, nameFromBytes } from '@larder/core'
-import { osPath, reasonOf } from '@larder/os'
+import { osPath, reasonOf, shadowCopyPath } from '@larder/os'
 
 /** A named path, or a folder on the way to one. */
 export interface NamedPath {
@@ -22,7 +22,16 @@ export interface Naming {
   rootPath: string
 }
 
+/** Where the paths are read, which is elsewhere if something stands in for them. */
+export interface Places {
+  readAt(path: string): string
+  /** For a folder that is only on the way to what is saved. */
+  passAt(path: string): string
+}
+
 export function realPath(path: string): string {
+  const inShadowCopy = process.platform === 'win32' ? shadowCopyPath(path) : undefined
+  if (inShadowCopy !== undefined && tryStat(inShadowCopy)) return inShadowCopy
   return nameFromBytes(realpathSync.native(osPath(path), 'buffer'))
 }
 
@@ -30,7 +39,7 @@ export function isWithin(path: string, folder: string): boolean {
   return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep)
 }
 
-function tryReal(path: string): string | undefined {
+export function tryReal(path: string): string | undefined {
   try {
     return realPath(path)
   } catch {
@@ -66,15 +75,18 @@ export function normalizePaths(given: readonly string[]): string[] {
 }
 
 /** One folder is the root itself. Anything else is rooted at the common parent. */
-export function planRoot(paths: readonly string[]): Naming {
-  const top = commonFolder(paths)
-  const root = reach(top)
+export function planRoot(paths: readonly string[], places: Places): Naming {
+  const top = commonFolder(paths, places)
+  const named = new Set(paths)
+  const placeOf = (at: string, isCovered: boolean): string =>
+    isCovered || named.has(at) ? places.readAt(at) : places.passAt(at)
+  const root = reach(placeOf(top, false))
   for (const path of paths) {
     let node = root
     let at = top
     for (const name of path === top ? [] : relative(top, path).split(sep)) {
       at = join(at, name)
-      const child = node.children.get(name) ?? reachFrom(node, name, at, at === path)
+      const child = node.children.get(name) ?? reachFrom(node, name, placeOf(at, node.covered), at === path)
       child.covered ||= node.covered
       node.children.set(name, child)
       node = child
@@ -85,13 +97,13 @@ export function planRoot(paths: readonly string[]): Naming {
   return { route: root, rootPath: top }
 }
 
-export function commonFolder(paths: readonly string[]): string {
+export function commonFolder(paths: readonly string[], places?: Places): string {
   let top = paths[0]!
   for (const path of paths) {
     if (parse(path).root !== parse(top).root) throw new LarderError('USAGE', 'Back up each drive by itself.')
     while (!isWithin(path, top)) top = dirname(top)
   }
-  return paths.includes(top) && !tryStat(top)?.isDirectory() ? dirname(top) : top
+  return paths.includes(top) && !tryStat(places?.readAt(top) ?? top)?.isDirectory() ? dirname(top) : top
 }
 
 /** Why naming this saves nothing of what it holds, if that is so. */

@@ -146,7 +146,7 @@ function siblingsOf(path: string): Stat[] {
   }
 }
 
-function tryStatPath(path: string): Stat | undefined {
+export function tryStatPath(path: string): Stat | undefined {
   try {
     return statPath(path)
   } catch {

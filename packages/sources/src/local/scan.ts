@@ -54,7 +54,7 @@ function scanFolder(folder: string): ScannedFolder {
   return scanned
 }
 
-function readNames(folder: string): string[] {
+export function readNames(folder: string): string[] {
   const names = readdirSync(osPath(folder))
   // Strings are faster, and right unless Node had to replace a byte.
   if (!names.some((name) => name.includes('\ufffd'))) return names

@@ -16,8 +16,11 @@ import {
   realPath,
   whyNoData,
 } from './named.ts'
-import { Presence } from './presence.ts'
+import { Presence, tryStatPath } from './presence.ts'
 import { batched, scanFolders } from './scan.ts'
+import { checkLikeness } from './stand-in-likeness.ts'
+import { InnerVolumes } from './stand-in-volumes.ts'
+import { type StandIn, StandIns } from './stand-ins.ts'
 import { decodeState, encodeState, type LocalState, linksDigest } from './state.ts'
 
 export interface LocalSourceOptions {
@@ -27,6 +30,8 @@ export interface LocalSourceOptions {
   oneFileSystem?: boolean
   /** More paths. The source is known by each list and not by what it holds, so its history stays one as that changes. */
   lists?: readonly PathList[]
+  /** Mounted snapshots of file systems, which are read in place of the paths that they stand for. */
+  standIns?: readonly StandIn[]
 }
 
 export interface PathList {
@@ -40,7 +45,7 @@ export interface PathList {
  * parent. A path that is itself a link is followed; links found beneath it are saved as links.
  */
 export function localSource(given: readonly string[], options: LocalSourceOptions = {}): Source {
-  const { lists = [] } = options
+  const { lists = [], standIns: mounted = [] } = options
   if (lists.some((list) => list.paths.length === 0)) throw new LarderError('USAGE', 'A list of paths is empty.')
   const paths = normalizePaths([given, ...lists.map((list) => list.paths)].flat())
   const identity =
@@ -49,18 +54,21 @@ export function localSource(given: readonly string[], options: LocalSourceOption
       : [...(given.length > 0 ? normalizePaths(given) : []), ...new Set(lists.map(nameOf).sort())]
   return {
     async describe() {
-      refuseIfAllMissing(paths)
+      const standIns = new StandIns(mounted, paths)
+      refuseIfAllMissing(paths.map((path) => standIns.readAt(path)))
       return { type: 'local', account: hostname(), paths: identity }
     },
     async read(context) {
       const { last, repositoryPath, allowEmpty, log } = context
-      if (repositoryPath) refuseInsideRepository(paths, realPath(repositoryPath))
-      const naming = planRoot(paths)
+      const standIns = new StandIns(mounted, paths)
+      if (repositoryPath)
+        refuseInsideRepository([...paths, ...standIns.all.map(({ path }) => path)], realPath(repositoryPath))
+      const naming = planRoot(standIns.withOriginals(paths), standIns)
       const hasSamePaths = last?.snapshot.source.paths.join('\0') === identity.join('\0')
       // A piped list is made anew for each run, and is expected to differ.
       const mayHaveDropped = !hasSamePaths || lists.some(({ file }) => file !== undefined)
       if (last && mayHaveDropped && !allowEmpty) await warnOfDropped(naming, last, log)
-      return readTree(paths, naming, options, context)
+      return readTree(paths, naming, standIns, options, context)
     },
   }
 }
@@ -98,6 +106,7 @@ function mustReadAll(parent: Snapshot, now: LocalState, { ignoreInode }: LocalSo
 function readTree(
   paths: readonly string[],
   { route, rootPath }: Naming,
+  standIns: StandIns,
   options: LocalSourceOptions,
   context: ReadContext,
 ): SourceTree {
@@ -109,8 +118,14 @@ function readTree(
   if (route.real === undefined) throw new LarderError('SOURCE_FAILED', `${paths[0]} cannot be read: ${route.error}.`)
 
   const mounts = new Mounts()
-  const { expected, unreached } = expectDisks(route, mounts, { oneFileSystem, isListed: lists.length > 0 }, context)
-  const state = { mounts: expected, oneFileSystem, privileges: privileges(), links: linksDigest(route, rootPath) }
+  const { frozen } = standIns
+  const isUnproven = frozen.filter((standIn) => !checkLikeness(standIn, context)).length > 0
+  const repository = repositoryPath ? realPath(repositoryPath) : undefined
+  const innerVolumes = new InnerVolumes(standIns, mounts, { oneFileSystem, repository })
+  const disks = expectDisks(route, mounts, { oneFileSystem, isListed: lists.length > 0 }, context)
+  const expected = innerVolumes.expect(disks.expected)
+  const links = linksDigest(route, rootPath, standIns)
+  const state = { mounts: expected, oneFileSystem, privileges: privileges(), links, isUnproven }
   const force = context.force || (parent !== undefined && mustReadAll(parent.snapshot, state, options))
   const presence = new Presence({ mounts, expected, ignoreInode })
   const stat = statPath(route.real)
@@ -118,7 +133,12 @@ function readTree(
     debug: (message) => log.debug(message),
     folder: batched(context.scanFolders ?? (async (folders) => scanFolders(folders))),
     device: stat.device,
-    repository: repositoryPath ? statPath(realPath(repositoryPath)) : undefined,
+    deviceNames: new Map(frozen.map(({ real }, at) => [statPath(real).device, `as${at}`])),
+    repositories: [repository, repository && standIns.frozenOf(repository)].flatMap(
+      (path) => (path && tryStatPath(path)) || [],
+    ),
+    innerVolumes: frozen.length > 0 ? innerVolumes : undefined,
+    isWary: isUnproven || decodeState(parent?.snapshot.state).isUnproven === true,
     presence,
     ignoreInode,
     oneFileSystem,
@@ -130,12 +150,22 @@ function readTree(
   return {
     root: route.named ? root : { name: '', type: 'dir', mtime: 0n, named: 'beneath', list: () => root.list() },
     rootPath,
+    standIns: standIns.inTree(rootPath),
     rereadsAttributes: parent !== undefined && decodeState(parent.snapshot.state).privileges === undefined,
-    // Only an inode would tell apart the files of two folders that a named link has led to.
-    terms: ignoreInode ? `no inodes ${state.links}` : undefined,
+    terms: termsOf(state, ignoreInode),
     // A gap may hide a disk, so that one is expected until a complete backup has had its say.
-    state: (hasGaps) => encodeState({ ...state, mounts: [...presence.found, ...(hasGaps ? expected : unreached)] }),
+    state: (hasGaps) =>
+      encodeState({
+        ...state,
+        mounts: innerVolumes.record([...presence.found, ...(hasGaps ? expected : disks.unreached)]),
+      }),
   }
+}
+
+function termsOf({ links, isUnproven }: LocalState, ignoreInode: boolean): string | undefined {
+  if (isUnproven) return 'unproven'
+  // Only an inode would tell apart the files of two folders that a named link has led to.
+  return ignoreInode ? `no inodes ${links}` : undefined
 }
 
 /** Without a parent to trust, no file counts as unchanged. */

@@ -3,6 +3,7 @@ import { hash } from 'node:crypto'
 import { join } from 'node:path'
 import { osPath } from '@larder/os'
 import type { NamedPath } from './named.ts'
+import type { StandIns } from './stand-ins.ts'
 
 export interface LocalState {
   /** The mount points on which files were found. */
@@ -13,6 +14,8 @@ export interface LocalState {
   privileges?: string
   /** A digest of where the named links led. */
   links?: string
+  /** It read a stand-in that was not shown to be of its original's file system. */
+  isUnproven?: boolean
 }
 
 /** A snapshot may take only 1 MiB. Beyond this, the mount points with the longest paths go unrecorded. */
@@ -23,6 +26,7 @@ export function encodeState({
   oneFileSystem,
   privileges = '',
   links = '',
+  isUnproven,
 }: LocalState): Record<string, string> {
   const recorded: string[] = []
   let bytes = 0
@@ -31,11 +35,29 @@ export function encodeState({
     if (bytes > MOST_MOUNT_BYTES) break
     recorded.push(point)
   }
-  return { mounts: JSON.stringify(recorded), oneFileSystem: `${oneFileSystem}`, privileges, links }
+  return {
+    mounts: JSON.stringify(recorded),
+    oneFileSystem: `${oneFileSystem}`,
+    privileges,
+    links,
+    ...(isUnproven && { unproven: 'true' }),
+  }
 }
 
-export function decodeState({ mounts, oneFileSystem, privileges, links }: Record<string, string> = {}): LocalState {
-  return { mounts: parseMounts(mounts), oneFileSystem: oneFileSystem === 'true', privileges, links }
+export function decodeState({
+  mounts,
+  oneFileSystem,
+  privileges,
+  links,
+  unproven,
+}: Record<string, string> = {}): LocalState {
+  return {
+    mounts: parseMounts(mounts),
+    oneFileSystem: oneFileSystem === 'true',
+    privileges,
+    links,
+    isUnproven: unproven === 'true',
+  }
 }
 
 function parseMounts(json = '[]'): string[] {
@@ -47,12 +69,13 @@ function parseMounts(json = '[]'): string[] {
 }
 
 /** Empty if no named path goes through a link. */
-export function linksDigest(root: NamedPath, rootPath: string): string {
+export function linksDigest(root: NamedPath, rootPath: string, standIns: StandIns): string {
   const links: string[] = []
   const visit = (node: NamedPath, path: string, unlinked: string): void => {
     if (node.real === undefined) return
-    if (node.real !== unlinked) links.push(path, node.real)
-    for (const [name, child] of node.children) visit(child, join(path, name), join(node.real, name))
+    const real = standIns.liveOf(node.real) ?? node.real
+    if (real !== unlinked) links.push(path, real)
+    for (const [name, child] of node.children) visit(child, join(path, name), join(real, name))
   }
   visit(root, rootPath, rootPath)
   return links.length > 0 ? hash('sha256', osPath(links.join('\0')), 'base64') : ''

@@ -10,7 +10,7 @@ import {
   utf8,
 } from '@larder/core'
 import { reasonOf } from '@larder/os'
-import { type SourceEntry, type SourceTree, type UnreadableEntry } from '@larder/sources'
+import type { SourceEntry, SourceTree, UnreadableEntry } from '@larder/sources'
 import { type IgnoreFile, SourceRules } from '../../exclusions/in-source.ts'
 import { type Pattern, patternsIn } from '../../exclusions/patterns.ts'
 import { Markers, readStart } from './markers.ts'
@@ -61,7 +61,7 @@ export interface SelectionRequest {
 
 export async function selectionFor(request: SelectionRequest): Promise<Selection> {
   const { options, source, name, history, tree, log } = request
-  const rules = await SourceRules.of(options.exclude ?? [], source.rootPath, { history, tree }, name)
+  const rules = await SourceRules.of(options.exclude ?? [], source.rootPath, { history, tree }, name, source.standIns)
   return new Selection(options, rules, log)
 }
 
