@@ -3,6 +3,9 @@
 const { spawn } = require('node:child_process')
 const { createReadStream, writeSync } = require('node:fs')
 
+// A socket that closes looks at this, which would open a stream on it.
+Object.defineProperty(process, 'stderr', { value: undefined })
+
 const [program, ...args] = process.argv.slice(2)
 const child = spawn(program, args)
 

@@ -14,7 +14,7 @@ export {
   splitLines,
   throwIfAborted,
 } from '@larder/core'
-export { variableName, withSlashes } from '@larder/os'
+export { hasBackslashedPath, variableName, withSlashes } from '@larder/os'
 export { shownLocation, whyNotFolder } from '@larder/stores'
 export { patternsIn } from './exclusions/patterns.ts'
 export * from './library.ts'

@@ -7,6 +7,7 @@ import { splitTime, viewOf } from '@larder/core'
 import { splitDevice } from './calls.ts'
 import { bind } from './libc.ts'
 import { cPath, osPath } from './paths.ts'
+import { keptAttributes } from './windows-attributes.ts'
 
 export const STAT_LENGTH = 144
 
@@ -15,6 +16,8 @@ const AT = {
   uid: 20,
   gid: 24,
   mode: 28,
+  /** Spare on Linux. */
+  attributes: 30,
   inode: 32,
   size: 40,
   blocks: 48,
@@ -43,6 +46,10 @@ export class Stat {
 
   get mode(): number {
     return this.view.getUint16(this.at + AT.mode, true)
+  }
+  /** Windows' own: hidden and system. */
+  get attributes(): number {
+    return this.view.getUint16(this.at + AT.attributes, true)
   }
   get links(): number {
     return this.word(AT.links)
@@ -128,6 +135,7 @@ export function statRecord(path: string, folder?: number, name?: string): Uint8A
   )
   // If the call is missing or fails, Node's own gives the answer or the error.
   if (status !== 0) fill(lstatSync(osPath(path), { bigint: true }))
+  if (process.platform === 'win32') scratchView.setUint16(AT.attributes, keptAttributes(path), true)
   return record
 }
 

@@ -7,6 +7,11 @@ export function withSlashes(path: string, platform = process.platform): string {
   return platform === 'win32' ? path.replaceAll('\\', '/') : path
 }
 
+/** Whether a pattern's backslashes part names. If all stand before `[`, `]`, `#`, `!` or a space, they are git's escapes. */
+export function hasBackslashedPath(pattern: string): boolean {
+  return /\\(?![[\]#! ])/.test(pattern)
+}
+
 /**
  * Gives a function that spells an absolute path as the disk does. Otherwise `c:\s\docs` beside `C:\s` would be saved
  * twice, or under a name that no folder has. Links are not followed, and what cannot be listed stays as it was typed.

@@ -1,7 +1,17 @@
 /** Windows' rules, with its answers given by hand. test/wine.test.ts runs some of them on Wine. */
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { batchCall, diskSpelling, outlastHolder, variableName, whyUnreadable, withSlashes } from '../src/index.ts'
+import {
+  attributesIn,
+  batchCall,
+  diskSpelling,
+  makeLink,
+  outlastHolder,
+  variableName,
+  whyUnreadable,
+  windowsExtra,
+  withSlashes,
+} from '../src/index.ts'
 
 const failure = (code: string) => Object.assign(new Error(`${code}: the reason, open 'x'`), { code })
 
@@ -79,6 +89,30 @@ test('a file that is held is tried again, but not for ever, and only on Windows'
   assert.equal(await outcome('win32', 'EBUSY', 99), ['EBUSY', 10])
   assert.equal(await outcome('win32', 'ENOENT', 1), ['ENOENT', 1])
   assert.equal(await outcome('linux', 'EPERM', 1), ['EPERM', 1])
+})
+
+test('attributes are recorded by name, and given back only on Windows', () => {
+  assert.is(windowsExtra(0, undefined), undefined)
+  assert.equal(windowsExtra(6, 'junction'), { windowsAttributes: 'hidden,system', windowsLink: 'junction' })
+  for (const bits of [0, 2, 4, 6]) assert.is(attributesIn(windowsExtra(bits, undefined), 'win32'), bits)
+  assert.is(attributesIn(windowsExtra(6, undefined), 'linux'), 0)
+})
+
+test('without the privilege for symbolic links, a link to a folder on a drive becomes a junction', () => {
+  function made(target: string, windowsLink?: string) {
+    let result = ''
+    const link = (to, _path, kind) => {
+      if (kind !== 'junction') throw failure('EPERM')
+      result = `junction to ${to}`
+    }
+    makeLink({ target, extra: { windowsLink } }, 'C:\\link', { platform: 'win32', link })
+    return result
+  }
+  assert.is(made('D:\\a', 'junction'), 'junction to D:\\a')
+  assert.is(made('D:\\a', 'dir'), 'junction to D:\\a')
+  assert.is(made('D:\\a\\'), 'junction to D:\\a\\')
+  for (const [target, kind] of [['D:\\a', 'file'], ['D:\\a'], ['..\\a', 'dir'], ['\\\\nas\\a\\b', 'dir']])
+    assert.throws(() => made(target, kind), /only an administrator.*Developer Mode/)
 })
 
 test.run()

@@ -1,4 +1,4 @@
-import { find, shortId } from '@larder/engine'
+import { find, hasBackslashedPath, shortId, withSlashes } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { flag } from '../options/declare.ts'
@@ -27,7 +27,8 @@ export default class Find extends LarderCommand<typeof Find> {
 
   async run(): Promise<Status> {
     const { args, flags, out } = this
-    const options = { ...this.operation, ...args, ignoreCase: flags['ignore-case'], filter: filterOf(flags) }
+    const pattern = hasBackslashedPath(args.pattern) ? withSlashes(args.pattern) : args.pattern
+    const options = { ...this.operation, pattern, ignoreCase: flags['ignore-case'], filter: filterOf(flags) }
     const snapshots = new Set<string>()
     let count = 0
     await out.each(find(await open(this), options), (match) => {

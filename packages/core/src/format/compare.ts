@@ -3,7 +3,7 @@ import { sameContent } from './content.ts'
 import type { Filemeta } from './filemeta.ts'
 import { pairsValue } from './json.ts'
 
-const SHOWN_EXTRAS = ['owner', 'description', 'sharing']
+const SHOWN_EXTRAS = ['owner', 'description', 'sharing', 'windowsAttributes']
 
 /** Whether the two hold the same thing: a file's bytes, a link's target, a device. Folders' entries do not count. */
 export function sameSubstance(a: Filemeta, b: Filemeta): boolean {

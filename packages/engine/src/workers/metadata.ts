@@ -1,6 +1,17 @@
 import { chmodSync, fchmodSync, fchownSync, lchownSync, lstatSync } from 'node:fs'
 import type { Filemeta, Xattr } from '@larder/core'
-import { errorCode, groupId, osPath, readXattrs, removeXattr, setMtime, userId, writeXattr } from '@larder/os'
+import {
+  addAttributes,
+  attributesIn,
+  errorCode,
+  groupId,
+  osPath,
+  readXattrs,
+  removeXattr,
+  setMtime,
+  userId,
+  writeXattr,
+} from '@larder/os'
 
 /** What to set on a restored entry, with owners as this machine numbers them. */
 export interface Metadata {
@@ -9,6 +20,8 @@ export interface Metadata {
   gid: number
   /** `undefined` for a link, which has none of its own. */
   mode: number | undefined
+  /** Windows' hidden and system bits. */
+  attributes: number
   mtime: bigint
   /** `undefined` if there are none to set, and there can be none to remove. */
   xattrs: Xattr[] | undefined
@@ -34,6 +47,7 @@ export function metadataOf(
     uid: localUid ?? meta.uid ?? -1,
     gid: localGid ?? meta.gid ?? -1,
     mode: modeOf(meta),
+    attributes: attributesIn(meta.extra),
     mtime: meta.mtime,
     xattrs: xattrs ?? (mayHaveXattrs ? [] : undefined),
   }
@@ -84,7 +98,8 @@ export function applyMetadata(
     )
 
   const hasMode = mode === undefined || setMode(path, fd, mode)
-  if (!hasMode) onShortfall('mode')
+  const hasAttributes = metadata.attributes === 0 || addAttributes(path, metadata.attributes)
+  if (!hasMode || !hasAttributes) onShortfall('mode')
 
   // An ACL would be changed by the mode, so it comes after.
   const hasSystem = !xattrs || setXattrs(path, xattrs.filter(isSystem))

@@ -1,15 +1,18 @@
 import { readlinkSync } from 'node:fs'
+import { sep } from 'node:path'
 import { type EntryType, type Filemeta, nameFromBytes, viewOf, type Xattr } from '@larder/core'
 import {
   type Anchor,
   anchorIfDeep,
   groupName,
+  linkKind,
   osPath,
   readXattrs,
   STAT_LENGTH,
   Stat,
   statPath,
   userName,
+  windowsExtra,
 } from '@larder/os'
 import type {
   FileReader,
@@ -92,6 +95,7 @@ export class LocalEntry implements SourceEntry {
   readonly target: string | undefined
   readonly device: [number, number] | undefined
   readonly hardlink: string | undefined
+  readonly extra: Record<string, string> | undefined
   readonly sparse: boolean | undefined
   readonly named: 'itself' | 'beneath' | undefined
   readonly local: LocalFile
@@ -122,6 +126,7 @@ export class LocalEntry implements SourceEntry {
     this.device = type === 'chardev' || type === 'blockdev' ? stat.special : undefined
     this.hardlink = type !== 'dir' && stat.links > 1 ? hardlinkGroup(stat, scan) : undefined
     this.sparse = (type === 'file' && stat.blocks * 512 + 4096 <= this.size) || undefined
+    this.extra = windowsExtra(stat.attributes, type === 'symlink' ? linkKind(path) : undefined)
     this.named = route && (route.named ? 'itself' : 'beneath')
     this.local = { path, stat }
   }
@@ -239,7 +244,7 @@ export class LocalEntry implements SourceEntry {
   private listScanned(watched: WatchedFolder, scanned: ScannedFolder): (SourceEntry | UnreadableEntry)[] {
     const entries: (SourceEntry | UnreadableEntry)[] = []
     const folder = this.anchor?.path ?? this.local.path
-    const prefix = folder.endsWith('/') ? folder : `${folder}/`
+    const prefix = folder.endsWith(sep) ? folder : folder + sep
     const view = viewOf(scanned.records)
     for (const [i, name] of (scanned.names === '' ? [] : scanned.names.split('/')).entries()) {
       if (this.route?.children.has(name)) continue

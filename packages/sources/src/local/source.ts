@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs'
 import { hostname } from 'node:os'
 import { LarderError, rootPathOf, type Snapshot } from '@larder/core'
-import { hasNativeCalls, Mounts, osPath, privileges, reasonOf, statPath } from '@larder/os'
+import { canSeeWindowsAttributes, hasNativeCalls, Mounts, osPath, privileges, reasonOf, statPath } from '@larder/os'
 import type { ReadContext, Source, SourceTree } from '../source.ts'
 import { warnOfDropped } from './dropped.ts'
 import { LONGEST_TICK_SECONDS, LocalEntry, type Scan } from './entry.ts'
@@ -112,6 +112,9 @@ function readTree(
 ): SourceTree {
   const { log, parent, repositoryPath } = context
   const { ignoreInode = false, oneFileSystem = false, lists = [] } = options
+  if (process.platform === 'win32' && !canSeeWindowsAttributes()) {
+    log.warn('The optional package koffi is missing, so the attributes "hidden" and "system" are not saved.')
+  }
   if (!hasNativeCalls() && process.platform !== 'win32') {
     log.warn('The optional package koffi is missing, so extended attributes, ACLs and most owner names are not saved.')
   }

@@ -20,7 +20,7 @@ export function stampFiles(files: readonly SourceEntry[], variant: string, settl
   for (const file of files) {
     const { stat } = file.local!
     at = stat.copyStampWords(words, at)
-    words[at++] = file.mode!
+    words[at++] = file.mode! | (stat.attributes << 16)
     words[at++] = file.uid!
     words[at++] = file.gid!
     words[at++] = file.sparse ? 1 : 0

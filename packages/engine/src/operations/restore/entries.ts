@@ -1,6 +1,6 @@
-import { constants, copyFileSync, lstatSync, mkdirSync, rmdirSync, symlinkSync, unlinkSync } from 'node:fs'
+import { constants, copyFileSync, lstatSync, mkdirSync, rmdirSync, unlinkSync } from 'node:fs'
 import { nameToBytes, type Primitives, toHex } from '@larder/core'
-import { errorCode, hardLink, makeSpecial, osPath } from '@larder/os'
+import { errorCode, hardLink, makeLink, makeSpecial, osPath } from '@larder/os'
 import { applyMetadata, chmodIfAble, isFatal } from '../../workers/metadata.ts'
 import {
   CutShort,
@@ -68,9 +68,9 @@ export class Entries {
 
   /** A link or a special file. */
   makeOther(item: Item): void {
-    const { type, target, device } = item.meta
+    const { type, device } = item.meta
     this.make(item, (path) => {
-      if (type === 'symlink') symlinkSync(osPath(target!), osPath(path))
+      if (type === 'symlink') makeLink(item.meta, path)
       else if (type !== 'file' && type !== 'dir') makeSpecial(path, type, device)
     })
     this.applyTo(item)

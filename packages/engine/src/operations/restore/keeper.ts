@@ -1,5 +1,5 @@
 import { equalBytes } from '@larder/core'
-import { readXattrs } from '@larder/os'
+import { keptAttributes, readXattrs } from '@larder/os'
 import { isLeftover } from '../../workers/metadata.ts'
 import type { Standing } from './existing.ts'
 import type { Item } from './item.ts'
@@ -28,11 +28,12 @@ export class Keeper {
 }
 
 function hasMetadata({ destination, metadata }: Item, { stats }: Standing): boolean {
-  const { uid, gid, mode, mtime, xattrs } = metadata
+  const { uid, gid, mode, attributes, mtime, xattrs } = metadata
   if (uid >= 0 && uid !== Number(stats.uid)) return false
   if (gid >= 0 && gid !== Number(stats.gid)) return false
   if (stats.mtimeNs !== mtime) return false
   if (mode !== undefined && mode !== (Number(stats.mode) & 0o7777)) return false
+  if (attributes !== 0 && (keptAttributes(destination) & attributes) !== attributes) return false
   if (!xattrs) return true
 
   try {
