@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs'
+import manifest from '../../../package.json' with { type: 'json' }
 import { Sink } from './output/sink.ts'
 import type { Io } from './process/io.ts'
 import { runAsProcess } from './process/process.ts'
@@ -16,9 +16,8 @@ async function start(argv: readonly string[], io: Io): Promise<number> {
     const { run } = await import('./dispatch/dispatch.ts')
     return run(argv, io)
   }
-  // Answered without loading oclif or the engine. The manifest lies one folder above the bundles.
-  const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8'))
+  // Answered without loading oclif or the engine.
   const stdout = new Sink(io.stdout, io.signal)
-  await stdout.write(`larder ${version}\n`)
+  await stdout.write(`larder ${manifest.version}\n`)
   return stdout.failure ? 1 : 0
 }
