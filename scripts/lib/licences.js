@@ -15,7 +15,7 @@ export function licenceNotices(metafile) {
 }
 
 /** @param {string} folder */
-function notice(folder) {
+export function notice(folder) {
   const { name, version, license = 'see below' } = readManifest(folder)
   const texts = readdirSync(folder, { withFileTypes: true })
     .filter((entry) => entry.isFile() && /^(licen[cs]e|copying|notice)/i.test(entry.name))
