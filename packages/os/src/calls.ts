@@ -5,6 +5,7 @@ import { byName, nameFromBytes, splitTime, type Xattr } from '@larder/core'
 import { bind, check, decodeAccount, lastError } from './libc.ts'
 import { cPath, errorCode, osPath } from './paths.ts'
 
+/** None of these calls is variadic, as `open` and `fcntl` are: Apple silicon passes such arguments in another way. */
 const both = (signature: string) => bind({ linux: signature, darwin: signature })
 const MAC = process.platform === 'darwin'
 
@@ -29,7 +30,7 @@ const utimensat = both('int utimensat(int, const char *, const void *, int)')
 const futimens = both('int futimens(int, const void *)')
 const mknod = bind({ linux: 'int mknod(const char *, uint32_t, uint64_t)' })
 const mkfifo = both('int mkfifo(const char *, uint32_t)')
-const lseek = both('int64_t lseek(int, int64_t, int)')
+const lseek = bind({ linux: 'int64_t lseek(int, int64_t, int)' })
 const accountCalls = {
   user: { byId: both('void *getpwuid(uint32_t)'), byName: both('void *getpwnam(const char *)') },
   group: { byId: both('void *getgrgid(uint32_t)'), byName: both('void *getgrnam(const char *)') },
@@ -39,7 +40,9 @@ const accountCalls = {
 const NO_FOLLOW = MAC ? [1] : []
 const AT_POSITION_NO_FOLLOW = MAC ? [0, 1] : []
 const [AT_FDCWD, AT_SYMLINK_NOFOLLOW, UTIME_OMIT] = MAC ? [-2, 0x20, -2n] : [-100, 0x100, (1n << 30n) - 2n]
-const [SEEK_DATA, SEEK_HOLE] = MAC ? [4, 3] : [3, 4]
+const [SEEK_DATA, SEEK_HOLE] = [3, 4]
+/** macOS's "no such attribute", for which Node has no name. */
+const ENOATTR = 93
 
 function unsupported(what: string): never {
   throw Object.assign(new Error(`this installation cannot ${what}`), { code: 'ENOSYS' })
@@ -89,7 +92,8 @@ export function readXattrs(path: string, fd?: number): Xattr[] {
       xattrs.push({ name, value: value ?? new Uint8Array(0) })
     } catch (error) {
       // Removed since it was listed.
-      if (!['ENODATA', 'ENOENT'].includes(errorCode(error)!)) throw error
+      const isGone = MAC ? (error as NodeJS.ErrnoException).errno === -ENOATTR : errorCode(error) === 'ENODATA'
+      if (!isGone && errorCode(error) !== 'ENOENT') throw error
     }
   }
   return xattrs.sort(byName)
@@ -158,7 +162,15 @@ export function makeSpecial(
 }
 
 /** The first hole at or after `offset`, which may be the empty one at the end; `undefined` if there is no telling. */
-export function nextHole(fd: number, offset: number, size: number): { start: number; end: number } | undefined {
+export function nextHole(
+  fd: number,
+  offset: number,
+  size: number,
+  platform = process.platform,
+): { start: number; end: number } | undefined {
+  // APFS has reported holes where there is data. Zeros would be saved, and no check could tell.
+  if (platform !== 'linux') return undefined
+
   const seek = lseek()
   const start = seek ? Number(seek(fd, offset, SEEK_HOLE)) : -1
   if (start < 0) return undefined

@@ -33,3 +33,20 @@ export async function outlastHolder<T>(
   }
   return action()
 }
+
+/** The same for a synchronous action. The thread sleeps while it waits. */
+export function outlastHolderSync<T>(action: () => T, { platform = process.platform, wait = sleep } = {}): T {
+  for (const ms of platform === 'win32' ? WAITS : []) {
+    try {
+      return action()
+    } catch (error) {
+      if (!MAY_BE_HELD.includes(errorCode(error) ?? '')) throw error
+      wait(ms)
+    }
+  }
+  return action()
+}
+
+function sleep(ms: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms)
+}

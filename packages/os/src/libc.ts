@@ -2,13 +2,15 @@
 import { getSystemErrorMap } from 'node:util'
 import { type Call, type Koffi, type Library, loadKoffi } from './addons.ts'
 
+/** The signatures and records assume little-endian numbers, and 64-bit `long`, `time_t` and `off_t`. */
+const KNOWN_PROCESSORS = ['x64', 'arm64', 'riscv64', 'loong64']
+
 let loaded: { koffi: Koffi; libc: Library } | null | undefined
 
 function load(): typeof loaded {
   if (loaded !== undefined) return loaded
   try {
-    // The signatures assume 64-bit `long`, `time_t` and `off_t`.
-    if (process.platform === 'win32' || ['ia32', 'arm'].includes(process.arch)) throw new Error('unsupported')
+    if (process.platform === 'win32' || !KNOWN_PROCESSORS.includes(process.arch)) throw new Error('unsupported')
     const koffi = loadKoffi()
     loaded = koffi ? { koffi, libc: koffi.load(null) } : null
   } catch {

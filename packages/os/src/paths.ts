@@ -33,11 +33,25 @@ export function errorCode(error: unknown): string | undefined {
 }
 
 /** A system error's reason, without the path that Node adds to it. */
-export function reasonOf(error: unknown): string {
+export function reasonOf(error: unknown, platform = process.platform): string {
   if (!(error instanceof Error)) return String(error)
   if (isOverQuota(error)) return 'disk quota exceeded (EDQUOT)'
+  const onMac = platform === 'darwin' ? macReasonOf(error) : undefined
+  if (onMac) return onMac
+
   const match = /^([A-Z0-9]+): ([^,]+)/.exec(error.message)
   return match ? `${match[2]} (${match[1]})` : error.message
+}
+
+const READING_CALLS = ['open', 'scandir', 'opendir', 'stat', 'lstat', 'realpath', 'readlink', 'listxattr', 'getxattr']
+const MAC_EDEADLK = 11
+
+/** Two refusals whose own words say nothing of the cause. A mere lack of permission is EACCES. */
+function macReasonOf({ code, errno, syscall = '' }: NodeJS.ErrnoException): string | undefined {
+  if (errno === -MAC_EDEADLK)
+    return 'it is only in the cloud, and macOS does not let this process download it (EDEADLK)'
+  if (code !== 'EPERM' || !READING_CALLS.includes(syscall)) return undefined
+  return 'macOS refuses access: give the program that starts Larder Full Disk Access, in System Settings > Privacy & Security (EPERM)'
 }
 
 /** Leaves room for one more name below Linux's limit of 4096 bytes. */

@@ -7,6 +7,7 @@ import {
   diskSpelling,
   makeLink,
   outlastHolder,
+  outlastHolderSync,
   variableName,
   whyUnreadable,
   windowsExtra,
@@ -89,6 +90,22 @@ test('a file that is held is tried again, but not for ever, and only on Windows'
   assert.equal(await outcome('win32', 'EBUSY', 99), ['EBUSY', 10])
   assert.equal(await outcome('win32', 'ENOENT', 1), ['ENOENT', 1])
   assert.equal(await outcome('linux', 'EPERM', 1), ['EPERM', 1])
+})
+
+test('so is the rename that ends a restored file', () => {
+  function outcome(platform, failures: number) {
+    let tries = 0
+    const action = () => {
+      if (++tries <= failures) throw failure('EPERM')
+    }
+    try {
+      outlastHolderSync(action, { platform, wait() {} })
+      return tries
+    } catch (error) {
+      return error.code
+    }
+  }
+  assert.equal([outcome('win32', 3), outcome('win32', 99), outcome('linux', 1)], [4, 'EPERM', 'EPERM'])
 })
 
 test('attributes are recorded by name, and given back only on Windows', () => {

@@ -98,6 +98,8 @@ export interface SourceEntry extends Attributes {
   /** @internal For a file that cannot be read: an earlier version, which then stays in the snapshot beside the gap. */
   earlier?(): EarlierVersion | undefined
   xattrs?(): Xattr[]
+  /** @internal For a file: whether reading it would make the system download it from a cloud drive. */
+  isPlaceholder?(): boolean
   /** @internal For a folder: why the source would have it saved empty. */
   readonly leftOut?: string
   /** @internal Lets a worker thread read a small local file by itself. */

@@ -15,6 +15,7 @@ import { sourceFlags } from '../options/source.ts'
 import { afreshFlags, checkAfresh } from '../options/versions.ts'
 import { entryLines, unreadSummary } from '../output/entry-errors.ts'
 import { formatBytes, formatCount, formatDuration } from '../output/format.ts'
+import { cloudLines } from '../output/saving.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { open, openOrCreate } from '../repository/open.ts'
 import { backUpEverything } from '../sources/everything.ts'
@@ -80,6 +81,7 @@ export default class Backup extends LarderCommand<typeof Backup> {
 
     for (const line of entryLines(result.errors, flags.verbose)) out.warn(line)
     out.json(result)
+    for (const line of cloudLines(result, options.excludeCloudFiles)) out.status(line)
     for (const line of summary(result, performance.now() - start)) out.status(line)
     if (result.errors.length === 0) return EXIT.done
     out.warn(`The backup is incomplete: ${unreadSummary(result.errors)}.`)

@@ -24,7 +24,7 @@ import { entryLines, unreadSummary } from '../output/entry-errors.ts'
 import { reportProtect } from '../output/protection.ts'
 import { reportPrune } from '../output/pruning.ts'
 import { reportForget } from '../output/retention.ts'
-import { savedLine } from '../output/saving.ts'
+import { cloudLines, savedLine } from '../output/saving.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { open } from '../repository/open.ts'
 import { backUpEverything, type EverythingReport } from '../sources/everything.ts'
@@ -128,6 +128,7 @@ export class Steps {
 
     const { errors } = result
     for (const line of entryLines(errors, common.verbose)) out.warn(line)
+    for (const line of cloudLines(result, options.excludeCloudFiles)) out.status(line)
     out.status(savedLine(result, dryRun))
     if (errors.length === 0) return EXIT.done
 

@@ -66,6 +66,11 @@ export const backupFlags = {
     combine: (markers: string[]) => markers.map(markerOf),
     sets: 'excludeIfPresent',
   }),
+  'exclude-cloud-files': option.toggle({
+    summary: 'Leave out files that iCloud or OneDrive would have to download.',
+    detail: 'A file that an earlier backup has saved stays in the backup.',
+    sets: 'excludeCloudFiles',
+  }),
   'exclude-larger-than': option.value({
     helpValue: 'SIZE',
     summary: 'Leave out files larger than this, such as 500M.',

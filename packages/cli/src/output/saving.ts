@@ -11,3 +11,16 @@ export function savedLine(
   const files = `${plural(filesNew, 'file')} new, ${formatCount(filesChanged)} changed`
   return `${saved}: ${files}, ${formatBytes(bytesAddedStored)} added.`
 }
+
+/** What became of a cloud drive's placeholders, if there were any. */
+export function cloudLines({ cloudFilesSkipped, cloudFilesDownloaded }: BackupResult, isExcluding = false): string[] {
+  const lines: string[] = []
+  if (cloudFilesSkipped > 0) lines.push(`Left out ${plural(cloudFilesSkipped, 'file')} kept only in the cloud.`)
+  if (cloudFilesDownloaded > 0) {
+    const more = isExcluding
+      ? 'What was saved before, or is named, stays in the backup.'
+      : '--exclude-cloud-files avoids that.'
+    lines.push(`Had to download ${plural(cloudFilesDownloaded, 'file')} kept only in the cloud. ${more}`)
+  }
+  return lines
+}

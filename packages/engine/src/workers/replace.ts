@@ -13,7 +13,7 @@ import {
   writeFileSync,
 } from 'node:fs'
 import { MiB, nameFromBytes } from '@larder/core'
-import { errorCode, osPath, reasonOf } from '@larder/os'
+import { errorCode, osPath, outlastHolderSync, reasonOf } from '@larder/os'
 import { chmodIfAble, isFatal } from './metadata.ts'
 
 const OVERWRITE = constants.O_WRONLY | constants.O_TRUNC | (constants.O_NOFOLLOW ?? 0)
@@ -36,10 +36,15 @@ export function removeQuietly(path: string): void {
   }
 }
 
+/** A virus scanner opens each new file, and holds it for a moment. */
+function rename(from: string, to: string): void {
+  outlastHolderSync(() => renameSync(osPath(from), osPath(to)))
+}
+
 /** Renames an entry to a name that is free. */
 export function moveAside(path: string, aside: string): void {
   try {
-    renameSync(osPath(path), osPath(aside))
+    rename(path, aside)
   } catch (error) {
     // An overlay, as in a container, renames the files of a lower layer but not its folders.
     const stats = lstatSync(osPath(path))
@@ -62,7 +67,9 @@ export function moveIntoPlace(temporary: string, destination: string, replace: b
   if (standing && !replace) throw collision()
 
   try {
-    renameSync(osPath(temporary), osPath(destination))
+    // Windows never renames over a read-only file, so waiting for that would be in vain.
+    if (standing?.isFile() && !(standing.mode & 0o200)) renameSync(osPath(temporary), osPath(destination))
+    else rename(temporary, destination)
     return 'renamed'
   } catch (error) {
     const isRefusal = mayBeUnsupported(error) || errorCode(error) === 'EEXIST'
@@ -97,9 +104,9 @@ function swap(temporary: string, destination: string): boolean {
   }
 
   try {
-    renameSync(osPath(temporary), osPath(destination))
+    rename(temporary, destination)
   } catch {
-    renameSync(osPath(old), osPath(destination))
+    rename(old, destination)
     return false
   }
   removeQuietly(old)

@@ -4,7 +4,9 @@ import { type EntryType, type Filemeta, nameFromBytes, viewOf, type Xattr } from
 import {
   type Anchor,
   anchorIfDeep,
+  type Firmlinks,
   groupName,
+  isPlaceholder,
   linkKind,
   osPath,
   readXattrs,
@@ -43,6 +45,9 @@ export interface Scan {
   /** The earlier records may be of another file system's files. */
   isWary: boolean
   presence: Presence
+  firmlinks: Firmlinks
+  /** All of `/` is being saved. */
+  isOfEverything: boolean
   ignoreInode: boolean
   oneFileSystem: boolean
   /** Part of every fingerprint, so that files are read again once this installation can see their attributes. */
@@ -164,6 +169,10 @@ export class LocalEntry implements SourceEntry {
       if (this.leftOut !== undefined) return []
       throw error
     }
+  }
+
+  isPlaceholder(): boolean {
+    return isPlaceholder(this.local.path, this.local.stat)
   }
 
   async open(): Promise<FileReader> {
@@ -308,8 +317,10 @@ export class LocalEntry implements SourceEntry {
       if (!type) return route && { name, error: 'it is a socket, which cannot be saved' }
       const entry = new LocalEntry(scan, name, path, stat, folder, route)
       // Folders alone: on an overlay file system, files report the device of their layer.
-      const isMount = type === 'dir' && stat.device !== folder.stat.device
+      const isMount = type === 'dir' && !scan.firmlinks.areOneDisk(stat.device, folder.stat.device)
       if (isMount && scan.oneFileSystem && !route?.named) entry.leftOut = OTHER_FILE_SYSTEM
+      const usualPath = type === 'dir' && scan.isOfEverything && !route ? scan.firmlinks.usualPathOf(path) : undefined
+      if (usualPath !== undefined) entry.leftOut = `it is the same folder as ${usualPath}`
       return entry
     } catch (error) {
       return this.unreadable(folder, name, failureOf(error))

@@ -1,7 +1,16 @@
 import { statSync } from 'node:fs'
 import { hostname } from 'node:os'
 import { LarderError, rootPathOf, type Snapshot } from '@larder/core'
-import { canSeeWindowsAttributes, hasNativeCalls, Mounts, osPath, privileges, reasonOf, statPath } from '@larder/os'
+import {
+  canSeeWindowsAttributes,
+  Firmlinks,
+  hasNativeCalls,
+  Mounts,
+  osPath,
+  privileges,
+  reasonOf,
+  statPath,
+} from '@larder/os'
 import type { ReadContext, Source, SourceTree } from '../source.ts'
 import { warnOfDropped } from './dropped.ts'
 import { LONGEST_TICK_SECONDS, LocalEntry, type Scan } from './entry.ts'
@@ -143,6 +152,8 @@ function readTree(
     innerVolumes: frozen.length > 0 ? innerVolumes : undefined,
     isWary: isUnproven || decodeState(parent?.snapshot.state).isUnproven === true,
     presence,
+    firmlinks: new Firmlinks(),
+    isOfEverything: route.named && route.real === '/',
     ignoreInode,
     oneFileSystem,
     fingerprintSuffix: hasNativeCalls() ? '' : ':bare',

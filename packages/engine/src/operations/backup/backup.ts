@@ -28,6 +28,7 @@ import { estimateTotals } from './estimate.ts'
 import { refuseIfEmptied, refuseIfNothingRead } from './guards.ts'
 import { type BackupOptions, type BackupResult, checkBackupOptions } from './options.ts'
 import { historyOf, isSuspect, parentIn } from './parent.ts'
+import { fillersOf } from './placeholders.ts'
 import { exclusionsHash, selectionFor } from './selection.ts'
 import { type Run, safeguardsFor, snapshotBody } from './snapshot-body.ts'
 import { Stopping } from './stopping.ts'
@@ -193,6 +194,7 @@ async function walkAndCommit(run: Run, source: SourceTree, checkpointer: Checkpo
     selection,
     frontier,
     parent: counterpart instanceof LarderError ? undefined : counterpart,
+    fillers: fillersOf(parent, history),
     parentSequence: source.rereadsAttributes ? undefined : parent?.sequence,
   }
   const walk = await checkpointer.during(() => walkSource(run, request))
@@ -229,6 +231,7 @@ async function walkAndCommit(run: Run, source: SourceTree, checkpointer: Checkpo
     parent: parent?.id ?? null,
     root: hexOf(root.tree!),
     ...walk.tally.counts,
+    ...walk.placeholders.counts,
     bytesTotal: root.size,
     bytesAddedRaw: pipeline.added.raw,
     bytesAddedStored: pipeline.added.stored + (made?.stored.size ?? 0),

@@ -23,6 +23,8 @@ export interface BackupOptions extends OperationOptions {
   excludeCaches?: boolean
   /** Leaves out all else in local folders that have one of these. */
   excludeIfPresent?: readonly Marker[]
+  /** Leaves out iCloud's and OneDrive's placeholders, but for those whose files an earlier backup has saved. */
+  excludeCloudFiles?: boolean
   /** In bytes. */
   excludeLargerThan?: number
   /** Writes no snapshot if it would hold and say just what the newest one does. */
@@ -92,6 +94,9 @@ export interface BackupResult extends Counts {
   bytesAddedRaw: number
   /** The new packs and the snapshot, as stored. */
   bytesAddedStored: number
+  /** A cloud drive's placeholders that were left out, and those that were read, which makes the system download them. */
+  cloudFilesSkipped: number
+  cloudFilesDownloaded: number
   /** What could not be read. The snapshot holds the rest. */
   errors: PathError[]
   /** Whether an earlier snapshot has any of what could not be read. */

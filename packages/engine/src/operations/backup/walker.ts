@@ -10,6 +10,7 @@ import {
   isHousekeeping,
   joinPath,
   type Link,
+  type Snapshot,
   sameBookkeeping,
   sameMetadata,
   sameSubstance,
@@ -26,6 +27,7 @@ import type { EmptyFolder } from './guards.ts'
 import { folderFingerprint, isAsListed } from './kept-files.ts'
 import { type OldFolder, OldFolders, pairByName } from './old-folders.ts'
 import type { OpenFolder } from './open-folder.ts'
+import { Placeholders } from './placeholders.ts'
 import { Recorder } from './recorder.ts'
 import { ROOT_SCOPE, type Scope, type Selection } from './selection.ts'
 import { statusOf, Tally } from './tally.ts'
@@ -39,6 +41,8 @@ export interface WalkRequest {
   frontier: Frontier
   /** The parent's sequence number. Without it, every file is compared with its old record. */
   parentSequence?: number
+  /** The snapshots that hold what the parent could not read. */
+  fillers?: readonly Snapshot[]
 }
 
 export interface Walk {
@@ -48,6 +52,7 @@ export interface Walk {
   hasChanged: boolean
   gaps: Gaps
   tally: Tally
+  placeholders: Placeholders
   /** Whether there is any file but housekeeping. */
   hasContent: boolean
   emptyFolders: EmptyFolder[]
@@ -104,12 +109,14 @@ const ENTRIES_PER_PAUSE = 256
 export async function walkSource(context: WalkContext, request: WalkRequest): Promise<Walk> {
   const walker = new Walker(context, request)
   const walk = await walker.run()
-  if (!walker.hasLostKeptFiles) return walk
+  const savedElsewhere = await walk.placeholders.findSavedElsewhere(context.tree, request.fillers ?? [])
+  if (!walker.hasLostKeptFiles && savedElsewhere.size === 0) return walk
 
   // Unchanged files are kept without decoding their records, and some then turned out not to decode.
+  // Or some placeholders turned out to be files that were saved before, and must stay.
   context.progress.files = 0
   context.progress.bytes = 0
-  return new Walker(context, { ...request, parentSequence: undefined }).run()
+  return new Walker(context, { ...request, parentSequence: undefined }, savedElsewhere).run()
 }
 
 class Walker {
@@ -117,6 +124,7 @@ class Walker {
   private readonly gaps = new Gaps()
   private readonly tally = new Tally()
   private readonly emptyFolders: EmptyFolder[] = []
+  private readonly placeholders: Placeholders
   private readonly lister: FolderLister
   private readonly oldFolders: OldFolders
   private readonly recorder: Recorder
@@ -128,8 +136,10 @@ class Walker {
   constructor(
     private readonly context: WalkContext,
     private readonly request: WalkRequest,
+    savedElsewhere?: ReadonlySet<string>,
   ) {
     const { source, selection, frontier, parentSequence } = request
+    this.placeholders = new Placeholders(context.options, savedElsewhere)
     this.lister = new FolderLister(source, selection, this.gaps)
     this.oldFolders = new OldFolders(context, parentSequence)
     this.recorder = new Recorder(context, source, this.gaps)
@@ -142,8 +152,8 @@ class Walker {
       const { result } = await this.visitFolder(top, ROOT_SCOPE, 0)
       await this.reads.finish()
       const { record, hasChanged, hasContent } = await result
-      const { gaps, tally, emptyFolders } = this
-      return { root: { ...record, name: '' }, hasChanged, hasContent, gaps, tally, emptyFolders }
+      const { gaps, tally, placeholders, emptyFolders } = this
+      return { root: { ...record, name: '' }, hasChanged, hasContent, gaps, tally, placeholders, emptyFolders }
     } catch (error) {
       this.reads.fail(error)
       throw error
@@ -176,7 +186,10 @@ class Walker {
     }
     const entries = kept?.otherEntries ?? listing.entries
     const { pairs, removed } = pairByName(entries, before.records)
-    for (const gone of removed) this.tally.removed(gone)
+    for (const gone of removed) {
+      this.tally.removed(gone)
+      this.placeholders.noteRemoved(gone)
+    }
 
     // What must be read.
     const outcomes: (Outcome | Promise<Outcome>)[] = []
@@ -216,6 +229,13 @@ class Walker {
     const saved = frontier.isResuming ? await frontier.savedFile(entry, within!) : undefined
     const resumed = saved?.unchanged && (await this.recorder.resume(entry, path, saved.unchanged))
     if (resumed) return { result: this.keepFile(visit, resumed) }
+
+    // Without a download from a cloud drive.
+    if (entry.isPlaceholder?.()) {
+      const kept = old && this.placeholders.mayKeep(entry, old) && (await this.recorder.resume(entry, path, old))
+      if (kept) return { result: this.keepFile(visit, kept) }
+      if (this.placeholders.skips(entry, path, old)) return { result: this.compare(visit, undefined) }
+    }
 
     // From the source.
     const hasChangedAgain = saved !== undefined && !saved.unchanged
