@@ -212,7 +212,7 @@ test('help, completion and the version', async () => {
   assert.is(await larder(['--version']), `larder ${manifest.version}\n`)
 })
 
-/** The bundler names each source in a comment. installed-credentials.test.ts tries what the AWS SDK loads late. */
+/** The bundler names each source in a comment. installed-fallbacks.test.ts tries some that the AWS SDK loads late. */
 function isLibrariesAlone(name) {
   const code = readFileSync(join(installed, 'dist', name), 'utf8')
   return /^\/\/ \S*node_modules\//m.test(code) && !/^\/\/ packages\//m.test(code)
