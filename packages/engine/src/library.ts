@@ -58,7 +58,7 @@ export type {
   GdrivePartResult,
 } from './operations/backup/drive-everything-options.ts'
 export { diffLive, type LiveDiffOptions } from './operations/backup/live-diff.ts'
-export type { BackupEvent, BackupOptions, BackupResult } from './operations/backup/options.ts'
+export type { BackupEvent, BackupOptions, BackupResult, Marker } from './operations/backup/options.ts'
 export { type SavedProgress, UnfinishedError } from './operations/backup/unfinished.ts'
 export { type CheckError, type CheckOptions, type CheckResult, check } from './operations/check/check.ts'
 export type { ParityReport } from './operations/check/parity.ts'

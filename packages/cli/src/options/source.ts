@@ -18,7 +18,7 @@ export const localFlags = {
   'as-path': option.list({
     helpValue: 'ORIGINAL',
     summary: 'PATH is a mounted snapshot of this path, and is recorded as it. One for each PATH, in order.',
-    detail: 'With `--files-from` it is refused.',
+    detail: 'See [Consistent backups](../guides/consistent-backups.md).',
     isPath: true,
   }),
   'one-file-system': option.toggle({

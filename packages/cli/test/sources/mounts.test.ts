@@ -144,4 +144,18 @@ withMounts('files that can never be read are counted by reason, and do not stop 
   assertPrints(script, [/^3 13$/, /^3 13$/, /300: permission denied/, /^1$/], { 'jobs.toml': jobs })
 })
 
+withMounts('a volume that a mounted snapshot lacks is a gap, unless it is left out or stood in for', () => {
+  // A bind mount, like a snapshot, does not bring the mounts beneath it.
+  const script = `
+    mkdir -p srv/photos snap inner; echo x > srv/readme; echo old > srv/photos/photo; disk srv/photos
+    mount --bind srv snap; mount --bind srv/photos inner
+    night backup snap --as-path srv
+    night backup snap --as-path srv -e "$PWD/srv/photos/*"
+    night backup snap --as-path srv --one-file-system
+    night backup snap inner --as-path srv --as-path srv/photos; larder cat latest photos/photo
+    night backup srv; umount srv/photos; night backup snap --as-path srv`
+  const lacking = /^3 .*photos\/photo: .*srv\/photos is a volume of its own/
+  assertPrints(script, [lacking, QUIET, QUIET, QUIET, /^photo$/, QUIET, /^3 .*photos: the disk .* is not mounted/])
+})
+
 test.run()

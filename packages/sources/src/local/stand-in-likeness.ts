@@ -6,11 +6,12 @@ import type { ReadContext } from '../source.ts'
 import { tryStat } from './named.ts'
 import { readNames } from './scan.ts'
 import type { MountedStandIn } from './stand-ins.ts'
+import { decodeState } from './state.ts'
 
 const MOST_COMPARED = 1000
 
 /** Refuses what is unlike its original. Returns whether it is shown to be of the same file system. */
-export function checkLikeness(standIn: MountedStandIn, { allowEmpty, log }: ReadContext): boolean {
+export function checkLikeness(standIn: MountedStandIn, { allowEmpty, last, log }: ReadContext): boolean {
   const { path, original, real, live } = standIn
   const refuse = (why: string): false => {
     if (allowEmpty) return false
@@ -31,9 +32,13 @@ export function checkLikeness(standIn: MountedStandIn, { allowEmpty, log }: Read
   if (present.size === 0) return refuse(`is empty, and ${original} is not`)
 
   const shared = expected.filter((name) => present.has(name))
-  if (shared.slice(0, MOST_COMPARED).some((name) => isSameFile(join(real, name), join(live, name)))) return true
+  const pairs = shared.slice(0, MOST_COMPARED).map((name) => [join(real, name), join(live, name)] as const)
+  if (pairs.some((pair) => isSameFile(...pair))) return true
   if (shared.length * 2 < expected.length)
     return refuse(`does not look like ${original}: it has ${shared.length} of the ${expected.length} names there`)
+  const wasProven = last !== undefined && !decodeState(last.snapshot.state).isUnproven
+  if (wasProven && !pairs.some((pair) => haveSameTime(...pair)))
+    return refuse(`has the names of ${original}, but none of its files`)
   if (!allowEmpty) {
     log.warn(
       `${path} has the names of ${original}, but seems to hold copies or another volume's files. ` +
@@ -50,6 +55,12 @@ function namesIn(folder: string): string[] {
   } catch {
     return []
   }
+}
+
+/** To the second, which any faithful copy keeps. */
+function haveSameTime(frozen: string, live: string): boolean {
+  const [a, b] = [frozen, live].map((path) => tryStat(path, lstatSync)?.mtimeMs)
+  return a !== undefined && b !== undefined && a / 1000n === b / 1000n
 }
 
 /** A snapshot keeps a file's inode and its time of birth, and a copy keeps neither. */
