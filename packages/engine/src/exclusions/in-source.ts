@@ -1,8 +1,8 @@
 /** All the patterns of one backup: those that it was given, and those of the ignore files that it meets. */
 import { lstat, readdir } from 'node:fs/promises'
 import { posix } from 'node:path'
-import { joinPath, pathAfterMove, rootPathOf, type Snapshot, type TreeReader } from '@larder/core'
-import { osPath } from '@larder/os'
+import { joinPath, machinePath, pathAfterMove, rootPathOf, type Snapshot, type TreeReader } from '@larder/core'
+import { osPath, withSlashes } from '@larder/os'
 import { EarlierRoots } from './earlier-roots.ts'
 import { realLocation, realPathOf } from './links.ts'
 import { folded, isAnchored, type Pattern } from './patterns.ts'
@@ -52,14 +52,16 @@ export class SourceRules {
     name?: string,
     standIns: readonly Location[] = [],
   ): Promise<SourceRules> {
-    const paths = patterns.map((given) => (typeof given === 'string' ? given : given.pattern)).filter(isAnchored)
+    const paths = patterns
+      .map((given) => (typeof given === 'string' ? given : given.pattern))
+      .filter((pattern) => isAnchored(withSlashes(pattern)))
     const earlierRoots = rootPath === undefined ? undefined : EarlierRoots.after(past?.history ?? [], rootPath, paths)
     const given = await RuleList.of(patterns, { ...placeAt(rootPath, standIns), earlierRoots, name })
     return new SourceRules(given, rootPath, earlierRoots, past)
   }
 
   async ignoreFile(folder: string, patterns: readonly Pattern[]): Promise<IgnoreFile> {
-    const path = this.rootPath && posix.join(this.rootPath, folder)
+    const path = this.rootPath && machinePath(this.rootPath, folder)
     const rules = await RuleList.of(patterns, { ...placeAt(path), ignoreFileIn: folder })
     this.ignoreFiles.set(folder, rules)
     return { folder, rules }
@@ -145,12 +147,12 @@ function placeAt(path: string | undefined, standIns: readonly Location[] = []): 
   if (path === undefined) return { paths: [], has: async () => false }
   const readAt = (inner: string): string => {
     const standIn = standIns.find(({ folder }) => folder === '' || `${inner}/`.startsWith(`${folder}/`))
-    return posix.join(standIn?.path ?? path, inner.slice(standIn?.folder.length))
+    return machinePath(standIn?.path ?? path, inner.slice(standIn?.folder.length))
   }
   return {
     standIns,
     paths: [...new Set([path, realPathOf(path) ?? path])],
-    has: (inner, ignoreCase) => exists(readAt(inner), ignoreCase).catch(() => false),
+    has: (inner, ignoreCase) => exists(withSlashes(readAt(inner)), ignoreCase).catch(() => false),
   }
 }
 

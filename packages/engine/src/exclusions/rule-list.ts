@@ -9,6 +9,7 @@ import type { Location, Place } from './place.ts'
 import { absolutePaths, nearReadings, plainReadings, readAbsolute, readFrom, readFromAbove } from './readings.ts'
 import { ExclusionRule, Subject } from './rule.ts'
 import { isSystemPath } from './system-paths.ts'
+import { WindowsSyntax } from './windows.ts'
 
 export class RuleList {
   /** Folders whose absence lets a pattern be read from above the root. */
@@ -16,6 +17,7 @@ export class RuleList {
   private readonly rules: ExclusionRule[]
   private readonly locations: Location[]
   private readonly audit: Audit
+  private readonly windows: WindowsSyntax | undefined
 
   private constructor(
     patterns: readonly Pattern[],
@@ -23,18 +25,15 @@ export class RuleList {
   ) {
     const isIgnoreFile = place.ignoreFileIn !== undefined
     const ownEnv = withHome(process.env)
-    this.locations = place.paths.map((path) => ({ folder: '', path }))
+    this.windows = WindowsSyntax.at(place.paths[0])
+    this.locations = place.paths.map((path) => ({ folder: '', path: this.slashed(path) }))
     this.rules = compileRules(patterns, isIgnoreFile ? undefined : place.paths[0]).map((strict, at) => {
       const given = patterns[at]!
       const env = typeof given !== 'string' && given.env ? withHome(given.env) : ownEnv
       const glob = strict.pattern.slice(strict.negated ? 1 : 0)
       const ignoreCase = typeof given !== 'string' && given.ignoreCase
-      return new ExclusionRule(strict, {
-        glob,
-        negated: strict.negated,
-        ignoreCase,
-        env: isIgnoreFile ? { HOME: env.HOME } : env,
-      })
+      const written = { glob, negated: strict.negated, ignoreCase, env: isIgnoreFile ? { HOME: env.HOME } : env }
+      return this.windows?.rule(strict, written, isIgnoreFile) ?? new ExclusionRule(strict, written)
     })
     this.audit = new Audit(this.rules, place, this.locations)
   }
@@ -58,7 +57,12 @@ export class RuleList {
   /** Notes a folder that the user named, and where links really put it. Call it before asking about what it holds. */
   enterNamed(folder: string, real?: Location): void {
     this.audit.namedFolders.add(folder)
-    if (!real || this.locations.some((known) => known.folder === real.folder && known.path === real.path)) return
+    if (
+      !real ||
+      this.windows ||
+      this.locations.some((known) => known.folder === real.folder && known.path === real.path)
+    )
+      return
 
     this.locations.push(real)
     for (const rule of this.rules) {
@@ -112,19 +116,19 @@ export class RuleList {
     if (name) rule.near.add(readFromAbove(glob.toLowerCase().replace(/^gdrive:/, ''), name.toLowerCase()))
     if (!root) return
 
-    const earlierRoots = this.place.earlierRoots?.of(rule.strict.pattern) ?? []
+    const earlierRoots = this.place.earlierRoots?.of(rule.strict.pattern).map((path) => this.slashed(path)) ?? []
     for (const earlier of earlierRoots) rule.readings.add(readFrom(earlier, written, root))
     this.readThroughLinks(rule, this.locations)
 
     // With a leading slash, it says where it starts.
     if (glob.startsWith('/')) return
-    for (const path of this.place.paths) await this.readFromAbove(rule, path, { folder: '', path })
+    for (const { path } of this.locations) await this.readFromAbove(rule, path, { folder: '', path })
     for (const earlier of earlierRoots) await this.readFromAbove(rule, earlier, root)
 
     // A shell completes a path from the current folder, but a pattern must mean the same wherever it is run.
     const current = realPathOf('.')
     if (current === undefined || glob.startsWith('*')) return
-    const fromCurrent = this.locations.flatMap((location) => readFrom(current, written, location))
+    const fromCurrent = this.locations.flatMap((location) => readFrom(this.slashed(current), written, location))
     rule.near.add(fromCurrent.map((reading) => reading.toLowerCase()))
   }
 
@@ -152,6 +156,10 @@ export class RuleList {
       const real = throughLinks(path)
       if (real !== undefined) this.guess(rule, readAbsolute(real, rule.written, locations))
     }
+  }
+
+  private slashed(path: string): string {
+    return this.windows?.path(path) ?? path
   }
 
   private guess(rule: ExclusionRule, globs: readonly string[]): void {

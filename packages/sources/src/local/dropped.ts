@@ -1,10 +1,9 @@
 /** A job or a list keeps one history when its paths change, so retention in time removes what is no longer named. */
 import { existsSync } from 'node:fs'
-import { join, relative, sep } from 'node:path'
-import { asFault, type Filemeta, type Log, rootPathOf } from '@larder/core'
+import { asFault, type Filemeta, type Log, machinePath, pathAfterMove, rootPathOf, splitPath } from '@larder/core'
 import { osPath } from '@larder/os'
 import type { ReadContext } from '../source.ts'
-import { isWithin, type Naming } from './named.ts'
+import { isWithin, type NamedPath, type Naming } from './named.ts'
 
 export async function warnOfDropped(
   naming: Naming,
@@ -19,7 +18,8 @@ export async function warnOfDropped(
     const coverage = coverageOf(naming, path)
     if (files === 0 || coverage === 'all') return
     if (coverage === 'some' || meta.mode === undefined) {
-      for (const entry of meta.tree ? await tree.list(meta, asFault) : []) await visit(entry, join(path, entry.name))
+      for (const entry of meta.tree ? await tree.list(meta, asFault) : [])
+        await visit(entry, machinePath(path, entry.name))
       return
     }
     // A line that left a list along with its file is a deletion like any other.
@@ -41,13 +41,20 @@ export async function warnOfDropped(
 
 /** How much of what lies at this path is named now. */
 function coverageOf({ route, rootPath }: Naming, path: string): 'all' | 'some' | 'none' {
-  if (!isWithin(path, rootPath)) return isWithin(rootPath, path) ? 'some' : 'none'
+  const inTree = pathAfterMove('', path, rootPath)
+  if (inTree === undefined) return pathAfterMove('', rootPath, path) === undefined ? 'none' : 'some'
   let node = route
-  for (const name of path === rootPath ? [] : relative(rootPath, path).split(sep)) {
+  for (const name of splitPath(inTree)) {
     if (node.covered) break
-    const child = node.children.get(name)
+    const child = node.children.get(name) ?? inAnotherCase(node, name)
     if (!child) return 'none'
     node = child
   }
   return node.covered ? 'all' : 'some'
+}
+
+/** The first release recorded Windows' paths as they were typed. */
+function inAnotherCase({ children }: NamedPath, name: string): NamedPath | undefined {
+  if (process.platform !== 'win32') return undefined
+  return [...children].find(([other]) => other.toLowerCase() === name.toLowerCase())?.[1]
 }

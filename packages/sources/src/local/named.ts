@@ -1,8 +1,17 @@
 /** From the paths that a user names to the top of the snapshot's tree. */
 import { type BigIntStats, lstatSync, realpathSync, statSync } from 'node:fs'
-import { dirname, isAbsolute, join, parse, relative, resolve, sep } from 'node:path'
-import { canonicalName, compareNames, LarderError, nameFromBytes } from '@larder/core'
-import { osPath, reasonOf, shadowCopyPath } from '@larder/os'
+import { dirname, join, parse, relative, resolve, sep } from 'node:path'
+import {
+  ALL_DRIVES,
+  canonicalName,
+  compareNames,
+  LarderError,
+  machinePath,
+  nameFromBytes,
+  pathAfterMove,
+  splitPath,
+} from '@larder/core'
+import { diskSpelling, osPath, reasonOf, shadowCopyPath } from '@larder/os'
 
 /** A named path, or a folder on the way to one. */
 export interface NamedPath {
@@ -36,7 +45,7 @@ export function realPath(path: string): string {
 }
 
 export function isWithin(path: string, folder: string): boolean {
-  return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep)
+  return path === folder || folder === ALL_DRIVES || path.startsWith(folder.endsWith(sep) ? folder : folder + sep)
 }
 
 export function tryReal(path: string): string | undefined {
@@ -48,19 +57,21 @@ export function tryReal(path: string): string | undefined {
 }
 
 /** Absolute, with links kept as the user spelled them, except before a `..`, which the system takes after them. */
-export function absolute(path: string): string {
+export function absolute(path: string, spell = diskSpelling()): string {
   if (path === '' || path.includes('\0'))
     throw new LarderError('USAGE', 'A path to back up is empty or holds a NUL byte.')
-  const full = isAbsolute(path) ? path : `${realPath('.')}${sep}${path}`
+  // On Windows, `D:notes` starts at that drive's current folder.
+  const full = parse(path).root !== '' ? path : `${realPath('.')}${sep}${path}`
   const climb = /^(.*\/\.\.)(?:\/|$)(.*)$/s.exec(full)
   const base = climb && tryReal(climb[1]!)
-  return base ? resolve(base, `./${climb[2]}`) : resolve(full)
+  return spell(base ? resolve(base, `./${climb[2]}`) : resolve(full))
 }
 
 /** Sorted and distinct. These name the source, so they do not depend on how the user spelled or ordered them. */
 export function normalizePaths(given: readonly string[]): string[] {
   if (given.length === 0) throw new LarderError('USAGE', 'Name at least one path to back up.')
-  const paths = new Set(given.map((path) => absolute(canonicalName(path))))
+  const spell = diskSpelling()
+  const paths = new Set(given.map((path) => absolute(canonicalName(path), spell)))
   const settled = Array.from(paths, (path) => {
     let outer: string | undefined
     for (let at = path; dirname(at) !== at; at = dirname(at)) if (paths.has(dirname(at))) outer = dirname(at)
@@ -74,18 +85,18 @@ export function normalizePaths(given: readonly string[]): string[] {
   return [...new Set(settled)].sort(compareNames)
 }
 
-/** One folder is the root itself. Anything else is rooted at the common parent. */
+/** One folder is the root itself. Anything else is rooted at the common parent, or above the drives. */
 export function planRoot(paths: readonly string[], places: Places): Naming {
   const top = commonFolder(paths, places)
   const named = new Set(paths)
   const placeOf = (at: string, isCovered: boolean): string =>
     isCovered || named.has(at) ? places.readAt(at) : places.passAt(at)
-  const root = reach(placeOf(top, false))
+  const root = top === ALL_DRIVES ? placeless() : reach(placeOf(top, false))
   for (const path of paths) {
     let node = root
     let at = top
-    for (const name of path === top ? [] : relative(top, path).split(sep)) {
-      at = join(at, name)
+    for (const name of splitPath(pathAfterMove('', path, top)!)) {
+      at = machinePath(at, name)
       const child = node.children.get(name) ?? reachFrom(node, name, placeOf(at, node.covered), at === path)
       child.covered ||= node.covered
       node.children.set(name, child)
@@ -100,7 +111,7 @@ export function planRoot(paths: readonly string[], places: Places): Naming {
 export function commonFolder(paths: readonly string[], places?: Places): string {
   let top = paths[0]!
   for (const path of paths) {
-    if (parse(path).root !== parse(top).root) throw new LarderError('USAGE', 'Back up each drive by itself.')
+    if (parse(path).root !== parse(top).root) return ALL_DRIVES
     while (!isWithin(path, top)) top = dirname(top)
   }
   return paths.includes(top) && !tryStat(places?.readAt(top) ?? top)?.isDirectory() ? dirname(top) : top
@@ -132,12 +143,16 @@ function reachFrom(folder: NamedPath, name: string, path: string, last: boolean)
   return { ...node, error: `only its name and attributes were saved: ${noData}` }
 }
 
+function placeless(): NamedPath {
+  return { real: undefined, named: false, covered: false, children: new Map() }
+}
+
 function reach(path: string): NamedPath {
-  const node = { named: false, covered: false, children: new Map() }
+  const node = placeless()
   try {
     return { ...node, real: realPath(path) }
   } catch (error) {
-    return { ...node, real: undefined, error: reasonOf(error) }
+    return { ...node, error: reasonOf(error) }
   }
 }
 

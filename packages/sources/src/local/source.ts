@@ -1,8 +1,9 @@
 import { statSync } from 'node:fs'
 import { hostname } from 'node:os'
-import { LarderError, rootPathOf, type Snapshot } from '@larder/core'
+import { ALL_DRIVES, LarderError, rootPathOf, type Snapshot } from '@larder/core'
 import {
   canSeeWindowsAttributes,
+  diskSpelling,
   Firmlinks,
   hasNativeCalls,
   Mounts,
@@ -12,6 +13,7 @@ import {
   statPath,
 } from '@larder/os'
 import type { ReadContext, Source, SourceTree } from '../source.ts'
+import { anyDrive, listDrives } from './drives.ts'
 import { warnOfDropped } from './dropped.ts'
 import { LONGEST_TICK_SECONDS, LocalEntry, type Scan } from './entry.ts'
 import { expectDisks } from './expected-disks.ts'
@@ -83,7 +85,10 @@ export function localSource(given: readonly string[], options: LocalSourceOption
 }
 
 function nameOf({ file, paths }: PathList): string {
-  return file === undefined ? `list-in:${commonFolder(paths.map(absolute))}` : `list:${absolute(file)}`
+  const spell = diskSpelling()
+  return file === undefined
+    ? `list-in:${commonFolder(paths.map((path) => absolute(path, spell)))}`
+    : `list:${absolute(file)}`
 }
 
 function refuseIfAllMissing(paths: readonly string[]): void {
@@ -127,7 +132,9 @@ function readTree(
   if (!hasNativeCalls() && process.platform !== 'win32') {
     log.warn('The optional package koffi is missing, so extended attributes, ACLs and most owner names are not saved.')
   }
-  if (route.real === undefined) throw new LarderError('SOURCE_FAILED', `${paths[0]} cannot be read: ${route.error}.`)
+  const top = rootPath === ALL_DRIVES ? anyDrive(route) : route.real
+  if (top === undefined)
+    throw new LarderError('SOURCE_FAILED', `${paths[0]} cannot be read: ${route.error ?? 'it is gone'}.`)
 
   const mounts = new Mounts()
   const { frozen } = standIns
@@ -140,7 +147,7 @@ function readTree(
   const state = { mounts: expected, oneFileSystem, privileges: privileges(), links, isUnproven }
   const force = context.force || (parent !== undefined && mustReadAll(parent.snapshot, state, options))
   const presence = new Presence({ mounts, expected, ignoreInode })
-  const stat = statPath(route.real)
+  const stat = statPath(top)
   const scan: Scan = {
     debug: (message) => log.debug(message),
     folder: batched(context.scanFolders ?? (async (folders) => scanFolders(folders))),
@@ -159,10 +166,11 @@ function readTree(
     fingerprintSuffix: hasNativeCalls() ? '' : ':bare',
     ...readingTimes(force ? undefined : parent?.snapshot),
   }
-  const root = new LocalEntry(scan, '', route.real, stat, undefined, route)
+  const root = new LocalEntry(scan, '', top, stat, undefined, route)
+  const list: LocalEntry['list'] = async () => (rootPath === ALL_DRIVES ? listDrives(scan, route) : root.list())
   // A mere common parent was not backed up, and must not lend its attributes to a restore's target.
   return {
-    root: route.named ? root : { name: '', type: 'dir', mtime: 0n, named: 'beneath', list: () => root.list() },
+    root: route.named ? root : { name: '', type: 'dir', mtime: 0n, named: 'beneath', list },
     rootPath,
     standIns: standIns.inTree(rootPath),
     rereadsAttributes: parent !== undefined && decodeState(parent.snapshot.state).privileges === undefined,

@@ -2,8 +2,8 @@
  * A mounted snapshot of a file system stands in for the folder that it was taken of. All that a backup records speaks of
  * that folder, and only reading goes to the stand-in.
  */
-import { dirname, join, relative, sep } from 'node:path'
-import { canonicalName, LarderError } from '@larder/core'
+import { dirname, join } from 'node:path'
+import { canonicalName, LarderError, pathAfterMove } from '@larder/core'
 import { reasonOf } from '@larder/os'
 import { absolute, isWithin, type Places, realPath, tryReal, tryStat } from './named.ts'
 
@@ -82,7 +82,7 @@ export class StandIns implements Places {
     return this.frozen.flatMap(({ original, path, real }) =>
       [...new Set([real, path])].map((at) =>
         isWithin(original, rootPath)
-          ? { folder: relative(rootPath, original).replaceAll(sep, '/'), path: at }
+          ? { folder: pathAfterMove('', original, rootPath)!, path: at }
           : { folder: '', path: moved(rootPath, original, at) },
       ),
     )

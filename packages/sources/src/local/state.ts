@@ -1,6 +1,7 @@
 /** What a backup of local files leaves in its snapshot for the next one. */
 import { hash } from 'node:crypto'
 import { join } from 'node:path'
+import { ALL_DRIVES, machinePath } from '@larder/core'
 import { osPath } from '@larder/os'
 import type { NamedPath } from './named.ts'
 import type { StandIns } from './stand-ins.ts'
@@ -78,5 +79,9 @@ export function linksDigest(root: NamedPath, rootPath: string, standIns: StandIn
     for (const [name, child] of node.children) visit(child, join(path, name), join(real, name))
   }
   visit(root, rootPath, rootPath)
+  for (const [name, drive] of rootPath === ALL_DRIVES ? root.children : []) {
+    const path = machinePath(rootPath, name)
+    visit(drive, path, path)
+  }
   return links.length > 0 ? hash('sha256', osPath(links.join('\0')), 'base64') : ''
 }
