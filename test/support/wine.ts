@@ -1,6 +1,6 @@
 /** The private Windows that `scripts/wine-setup` made, if LARDER_TEST_WINE names one. */
 import { spawn } from 'node:child_process'
-import { cpSync, mkdtempSync, rmSync } from 'node:fs'
+import { cpSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 
 const WINE = process.env.LARDER_TEST_WINE
@@ -15,6 +15,22 @@ export function windowsDir() {
   const here = mkdtempSync(join(WINE, 'prefix/drive_c/test-'))
   process.on('exit', () => rmSync(here, { recursive: true, force: true }))
   return { here, there: `C:\\${basename(here)}` }
+}
+
+/** A new, empty drive. It is removed when the process ends. */
+export function windowsDrive() {
+  const { here } = windowsDir()
+  for (const letter of 'MNOPQRSTUVW') {
+    const link = join(WINE, `prefix/dosdevices/${letter.toLowerCase()}:`)
+    try {
+      symlinkSync(here, link)
+    } catch {
+      continue
+    }
+    process.on('exit', () => rmSync(link))
+    return { here, letter }
+  }
+  throw new Error('No drive letter is free.')
 }
 
 /** Runs a Windows program. `cwd` is a path here. */
