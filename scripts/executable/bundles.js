@@ -13,7 +13,8 @@ export async function bundleScripts(work) {
     ...nodeOptions,
     entryPoints: {
       start: 'scripts/executable/runtime/start.js',
-      cli: 'scripts/executable/runtime/cli.js',
+      launch: 'scripts/executable/runtime/launch.js',
+      cli: entries.cli,
       worker: entries.worker,
     },
     outdir: work,
@@ -24,6 +25,7 @@ export async function bundleScripts(work) {
     define: { 'import.meta.url': '__url', 'import.meta.dirname': '__dirname', 'import.meta.filename': '__filename' },
     metafile: true,
   })
-  const assets = Object.fromEntries(['start.js', 'cli.js', 'worker.js'].map((name) => [name, join(work, name)]))
+  const names = ['start.js', 'launch.js', 'cli.js', 'worker.js']
+  const assets = Object.fromEntries(names.map((name) => [name, join(work, name)]))
   return { assets, notices: licenceNotices(metafile) }
 }

@@ -25,12 +25,12 @@ modules.set('node:module', { ...Module, createRequire: () => requireEmbedded })
 modules.set('node:worker_threads', { ...threads, Worker: EmbeddedWorker })
 
 /**
- * Node's own modules and the embedded addons. Any other name is an error.
+ * Node's own modules, and the embedded scripts and addons. Any other name is an error.
  * @param {string} name
  */
 function requireEmbedded(name) {
   if (Module.isBuiltin(name)) return modules.get(name.replace(/^(node:)?/, 'node:')) ?? require(name)
-  if (!modules.has(name)) modules.set(name, loadAddon(name, bytesOf(name)))
+  if (!modules.has(name)) modules.set(name, name.endsWith('.js') ? run(name) : loadAddon(name, bytesOf(name)))
   return modules.get(name)
 }
 
@@ -40,14 +40,18 @@ function bytesOf(name) {
 }
 
 /**
+ * Gives the script's exports.
  * @param {string} filename
- * @param {Uint8Array} [cachedData]
  */
-function run(filename, cachedData) {
+function run(filename) {
+  // Only the command is large enough to gain from being compiled in advance.
+  const cachedData = filename === 'cli.js' ? bytesOf('cli.cache') : undefined
   const script = compileFunction(getAsset(filename, 'utf8'), SCRIPT_PARAMETERS, { filename, cachedData })
+
+  const module = { exports: {} }
   const { execPath } = process
-  script(requireEmbedded, { exports: {} }, pathToFileURL(execPath).href, execPath, dirname(execPath))
+  script(requireEmbedded, module, pathToFileURL(execPath).href, execPath, dirname(execPath))
+  return module.exports
 }
 
-if (threads.isMainThread) run('cli.js', bytesOf('cli.cache'))
-else run(process.argv[process.argv.length - 1])
+run(threads.isMainThread ? 'launch.js' : process.argv[process.argv.length - 1])
