@@ -151,7 +151,7 @@ test('a batch file as --command gets its arguments as text', async () => {
   write(work.here, {
     'my tools/dump.cmd': `@${WINDOWS_NODE} -p "JSON.stringify(process.argv.slice(1))" %*\r\n`,
   })
-  const words = ['plain', 'a & echo> injected', 'b|c', '']
+  const words = ['plain', 'a & echo> injected', 'b|c', 'a^b', '!x!', 'C:\\a b\\', '']
   await larder(['backup', '--command', 'dump.json', '--', 'my tools\\dump', ...words])
   assert.equal(JSON.parse(await larder(['cat', 'latest', 'dump.json'])), words)
   assert.not(existsSync(join(work.here, 'injected')))

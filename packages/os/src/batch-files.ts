@@ -9,7 +9,6 @@ export interface BatchCall {
   file: string
   /** To be passed verbatim. */
   args: string[]
-  env: Env
 }
 
 const PLAIN_WORD = /^[\w.:/\\@+-]+$/
@@ -22,26 +21,19 @@ export function batchCall(
 ): BatchCall | undefined {
   const script = platform === 'win32' ? findBatchFile(program, env, isFile) : undefined
   if (script === undefined) return undefined
-  if (args.some((word) => /["\r\n]/.test(word))) {
+  // Within quotes, these alone are still read as syntax, and no way to escape them holds in every cmd.exe.
+  if ([script, ...args].some((word) => /["%\r\n]/.test(word))) {
     throw new LarderError(
       'USAGE',
-      `${program} is a batch file, whose arguments cannot hold a double quote or a line break: put that text in the file.`,
+      `${program} is a batch file, whose path and arguments cannot hold ", % or a line break: put that text in the file.`,
     )
   }
 
-  // cmd.exe expands a variable once. So in quotes, none of what the variable holds is read as syntax, not even a `%`.
-  const variables: Record<string, string> = {}
-  const words = [script, ...args].map((word, at) => {
-    if (word === '') return '""'
-    if (at > 0 && PLAIN_WORD.test(word)) return word
-    // To a program that the script passes it on to, a last backslash would escape the closing quote.
-    variables[`LARDER_WORD_${at}`] = word.replace(/\\+$/, '$&$&')
-    return `"%LARDER_WORD_${at}%"`
-  })
+  // To a program that the script passes a word on to, a last backslash would escape the closing quote.
+  const words = args.map((word) => (PLAIN_WORD.test(word) ? word : `"${word.replace(/\\+$/, '$&$&')}"`))
   return {
     file: win32.join(variableIn(env, 'SYSTEMROOT') ?? 'C:\\Windows', 'System32', 'cmd.exe'),
-    args: ['/d', '/v:off', '/s', '/c', `"${words.join(' ')}"`],
-    env: { ...env, ...variables },
+    args: ['/d', '/v:off', '/s', '/c', `"${[`"${script}"`, ...words].join(' ')}"`],
   }
 }
 

@@ -48,25 +48,12 @@ const WINDOWS = { platform: 'win32', isFile: (path: string) => FILES.includes(pa
 const ENV = { Path: 'C:\\bin;"D:\\tools"', SystemRoot: 'E:\\Win' }
 
 test('cmd.exe reads no argument of a batch file as syntax', () => {
-  assert.equal(batchCall(['dump', '--all', 'a & b', '%PATH%', '', 'C:\\a b\\'], ENV, WINDOWS), {
+  assert.equal(batchCall(['dump', '--all', 'a & b', '', 'C:\\a b\\'], ENV, WINDOWS), {
     file: 'E:\\Win\\System32\\cmd.exe',
-    args: [
-      '/d',
-      '/v:off',
-      '/s',
-      '/c',
-      '""%LARDER_WORD_0%" --all "%LARDER_WORD_2%" "%LARDER_WORD_3%" "" "%LARDER_WORD_5%""',
-    ],
-    env: {
-      ...ENV,
-      LARDER_WORD_0: 'C:\\bin\\dump.cmd',
-      LARDER_WORD_2: 'a & b',
-      LARDER_WORD_3: '%PATH%',
-      LARDER_WORD_5: 'C:\\a b\\\\',
-    },
+    args: ['/d', '/v:off', '/s', '/c', '""C:\\bin\\dump.cmd" --all "a & b" "" "C:\\a b\\\\""'],
   })
-  for (const word of ['a"b', 'a\nb'])
-    assert.throws(() => batchCall(['dump.cmd', word], ENV, WINDOWS), /cannot hold a double quote or a line break/)
+  for (const word of ['a"b', 'a\nb', '%PATH%'])
+    assert.throws(() => batchCall(['dump.cmd', word], ENV, WINDOWS), /cannot hold ", % or a line break/)
 })
 
 test('any other program is run without cmd.exe', () => {

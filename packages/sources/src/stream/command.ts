@@ -32,7 +32,7 @@ export function commandSource(name: string, command: readonly string[], options:
     async *start() {
       const [file, words] = batch ? [batch.file, batch.args] : shieldedFromHangUp(program, args, env)
       const child = spawn(file, words, {
-        env: batch?.env ?? env,
+        env,
         stdio: ['ignore', 'pipe', 'inherit'],
         windowsVerbatimArguments: batch !== undefined,
       })
