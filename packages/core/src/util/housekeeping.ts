@@ -2,13 +2,13 @@
 
 /** Their owners make these again, so replacing one loses nothing. */
 const DISPOSABLE = [
-  /^(\.DS_Store|\._.*|\.Spotlight-V100|\.fseventsd|\.directory|@eaDir|\.stfolder)$/,
+  /^(\.DS_Store|\.Spotlight-V100|\.fseventsd|\.directory|\.stfolder)$/,
   /^(System Volume Information|Thumbs\.db|desktop\.ini)$/i,
 ]
-/** These may hold somebody's files or settings: bins, old versions, and what a disk check has found. */
+/** These may hold somebody's files or settings: bins, old versions, resource forks, and what a disk check has found. */
 const OTHERS = [
   /^(lost\+found|\.Trash(-\d+)?|\.zfs|\.snapshots?|\.nfs[0-9a-f]+|\.fuse_hidden[0-9a-f]+)$/,
-  /^(\.Trashes|\.TemporaryItems|\.DocumentRevisions-V100)$/,
+  /^(\._.*|@eaDir|\.Trashes|\.TemporaryItems|\.DocumentRevisions-V100)$/,
   /^\$RECYCLE\.BIN$/i,
   /^(#recycle|#snapshot|@Recycle|\.stignore|\.stversions|\.sync|\.dropbox(\.cache)?)$/,
 ]

@@ -8,12 +8,18 @@ import {
   LarderError,
   type SourceInfo,
 } from '@larder/core'
+import type { SourceEntry } from '@larder/sources'
 import type { Earlier } from './earlier.ts'
 
 /** A named folder in which the walk found no file, or only housekeeping. */
 export interface EmptyFolder {
   path: string
   files: number
+}
+
+/** A bin or a folder of old versions is content once the user names it, or a path through it. */
+export function mayBeContent({ name, named }: Pick<SourceEntry, 'name' | 'named'>): boolean {
+  return named ? !isDisposable(name) : !isHousekeeping(name)
 }
 
 function nameOf(info: SourceInfo): string {

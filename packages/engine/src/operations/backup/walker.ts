@@ -7,7 +7,6 @@ import { setImmediate } from 'node:timers/promises'
 import {
   byName,
   type Filemeta,
-  isHousekeeping,
   joinPath,
   type Link,
   type Snapshot,
@@ -23,7 +22,7 @@ import { FileReads } from './file-reads.ts'
 import { FolderLister } from './folder-lister.ts'
 import type { Frontier } from './frontier.ts'
 import { Gaps } from './gaps.ts'
-import type { EmptyFolder } from './guards.ts'
+import { type EmptyFolder, mayBeContent } from './guards.ts'
 import { folderFingerprint, isAsListed } from './kept-files.ts'
 import { type OldFolder, OldFolders, pairByName } from './old-folders.ts'
 import type { OpenFolder } from './open-folder.ts'
@@ -203,7 +202,7 @@ class Walker {
 
     // The folder's node.
     const hasLostEntries = removed.length > 0
-    const listsContent = listing.entries.some(({ type, name }) => type !== 'dir' && !isHousekeeping(name))
+    const listsContent = listing.entries.some((one) => one.type !== 'dir' && mayBeContent(one))
     const folder = { entry, path, old, record, open, before, entries, stamp, hasLostEntries, listsContent }
     return this.when(Promise.all(outcomes), (done) => this.finishFolder(folder, done))
   }
@@ -216,7 +215,7 @@ class Walker {
       const { result } = await this.visitFolder(folder, scope, depth)
       return this.when(result, ({ record, hasChanged, hasContent }) => ({
         ...this.compare(folder, record, hasChanged),
-        hasContent: hasContent && !isHousekeeping(entry.name),
+        hasContent: hasContent && mayBeContent(entry),
       }))
     }
 

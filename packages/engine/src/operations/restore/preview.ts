@@ -129,6 +129,12 @@ async function entriesOf(
 
 /** The first entry that would take the place of something else, if `folder` were restored into `place`. */
 export async function firstReplaced(run: PreviewRun, folder: Picked, place: string): Promise<string | undefined> {
+  // New names are only guessed here. The restore tries each name out, and may find that the target takes the old one.
+  const underOwnName = run.renamer && (await firstInTheWay({ ...run, renamer: undefined }, folder, place))
+  return underOwnName ?? firstInTheWay(run, folder, place)
+}
+
+async function firstInTheWay(run: PreviewRun, folder: Picked, place: string): Promise<string | undefined> {
   const entries = await entriesOf(run, folder, asFault)
   const metas = entries.map(({ meta }) => meta)
   const standings = await run.existing.survey(place, metas)
@@ -140,7 +146,7 @@ export async function firstReplaced(run: PreviewRun, folder: Picked, place: stri
     if (standing.stats.isFile() && Number(standing.stats.size) === 0) continue
     if (entry.meta.type !== 'dir' || standing.obstacle) return entry.path
 
-    const inner = await firstReplaced(run, entry, `${place}/${entry.meta.name}`)
+    const inner = await firstInTheWay(run, entry, `${place}/${entry.meta.name}`)
     if (inner !== undefined) return inner
   }
   return undefined
