@@ -1,7 +1,8 @@
 // Usage: node scripts/round-trip.js COMMAND [ARGUMENT…]
 // Takes an installed Larder from `init` to `restore`, in a temporary folder, and compares the result. The command is a
 // program such as `larder` or `larder.exe`, or a Node followed by the package's bin/run.js. No shell is used, so npm's
-// `larder.cmd` will not do. This needs nothing but Node, on any system.
+// `larder.cmd` will not do. This needs nothing but Node, on any system. Any warning fails it, but for the one
+// about koffi if ROUND_TRIP_WITHOUT_ADDONS is set.
 import assert from 'node:assert/strict'
 import { spawnSync } from 'node:child_process'
 import { createHash, hash } from 'node:crypto'
@@ -12,6 +13,7 @@ import { cleanUpOnSignals, temporaryFolder } from './lib/scratch.js'
 
 const MiB = 2 ** 20
 const MODIFIED = new Date('2021-03-04T05:06:08Z')
+const NO_KOFFI = /^.*The optional package koffi is missing.*$/gm
 const JOBS = `
 [repositories.disk]
 location = "repo"
@@ -51,7 +53,8 @@ function larder(...words) {
   const { status, signal, stdout, stderr } = result
   const command = `larder ${words.join(' ')}`
   assert.equal(status, 0, `"${command}" ended with ${signal ?? `status ${status}`}:\n${stderr}`)
-  assert.doesNotMatch(stderr, /warning|error/i, `"${command}" complained:\n${stderr}`)
+  const unexpected = process.env.ROUND_TRIP_WITHOUT_ADDONS ? stderr.replaceAll(NO_KOFFI, '') : stderr
+  assert.doesNotMatch(unexpected, /warning|error/i, `"${command}" complained:\n${stderr}`)
   return stdout
 }
 

@@ -55,6 +55,8 @@ jobs:
           npm install --prefix "$RUNNER_TEMP/full" --ignore-scripts ./larder-backup-*.tgz
           node scripts/round-trip.js node "$RUNNER_TEMP/full/node_modules/larder-backup/bin/run.js"
       - name: Round trip, without them
+        env:
+          ROUND_TRIP_WITHOUT_ADDONS: 1
         run: |
           npm install --prefix "$RUNNER_TEMP/bare" --ignore-scripts --omit=optional ./larder-backup-*.tgz
           node scripts/round-trip.js node "$RUNNER_TEMP/bare/node_modules/larder-backup/bin/run.js"

@@ -127,10 +127,14 @@ function readTree(
   const { log, parent, repositoryPath } = context
   const { ignoreInode = false, oneFileSystem = false, lists = [] } = options
   if (process.platform === 'win32' && !canSeeWindowsAttributes()) {
-    log.warn('The optional package koffi is missing, so the attributes "hidden" and "system" are not saved.')
+    log.warn(
+      'The optional package koffi is missing or cannot be loaded, so the attributes "hidden" and "system" are not saved.',
+    )
   }
   if (!hasNativeCalls() && process.platform !== 'win32') {
-    log.warn('The optional package koffi is missing, so extended attributes, ACLs and most owner names are not saved.')
+    log.warn(
+      'The optional package koffi is missing or cannot be loaded, so extended attributes, ACLs and most owner names are not saved.',
+    )
   }
   const top = rootPath === ALL_DRIVES ? anyDrive(route) : route.real
   if (top === undefined)

@@ -158,7 +158,7 @@ export class Report {
 
     if (lacksKoffi) {
       log.warn(
-        'The optional package koffi is missing, so times are set to the microsecond only, and extended attributes, ' +
+        'The optional package koffi is missing or cannot be loaded, so times are set to the microsecond only, and extended attributes, ' +
           'ACLs, FIFOs and device nodes are not restored. Install Larder with its optional packages to get them.',
       )
     }
