@@ -8,11 +8,18 @@ export {
   messageOf,
   nameFromBytes,
   nameToBytes,
+  parseSchedule,
   printable,
+  type Schedule,
+  scheduleClock,
+  scheduleIn,
+  schedulePeriodMs,
+  scheduleText,
   shortId,
   sourceKey,
   splitLines,
   throwIfAborted,
+  WEEKDAYS,
 } from '@larder/core'
 export { hasBackslashedPath, variableName, withSlashes } from '@larder/os'
 export { shownLocation, whyNotFolder } from '@larder/stores'

@@ -1,4 +1,5 @@
 /** The keys of the jobs file: the flags of the commands that a job stands for, and a few of its own. */
+import { parseSchedule } from '@larder/engine'
 import { parseSeconds } from '../input/values.ts'
 import { backupFlags } from '../options/backup.ts'
 import { checkFlags } from '../options/check.ts'
@@ -25,6 +26,10 @@ export const ownKeys = {
     isCommand: true,
   }),
   check: flag.toggle({ summary: "Check the repository's structure. Either read-data key also asks for a check." }),
+  schedule: flag.value({
+    summary: 'When the job runs: "hourly", "daily 02:30" or "weekly sun 03:00".',
+    parse: parseSchedule,
+  }),
   before: flag.list({ summary: 'Shell commands to run first. If one fails, there is no backup.', isCommand: true }),
   after: flag.list({ summary: 'Shell commands to run last, whatever the outcome.', isCommand: true }),
   'on-failure': flag.list({ summary: 'Shell commands to run if any step had a status other than 0.', isCommand: true }),
