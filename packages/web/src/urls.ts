@@ -1,5 +1,5 @@
 /** Names in URLs. They are bytes, and the standard functions throw on those that are not UTF-8, or replace them. */
-import { concat, nameFromBytes, nameToBytes, utf8 } from '@larder/core'
+import { concat, nameFromBytes, nameToBytes, portableName, utf8 } from '@larder/core'
 
 export type Query = Record<string, string | undefined>
 
@@ -42,11 +42,6 @@ export function baseName(path: string): string {
 
 export function parentOf(path: string): string {
   return path.slice(0, Math.max(0, path.lastIndexOf('/')))
-}
-
-/** The nearest name that every system takes, and that cannot pass for another. */
-export function portableName(name: string): string {
-  return name.replace(/[\p{Cc}\p{Cs}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069"*/:<>?\\|]/gu, '_')
 }
 
 /** What a download is saved as. A folder comes as a ZIP. */

@@ -91,3 +91,8 @@ export function printable(text: string): string {
     return `\\u${code.toString(16).padStart(4, '0')}`
   })
 }
+
+/** The nearest name that every system takes, and that cannot pass for another. */
+export function portableName(name: string): string {
+  return name.replace(/[\p{Cc}\p{Cs}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069"*/:<>?\\|]/gu, '_')
+}

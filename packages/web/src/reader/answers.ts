@@ -2,6 +2,7 @@
 import {
   diffTrees,
   type Filemeta,
+  historiesOf,
   joinPath,
   LarderError,
   sourceKey,
@@ -13,7 +14,7 @@ import { type Calls, type ChangeRow, type Changes, PAGE_ROWS } from '../api.ts'
 import { parentOf, type Query } from '../urls.ts'
 import { preview } from './preview.ts'
 import type { Reader } from './reader.ts'
-import { Damage, entryRow, historiesOf, sourceRow } from './rows.ts'
+import { Damage, entryRow, sourceRow } from './rows.ts'
 import { nameMatcher, search } from './search.ts'
 
 const MOST_CHANGES = 5000

@@ -1,45 +1,8 @@
 /** From stored records to what the interface shows. */
-import {
-  asFault,
-  type Keys,
-  type Snapshot,
-  sourceKey,
-  type TreeEntry,
-  timeToDate,
-  toHex,
-  utf8,
-  wholeJobOf,
-} from '@larder/core'
+import { asFault, type Snapshot, type SourceHistory, type TreeEntry, timeToDate, titleOf } from '@larder/core'
 import type { EntryRow, SnapshotRow, SourceRow } from '../api.ts'
 
-export interface History {
-  id: string
-  /** Newest first. */
-  snapshots: Snapshot[]
-}
-
-/** The source with the newest snapshot comes first. */
-export function historiesOf(snapshots: readonly Snapshot[], { primitives }: Keys): History[] {
-  const groups = new Map<string, Snapshot[]>()
-  for (const snapshot of snapshots) {
-    const key = sourceKey(snapshot.source)
-    if (!groups.get(key)?.push(snapshot)) groups.set(key, [snapshot])
-  }
-
-  return Array.from(groups, ([key, members]) => ({
-    id: toHex(primitives.sha256(utf8(key))).slice(0, 8),
-    snapshots: members,
-  }))
-}
-
-export function titleOf({ source }: Snapshot): string {
-  const names = source.paths.map((path) => path.split(/[\\/]/).findLast((name) => name !== '') ?? path)
-  const more = names.length > 3 ? ` and ${names.length - 3} more` : ''
-  const job = wholeJobOf(source) === undefined ? source.job : undefined
-  return job ?? source.name ?? names.slice(0, 3).join(', ') + more
-}
-
-export function sourceRow({ id, snapshots }: History): SourceRow {
+export function sourceRow({ id, snapshots }: SourceHistory): SourceRow {
   const newest = snapshots[0]!
   const { type, account, paths, name } = newest.source
   return { id, type, account, title: titleOf(newest), paths: name ? [] : paths, snapshots: snapshots.map(snapshotRow) }

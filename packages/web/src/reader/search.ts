@@ -1,7 +1,7 @@
-import { LarderError, TreeFinder, throwIfAborted } from '@larder/core'
+import { historiesOf, LarderError, TreeFinder, throwIfAborted } from '@larder/core'
 import type { Found, MatchRow } from '../api.ts'
 import type { Reader } from './reader.ts'
-import { Damage, entryRow, historiesOf } from './rows.ts'
+import { Damage, entryRow } from './rows.ts'
 
 const MOST_MATCHES = 1000
 

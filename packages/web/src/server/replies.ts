@@ -1,9 +1,9 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import { pipeline } from 'node:stream/promises'
-import { type Filemeta, type Keys, partsJson, timeToDate, toHex, utf8, type ZipCodec } from '@larder/core'
+import { type Filemeta, type Keys, partsJson, portableName, timeToDate, toHex, utf8, type ZipCodec } from '@larder/core'
 import { fileBytes, folderZip } from '../reader/download.ts'
 import type { Reader } from '../reader/reader.ts'
-import { downloadName, encodeName, portableName } from '../urls.ts'
+import { downloadName, encodeName } from '../urls.ts'
 
 export interface Exchange {
   request: IncomingMessage

@@ -1,18 +1,12 @@
 /** Read-only WebDAV: a folder for each source, and in it one for each snapshot. */
 import { pipeline } from 'node:stream/promises'
-import { type Filemeta, LarderError, latestOf, printable, type Snapshot, shortId } from '@larder/core'
+import { type Filemeta, LarderError, printable, type ShownFolder, topFolder } from '@larder/core'
 import type { Reader } from '../reader/reader.ts'
-import { type History, historiesOf, titleOf } from '../reader/rows.ts'
-import { encodeName, portableName } from '../urls.ts'
+import { encodeName } from '../urls.ts'
 import { type Exchange, entityTag, httpDate, sendFile, sendText } from './replies.ts'
 
 const XML = '<?xml version="1.0" encoding="utf-8"?>\n'
 const ENTRIES_PER_WRITE = 500
-
-/** What lies at a path. Above the snapshots, folders are made up, and have `children`. */
-interface Resource extends Filemeta {
-  children?: Resource[]
-}
 
 export async function webdav(exchange: Exchange, reader: Reader, base: string, names: string[]): Promise<void> {
   const { request, response } = exchange
@@ -55,40 +49,14 @@ function isShown({ type }: Filemeta): boolean {
   return type === 'file' || type === 'dir'
 }
 
-async function resolve(reader: Reader, [source, snapshot, ...path]: string[]): Promise<Resource | undefined> {
-  const histories = historiesOf((await reader.snapshots()).all, reader.repo.keys)
-  if (source === undefined) return madeUp('', histories.map(sourceFolder))
-  const history = histories.find((candidate) => sourceName(candidate) === source)
-  const folder = history && sourceFolder(history)
+async function resolve(reader: Reader, [source, snapshot, ...path]: string[]): Promise<ShownFolder | undefined> {
+  const top = topFolder((await reader.snapshots()).all, reader.repo.keys, new Date())
+  if (source === undefined) return top
+  const folder = top.children?.find(({ name }) => name === source)
   if (snapshot === undefined) return folder
   const root = folder?.children?.find(({ name }) => name === snapshot)
   const found = root && (await reader.tree.lookup(root, path.join('/')))
   return found && isShown(found) ? found : undefined
-}
-
-function madeUp(name: string, children: Resource[]): Resource {
-  // Snapshots, and so sources, come newest first.
-  const mtime = children[0]?.mtime ?? 0n
-  return { name, type: 'dir', size: 0, mtime, children }
-}
-
-function sourceName({ id, snapshots: [newest] }: History): string {
-  return portableName(`${`${newest!.source.account} ${titleOf(newest!)}`.slice(0, 60)} ${id}`).replaceAll(' ', '-')
-}
-
-function sourceFolder(history: History): Resource {
-  const { snapshots } = history
-  const rootOf = ({ root, time }: Snapshot, name: string): Resource => ({
-    ...root,
-    name,
-    mtime: BigInt(+time) * 1_000_000n,
-  })
-
-  const latest = latestOf(snapshots, new Date())
-  const dated = snapshots.map((snapshot) =>
-    rootOf(snapshot, `${snapshot.time.toISOString().replace(/:|\.\d+/g, '')}-${shortId(snapshot.id)}`),
-  )
-  return madeUp(sourceName(history), [rootOf(latest, 'latest'), ...dated])
 }
 
 function describe({ repo }: Reader, href: string, meta: Filemeta): string {
