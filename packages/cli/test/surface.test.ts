@@ -4,6 +4,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import * as library from '../../engine/src/library.ts'
 import { commands } from '../src/commands/index.ts'
+import { SAME_COMMANDS, SAME_FLAGS } from '../src/input/restic.ts'
 import { commonFlags } from '../src/options/shared.ts'
 import { observeRuns } from './surface-runs.ts'
 import { observeVariables } from './surface-variables.ts'
@@ -49,6 +50,10 @@ test('commands and flags', async () => {
     assert.equal(Object.keys(baseFlags), Object.keys(commonFlags), name)
     const words = Object.values(args ?? {}).flatMap(({ options = [] }) => options)
     lines.push(`command ${name}`, ...words.map((word) => `command ${name} ${word}`), ...flagLines(name, flags))
+  }
+  lines.push(...Object.entries(SAME_COMMANDS).map(([theirs, ours]) => `command ${theirs} = ${ours}`))
+  for (const [name, spellings] of Object.entries(SAME_FLAGS)) {
+    lines.push(...Object.entries(spellings).map(([theirs, ours]) => `flag ${name} ${theirs} = --${ours}`))
   }
   assertListed(['command', 'flag'], lines)
 })

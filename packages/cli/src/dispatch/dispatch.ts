@@ -1,7 +1,9 @@
 import '@oclif/core/command'
+import { messageOf } from '@larder/engine'
 import { Config } from '@oclif/core/config'
 import { commands } from '../commands/index.ts'
 import { findCommand, parseInput } from '../input/parse.ts'
+import { variableAdvice } from '../input/restic.ts'
 import { commandHelp, rootHelp } from '../output/help.ts'
 import { Output } from '../output/output.ts'
 import { EXIT, reportFailure } from '../output/status.ts'
@@ -22,7 +24,10 @@ export async function run(argv: readonly string[], io: Io): Promise<number> {
   } catch (error) {
     // What was listed before the failure comes first.
     await out.finish().catch(() => {})
-    return reportFailure(error, out, io.signal)
+    const status = reportFailure(error, out, io.signal)
+    const advice = variableAdvice(messageOf(error), io.env)
+    if (advice) out.notice(advice)
+    return status
   }
 }
 

@@ -8,6 +8,8 @@ import type { CommonFlags } from '../options/shared.ts'
 import { commonFlags } from '../options/shared.ts'
 import { AS_OF_ONLY_READS } from '../options/versions.ts'
 import { usageError } from '../output/status.ts'
+import { commandAdvice, flagAdvice, SAME_COMMANDS, sameFlags } from './restic.ts'
+import { likelyName } from './suggest.ts'
 
 type FlagTable = Interfaces.FlagInput
 type Token = ReturnType<typeof tokenize>[number]
@@ -25,12 +27,28 @@ export interface FoundCommand {
 /** Keeps oclif from taking the value of `--label=-v` for a flag. No real argument holds this character. */
 const LITERAL = '\0'
 
-function tokenize(argv: readonly string[], flags: FlagTable) {
+/** Stands for the command's name where none was found. */
+const NO_COMMAND = ''
+
+function tokenize(argv: readonly string[], command: string, flags: FlagTable) {
   const options = mapValues(flags, ({ type, char }) => ({
     type: type === 'boolean' ? type : ('string' as const),
     ...(char && { short: char }),
   }))
-  return parseArgs({ args: [...argv], options, strict: false, tokens: true }).tokens
+
+  // restic's spellings stand beside ours. Without an entry, parseArgs would not know which of them take a value.
+  const ourNames = new Map<string, string>()
+  for (const [spelling, ours] of Object.entries(sameFlags(command))) {
+    const theirs = spelling.replace(/^-+/, '')
+    if (!options[ours] || options[theirs]) continue
+    options[theirs] = { type: options[ours].type }
+    ourNames.set(theirs, ours)
+  }
+
+  const { tokens } = parseArgs({ args: [...argv], options, strict: false, tokens: true })
+  return tokens.map((token) =>
+    token.kind === 'option' ? { ...token, name: ourNames.get(token.name) ?? token.name } : token,
+  )
 }
 
 const isWord = (token: Token) => token.kind === 'positional'
@@ -39,12 +57,13 @@ const isHelp = (token: Token) => isFlag(token) && token.name === 'help'
 
 /** The command is the first word that is neither a flag nor a flag's value. `undefined` asks for the general help. */
 export async function findCommand(argv: readonly string[], commands: CommandTable): Promise<FoundCommand | undefined> {
-  for (const [index, name] of argv.entries()) {
+  for (const [index, word] of argv.entries()) {
+    const name = Object.hasOwn(SAME_COMMANDS, word) ? SAME_COMMANDS[word]! : word
     if (!Object.hasOwn(commands, name)) continue
 
     const command = (await commands[name]!()).default
     const flags = { ...command.flags, ...command.baseFlags }
-    const tokens = tokenize(argv, flags)
+    const tokens = tokenize(argv, name, flags)
     const first = tokens.find(isWord)
     if (first?.index !== index) continue
 
@@ -53,11 +72,10 @@ export async function findCommand(argv: readonly string[], commands: CommandTabl
     return { name, command, flags, tokens: tokens.filter((token) => token !== first), wantsHelp }
   }
 
-  const tokens = tokenize(argv, commonFlags)
-  const hint = 'See "larder --help".'
+  const tokens = tokenize(argv, NO_COMMAND, commonFlags)
   for (const token of tokens) {
-    if (isWord(token)) throw usageError(`"${token.value}" is not a command; "larder --help" lists them.`)
-    if (isFlag(token)) flagWords(token, commonFlags, hint)
+    if (isWord(token)) throw usageError(unknownCommand(token.value, commands))
+    if (isFlag(token)) flagWords(token, NO_COMMAND, commonFlags)
   }
   if (tokens.length > 0 && !tokens.some(isHelp)) throw usageError('No command was given; "larder --help" lists them.')
   return undefined
@@ -67,9 +85,8 @@ export async function parseInput(
   found: FoundCommand,
 ): Promise<Pick<Invocation, 'args' | 'flags' | 'wordsBeforeDashes'>> {
   const { name, command, tokens } = found
-  const hint = `See "larder ${name} --help".`
   const argv = [
-    ...tokens.filter(isFlag).flatMap((token) => flagWords(token, found.flags, hint)),
+    ...tokens.filter(isFlag).flatMap((token) => flagWords(token, name, found.flags)),
     '--',
     ...tokens.filter(isWord).map(({ value }) => value),
   ]
@@ -85,20 +102,46 @@ export async function parseInput(
     return { args, flags: flags as CommonFlags, wordsBeforeDashes }
   } catch (error) {
     if (error instanceof Error && error.cause instanceof LarderError) throw error.cause
-    throw usageError(`${explain(error, found)}. ${hint}`)
+    throw usageError(`${explain(error, found)}. ${helpHint(name)}`)
   }
 }
 
+function helpHint(command: string): string {
+  return command === NO_COMMAND ? 'See "larder --help".' : `See "larder ${command} --help".`
+}
+
+function unknownCommand(word: string, commands: CommandTable): string {
+  const advice = commandAdvice(word)
+  if (advice) return `"${word}" is a command of restic. ${advice}`
+  const likely = likelyName(word, Object.keys(commands))
+  return `"${word}" is not a command${likely ? `. Did you mean "${likely}"?` : '; "larder --help" lists them.'}`
+}
+
+function resticFlag(spelling: string, command: string): string | undefined {
+  const advice = flagAdvice(command, spelling)
+  return advice && `There is no flag ${spelling} here, as there is in restic. ${advice}`
+}
+
+function unknownFlag({ name, rawName }: FlagToken, command: string, flags: FlagTable): string {
+  const likely = likelyName(name, Object.keys(flags))
+  const remedy = likely ? `Did you mean --${likely}?` : helpHint(command)
+  return resticFlag(rawName, command) ?? `There is no flag ${rawName}. ${remedy}`
+}
+
 /** One flag, as oclif should see it. A refusal never repeats the value, which may be a password. */
-function flagWords({ name, rawName, value, inlineValue }: FlagToken, flags: FlagTable, hint: string): string[] {
+function flagWords(token: FlagToken, command: string, flags: FlagTable): string[] {
+  const { name, rawName, value, inlineValue } = token
   if (name === 'as-of' && !Object.hasOwn(flags, name)) throw usageError(AS_OF_ONLY_READS)
-  if (!Object.hasOwn(flags, name)) throw usageError(`There is no flag ${rawName}. ${hint}`)
+  if (!Object.hasOwn(flags, name)) throw usageError(unknownFlag(token, command, flags))
   if (flags[name]!.type === 'boolean') {
-    if (value !== undefined) throw usageError(`${rawName} takes no value. ${hint}`)
+    if (value !== undefined) throw usageError(`${rawName} takes no value. ${helpHint(command)}`)
     return [`--${name}`]
   }
   if (value === undefined || (!inlineValue && /^-\D/.test(value))) {
-    throw usageError(`${rawName} needs a value; write one that starts with a dash as --${name}=VALUE.`)
+    // As in restic's "--stdin --stdin-filename NAME".
+    const next = value?.split('=')[0]
+    const advice = next?.startsWith(`${rawName}-`) && resticFlag(next, command)
+    throw usageError(advice || `${rawName} needs a value; write one that starts with a dash as --${name}=VALUE.`)
   }
   const text = inlineValue && !rawName.startsWith('--') ? value.replace(/^=/, '') : value
   return [`--${name}`, text.startsWith('-') ? LITERAL + text : text]

@@ -1,34 +1,13 @@
 /** What to say about a name that the jobs file does not know. */
-import { closest, distance } from 'fastest-levenshtein'
+import { likelyName, otherName } from '../input/suggest.ts'
 import { KEYS, REFUSED_KEYS } from './keys.ts'
 
 const SECRET_KEY = /(pass(word|wd|phrase)?|secret|token|key|key.?id|credentials?|phrase)$/i
-const OTHER_NAMES = new Map([
-  ['repo', ['location', 'repository']],
-  ['path', ['location', 'paths']],
-  ['url', ['location']],
-  ['source', ['paths']],
-  ['sources', ['paths']],
-  ['tag', ['tags']],
-  ['retention', ['keep-daily']],
-  ['keep', ['keep-daily']],
-])
 
 /** Completes a refusal of `name`. */
 export function suggest(name: string, known: readonly string[]): string {
-  const plain = name.toLowerCase().replaceAll('_', '-')
-  const match = otherName(plain, known) ?? nearName(plain, known)
+  const match = likelyName(name, known)
   return match ? `Did you mean "${match}"?` : `Choose from ${known.join(', ')}.`
-}
-
-function otherName(name: string, known: readonly string[]): string | undefined {
-  return OTHER_NAMES.get(name)?.find((other) => known.includes(other))
-}
-
-function nearName(name: string, known: readonly string[]): string | undefined {
-  const near = closest(name, known)
-  const isClose = near !== undefined && distance(name, near) <= Math.max(2, near.length / 3)
-  return isClose ? near : undefined
 }
 
 export function unknownKey(name: string, known: readonly string[]): string {

@@ -130,6 +130,10 @@ export const outputFlags = group(
       summary: 'Print results as JSON.',
       detail: 'A result takes one line; `ls` prints a line for each entry. Errors stay text on stderr.',
     }),
+    'progress-json': flag.toggle({
+      summary: 'Print progress as lines of JSON on stderr.',
+      detail: 'It needs no terminal, and works with `--quiet`. See [the fields](json.md#progress).',
+    }),
     quiet: flag.toggle({
       char: 'q',
       summary: 'Show no progress and no summary.',

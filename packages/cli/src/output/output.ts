@@ -3,6 +3,7 @@ import { LarderError, type Log, type Progress, printable, throwIfAborted } from 
 import type { Io, OutputStream } from '../process/io.ts'
 import { jsonText, reasonOf } from './format.ts'
 import { ProgressLine } from './progress.ts'
+import { ProgressJson } from './progress-json.ts'
 import { Sink } from './sink.ts'
 
 export interface OutputMode {
@@ -10,6 +11,7 @@ export interface OutputMode {
   quiet?: boolean
   verbose?: boolean
   debug?: boolean
+  'progress-json'?: boolean
 }
 
 const BATCH = 64 * 1024
@@ -22,7 +24,7 @@ export class Output implements Log {
   private readonly io: Io
   private readonly stdout: Sink
   private mode: OutputMode = {}
-  private progress?: ProgressLine
+  private progress?: ProgressLine | ProgressJson
   private batch = ''
   private timer?: NodeJS.Immediate
   private written = Promise.resolve()
@@ -36,7 +38,8 @@ export class Output implements Log {
 
   configure(mode: OutputMode): void {
     this.mode = mode
-    if (!mode.quiet && this.isScreen(this.io.stderr)) this.progress = new ProgressLine(this.io.stderr)
+    if (mode['progress-json']) this.progress = new ProgressJson(this.io.stderr)
+    else if (!mode.quiet && this.isScreen(this.io.stderr)) this.progress = new ProgressLine(this.io.stderr)
   }
 
   get width(): number {
