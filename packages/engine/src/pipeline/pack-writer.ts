@@ -14,6 +14,9 @@ import { bytesToPageEdge } from '@larder/os'
 import { copyBytes } from '../native/buffers.ts'
 import type { WriteResources } from './resources.ts'
 
+/** A run that stores little does without a whole pack's buffer, which would cost it a full garbage collection. */
+const SMALL_PACK = 1 * MiB
+
 /** Gathers sealed frames into packs of one kind, and uploads each when it is full. */
 export class PackWriter {
   private buffer: Uint8Array | undefined
@@ -21,6 +24,7 @@ export class PackWriter {
   private hash = createHash('sha256')
   private length = 0
   private footerLength = 0
+  private storesLittle = true
   private frames: FrameContents[] = []
   private readonly underWay = new Set<Promise<void>>()
 
@@ -71,8 +75,10 @@ export class PackWriter {
   private write(bytes: Uint8Array): void {
     const { storeBuffers, settings } = this.resources
     if (!this.buffer || this.length + bytes.length > this.buffer.length) {
+      const needed = this.length + bytes.length
+      if (needed > SMALL_PACK) this.storesLittle = false
       // A pack ends with the frame that takes it past the target.
-      const taken = storeBuffers.take(Math.max(settings.packSize + 5 * MiB, this.length + bytes.length))
+      const taken = storeBuffers.take(this.storesLittle ? SMALL_PACK : Math.max(settings.packSize + 5 * MiB, needed))
       // From a page's edge, a disk can take the pack straight from here.
       const larger = taken.subarray(bytesToPageEdge(taken))
       if (this.buffer) larger.set(this.buffer.subarray(0, this.length))
