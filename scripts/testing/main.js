@@ -6,7 +6,7 @@ import { root } from '../lib/project.js'
 import { cleanUpOnSignals } from '../lib/scratch.js'
 import { execute, TIMEOUT_SECONDS } from './execute.js'
 import { findTests } from './find.js'
-import { prepare } from './prepare.js'
+import { preparerOf } from './prepare.js'
 
 /** @typedef {{ passed: number, failed: number, skipped: number }} Counts */
 /** @typedef {Counts & { file: string, output: string, problem?: string, lacksS3?: boolean }} Result */
@@ -25,6 +25,7 @@ export async function runTests(filters) {
     process.exit(1)
   }
 
+  const prepare = preparerOf(files)
   /** @type {Result[]} */
   const results = []
   // The loops share one iterator, so each file goes to the first that is free.
@@ -32,7 +33,7 @@ export async function runTests(filters) {
   const runQueued = async () => {
     for (const file of queue) {
       const start = performance.now()
-      const result = await runFile(file)
+      const result = await runFile(file, prepare)
       printResult(result, (performance.now() - start) / 1000)
       results.push(result)
     }
@@ -45,9 +46,10 @@ export async function runTests(filters) {
 
 /**
  * @param {string} file
+ * @param {ReturnType<typeof preparerOf>} prepare
  * @returns {Promise<Result>}
  */
-async function runFile(file) {
+async function runFile(file, prepare) {
   let prepared
   try {
     prepared = await prepare(file)

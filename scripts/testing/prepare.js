@@ -19,18 +19,45 @@ cpSync(join(root, 'package.json'), join(scratch, 'package.json'))
 /** Making and reading source maps slows every file down, so only a run of chosen files gets them. */
 const HAS_SOURCE_MAPS = process.argv.length > 2
 
-const buildWorker = once(() => bundle(entries.worker, 'worker.js'))
+/** How many test files are bundled in one go. More would take much memory. */
+const FILES_IN_A_BUILD = 24
+
+const buildWorker = once(() => bundle([{ in: entries.worker, out: 'worker' }]))
 const buildCommand = once(() => bundlePackage(scratch, { sourcemap: HAS_SOURCE_MAPS }))
 const findS3 = once(s3Variables)
 const findInstalled = once(installedPackage)
 
 /**
- * Builds only what this file uses, so that a broken package fails only the tests that depend on it.
- * @param {string} file
+ * Gives a function that prepares any one of `files`. They are bundled in groups, since most of that work is to parse
+ * the code that they share.
+ * @param {string[]} files
+ */
+export function preparerOf(files) {
+  /** @type {Promise<unknown>[]} */
+  const groups = []
+
+  /** @param {string} file */
+  return async (file) => {
+    const group = Math.floor(files.indexOf(file) / FILES_IN_A_BUILD)
+    const start = group * FILES_IN_A_BUILD
+    groups[group] ??= bundle(files.slice(start, start + FILES_IN_A_BUILD).map(entryOf))
+    // A broken file or package must fail only the tests that depend on it.
+    await groups[group].catch(() => bundle([entryOf(file)]))
+    return provideFor(join(scratch, 'bundles', `${entryOf(file).out}.js`))
+  }
+}
+
+/** @param {string} file */
+function entryOf(file) {
+  return { in: file, out: file.replaceAll(/[\\/]/g, '-').replace(/\.ts$/, '') }
+}
+
+/**
+ * Provides only what this bundle uses.
+ * @param {string} path
  * @returns {Promise<PreparedFile>}
  */
-export async function prepare(file) {
-  const path = await bundle(file, file.replaceAll(/[\\/]/g, '-').replace(/\.ts$/, '.js'))
+async function provideFor(path) {
   const code = readFileSync(path, 'utf8')
   if (code.includes('worker.js')) await buildWorker()
   if (code.includes('LARDER_TEST_BIN')) await buildCommand()
@@ -44,15 +71,10 @@ export async function prepare(file) {
   return { path, variables, lacksS3: !s3 }
 }
 
-/**
- * @param {string} source
- * @param {string} name
- */
-async function bundle(source, name) {
-  const outfile = join(scratch, 'bundles', name)
+/** @param {{ in: string, out: string }[]} entryPoints */
+function bundle(entryPoints) {
   const external = [...nodeOptions.external, ...Object.keys(manifest.devDependencies)]
-  await build({ ...nodeOptions, entryPoints: [source], outfile, external, sourcemap: HAS_SOURCE_MAPS })
-  return outfile
+  return build({ ...nodeOptions, entryPoints, outdir: join(scratch, 'bundles'), external, sourcemap: HAS_SOURCE_MAPS })
 }
 
 /**
