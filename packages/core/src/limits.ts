@@ -5,7 +5,7 @@ export const MiB = 1024 * KiB
 export const LIMITS = {
   /** `config` and each key slot. */
   plainObject: 64 * KiB,
-  /** A snapshot, checkpoint, lease, claim or retire marker. */
+  /** A snapshot, checkpoint, report, lease, claim or retire marker. */
   sealedObject: 1 * MiB,
   blob: 8 * MiB,
   /** Before compression. */

@@ -23,7 +23,7 @@ export class BrokenLink extends Error {
 
 const BLOCKING_MS = 5
 const OUR_FOLDER =
-  /^((keys|snapshot|checkpoint|lease|claim|retire|removal|index(\/(data|tree|snapshot))?|pack(\/(data|tree)(\/[0-9a-f]{2})?)?)\/)?$/
+  /^((keys|snapshot|checkpoint|report|lease|claim|retire|removal|index(\/(data|tree|snapshot))?|pack(\/(data|tree)(\/[0-9a-f]{2})?)?)\/)?$/
 /** Ids, and the names of catalogs and intents, which join numbers and ids with dashes. */
 const OUR_NAME = /^[0-9a-f-]{32,}$/
 

@@ -80,7 +80,7 @@ export class Keys {
   }
 
   /** A MAC or an opaque tag, under a key that serves this purpose alone. */
-  mac(purpose: 'config' | 'lease' | 'checkpoint' | 'exclusions', bytes: Uint8Array): Uint8Array {
+  mac(purpose: 'config' | 'lease' | 'checkpoint' | 'report' | 'exclusions', bytes: Uint8Array): Uint8Array {
     return this.primitives.hmac(this.derive(purpose), bytes)
   }
 

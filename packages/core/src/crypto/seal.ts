@@ -7,7 +7,18 @@ import { type Primitives, TAG_LENGTH } from './primitives.ts'
 import { inspectZstd } from './zstd-frame.ts'
 
 export type SealKind =
-  'data' | 'tree' | 'footer' | 'catalog' | 'snapshot' | 'checkpoint' | 'lease' | 'claim' | 'retire' | 'locks' | 'slot'
+  | 'data'
+  | 'tree'
+  | 'footer'
+  | 'catalog'
+  | 'snapshot'
+  | 'checkpoint'
+  | 'lease'
+  | 'claim'
+  | 'retire'
+  | 'locks'
+  | 'report'
+  | 'slot'
 
 const SALT_LENGTH = 32
 const RAW = 0

@@ -18,7 +18,7 @@ const U32 = 4
 const WORD = 8
 
 /** Intents and notices are empty, and parity has none of its own. */
-const UNPROTECTED = /^(parity|removal|hidden)\//
+const UNPROTECTED = /^(parity|removal|hidden|report)\//
 const OUR_KEY = /^(config|[a-z]+(\/[a-z0-9]+)*\/[0-9a-f-]{32,})$/
 
 export type Crc32 = (bytes: Uint8Array, before: number) => number

@@ -3,26 +3,20 @@
  * runs that race can cost each other requests, but no protection.
  */
 import {
-  decodeLockRecord,
   encodeLockRecord,
-  getVerified,
+  fetchLockRecord,
   hasCode,
   isLocalFault,
   type Keys,
   LIMITS,
+  type ListedRecord,
   type LockRecord,
-  type LockRecordName,
   lockRecordKey,
-  parseLockRecordKey,
   REQUEST_WIDTH,
   type Repository,
-  SEAL_OVERHEAD,
-  type StoredObject,
   toHex,
 } from '@larder/core'
 import { tidy } from './markers.ts'
-
-export type ListedRecord = StoredObject & LockRecordName
 
 export interface StoredLockRecord extends LockRecord {
   /** By the store's clock. An object that is newer has been replaced since it was locked. */
@@ -32,28 +26,15 @@ export interface StoredLockRecord extends LockRecord {
 /** A record never changes, so a job's prune and protect share one read. */
 const lastRead = new WeakMap<Keys, { key: string; record: LockRecord }>()
 
-/** From a listing of `index/`, newest first. */
-export function lockRecordsIn(listing: readonly StoredObject[]): ListedRecord[] {
-  const records = listing.flatMap((object): ListedRecord[] => {
-    const name = parseLockRecordKey(object.key)
-    return name ? [{ ...object, ...name }] : []
-  })
-  return records.sort((a, b) => +b.modified - +a.modified || b.number - a.number)
-}
-
 /** `undefined` if it is gone, damaged or forged. */
 export async function readLockRecord(repo: Repository, listed: ListedRecord): Promise<StoredLockRecord | undefined> {
   const { keys } = repo
-  const { key, isVouched, modified } = listed
+  const { key, modified } = listed
   const cached = lastRead.get(keys)
   if (cached?.key === key) return { ...cached.record, written: modified }
 
-  const what = `the record of locks ${key}`
   try {
-    const record = await getVerified(repo, key, LIMITS.catalog + SEAL_OVERHEAD, (sealed) => {
-      const plain = keys.sealer('locks').open(sealed, { what, limit: LIMITS.catalog })
-      return decodeLockRecord(plain, keys, isVouched, what)
-    })
+    const record = await fetchLockRecord(repo, listed)
     if (record) lastRead.set(keys, { key, record })
     return record && { ...record, written: modified }
   } catch (error) {

@@ -1,8 +1,8 @@
-import { collect } from '@larder/core'
+import { collect, lockRecordsIn } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { check, openRepository, openStore } from '../../src/library.ts'
-import { lockRecordsIn, readLockRecord } from '../../src/protocol/lock-records.ts'
+import { readLockRecord } from '../../src/protocol/lock-records.ts'
 import { inspect } from '../support.ts'
 
 test("the fixture's record of locks is read, with its vouch, and check finds no fault in it", async () => {

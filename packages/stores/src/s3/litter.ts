@@ -18,7 +18,7 @@ import { isLocked, isPassing } from './causes.ts'
 import { explain, Rejection } from './errors.ts'
 import type { Place } from './versions.ts'
 
-const OTHER_FOLDERS = ['claim/', 'retire/', 'checkpoint/', 'index/']
+const OTHER_FOLDERS = ['claim/', 'retire/', 'checkpoint/', 'report/', 'index/']
 /** Each backup leaves one lease, so their number tells when the other folders are worth listing. */
 const LEASES_WORTH_SWEEPING = 8
 

@@ -3,6 +3,7 @@ import {
   asFault,
   type Filemeta,
   type Gap,
+  HOLD_DAYS,
   joinPath,
   lineOf,
   type Snapshot,
@@ -11,7 +12,6 @@ import {
   type TreeEntry,
   type TreeReader,
 } from '@larder/core'
-import { HOLD_DAYS } from '../../safeguards/holds.ts'
 import type { Earlier } from './earlier.ts'
 
 /** Below this, an ordinary day's work can touch most files. */

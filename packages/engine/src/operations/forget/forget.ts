@@ -5,6 +5,8 @@ import {
   exists,
   fetchSnapshot,
   hasCode,
+  holdsIn,
+  isInForce,
   type ListedCheckpoint,
   mapLimit,
   matchesFilter,
@@ -19,7 +21,6 @@ import {
 import { tidy } from '../../protocol/markers.ts'
 import { readStoreClock } from '../../protocol/store-clock.ts'
 import { findDoubts } from '../../safeguards/doubts.ts'
-import { holdsIn, isInForce } from '../../safeguards/holds.ts'
 import { resolveCheckpoint } from '../../session/choose-checkpoint.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import { localZone } from './calendar.ts'

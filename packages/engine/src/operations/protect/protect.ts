@@ -7,9 +7,11 @@ import {
   collect,
   isId,
   LarderError,
+  type ListedRecord,
   type Lock,
   type LockRecord,
   type LockStore,
+  lockRecordsIn,
   PACK_KINDS,
   type Repository,
   type StoredObject,
@@ -17,13 +19,7 @@ import {
   settleAll,
 } from '@larder/core'
 import { notedCoverage } from '../../protocol/coverage.ts'
-import {
-  type ListedRecord,
-  lockRecordsIn,
-  readLockRecord,
-  type StoredLockRecord,
-  writeLockRecord,
-} from '../../protocol/lock-records.ts'
+import { readLockRecord, type StoredLockRecord, writeLockRecord } from '../../protocol/lock-records.ts'
 import { type Progress, withProgress } from '../../session/environment.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import { loadSlots } from '../../session/slots.ts'

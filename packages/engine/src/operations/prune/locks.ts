@@ -2,8 +2,17 @@
  * Pruning under Object Lock. A locked pack can be deleted like any other, since that only puts it out of sight. But it
  * stays billed until its lock ends, so repacking it means paying for its data twice.
  */
-import { hasCode, type Lock, type LockRecord, mapLimit, type Pack, REQUEST_WIDTH, type Repository } from '@larder/core'
-import { lockRecordsIn, readLockRecord } from '../../protocol/lock-records.ts'
+import {
+  hasCode,
+  type Lock,
+  type LockRecord,
+  lockRecordsIn,
+  mapLimit,
+  type Pack,
+  REQUEST_WIDTH,
+  type Repository,
+} from '@larder/core'
+import { readLockRecord } from '../../protocol/lock-records.ts'
 import { lockVersion } from '../../protocol/locking.ts'
 import type { PrunePlan } from './plan.ts'
 import type { Usage } from './usage.ts'

@@ -4,7 +4,7 @@ import type { OldPack } from './packs.ts'
 import { type History, isVisible, type Past, wasOverwritten } from './past.ts'
 
 /** Whoever reads these checks them, and does without them. */
-const HINT_FOLDERS = ['index/', 'checkpoint/']
+const HINT_FOLDERS = ['index/', 'checkpoint/', 'report/']
 
 export async function findClutter(
   past: Past,
