@@ -168,7 +168,7 @@ test('a job, and the commands that read, change and serve what it saved', async 
   await larder(['init', '--no-password'])
   await larder(['run', '--config', join(home, 'jobs.toml')])
 
-  assert.is(await larder(['ls', 'latest']), 'note\n')
+  assert.is(await larder(['ls', 'latest', '-r', 'r', '--config', join(home, 'jobs.toml')]), 'note\n')
   assert.match(await larder(['find', 'note']), 'note')
   assert.match(await larder(['history', 'note']), '5 B')
   assert.match(await larder(['stats']), /snapshot/i)

@@ -19,6 +19,7 @@ import { type Column, table } from '../output/table.ts'
 import { passwordFromFile } from '../password/given.ts'
 import { deliverPhrase } from '../password/phrase.ts'
 import { askNewPassword, askYesOrNo } from '../password/prompt.ts'
+import { warnIfWeak } from '../password/strength.ts'
 import { open } from '../repository/open.ts'
 
 const FLAGS_OF = {
@@ -166,10 +167,10 @@ export default class Key extends LarderCommand<typeof Key> {
     out.notice(NOT_REVOKED)
   }
 
-  private newPassword(): Promise<string> {
+  private async newPassword(): Promise<string> {
     const { flags, io } = this
-    if (flags['new-password-file']) return passwordFromFile(flags['new-password-file'], io)
-    if (io.stdin.isTTY) return askNewPassword(io)
+    if (flags['new-password-file']) return warnIfWeak(this, await passwordFromFile(flags['new-password-file'], io))
+    if (io.stdin.isTTY) return warnIfWeak(this, await askNewPassword(io))
     throw usageError('There is no terminal to ask for the new password on: use --new-password-file.')
   }
 }

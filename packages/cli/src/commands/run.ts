@@ -2,7 +2,7 @@ import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { flag } from '../options/declare.ts'
 import type { CommonFlags } from '../options/shared.ts'
-import { dryRunFlag, locationFlags, unlockingFlags } from '../options/shared.ts'
+import { dryRunFlag, jobsFileFlags, locationFlags, unlockingFlags } from '../options/shared.ts'
 import { EXIT, type Status, usageError, worst } from '../output/status.ts'
 
 export default class Run extends LarderCommand<typeof Run> {
@@ -14,10 +14,7 @@ export default class Run extends LarderCommand<typeof Run> {
   static override examples = ['larder run', 'larder run home --dry-run', 'larder run --config /etc/larder/config.toml']
   static override args = { job: Args.string({ description: "A job's name. By default, all", multiple: true }) }
   static override flags = {
-    config: flag.value({
-      helpValue: 'FILE',
-      summary: 'The jobs file (or LARDER_CONFIG). By default larder/config.toml in your configuration folder or /etc.',
-    }),
+    ...jobsFileFlags,
     'dry-run': dryRunFlag(
       'Show what would be done. Run no hook, and change nothing.',
       'It shows what would be saved, forgotten and pruned. No check runs.',

@@ -6,7 +6,7 @@ import { dryRunFlag } from '../options/shared.ts'
 import { TIME_HELP } from '../options/versions.ts'
 import type { Status } from '../output/status.ts'
 import { reportUndelete } from '../output/undeleting.ts'
-import { openingOf } from '../repository/open.ts'
+import { withOpening } from '../repository/open.ts'
 
 export default class Undelete extends LarderCommand<typeof Undelete> {
   static override summary = "Bring back what was deleted or overwritten, from a bucket's old versions."
@@ -33,7 +33,7 @@ export default class Undelete extends LarderCommand<typeof Undelete> {
   async run(): Promise<Status> {
     const { flags, out } = this
     const { 'as-of': asOf, key: keys, 'dry-run': dryRun = false } = flags
-    const result = await undelete({ ...(await openingOf(this)), ...this.operation, asOf, keys, dryRun })
+    const result = await withOpening(this, (opening) => undelete({ ...opening, ...this.operation, asOf, keys, dryRun }))
     out.json(result)
     return reportUndelete(out, result, { dryRun, asOf, verbose: flags.verbose ?? false })
   }

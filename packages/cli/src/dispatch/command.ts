@@ -14,6 +14,10 @@ export interface Context {
   readonly io: Io
   readonly out: Output
   readonly stores: Stores
+  /** The repository is that of `copy --to` or `repair --from`. */
+  readonly isSecond?: boolean
+  /** Where the password command starts, if a jobs file gave it. */
+  readonly commandFolder?: string
 }
 
 export interface Invocation extends Context {

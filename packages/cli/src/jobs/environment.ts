@@ -21,10 +21,11 @@ export const withoutPassword = (env: Env): Env => without(env, PASSWORD)
 /** The file alone chooses repositories. Files that variables name are fixed before the working folder changes. */
 export function inherited(env: Env): Env {
   const entries = Object.entries(without(env, /^LARDER_REPO(_ID)?$/))
-  const isFile = (name: string): boolean => /^(LARDER|AWS)_.*(FILE|IDENTITY)$/.test(name)
-  return Object.fromEntries(
-    entries.map(([name, value]) => [name, value && value !== '-' && isFile(name) ? resolve(value) : value]),
-  )
+  return Object.fromEntries(entries.map(([name, value]) => [name, namesFile(name, value) ? resolve(value) : value]))
+}
+
+export function namesFile(name: string, value: string | undefined): value is string {
+  return Boolean(value) && value !== '-' && /^(LARDER|AWS)_.*(FILE|IDENTITY)$/.test(name) && name !== 'AWS_PROFILE'
 }
 
 /** Adds a file of `NAME=value` lines. Nothing is expanded, and a `#` within a value is part of it. */

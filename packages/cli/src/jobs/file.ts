@@ -1,6 +1,5 @@
 /** Finds and reads the jobs file. All of it is checked before any job runs. */
-import { existsSync } from 'node:fs'
-import { dirname, join, resolve } from 'node:path'
+import { dirname, resolve } from 'node:path'
 import { hasCode, messageOf } from '@larder/engine'
 import { readTextFile } from '../input/files.ts'
 import type { JobsTable } from '../options/declare.ts'
@@ -9,8 +8,8 @@ import { localFlags, whyNoStandIns } from '../options/source.ts'
 import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
 import { isDrivePath } from '../sources/gdrive.ts'
-import { tokenPath } from '../sources/gdrive-token.ts'
 import { KEYS, type Settings } from './keys.ts'
+import { jobsFileIfAny, NAME, usualJobsFiles } from './location.ts'
 import { Paths } from './paths.ts'
 import { readSetting } from './settings.ts'
 import { suggest, unknownKey } from './suggest.ts'
@@ -31,31 +30,61 @@ export interface JobsFile {
 
 const LIMIT = 256 * 1024
 const SECTIONS = ['repositories', 'jobs']
-const NAME = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_. -]{0,99}$/u
 
 export function findJobsFile(given: string | undefined, env: Io['env'], platform = process.platform): string {
-  const named = given ?? env.LARDER_CONFIG
-  if (named) return named
-
-  const shared = platform === 'win32' ? env.PROGRAMDATA : '/etc'
-  const folders = [ownFolder(env, platform), shared && join(shared, 'larder')]
-  const places = folders.flatMap((folder) => (folder ? [join(folder, 'config.toml')] : []))
-  const found = places.find((place) => existsSync(place))
+  const found = jobsFileIfAny(given, env, platform)
   if (found) return found
-  throw usageError(`There is no jobs file at ${places.join(' or ')}: write one, or give --config or LARDER_CONFIG.`)
+  const places = usualJobsFiles(env, platform).join(' or ')
+  throw usageError(`There is no jobs file at ${places}: write one, or give --config or LARDER_CONFIG.`)
 }
 
-/** Where the Drive sign-in is kept by default. A service may have no such folder. */
-function ownFolder(env: Io['env'], platform: NodeJS.Platform): string | undefined {
-  try {
-    return dirname(tokenPath(undefined, { ...env, LARDER_GDRIVE_TOKEN_FILE: undefined }, platform))
-  } catch {
-    return undefined
+export interface SavedRepositories {
+  folder: string
+  repositories: Map<string, Settings>
+  /** For each job that names one, its repository's name. */
+  ofJob: Map<string, string>
+}
+
+export function readJobsText(file: string, io: Io): Promise<string> {
+  return readTextFile(file, { what: `The jobs file ${file}`, limit: LIMIT }, io)
+}
+
+/** The jobs are not checked: a mistake in one must not stand in the way of a restore. */
+export async function loadRepositories(file: string, io: Io): Promise<SavedRepositories> {
+  const root = readToml(await readJobsText(file, io), file)
+  const folder = dirname(resolve(file))
+  const repositories = await readRepositories(file, root, new Paths(folder, io.env))
+
+  const ofJob = new Map<string, string>()
+  for (const [name, job] of root.keys.get('jobs')?.keys ?? []) {
+    const node = job.keys.get('repository')?.value
+    if (node?.type === 'TOMLValue') ofJob.set(name, String(node.value))
   }
+  return { folder, repositories, ofJob }
+}
+
+async function readRepositories(file: string, root: Entry, paths: Paths): Promise<Map<string, Settings>> {
+  const repositories = new Map<string, Settings>()
+  for (const [name, entry] of tablesOf(file, root, 'repositories')) {
+    repositories.set(name, await readRepository({ file, name, entry }, paths))
+  }
+  if (repositories.size === 0) throw usageError(`${file} names no repository: add a [repositories.NAME] table.`)
+  return repositories
 }
 
 export async function loadJobsFile(file: string, io: Io): Promise<JobsFile> {
-  const root = readToml(await readTextFile(file, { what: `The jobs file ${file}`, limit: LIMIT }, io), file)
+  const { folder, jobs } = await parseJobsFile(await readJobsText(file, io), file, io)
+  if (jobs.length === 0) throw usageError(`${file} names no job: add a [jobs.NAME] table.`)
+  return { folder, jobs }
+}
+
+/** `text` is taken to stand in `file`. It may have no job. */
+export async function parseJobsFile(
+  text: string,
+  file: string,
+  io: Io,
+): Promise<JobsFile & Pick<SavedRepositories, 'repositories'>> {
+  const root = readToml(text, file)
   const folder = dirname(resolve(file))
   const paths = new Paths(folder, io.env)
 
@@ -63,19 +92,13 @@ export async function loadJobsFile(file: string, io: Io): Promise<JobsFile> {
     if (!SECTIONS.includes(name)) throw errorAt(file, line, unknownKey(name, SECTIONS))
   }
 
-  const repositories = new Map<string, Settings>()
-  for (const [name, entry] of tablesOf(file, root, 'repositories')) {
-    repositories.set(name, await readRepository({ file, name, entry }, paths))
-  }
-  if (repositories.size === 0) throw usageError(`${file} names no repository: add a [repositories.NAME] table.`)
+  const repositories = await readRepositories(file, root, paths)
 
   const jobs: Job[] = []
   for (const [name, entry] of tablesOf(file, root, 'jobs')) {
     jobs.push(await readJob({ file, name, entry }, paths, repositories))
   }
-  if (jobs.length === 0) throw usageError(`${file} names no job: add a [jobs.NAME] table.`)
-
-  return { folder, jobs }
+  return { folder, jobs, repositories }
 }
 
 interface Table {

@@ -21,7 +21,7 @@ export const locationFlags = group(
     repo: flag.value({
       char: 'r',
       helpValue: 'REPO',
-      summary: 'A folder, s3://bucket/prefix or b2://bucket/prefix (or LARDER_REPO).',
+      summary: 'A folder, s3://bucket/prefix, b2://bucket/prefix, or a name from the jobs file (or LARDER_REPO).',
       detail: 'It must be valid UTF-8.',
       jobKey: 'location',
       isPath: true,
@@ -154,8 +154,18 @@ export const outputFlags = group(
   },
 )
 
+export const jobsFileFlags = group(
+  { helpGroup: 'repository', notInJobs: 'one jobs file cannot name another' },
+  {
+    config: flag.value({
+      helpValue: 'FILE',
+      summary: 'The jobs file (or LARDER_CONFIG). By default larder/config.toml in your configuration folder or /etc.',
+    }),
+  },
+)
+
 /** Every command has these. */
-export const commonFlags = { ...locationFlags, ...unlockingFlags, ...networkFlags, ...outputFlags }
+export const commonFlags = { ...locationFlags, ...jobsFileFlags, ...unlockingFlags, ...networkFlags, ...outputFlags }
 
 export type CommonFlags = Values<typeof commonFlags>
 

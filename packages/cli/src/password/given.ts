@@ -11,12 +11,12 @@ import type { Io } from '../process/io.ts'
 const LIMIT = 64 * 1024
 
 /** A flag beats any variable. A variable that is empty counts as unset. */
-export async function givenPassword({ flags, io }: Context): Promise<string | undefined> {
+export async function givenPassword({ flags, io, commandFolder }: Context): Promise<string | undefined> {
   const { 'password-file': file, 'password-command': command } = flags
   if (file && command) throw usageError('Give either --password-file or --password-command, not both.')
-  if (command) return passwordFromCommand(command, io)
+  if (command) return passwordFromCommand(command, io, commandFolder)
   if (file) return passwordFromFile(file, io)
-  if (io.env.LARDER_PASSWORD_COMMAND) return passwordFromCommand(io.env.LARDER_PASSWORD_COMMAND, io)
+  if (io.env.LARDER_PASSWORD_COMMAND) return passwordFromCommand(io.env.LARDER_PASSWORD_COMMAND, io, commandFolder)
   if (io.env.LARDER_PASSWORD_FILE) return passwordFromFile(io.env.LARDER_PASSWORD_FILE, io)
   return io.env.LARDER_PASSWORD ? checked(io.env.LARDER_PASSWORD, 'LARDER_PASSWORD') : undefined
 }
@@ -26,11 +26,12 @@ export async function passwordFromFile(path: string, io: Io): Promise<string> {
   return firstLine(await readTextFile(path, { what, limit: LIMIT }, io), what)
 }
 
-async function passwordFromCommand(command: string, io: Io): Promise<string> {
+async function passwordFromCommand(command: string, io: Io, cwd?: string): Promise<string> {
   const what = "The password command's output"
   // It may ask on the terminal, and must not eat data that is piped to Larder.
   const child = spawn(command, {
     shell: true,
+    cwd,
     env: io.env,
     stdio: [io.stdin.isTTY ? 'inherit' : 'ignore', 'pipe', 'inherit'],
   })

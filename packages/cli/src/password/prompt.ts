@@ -3,6 +3,12 @@ import { LarderError } from '@larder/engine'
 import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
 
+/** Resolves with `undefined` at Ctrl-D. */
+type Ask = (question: string) => Promise<string | undefined>
+
+/** For each terminal, the lines that came before their question did. */
+const typedAhead = new WeakMap<object, string[]>()
+
 export function askPassword(io: Io): Promise<string> {
   return withHiddenInput(io, (ask) => ask('Password: '))
 }
@@ -19,18 +25,14 @@ export function askNewPassword(io: Io): Promise<string> {
 }
 
 /** Enter means `usual`; Ctrl-C and Ctrl-D mean no. */
-export async function askYesOrNo({ stdin, stderr, signal }: Io, question: string, usual = true): Promise<boolean> {
-  const prompt = `${question} ${usual ? '[Y/n]' : '[y/N]'} `
-  const reader = createInterface({ input: stdin, output: stderr, prompt, signal })
-  const lines = reader[Symbol.asyncIterator]()
-  try {
-    reader.prompt()
-    const { value } = await lines.next()
-    if (value === undefined) stderr.write('\n')
-    return value?.trim() === '' ? usual : /^y(es)?$/i.test(value?.trim() ?? '')
-  } finally {
-    reader.close()
-  }
+export async function askYesOrNo(io: Io, question: string, usual = true): Promise<boolean> {
+  const answer = await askLine(io, `${question} ${usual ? '[Y/n]' : '[y/N]'} `).catch(() => undefined)
+  return answer?.trim() === '' ? usual : /^y(es)?$/i.test(answer?.trim() ?? '')
+}
+
+/** Resolves with `undefined` at Ctrl-D, and throws at Ctrl-C. */
+export function askLine(io: Io, question: string, { isHidden = false } = {}): Promise<string | undefined> {
+  return withInput(io, isHidden, (ask) => ask(question))
 }
 
 /** Echo stays off from before the first question until after the last, so nothing typed ahead is shown or lost. */
@@ -38,30 +40,63 @@ async function withHiddenInput<T>(
   io: Io,
   work: (ask: (question: string) => Promise<string>) => Promise<T>,
 ): Promise<T> {
-  const { stdin, stderr, signal } = io
-  if (!stdin.isTTY) {
+  if (!io.stdin.isTTY) {
     throw usageError(
       'A password is needed and there is no terminal to ask on: set LARDER_PASSWORD, or use --password-file or --password-command.',
     )
   }
 
+  return withInput(io, true, (ask) =>
+    work(async (question) => {
+      const password = await ask(question)
+      if (!password) throw usageError('No password was typed, and it cannot be empty.')
+      return password
+    }),
+  )
+}
+
+async function withInput<T>({ stdin, stderr, signal }: Io, isHidden: boolean, work: (ask: Ask) => Promise<T>) {
+  const lines = typedAhead.get(stdin) ?? []
+  typedAhead.set(stdin, lines)
+
   // With no output, readline edits the line and shows none of it.
-  const reader = createInterface({ input: stdin, terminal: true, historySize: 0, signal })
-  const lines = reader[Symbol.asyncIterator]()
-  let interrupted = false
+  const mode = isHidden ? { terminal: true } : { output: stderr }
+  const reader = createInterface({ input: stdin, historySize: 0, signal, ...mode })
+  let state: 'open' | 'ended' | 'interrupted' = stdin.readableEnded ? 'ended' : 'open'
+  let wake = (): void => {}
+  reader.on('line', (line) => {
+    lines.push(line)
+    wake()
+  })
+  reader.on('close', () => {
+    if (state === 'open') state = 'ended'
+    wake()
+  })
   reader.on('SIGINT', () => {
-    interrupted = true
+    state = 'interrupted'
     reader.close()
   })
   reader.on('SIGCONT', () => reader.resume())
+
   try {
     return await work(async (question) => {
-      stderr.write(question)
-      const { value } = await lines.next()
-      stderr.write('\n')
-      if (interrupted) throw new LarderError('INTERRUPTED', 'Interrupted.')
-      if (!value) throw usageError('No password was typed, and it cannot be empty.')
-      return value
+      const wasTypedAhead = lines.length > 0
+      if (isHidden || wasTypedAhead) {
+        stderr.write(question)
+      } else {
+        reader.setPrompt(question)
+        reader.prompt()
+      }
+      if (!wasTypedAhead && state === 'open') {
+        await new Promise<void>((resolve) => {
+          wake = resolve
+        })
+      }
+
+      const line = lines.shift()
+      if (isHidden || wasTypedAhead || line === undefined) stderr.write('\n')
+      if (state === 'interrupted' || signal.aborted) throw new LarderError('INTERRUPTED', 'Interrupted.')
+      return line
     })
   } finally {
     reader.close()

@@ -3,7 +3,14 @@ import { commands } from '../commands/index.ts'
 import type { CommandClass } from '../dispatch/command.ts'
 import { KEYS, ownKeys, REFUSED_KEYS } from '../jobs/keys.ts'
 import type { Option, OptionTable } from '../options/declare.ts'
-import { filterFlags, locationFlags, networkFlags, outputFlags, unlockingFlags } from '../options/shared.ts'
+import {
+  filterFlags,
+  jobsFileFlags,
+  locationFlags,
+  networkFlags,
+  outputFlags,
+  unlockingFlags,
+} from '../options/shared.ts'
 
 /** From the project's root. */
 export const REFERENCE_PATH = 'docs/reference/commands.md'
@@ -71,7 +78,7 @@ function commandSection(name: string, command: CommandClass): string[] {
 function sharedSections(): string[] {
   return [
     '## Repository flags',
-    flagTable(locationFlags, { withKeys: true }),
+    flagTable({ ...locationFlags, ...jobsFileFlags }, { withKeys: true }),
     '## Unlocking flags',
     flagTable(unlockingFlags, { withKeys: true }),
     '## Network flags',

@@ -94,7 +94,7 @@ export function secondOf({ flags, io, out }: Context & { flags: SecondFlags }, s
   const prefix = prefixOf(side)
   const hasOwnEndpoint = io.env[`${prefix}AWS_ENDPOINT_URL`] || io.env[`${prefix}AWS_ENDPOINT_URL_S3`]
   const isShared = (name: string): boolean => {
-    if (['verbose', 's3-storage-class', 'afresh'].includes(name)) return true
+    if (['verbose', 's3-storage-class', 'afresh', 'config'].includes(name)) return true
     if (name.startsWith('s3-')) return !hasOwnEndpoint
     return Object.hasOwn(networkFlags, name)
   }
@@ -107,7 +107,7 @@ export function secondOf({ flags, io, out }: Context & { flags: SecondFlags }, s
     'password-command': flags[`${side}-password-command`],
   } as CommonFlags
   const context = { flags: own, io: { ...io, env }, out }
-  return { ...context, stores: new Stores(context) }
+  return { ...context, stores: new Stores(context), isSecond: true }
 }
 
 /** Says which repository a prompt or a failure is about, and names that one's flags and variables. */

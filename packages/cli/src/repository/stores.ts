@@ -11,8 +11,8 @@ export class Stores {
 
   constructor(private readonly context: { flags: CommonFlags; io: Io; out: Output }) {}
 
-  async open(location: string): Promise<ObjectStore> {
-    const { flags, io, out } = this.context
+  /** A repository of the jobs file brings flags and variables of its own. */
+  async open(location: string, { flags, io, out } = this.context): Promise<ObjectStore> {
     // It is not repeated, since it may hold a password.
     if (!isCleanText(location)) throw usageError("The repository's location must be valid UTF-8.")
 

@@ -4,7 +4,8 @@ import { PassThrough, Readable } from 'node:stream'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { givenPassword } from '../../src/password/given.ts'
-import { assertRefused, folder, larder, repository, unusedPath } from '../harness.ts'
+import { isWeak } from '../../src/password/strength.ts'
+import { assertRefused, capture, folder, larder, repository, unusedPath } from '../harness.ts'
 
 const PASSWORD = ' sécret phrase '
 const file = (content) => join(folder({ pw: content }), 'pw')
@@ -82,6 +83,29 @@ test('the prompt hides what is typed, and asks twice for a new password', async 
   const opened = await larder(['snapshots', '-r', path], { stdin: keyboard('hunter2\r') })
   assert.equal([opened.status, opened.stderr], [0, 'Password: \n'])
   assertRefused(await larder(['snapshots', '-r', path]), 2, /no terminal/)
+})
+
+test('a mistyped password is asked for again, three times in all', async () => {
+  const { path } = await repository('right')
+  const third = await larder(['snapshots', '-r', path], { stdin: keyboard('one\rtwo\rright\r') })
+  assert.equal([third.status, third.stderr.match(/Try again/g).length], [0, 2])
+  const fourth = await larder(['snapshots', '-r', path], { stdin: keyboard('one\rtwo\rthree\rright\r') })
+  assert.is(fourth.status, 12)
+  const given = await larder(['snapshots', '-r', path], { stdin: keyboard('right\r'), env: { LARDER_PASSWORD: 'one' } })
+  assertRefused(given, 12, /is wrong/)
+})
+
+test('a weak new password is accepted, and a person is warned of it', async () => {
+  const weak = ['hunter2', 'Password2024!', '1234567890123456', 'qwertyuiopasdfghjkl', 'abc1abc1abc1abc1', '83920174']
+  assert.equal(weak.filter(isWeak), weak)
+  assert.equal(['plum tractor window eagle', 'x7#Kq9!vLm2$', 'kfjwpqmznrbxtv'].filter(isWeak), [])
+
+  const env = { LARDER_REPO: unusedPath(), LARDER_PASSWORD: 'hunter2' }
+  for (const argv of [['init'], ['key', 'passwd', '--new-password-file', file('letmein')]]) {
+    const stderr = capture({ isTTY: true })
+    assert.is((await larder(argv, { env, stderr })).status, 0)
+    assert.match(stderr.bytes().toString(), 'easy to guess')
+  }
 })
 
 test('Ctrl-C, Ctrl-D and a signal end the prompt, and restore the terminal', async () => {
