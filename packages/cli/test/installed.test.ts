@@ -6,7 +6,7 @@ import { spawn } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
@@ -17,6 +17,7 @@ import { lockedB2 } from '../../stores/test/locking-services.ts'
 import { freshMinio, minioTest } from '../../stores/test/s3/minio.ts'
 import { freshS3, hasS3, s3Test } from '../../stores/test/s3/s3-support.ts'
 import { contents, folder, unusedPath } from './harness.ts'
+import { standInMachine } from './schedule/machine.ts'
 
 const installed = process.env.LARDER_TEST_INSTALLED!
 const manifest = JSON.parse(readFileSync(join(installed, 'package.json'), 'utf8'))
@@ -155,6 +156,19 @@ test('an age key and a recovery phrase unlock', async () => {
   const withoutPassword = commandWith(repository)
   assert.is(await withoutPassword(['snapshots', '--json', '--identity', join(secrets, 'identity')]), '[]\n')
   assert.is(await withoutPassword(['snapshots', '--json', '--recovery-file', join(secrets, 'phrase')]), '[]\n')
+})
+
+test('a schedule, and notices', async () => {
+  const { env } = standInMachine()
+  const larder = commandWith({ ...env, PATH: `${env.PATH}:${dirname(process.execPath)}` })
+  const jobs = `[repositories.r]\nlocation = 'r'\n[jobs.j]\npaths = '.'\nschedule = 'daily'\nnotify = { url-variable = 'UNSET' }`
+  const config = ['--config', join(folder({ jobs }), 'jobs')]
+  assert.match(
+    await larder(['schedule', 'show', '--for', 'systemd', ...config]),
+    /ExecStart=\S*node\S* \S*run.js\S* run /,
+  )
+  await larder(['run', '--test-notice', ...config], { status: 1 })
+  await larder(['run', 'another', ...config], { status: 2 })
 })
 
 test('a job, and the commands that read, change and serve what it saved', async () => {

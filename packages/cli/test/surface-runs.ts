@@ -8,6 +8,7 @@ import { withB2 } from '../../stores/test/b2/b2-server.ts'
 import { lockedB2 } from '../../stores/test/locking-services.ts'
 import { serving } from '../../web/test/support.ts'
 import { folder, repository, unusedPath } from './harness.ts'
+import { standInMachine } from './schedule/machine.ts'
 import { probeUndelete } from './surface-undelete.ts'
 import { hurried, largeFolder } from './unfinished-support.ts'
 
@@ -63,6 +64,9 @@ export async function observeRuns(): Promise<string[]> {
     [jobs.good]\npaths = '${source}'\nkeep-last = 1\nprune = true\ncheck = true
     [jobs.bad]\npaths = '${source}'\nbefore = 'exit 1'`
   await json('run', ['--config', join(folder({ 'jobs.toml': jobs }), 'jobs.toml')], { status: 1 })
+  const scheduled = ['--config', join(folder({ jobs: `${jobs}\nschedule = 'daily'` }), 'jobs')]
+  const machine = { env: standInMachine().env }
+  for (const action of ['install', 'show', 'remove']) await json(`schedule ${action}`, scheduled, machine)
   await json('forget', ['--keep-last', '1', '--prune', '--dry-run'])
   await json('forget', ['--keep-last', '1', '--group-by', 'tags', '--dry-run'])
   await json('prune')

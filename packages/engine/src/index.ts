@@ -22,7 +22,7 @@ export {
   WEEKDAYS,
 } from '@larder/core'
 export { hasBackslashedPath, variableName, withSlashes } from '@larder/os'
-export { shownLocation, whyNotFolder } from '@larder/stores'
+export { backOffMs, Http, retryAfterMs, shownLocation, TransientError, whyNotFolder } from '@larder/stores'
 export { patternsIn } from './exclusions/patterns.ts'
 export * from './library.ts'
 export { checkBackupOptions } from './operations/backup/options.ts'

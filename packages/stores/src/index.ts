@@ -1,3 +1,4 @@
+export { backOffMs, Http, retryAfterMs, TransientError } from '@larder/net'
 export { LocalStore } from './local.ts'
 export { shownLocation, whyNotFolder } from './location.ts'
 export { MemoryStore } from './memory.ts'

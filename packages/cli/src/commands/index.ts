@@ -21,6 +21,7 @@ export const commands: CommandTable = {
   repair: () => import('./repair.ts'),
   undelete: () => import('./undelete.ts'),
   run: () => import('./run.ts'),
+  schedule: () => import('./schedule.ts'),
   completion: () => import('./completion.ts'),
   edit: () => import('./edit.ts'),
   copy: () => import('./copy.ts'),

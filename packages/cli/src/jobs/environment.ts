@@ -31,22 +31,36 @@ export function namesFile(name: string, value: string | undefined): value is str
 /** Adds a file of `NAME=value` lines. Nothing is expanded, and a `#` within a value is part of it. */
 export async function withEnvFile(file: string | undefined, io: Io): Promise<Env> {
   if (file === undefined) return io.env
-  const text = await readTextFile(file, { what: `The env-file ${file}`, limit: LIMIT }, io)
-  const added = new Map<string, string>()
-  for (const [index, line] of splitLines(text).entries()) {
-    if (/^\s*(#|$)/.test(line)) continue
-
-    const [, name, value = ''] = /^(?:export\s+)?([a-z_]\w*)\s*=\s*([^\0]*)$/i.exec(line.trim()) ?? []
-    const quoted = /^(["'])(.*)\1$/.exec(value)?.[2]
-    if (!name || (quoted === undefined && /^["'\u2018-\u201f]/.test(value)))
-      throw errorAt(file, index + 1, 'Write NAME=value or NAME="value", with straight quotes and nothing after.')
-    if (quoted === undefined && /\s#/.test(value))
-      throw errorAt(file, index + 1, 'Put the comment on a line of its own, or quote the value if the # is part of it.')
-    added.set(variableName(name), quoted ?? value)
-  }
+  const { variables: added, mistakes } = await readEnvFile(file, io)
+  if (mistakes[0]) throw mistakes[0]
 
   // Part of one set of credentials must not be mixed with part of another.
   let base = [...added.keys()].some((name) => PASSWORD.test(name)) ? withoutPassword(io.env) : io.env
   if (added.has('AWS_ACCESS_KEY_ID')) base = without(base, /^AWS_(SESSION_TOKEN|PROFILE)$/)
   return { ...base, ...Object.fromEntries(added) }
+}
+
+/** What can be had from the file, even if it is faulty: a notice of that very fault may need it. */
+export async function readableVariables(file: string | undefined, io: Io): Promise<Env> {
+  const read = file === undefined ? undefined : await readEnvFile(file, io).catch(() => undefined)
+  return Object.fromEntries(read?.variables ?? [])
+}
+
+async function readEnvFile(file: string, io: Io): Promise<{ variables: Map<string, string>; mistakes: Error[] }> {
+  const text = await readTextFile(file, { what: `The env-file ${file}`, limit: LIMIT }, io)
+  const variables = new Map<string, string>()
+  const mistakes: Error[] = []
+  for (const [index, line] of splitLines(text).entries()) {
+    if (/^\s*(#|$)/.test(line)) continue
+
+    const refuse = (message: string): number => mistakes.push(errorAt(file, index + 1, message))
+    const [, name, value = ''] = /^(?:export\s+)?([a-z_]\w*)\s*=\s*([^\0]*)$/i.exec(line.trim()) ?? []
+    const quoted = /^(["'])(.*)\1$/.exec(value)?.[2]
+    if (!name || (quoted === undefined && /^["'\u2018-\u201f]/.test(value)))
+      refuse('Write NAME=value or NAME="value", with straight quotes and nothing after.')
+    else if (quoted === undefined && /\s#/.test(value))
+      refuse('Put the comment on a line of its own, or quote the value if the # is part of it.')
+    else variables.set(variableName(name), quoted ?? value)
+  }
+  return { variables, mistakes }
 }

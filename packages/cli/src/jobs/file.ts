@@ -2,6 +2,7 @@
 import { dirname, resolve } from 'node:path'
 import { hasCode, messageOf } from '@larder/engine'
 import { readTextFile } from '../input/files.ts'
+import { readReceivers } from '../notify/receivers.ts'
 import type { JobsTable } from '../options/declare.ts'
 import { unlockingFlags } from '../options/shared.ts'
 import { localFlags, whyNoStandIns } from '../options/source.ts'
@@ -168,6 +169,11 @@ async function readTable(table: Table, section: JobsTable, place: (path: string)
   for (const [name, entry] of table.entry.keys) {
     const key = keys.get(name)
     if (!key) throw errorIn(table, name, unknownKey(name, [...keys.keys()]))
+
+    if (name === 'notify') {
+      settings.notify = readReceivers(entry, table.file)
+      continue
+    }
 
     settings[key.setting] = await readSetting(name, entry, key.option, place).catch((error) => {
       throw hasCode(error, 'USAGE') ? errorIn(table, name, messageOf(error).replace(/^--/, '')) : error

@@ -1,6 +1,7 @@
 /** The keys of the jobs file: the flags of the commands that a job stands for, and a few of its own. */
 import { parseSchedule } from '@larder/engine'
 import { parseSeconds } from '../input/values.ts'
+import type { Receiver } from '../notify/formats.ts'
 import { backupFlags } from '../options/backup.ts'
 import { checkFlags } from '../options/check.ts'
 import { flag, type Given, type JobsTable, type Option } from '../options/declare.ts'
@@ -28,11 +29,16 @@ export const ownKeys = {
   check: flag.toggle({ summary: "Check the repository's structure. Either read-data key also asks for a check." }),
   schedule: flag.value({
     summary: 'When the job runs: "hourly", "daily 02:30" or "weekly sun 03:00".',
+    detail: 'See [Schedules](jobs.md#schedules).',
     parse: parseSchedule,
   }),
   before: flag.list({ summary: 'Shell commands to run first. If one fails, there is no backup.', isCommand: true }),
   after: flag.list({ summary: 'Shell commands to run last, whatever the outcome.', isCommand: true }),
   'on-failure': flag.list({ summary: 'Shell commands to run if any step had a status other than 0.', isCommand: true }),
+  notify: flag.list<Receiver>({
+    summary: 'Where to post the outcome: a list of tables with "url" or "url-variable", "format" and "on".',
+    detail: 'See [Notices](jobs.md#notices).',
+  }),
   'stop-timeout': flag.value({
     summary:
       'The seconds that "after", and then "on-failure", may each take once the run is interrupted. By default 30.',

@@ -1,6 +1,7 @@
 /** The order of a job's steps, and what a failure means for the rest. */
 
 import { type CheckOptions, LarderError, printable, shownLocation, throwIfAborted } from '@larder/engine'
+import { gatherWarnings, notifyOfRun } from '../notify/notify.ts'
 import { checkOptionsOf } from '../options/check.ts'
 import { protectOptionsOf } from '../options/protect.ts'
 import { EXIT, reasonForStop, reportFailure, type Status, statusOf, worst } from '../output/status.ts'
@@ -10,7 +11,7 @@ import { saveLimitOf } from '../sources/resumable.ts'
 import type { Job } from './file.ts'
 import { type Hook, runHook } from './hooks.ts'
 import { type Results, type RunContext, Steps } from './steps.ts'
-import { abandonAfter } from './stopping.ts'
+import { abandonAfter, DEFAULT_STOP_MS } from './stopping.ts'
 import { Target } from './target.ts'
 
 type Step = Hook | Exclude<keyof Results, 'unfinished' | 'everything'>
@@ -29,9 +30,6 @@ interface Upkeep {
   forgotten: string[]
   check?: CheckOptions
 }
-
-/** Both closing hooks fit within the 90 s that systemd gives a service to stop. */
-const DEFAULT_STOP_MS = 30_000
 
 export async function runJobs(jobs: readonly Job[], context: RunContext): Promise<JobReport[]> {
   const upkeep = new Map(jobs.map((job): [string, Upkeep] => [job.repositoryName, { prune: false, forgotten: [] }]))
@@ -65,17 +63,20 @@ class JobRun {
     this.steps = new Steps(job, this.target, context)
   }
 
-  /** Once it has begun, its closing hooks run whatever happens. An interruption is thrown only after them. */
+  /** Once it has begun, its closing hooks and notices go out whatever happens. An interruption is thrown only after them. */
   async run(upkeep: Upkeep, isLast: boolean): Promise<JobReport> {
     const { job, steps } = this
     const { io } = this.context
     throwIfAborted(io.signal)
 
     const release = io.hold?.()
+    const endWarnings = gatherWarnings(this.context.out)
     try {
       await this.work(upkeep, isLast)
     } finally {
-      await this.runClosingHooks().finally(release)
+      await this.runClosingHooks()
+        .finally(() => this.notify(endWarnings()))
+        .finally(release)
     }
     throwIfAborted(io.signal)
 
@@ -99,6 +100,12 @@ class JobRun {
 
     this.noteInterruption('after')
     if (this.status !== EXIT.done) await this.hook('on-failure')
+  }
+
+  private async notify(warnings: string[]): Promise<void> {
+    if (this.context.dryRun) return
+    const { outcome, status, errors } = this
+    await notifyOfRun(this.job, { outcome, status, errors, snapshots: this.steps.snapshots, warnings }, this.context)
   }
 
   /** Makes an interruption the job's outcome, for the hooks to see. It is reported once, when the command ends. */

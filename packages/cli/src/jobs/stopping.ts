@@ -1,6 +1,9 @@
 /** Time limits that start only when the run is interrupted. */
 import { LarderError } from '@larder/engine'
 
+/** Both closing hooks fit within the 90 s that systemd gives a service to stop. */
+export const DEFAULT_STOP_MS = 30_000
+
 /** Gives `work` a signal that fires `milliseconds` after `interruption` has, or after now if that is past. */
 export async function withGrace<T>(
   interruption: AbortSignal,

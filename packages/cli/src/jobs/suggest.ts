@@ -11,8 +11,6 @@ export function suggest(name: string, known: readonly string[]): string {
 }
 
 export function unknownKey(name: string, known: readonly string[]): string {
-  if (name === 'schedule') return 'Larder keeps no schedule: start "larder run" from a systemd timer or from cron.'
-
   for (const [table, keys] of Object.entries(KEYS)) {
     if (keys.has(name)) return `"${name}" belongs in a [${table}.NAME] table: move it there.`
   }

@@ -1,5 +1,5 @@
 /** From the text of a TOML file to its tables, each key with its line. No message here repeats a value. */
-import { isCleanText, type LarderError, splitLines } from '@larder/engine'
+import { isCleanText, LarderError, splitLines } from '@larder/engine'
 import { type AST, ParseError, parseTOML } from 'toml-eslint-parser'
 import { usageError } from '../output/status.ts'
 
@@ -8,42 +8,69 @@ export interface Entry {
   /** Absent for a table. */
   value?: AST.TOMLValue | AST.TOMLArray
   keys: Map<string, Entry>
+  /** The elements of a list, or the tables that double brackets name. */
+  items?: Entry[]
 }
 
 const DEEPEST = 8
+const TOO_DEEP = `Tables and lists may be nested at most ${DEEPEST} deep.`
 
-export function errorAt(file: string, line: number, message: string): LarderError {
-  return usageError(`${file}, line ${line}: ${message}`)
+export class LineError extends LarderError {
+  constructor(
+    message: string,
+    readonly line: number,
+  ) {
+    super('USAGE', message)
+  }
+}
+
+export function errorAt(file: string, line: number, message: string): LineError {
+  return new LineError(`${file}, line ${line}: ${message}`, line)
 }
 
 export function readToml(text: string, file: string): Entry {
-  const root: Entry = { line: 1, keys: new Map() }
-  const reach = (path: readonly string[], line: number): Entry => {
-    if (path.length > DEEPEST) throw errorAt(file, line, `Tables may be nested at most ${DEEPEST} deep.`)
+  const entryAt = (line: number): Entry => ({ line, keys: new Map() })
 
-    let entry = root
-    for (const name of path) {
-      if (!entry.keys.has(name)) entry.keys.set(name, { line, keys: new Map() })
-      entry = entry.keys.get(name)!
+  const fill = (entry: Entry, value: AST.TOMLContentNode, depth: number): Entry => {
+    if (depth > DEEPEST) throw errorAt(file, entry.line, TOO_DEEP)
+    if (value.type === 'TOMLInlineTable') {
+      for (const pair of value.body) add(pair, entry, depth)
+      return entry
     }
+
+    entry.value = value
+    if (value.type === 'TOMLArray')
+      entry.items = value.elements.map((element) => fill(entryAt(element.loc.start.line), element, depth + 1))
     return entry
   }
 
-  const add = (node: AST.TOMLKeyValue | AST.TOMLTable, above: readonly string[]): void => {
+  const add = (node: AST.TOMLKeyValue | AST.TOMLTable, parent: Entry, above: number): void => {
     const { line } = node.loc.start
-    const path = [...above, ...node.key.keys.map((key) => (key.type === 'TOMLBare' ? key.name : key.value))]
-    const entry = reach(path, line)
-    if (node.type === 'TOMLTable') {
-      if (node.kind === 'array') throw errorAt(file, line, 'Write single brackets and a name, as in [jobs.home].')
-      for (const pair of node.body) add(pair, path)
-    } else if (node.value.type === 'TOMLInlineTable') {
-      for (const pair of node.value.body) add(pair, path)
-    } else {
-      entry.value = node.value
+    const names = node.key.keys.map((key) => (key.type === 'TOMLBare' ? key.name : key.value))
+    const depth = above + names.length
+    if (depth > DEEPEST) throw errorAt(file, line, TOO_DEEP)
+
+    let entry = parent
+    for (const name of names) {
+      if (!entry.keys.has(name)) entry.keys.set(name, entryAt(line))
+      entry = entry.keys.get(name)!
     }
+    if (node.type === 'TOMLKeyValue') {
+      fill(entry, node.value, depth)
+      return
+    }
+
+    if (node.kind === 'array') {
+      if (names.length < 3) throw errorAt(file, line, 'Write single brackets and a name, as in [jobs.home].')
+      const item = entryAt(line)
+      entry.items = [...(entry.items ?? []), item]
+      entry = item
+    }
+    for (const pair of node.body) add(pair, entry, depth)
   }
 
-  for (const node of parse(splitLines(text), file).body[0].body) add(node, [])
+  const root = entryAt(1)
+  for (const node of parse(splitLines(text), file).body[0].body) add(node, root, 0)
   return root
 }
 

@@ -25,6 +25,7 @@ export class Output implements Log {
   private readonly stdout: Sink
   private mode: OutputMode = {}
   private progress?: ProgressLine | ProgressJson
+  private readonly watchers = new Set<(warning: string) => void>()
   private batch = ''
   private timer?: NodeJS.Immediate
   private written = Promise.resolve()
@@ -99,9 +100,18 @@ export class Output implements Log {
   }
 
   // Bound, because the engine may pass these on by themselves.
-  readonly warn = (message: string): void => this.tell('warning: ', YELLOW, message)
+  readonly warn = (message: string): void => {
+    for (const watcher of this.watchers) watcher(message)
+    this.tell('warning: ', YELLOW, message)
+  }
   readonly debug = (message: string): void => {
     if (this.mode.debug) this.tell('debug: ', DIM, message)
+  }
+
+  /** Passes each warning to `watcher` too, until the result is called. */
+  watchWarnings(watcher: (warning: string) => void): () => void {
+    this.watchers.add(watcher)
+    return () => this.watchers.delete(watcher)
   }
 
   error(message: string): void {
