@@ -18,6 +18,7 @@ export {
   shortId,
   sourceKey,
   splitLines,
+  stepsBackOf,
   throwIfAborted,
   WEEKDAYS,
 } from '@larder/core'

@@ -1,6 +1,7 @@
 import { check } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
+import { atFlags } from '../options/at.ts'
 import { checkFlags, checkOptionsOf } from '../options/check.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
 import { asOfFlags } from '../options/versions.ts'
@@ -19,7 +20,7 @@ export default class Check extends LarderCommand<typeof Check> {
   static override args = {
     snapshot: Args.string({ description: `${SNAPSHOT_HELP}. By default, all`, multiple: true }),
   }
-  static override flags = { ...checkFlags, ...filterFlags, ...asOfFlags }
+  static override flags = { ...checkFlags, ...filterFlags, ...atFlags, ...asOfFlags }
 
   async run(): Promise<Status> {
     const { args, flags, out } = this

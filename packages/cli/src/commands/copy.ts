@@ -1,6 +1,7 @@
 import { type CopyResult, copy, shortId } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
+import { atFlags } from '../options/at.ts'
 import { dryRunFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
 import { afreshFlags, asOfFlags, checkAfresh } from '../options/versions.ts'
 import { reportFailures } from '../output/failures.ts'
@@ -24,6 +25,7 @@ export default class Copy extends LarderCommand<typeof Copy> {
     ...destinationFlags,
     'dry-run': dryRunFlag('List what would be copied, and change nothing.'),
     ...filterFlags,
+    ...atFlags,
     ...afreshFlags,
     ...asOfFlags,
   }

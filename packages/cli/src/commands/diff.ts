@@ -1,6 +1,7 @@
-import { type Change, diff, diffLive, type LiveDiffOptions } from '@larder/engine'
+import { type Change, diff, diffLive, type LiveDiffOptions, withSlashes } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
+import { atFlags, checkAt } from '../options/at.ts'
 import { backupFlags, backupOptionsOf } from '../options/backup.ts'
 import { flag } from '../options/declare.ts'
 import { excludeFlags } from '../options/exclude.ts'
@@ -34,7 +35,7 @@ export default class Diff extends LarderCommand<typeof Diff> {
   static override description =
     'Each line is A (added), D (deleted) or M (modified) and a path. --live compares a snapshot of local files ' +
     'with those files as they are now, and writes nothing; give it the exclusions that the backup had.'
-  static override examples = ['larder diff 3f2a9c1e latest', "larder diff latest --live --exclude '*.tmp'"]
+  static override examples = ['larder diff latest~1 latest', "larder diff latest --live --exclude '*.tmp'"]
   static override args = {
     from: Args.string({ description: SNAPSHOT_HELP, required: true }),
     to: Args.string({
@@ -44,12 +45,15 @@ export default class Diff extends LarderCommand<typeof Diff> {
   }
   static override flags = {
     live: flag.toggle({ summary: 'Compare with the local files as they are now.' }),
+    path: flag.list({ helpValue: 'PATH', summary: 'Only this file or folder, absolute or from the root. Repeatable.' }),
     ...liveFlags,
     ...filterFlags,
+    ...atFlags,
     ...asOfFlags,
   }
 
   async run(): Promise<Status> {
+    checkAt(this.flags, [this.args.from, ...(this.args.to ?? [])])
     const { flags, out } = this
     const { from, to: others = [] } = this.args
     const mounted = flags['as-path'] && flags.live ? others : []
@@ -65,7 +69,8 @@ export default class Diff extends LarderCommand<typeof Diff> {
       unread++
       out.warn(`${path || '.'}: ${message}`)
     }
-    const options = { ...this.operation, ...(await this.liveOptions(mounted)), filter: filterOf(flags) }
+    const paths = flags.path?.map((path) => withSlashes(path))
+    const options = { ...this.operation, ...(await this.liveOptions(mounted)), paths, filter: filterOf(flags) }
     const repository = await open(this)
     const changes =
       to === undefined

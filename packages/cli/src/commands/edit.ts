@@ -2,6 +2,7 @@ import { checkEditOptions, type EditOptions, edit, shortId } from '@larder/engin
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { anyText } from '../input/values.ts'
+import { atFlags, checkAt } from '../options/at.ts'
 import { flag } from '../options/declare.ts'
 import { excludeFlags, readPatterns } from '../options/exclude.ts'
 import { dryRunFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
@@ -34,9 +35,11 @@ export default class Edit extends LarderCommand<typeof Edit> {
     ...excludeFlags,
     'dry-run': dryRunFlag('Show what would change, and change nothing.'),
     ...filterFlags,
+    ...atFlags,
   }
 
   async run(): Promise<Status> {
+    checkAt(this.flags, this.args.snapshot)
     const { args, flags, out } = this
     const { all, label, 'add-tag': addTags, 'remove-tag': removeTags, 'dry-run': dryRun } = flags
     const exclude = await readPatterns(flags, this.io)

@@ -1,6 +1,7 @@
 import { find, hasBackslashedPath, shortId, withSlashes } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
+import { atFlags } from '../options/at.ts'
 import { flag } from '../options/declare.ts'
 import { filterFlags, filterOf } from '../options/shared.ts'
 import { asOfFlags } from '../options/versions.ts'
@@ -13,7 +14,7 @@ export default class Find extends LarderCommand<typeof Find> {
   static override summary = 'Search all snapshots for names or paths.'
   static override usage = 'find PATTERN [FLAGS]'
   static override description =
-    "The pattern is as in .gitignore: a name matches at any depth, and a path starts at the snapshot's root. Each " +
+    "The pattern is as in .gitignore: a name matches at any depth, and a path is absolute or starts at the snapshot's root. Each " +
     "line has the snapshot and the entry's size, modification time and path, newest snapshot first."
   static override examples = ["larder find '*.kdbx'", "larder find -i 'reports/**/budget*' --tag nightly"]
   static override args = {
@@ -22,6 +23,7 @@ export default class Find extends LarderCommand<typeof Find> {
   static override flags = {
     'ignore-case': flag.toggle({ char: 'i', summary: 'Match upper and lower case alike.' }),
     ...filterFlags,
+    ...atFlags,
     ...asOfFlags,
   }
 

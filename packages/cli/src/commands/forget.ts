@@ -8,6 +8,7 @@ import {
 } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
+import { atFlags, checkAt } from '../options/at.ts'
 import { forgetFlags, forgetOptionsOf } from '../options/forget.ts'
 import { pruneFlags, pruneOptionsOf } from '../options/prune.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
@@ -28,9 +29,10 @@ export default class Forget extends LarderCommand<typeof Forget> {
     'larder forget 1a2b3c4d',
   ]
   static override args = { snapshot: Args.string({ description: SNAPSHOT_HELP, multiple: true }) }
-  static override flags = { ...forgetFlags, ...pruneFlags, ...filterFlags }
+  static override flags = { ...forgetFlags, ...pruneFlags, ...filterFlags, ...atFlags }
 
   async run(): Promise<Status> {
+    checkAt(this.flags, this.args.snapshot)
     const { args, flags, out } = this
     const options = { ...this.operation, ...forgetOptionsOf(flags), snapshots: args.snapshot, filter: filterOf(flags) }
     checkForgetOptions(options)

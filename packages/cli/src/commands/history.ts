@@ -2,6 +2,7 @@ import { posix } from 'node:path'
 import { history, shortId, type Version, withSlashes } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
+import { atFlags } from '../options/at.ts'
 import { filterFlags, filterOf } from '../options/shared.ts'
 import { asOfFlags } from '../options/versions.ts'
 import { formatBytes, formatCount, formatTime, plural } from '../output/format.ts'
@@ -28,9 +29,9 @@ export default class History extends LarderCommand<typeof History> {
   static override usage = 'history PATH [FLAGS]'
   static override examples = ['larder history reports/budget.ods', 'larder history fstab --source-path /etc']
   static override args = {
-    path: Args.string({ description: "A file or folder, relative to the snapshots' root", required: true }),
+    path: Args.string({ description: "A file or folder, absolute or relative to the snapshots' root", required: true }),
   }
-  static override flags = { ...filterFlags, ...asOfFlags }
+  static override flags = { ...filterFlags, ...atFlags, ...asOfFlags }
 
   async run(): Promise<Status> {
     const { args, flags, out } = this

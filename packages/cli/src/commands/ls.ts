@@ -1,6 +1,7 @@
 import { type EntryInfo, listEntries, withSlashes } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
+import { atFlags, checkAt } from '../options/at.ts'
 import { flag } from '../options/declare.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
 import { asOfFlags } from '../options/versions.ts'
@@ -14,7 +15,7 @@ export default class Ls extends LarderCommand<typeof Ls> {
   static override examples = ['larder ls latest', 'larder ls 3f2a9c1e reports/2025 -lR', 'larder ls latest --tree']
   static override args = {
     snapshot: Args.string({ description: SNAPSHOT_HELP, required: true }),
-    path: Args.string({ description: "A folder or file, relative to the snapshot's root" }),
+    path: Args.string({ description: "A folder or file, absolute or relative to the snapshot's root" }),
   }
   static override flags = {
     long: flag.toggle({
@@ -25,10 +26,12 @@ export default class Ls extends LarderCommand<typeof Ls> {
     recursive: flag.toggle({ char: 'R', summary: 'List the folders within, too.' }),
     tree: flag.toggle({ summary: 'List everything, indented by folder.' }),
     ...filterFlags,
+    ...atFlags,
     ...asOfFlags,
   }
 
   async run(): Promise<Status> {
+    checkAt(this.flags, [this.args.snapshot])
     const { args, flags } = this
     const recursive = flags.recursive || flags.tree
     const path = args.path && withSlashes(args.path)

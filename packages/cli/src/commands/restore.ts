@@ -10,6 +10,7 @@ import {
 } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
+import { atFlags, checkAt } from '../options/at.ts'
 import { flag } from '../options/declare.ts'
 import { excludeFlags, readPatterns } from '../options/exclude.ts'
 import { dryRunFlag, filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
@@ -45,7 +46,7 @@ export default class Restore extends LarderCommand<typeof Restore> {
     path: flag.list({
       helpValue: 'PATH',
       summary: 'Only this file or folder of the snapshot. Repeatable.',
-      detail: 'It is restored under its full path.',
+      detail: "It is absolute or from the snapshot's root, and is restored under its path from that root.",
     }),
     ...excludeFlags,
     overwrite: flag.toggle({
@@ -58,10 +59,12 @@ export default class Restore extends LarderCommand<typeof Restore> {
     }),
     'dry-run': dryRunFlag('List what would be written, and write nothing.'),
     ...filterFlags,
+    ...atFlags,
     ...asOfFlags,
   }
 
   async run(): Promise<Status> {
+    checkAt(this.flags, [this.args.snapshot])
     const { args, flags, out } = this
     const { overwrite, verbose, 'dry-run': dryRun } = flags
     const { kind, place, isStdout } = this.destination()

@@ -8,6 +8,7 @@ import {
   type UnfinishedInfo,
 } from '@larder/engine'
 import { LarderCommand } from '../dispatch/command.ts'
+import { atFlags } from '../options/at.ts'
 import { flag } from '../options/declare.ts'
 import { filterFlags, filterOf } from '../options/shared.ts'
 import { asOfFlags } from '../options/versions.ts'
@@ -40,6 +41,7 @@ export default class Snapshots extends LarderCommand<typeof Snapshots> {
       detail: 'Their ids work in `ls`, `cat`, `diff`, `restore` and `forget`.',
     }),
     ...filterFlags,
+    ...atFlags,
     ...asOfFlags,
   }
 

@@ -2,6 +2,7 @@ import { type SnapshotStats, type StatsResult, shortId, stats } from '@larder/en
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { parseCount } from '../input/values.ts'
+import { atFlags } from '../options/at.ts'
 import { flag } from '../options/declare.ts'
 import { filterFlags, filterOf, SNAPSHOT_HELP } from '../options/shared.ts'
 import { asOfFlags } from '../options/versions.ts'
@@ -37,6 +38,7 @@ export default class Stats extends LarderCommand<typeof Stats> {
     }),
     'read-data': flag.toggle({ summary: 'Read data too, to tell more exactly what each snapshot frees.' }),
     ...filterFlags,
+    ...atFlags,
     ...asOfFlags,
   }
 

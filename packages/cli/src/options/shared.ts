@@ -13,7 +13,7 @@ const store = optionsFor<StoreOptions>()
 const s3 = optionsFor<NonNullable<StoreOptions['s3']>>()
 const filter = optionsFor<SnapshotFilter>()
 
-export const SNAPSHOT_HELP = '"latest", an id or a unique prefix of one'
+export const SNAPSHOT_HELP = '"latest", "latest~N" (N before it), an id or a unique prefix of one'
 
 export const locationFlags = group(
   { helpGroup: 'repository', jobTable: 'repositories' },
@@ -203,10 +203,10 @@ export const filterFlags = group(
   },
 )
 
-export function filterOf(given: Given<typeof filterFlags>): SnapshotFilter {
+export function filterOf(given: Given<typeof filterFlags> & { at?: Date }): SnapshotFilter {
   const path = given['source-path']
   // A local source is recorded by its absolute path, and any other by an id or a name.
-  return { ...filter.read(filterFlags, given), sourcePath: path && [path, resolve(path)] }
+  return { ...filter.read(filterFlags, given), sourcePath: path && [path, resolve(path)], at: given.at }
 }
 
 /** For `backup` and `prune`, which both write packs. */

@@ -19,20 +19,21 @@ export interface PathVersion {
 /**
  * The distinct contents that a path has had, source by source. Metadata alone makes no version.
  * The path is from the root of a source's first snapshot that has it, and is followed where the root was elsewhere.
- * If `onFault` returns, a snapshot that could not be read is passed over.
+ * Where a snapshot lacks it, `otherPaths` are tried. If `onFault` returns, a snapshot that could not be read is passed over.
  */
 export async function versionsOf(
   tree: TreeReader,
   snapshots: readonly Snapshot[],
   path: string,
   onFault?: (snapshot: Snapshot, error: unknown) => void,
+  otherPaths?: (snapshot: Snapshot) => string[],
 ): Promise<PathVersion[]> {
   const lookup = sharedLookup(tree)
   const asked = splitPath(path).join('/')
   const origins = await originsOf(snapshots, (root) => lookup(root, asked))
   const locate = async (snapshot: Snapshot): Promise<TreeEntry | undefined> => {
     const moved = pathAfterMove(asked, origins.get(sourceKey(snapshot.source)), rootPathOf(snapshot))
-    for (const candidate of new Set([moved ?? asked, asked])) {
+    for (const candidate of new Set([moved ?? asked, asked, ...(otherPaths?.(snapshot) ?? [])])) {
       const meta = await lookup(snapshot.root, candidate)
       if (meta) return { path: candidate, meta }
     }

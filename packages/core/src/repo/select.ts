@@ -1,6 +1,6 @@
 /** Choosing snapshots as users name them. */
 import { LarderError } from '../errors.ts'
-import { type Snapshot, wholeJobOf } from '../format/snapshot.ts'
+import { type Snapshot, sourceKey, wholeJobOf } from '../format/snapshot.ts'
 import { shortId } from '../layout.ts'
 import { comparablePath } from '../util/machine-paths.ts'
 import type { Log } from './context.ts'
@@ -19,6 +19,8 @@ export interface SnapshotFilter {
   isOneHistory?: boolean
   /** It has all of these. */
   tags?: readonly string[]
+  /** Its time is this or earlier. */
+  at?: Date
 }
 
 /** Clocks and time zones can be wrong by this much before a snapshot counts as dated in the future. */
@@ -33,12 +35,16 @@ export function latestOf<T extends { time: Date | number }>(snapshots: readonly 
   return snapshots.find((snapshot) => !isFromFuture(snapshot, now)) ?? snapshots[0]!
 }
 
-export function matchesFilter({ source, tags }: Pick<Snapshot, 'source' | 'tags'>, filter: SnapshotFilter): boolean {
-  const { sourcePath } = filter
+export function matchesFilter(
+  { source, tags, time }: Pick<Snapshot, 'source' | 'tags'> & { time?: Date },
+  filter: SnapshotFilter,
+): boolean {
+  const { sourcePath, at } = filter
   const isOfJob = filter.job === source.job || (!filter.isOneHistory && filter.job === wholeJobOf(source))
   const isSource = (path: string): boolean =>
     source.paths.map(comparablePath).includes(comparablePath(path)) || source.name === path
   return (
+    (at === undefined || time === undefined || time <= at) &&
     (filter.source === undefined || filter.source === source.type) &&
     (filter.account === undefined || filter.account === source.account) &&
     (filter.job === undefined || isOfJob) &&
@@ -51,7 +57,10 @@ export function matchesFilter({ source, tags }: Pick<Snapshot, 'source' | 'tags'
 export function resolveSnapshotId(index: SnapshotIndex, reference: string): string {
   const prefix = reference.replace(/^snapshot\//, '').toLowerCase()
   if (!/^[0-9a-f]{1,64}$/.test(prefix)) {
-    throw new LarderError('USAGE', `"${reference}" is not a snapshot: give "latest" or an id from "larder snapshots".`)
+    throw new LarderError(
+      'USAGE',
+      `"${reference}" is not a snapshot: give "latest", "latest~1" or an id from "larder snapshots".`,
+    )
   }
 
   const matches = [...index.records().keys(), ...index.faults.keys()].filter((id) => id.startsWith(prefix)).sort()
@@ -67,13 +76,67 @@ export function resolveSnapshotId(index: SnapshotIndex, reference: string): stri
   )
 }
 
-/** `filter` narrows `latest`; an id means that snapshot, whatever the filter. */
+/** 0 for `latest`, N for `latest~N`, and `undefined` for anything else. */
+export function stepsBackOf(reference: string): number | undefined {
+  const match = /^latest(?:~(\d{1,9}))?$/.exec(reference)
+  return match ? Number(match[1] ?? 0) : undefined
+}
+
+/** Of snapshots that are newest first, those of this one's source that come after it. */
+export function earlierInSource(snapshot: Snapshot, snapshots: readonly Snapshot[]): Snapshot[] {
+  const key = sourceKey(snapshot.source)
+  const later = snapshots.findIndex(({ id }) => id === snapshot.id)
+  return snapshots.slice(later + 1).filter(({ source, time }) => time <= snapshot.time && sourceKey(source) === key)
+}
+
+/** From `latest` to `latest~N`, among the snapshots that pass the filter. */
+export function stepBack(
+  latest: Snapshot,
+  steps: number,
+  matches: readonly Snapshot[],
+  index: SnapshotIndex,
+  log: Log,
+): Snapshot {
+  if (steps === 0) return latest
+
+  const earlier = earlierInSource(latest, matches)
+  const chosen = earlier[steps - 1]
+  if (!chosen) {
+    const { name, paths } = latest.source
+    const oldest = earlier.length === 0 ? '"latest"' : `"latest~${earlier.length}"`
+    throw new LarderError(
+      'NOT_FOUND',
+      `There is no "latest~${steps}": the oldest of ${name ?? paths.join(', ')} is ${oldest}. "larder snapshots" lists them.`,
+    )
+  }
+
+  if (index.faults.size > 0) log.warn(`"latest~${steps}" does not count the snapshots that cannot be read.`)
+  return chosen
+}
+
+/** Before deleting by a name that is relative: whichever source was backed up last must not decide what goes. */
+export function refuseUnclearSource(index: SnapshotIndex, references: readonly string[], filter: SnapshotFilter): void {
+  const isRelative = (steps: number | undefined): boolean =>
+    steps !== undefined && (steps > 0 || filter.at !== undefined)
+  const reference = references.find((one) => isRelative(stepsBackOf(one)))
+  if (reference === undefined) return
+
+  const matches = index.all.filter((snapshot) => matchesFilter(snapshot, { ...filter, at: undefined }))
+  if (new Set(matches.map(({ source }) => sourceKey(source))).size < 2) return
+  throw new LarderError(
+    'AMBIGUOUS',
+    `"${reference}" could be of several sources, so nothing was changed: name one with --source-path, --job or --account, or give an id.`,
+  )
+}
+
+/** `filter` narrows `latest` and `latest~N`; an id means that snapshot, whatever the filter. */
 export function selectSnapshot(
   index: SnapshotIndex,
   reference: string,
   { filter = {}, now, log }: { filter?: SnapshotFilter; now: Date; log: Log },
 ): Snapshot {
-  if (reference !== 'latest') {
+  const steps = stepsBackOf(reference)
+  if (steps === undefined) {
     const id = resolveSnapshotId(index, reference)
     const stored = index.records().get(id)
     if (!stored) throw index.faults.get(id)
@@ -85,8 +148,9 @@ export function selectSnapshot(
   const [newest] = matches
   if (!newest) {
     const [fault] = index.faults.values()
+    const when = filter.at ? ` at or before ${filter.at.toJSON()}` : ''
     const why =
-      all.length > 0 ? 'No snapshot matches; "larder snapshots" lists them.' : 'The repository has no snapshots.'
+      all.length > 0 ? `No snapshot matches${when}; "larder snapshots" lists them.` : 'The repository has no snapshots.'
     throw fault ?? new LarderError('NOT_FOUND', why)
   }
 
@@ -96,5 +160,5 @@ export function selectSnapshot(
       `Snapshot ${shortId(newest.id)} is dated in the future (${newest.time.toISOString()}), so it is not "latest".`,
     )
   }
-  return latest
+  return stepBack(latest, steps, matches, index, log)
 }

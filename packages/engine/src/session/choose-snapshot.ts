@@ -14,18 +14,6 @@ import { namingUnfinished, openCheckpoint, resolveCheckpoint } from './choose-ch
 import type { Session } from './open.ts'
 import type { SnapshotChoice } from './options.ts'
 
-/** Finds the snapshot, and loads the pack indexes that reading it will need at the same time. */
-export async function chooseSnapshot(
-  run: { session: Session; repo: Repository },
-  choice: SnapshotChoice,
-  ...kinds: PackKind[]
-): Promise<Snapshot> {
-  await loadForReading(run.repo, kinds)
-  const chosen = await selectToRead(run, choice)
-  warnOfUnknownFeatures(chosen, run.repo.log)
-  return chosen
-}
-
 /** Of the snapshots that are loaded. For reading, the id of a checkpoint serves too. */
 export async function selectToRead(
   { session, repo }: { session: Session; repo: Repository },
@@ -42,6 +30,7 @@ export async function selectToRead(
   }
 }
 
+/** Loads the snapshots, and at the same time the pack indexes that reading one will need. */
 export async function loadForReading(repo: Repository, kinds: PackKind[]): Promise<SnapshotIndex> {
   const packs = later(repo.loadPacks(...kinds))
   const index = await repo.loadSnapshots()

@@ -2,7 +2,7 @@
 import type { SnapshotFilter } from '@larder/core'
 
 export interface SnapshotChoice {
-  /** `latest` (the default), an id, a unique prefix of one, or `snapshot/<id>`. */
+  /** `latest` (the default), `latest~N`, an id, a unique prefix of one, or `snapshot/<id>`. */
   snapshot?: string
   /** Narrows `latest`. */
   filter?: SnapshotFilter

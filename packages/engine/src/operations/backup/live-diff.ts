@@ -15,8 +15,9 @@ import { type LocalSourceOptions, localSource, type Source } from '@larder/sourc
 import { BlobWriter } from '../../pipeline/blob-writer.ts'
 import { Pipeline } from '../../pipeline/pipeline.ts'
 import { type Change, changesBetween, warnOfGaps } from '../../session/changes.ts'
-import { chooseSnapshot } from '../../session/choose-snapshot.ts'
+import { loadForReading, warnOfUnknownFeatures } from '../../session/choose-snapshot.ts'
 import { type OperationOptions, withProgress } from '../../session/environment.ts'
+import { Locator } from '../../session/locate.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import type { PathError, SnapshotChoice } from '../../session/options.ts'
 import { folderOf } from '../../session/repository-folder.ts'
@@ -30,6 +31,8 @@ export interface LiveDiffOptions
     SnapshotChoice,
     LocalSourceOptions,
     Pick<BackupOptions, 'exclude' | 'excludeCaches' | 'excludeIfPresent' | 'excludeLargerThan' | 'force'> {
+  /** Only the changes at or beneath these paths of the snapshot, each absolute or from the root. */
+  paths?: readonly string[]
   /** Told of each entry that cannot be read now, and so is not reported as deleted. By default it is logged. */
   onError?(error: PathError): void
 }
@@ -41,7 +44,11 @@ export async function* diffLive(repository: OpenRepository, options: LiveDiffOpt
   checkBackupOptions(options)
   const { session, repo } = begin(repository, options)
   const { log, signal, store } = repo
-  const snapshot = await chooseSnapshot({ session, repo }, options, 'tree', 'data')
+  await loadForReading(repo, ['tree', 'data'])
+  const locator = new Locator({ session, repo })
+  const snapshot = await locator.choose(options, options.paths ?? [])
+  warnOfUnknownFeatures(snapshot, log)
+  const isWanted = await locator.scopeOf([snapshot], options.paths ?? [])
   const source = await sourceOf(snapshot, options, log)
   const walkOptions = { ...options, source }
   const exclusions = exclusionsHash(repo.keys, walkOptions)
@@ -81,6 +88,7 @@ export async function* diffLive(repository: OpenRepository, options: LiveDiffOpt
   for (const { path, message } of gaps) onError({ path, message })
   const unread = new Set(gaps.map(({ path }) => path))
   for await (const change of changesBetween(tree, snapshot.root, root)) {
+    if (!isWanted(change.path)) continue
     if (change.change !== 'D' || !isAtOrBeneath(change.path, unread)) yield change
   }
 }

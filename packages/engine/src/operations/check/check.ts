@@ -8,6 +8,7 @@ import {
   type Snapshot,
   type SnapshotFilter,
   selectSnapshot,
+  stepsBackOf,
   TreeReader,
   viewOf,
 } from '@larder/core'
@@ -168,7 +169,7 @@ async function chooseSnapshots(
 ): Promise<string[]> {
   const index = await repo.loadSnapshots()
   const idOf = (reference: string): string =>
-    reference === 'latest'
+    stepsBackOf(reference) !== undefined
       ? selectSnapshot(index, reference, { filter, now: session.clock.now(), log: repo.log }).id
       : resolveSnapshotId(index, reference)
   if (snapshots.length > 0) return [...new Set(snapshots.map(idOf))]

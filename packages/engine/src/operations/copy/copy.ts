@@ -12,6 +12,7 @@ import {
   selectSnapshot,
   settleAll,
   shortId,
+  stepsBackOf,
 } from '@larder/core'
 import { Pipeline } from '../../pipeline/pipeline.ts'
 import { BlobsLostError } from '../../protocol/commit.ts'
@@ -60,7 +61,7 @@ export async function copy(repository: OpenRepository, options: CopyOptions): Pr
 
   const [index, present] = await settleAll([repo.loadSnapshots(), destination.repo.loadSnapshots()])
   const choice = { filter, now: source.session.clock.now(), log: repo.log }
-  if (snapshots.includes('latest')) index.refuseIfInDoubt()
+  if (snapshots.some((name) => stepsBackOf(name) !== undefined)) index.refuseIfInDoubt()
   const named = new Set(snapshots.map((name) => selectSnapshot(index, name, choice)))
   const chosen = index.all.filter((snapshot) =>
     named.size > 0 ? named.has(snapshot) : matchesFilter(snapshot, filter),

@@ -7,11 +7,13 @@ import {
   matchesFilter,
   type Repository,
   readMarkers,
+  refuseUnclearSource,
   requireKnownFeatures,
   type Snapshot,
   type SnapshotFilter,
   selectSnapshot,
   shortId,
+  stepsBackOf,
   TreeReader,
 } from '@larder/core'
 import { compileRules, type Pattern } from '../../exclusions/patterns.ts'
@@ -78,7 +80,8 @@ export async function edit(repository: OpenRepository, options: EditOptions): Pr
 
   const index = await repo.loadSnapshots()
   const choice = { filter, now: session.clock.now(), log: repo.log }
-  if (snapshots.includes('latest')) index.refuseIfInDoubt()
+  if (snapshots.some((name) => stepsBackOf(name) !== undefined)) index.refuseIfInDoubt()
+  refuseUnclearSource(index, snapshots, filter)
   const chosen = all
     ? index.all.filter((snapshot) => matchesFilter(snapshot, filter))
     : [...new Set(snapshots.map((name) => selectSnapshot(index, name, choice)))]

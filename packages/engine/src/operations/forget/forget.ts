@@ -7,6 +7,7 @@ import {
   hasCode,
   holdsIn,
   isInForce,
+  LarderError,
   type ListedCheckpoint,
   mapLimit,
   matchesFilter,
@@ -14,8 +15,10 @@ import {
   REQUEST_WIDTH,
   type Repository,
   readMarkers,
+  refuseUnclearSource,
   resolveSnapshotId,
   selectSnapshot,
+  stepsBackOf,
   throwIfAborted,
 } from '@larder/core'
 import { tidy } from '../../protocol/markers.ts'
@@ -50,10 +53,11 @@ export async function forget(repository: OpenRepository, options: ForgetOptions)
   let groups: ForgetGroup[]
   if (snapshots.length > 0) {
     const idOf = (name: string): string =>
-      name === 'latest'
+      stepsBackOf(name) !== undefined
         ? selectSnapshot(index, name, { filter, now, log: repo.log }).id
         : resolveSnapshotId(index, name)
-    if (snapshots.includes('latest')) index.refuseIfInDoubt(nothingRemoved)
+    if (snapshots.some((name) => stepsBackOf(name) !== undefined)) index.refuseIfInDoubt(nothingRemoved)
+    refuseUnclearSource(index, snapshots, filter)
 
     const ids = new Set<string>()
     for (const name of snapshots) {
@@ -65,6 +69,7 @@ export async function forget(repository: OpenRepository, options: ForgetOptions)
     const named = index.all.filter(({ id }) => ids.has(id))
     groups = planRemoval(named, unreadable, groupBy)
   } else {
+    if (filter.at) throw new LarderError('USAGE', 'A policy goes by all snapshots of a source, so it takes no "at".')
     index.refuseIfInDoubt(nothingRemoved)
     groups = await planByPolicy(repo, { policy, groupBy, timezone, now }, options)
   }

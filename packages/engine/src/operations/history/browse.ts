@@ -10,6 +10,8 @@ import {
   LarderError,
   type Log,
   matchesFilter,
+  type PackKind,
+  type Repository,
   readFile as readContent,
   type Snapshot,
   type SnapshotFilter,
@@ -18,9 +20,10 @@ import {
   TreeReader,
   timeToDate,
 } from '@larder/core'
-import { chooseSnapshot } from '../../session/choose-snapshot.ts'
+import { loadForReading, warnOfUnknownFeatures } from '../../session/choose-snapshot.ts'
 import type { OperationOptions } from '../../session/environment.ts'
-import { begin, type OpenRepository } from '../../session/open.ts'
+import { Locator } from '../../session/locate.ts'
+import { begin, type OpenRepository, type Session } from '../../session/open.ts'
 import type { SnapshotChoice } from '../../session/options.ts'
 import { detailsOf, type ItemDetails, type SharingInfo, sharingOf } from './details.ts'
 
@@ -66,13 +69,13 @@ export interface ListSnapshotsOptions extends OperationOptions {
 }
 
 export interface ListEntriesOptions extends OperationOptions, SnapshotChoice {
-  /** Literal, and relative to the snapshot's root, which is the default. */
+  /** Literal, and absolute or relative to the snapshot's root, which is the default. */
   path?: string
   recursive?: boolean
 }
 
 export interface ReadFileOptions extends OperationOptions, SnapshotChoice {
-  /** Literal, and relative to the snapshot's root. */
+  /** Literal, and absolute or relative to the snapshot's root. */
   path: string
 }
 
@@ -140,9 +143,8 @@ export async function* listEntries(
   options: ListEntriesOptions = {},
 ): AsyncGenerator<EntryInfo> {
   const run = begin(repository, options)
-  const { root } = await chooseSnapshot(run, options, 'tree')
   const tree = new TreeReader(run.repo, options.recursive && !options.path ? 'all' : 'some')
-  const top = await tree.entry(root, options.path ?? '')
+  const top = await chooseEntry({ ...run, tree }, options, 'ls', ['tree'])
   const show = (entry: TreeEntry): EntryInfo => {
     warnOfProblem(run.repo.log, entry)
     return entryInfo(entry)
@@ -174,9 +176,8 @@ export async function* readFile(repository: OpenRepository, options: ReadFileOpt
   const run = begin(repository, options)
   run.repo.keys.requireFull('read the contents of files')
 
-  const { root } = await chooseSnapshot(run, options, 'tree', 'data')
   const tree = new TreeReader(run.repo, 'one')
-  const { path, meta } = await tree.entry(root, options.path)
+  const { path, meta } = await chooseEntry({ ...run, tree }, options, 'cat', ['tree', 'data'])
   if (meta.type !== 'file') {
     throw new LarderError(
       'NOT_FOUND',
@@ -186,6 +187,19 @@ export async function* readFile(repository: OpenRepository, options: ReadFileOpt
 
   warnOfProblem(run.repo.log, { path, meta })
   yield* readContent(run.repo, tree, meta)
+}
+
+async function chooseEntry(
+  run: { session: Session; repo: Repository; tree: TreeReader },
+  { path = '', ...choice }: ListEntriesOptions,
+  command: string,
+  kinds: PackKind[],
+): Promise<TreeEntry> {
+  await loadForReading(run.repo, kinds)
+  const locator = new Locator(run, run.tree)
+  const snapshot = await locator.choose(choice, [path])
+  warnOfUnknownFeatures(snapshot, run.repo.log)
+  return locator.require(snapshot, path, (id, found) => `larder ${command} ${id} ${found}`)
 }
 
 function warnOfProblem(log: Log, { path, meta }: TreeEntry): void {

@@ -1,15 +1,18 @@
 import { type SnapshotFilter, TreeReader } from '@larder/core'
 import { type Change, changesBetween, warnOfGaps } from '../../session/changes.ts'
-import { chooseSnapshot, selectToRead } from '../../session/choose-snapshot.ts'
+import { loadForReading, warnOfUnknownFeatures } from '../../session/choose-snapshot.ts'
 import type { OperationOptions } from '../../session/environment.ts'
+import { Locator } from '../../session/locate.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 
 export interface DiffOptions extends OperationOptions {
-  /** Each is `latest`, an id, a unique prefix of one, or `snapshot/<id>`. */
+  /** Each is `latest`, `latest~N`, an id, a unique prefix of one, or `snapshot/<id>`. */
   from: string
   to: string
   /** Narrows `latest`. */
   filter?: SnapshotFilter
+  /** Only the changes at or beneath these paths, each absolute or from the root. */
+  paths?: readonly string[]
 }
 
 /**
@@ -18,10 +21,16 @@ export interface DiffOptions extends OperationOptions {
  */
 export async function* diff(repository: OpenRepository, options: DiffOptions): AsyncGenerator<Change> {
   const { session, repo } = begin(repository, options)
-  const { filter } = options
-  const from = await chooseSnapshot({ session, repo }, { snapshot: options.from, filter }, 'tree')
-  const to = await selectToRead({ session, repo }, { snapshot: options.to, filter })
+  const { filter, paths = [] } = options
+  await loadForReading(repo, ['tree'])
+  const locator = new Locator({ session, repo })
+  const from = await locator.choose({ snapshot: options.from, filter }, paths)
+  const to = await locator.choose({ snapshot: options.to, filter }, paths)
+  warnOfUnknownFeatures(from, repo.log)
+  const isWanted = await locator.scopeOf([to, from], paths)
 
   for (const snapshot of new Set([from, to])) warnOfGaps(snapshot, repo.log)
-  yield* changesBetween(new TreeReader(repo), from.root, to.root)
+  for await (const change of changesBetween(new TreeReader(repo), from.root, to.root)) {
+    if (isWanted(change.path)) yield change
+  }
 }

@@ -15,7 +15,7 @@ import type { Pattern } from '../../exclusions/patterns.ts'
 import type { RuleList } from '../../exclusions/rule-list.ts'
 
 export interface PickOptions {
-  /** Only these files and folders, each under its full path. By default everything. */
+  /** Only these files and folders, each absolute or from the root, and restored under its path from the root. By default everything. */
   paths?: readonly string[]
   /** In the syntax of `.gitignore`, relative to the snapshot's root. */
   exclude?: readonly Pattern[]

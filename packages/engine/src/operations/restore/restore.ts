@@ -7,16 +7,20 @@ import {
   type Repository,
   type Snapshot,
   shortId,
+  stepBack,
+  stepsBackOf,
   TreeReader,
   withUnixMode,
 } from '@larder/core'
 import { doubtOfNewFolder } from '@larder/stores'
 import { rulesInSnapshot } from '../../exclusions/in-snapshot.ts'
-import { chooseSnapshot, loadForReading, selectToRead, warnOfUnknownFeatures } from '../../session/choose-snapshot.ts'
+import { loadForReading, selectToRead, warnOfUnknownFeatures } from '../../session/choose-snapshot.ts'
 import { withProgress } from '../../session/environment.ts'
 import { warnOfMissing } from '../../session/gaps.ts'
+import { Locator, shellWord } from '../../session/locate.ts'
 import { begin, type OpenRepository, type Session } from '../../session/open.ts'
 import type { SnapshotChoice } from '../../session/options.ts'
+import { isMachinePath } from '../../session/places.ts'
 import { Pool } from '../../workers/pool.ts'
 import { Existing } from './existing.ts'
 import { type Doubt, type Fit, fitOf } from './fit.ts'
@@ -50,7 +54,7 @@ export async function restore(repository: OpenRepository, options: RestoreOption
 
   const place = new Place(options.target)
   const { snapshot, fit } = await chooseFor({ place, isEmpty: holds !== 'content' }, { session, repo }, options)
-  const { tree, picker } = await pickEntries(repo, snapshot, options, fit.within)
+  const { tree, picker } = await pickEntries({ session, repo }, snapshot, options, fit.within)
   if (fit.within.length > 0) {
     log.warn(
       `${options.target} is "${picker.root.path}" in snapshot ${shortId(snapshot.id)}, so only that folder is restored. For all of the snapshot, add --path . or choose another target.`,
@@ -99,14 +103,21 @@ async function chooseFor(
   const index = await loadForReading(repo, kindsFor(options))
   const origins = new Origins(place, index.all, new TreeReader(repo, 'one'))
   const matches = index.all.filter((snapshot) => matchesFilter(snapshot, filter))
-  const isLatest = reference === 'latest'
+  const steps = stepsBackOf(reference)
+  const locator = new Locator({ session, repo })
 
   const search = { origins, matches, isEmpty, now: session.clock.now(), log: repo.log }
-  const own = isLatest ? await latestOfTarget(search) : undefined
-  const snapshot = own ?? (await selectToRead({ session, repo }, options))
+  const newest = steps === undefined ? undefined : await latestOfTarget(search)
+  const own = newest && stepBack(newest, steps!, matches, index, repo.log)
+  const isOwnMeant = own !== undefined && (await locator.mayHave(own, paths.filter(isMachinePath)))
+  const byPlace = isOwnMeant ? undefined : await locator.chooseByPlace(options, paths)
+  const snapshot = byPlace ?? own ?? (await selectToRead({ session, repo }, options))
   warnOfUnknownFeatures(snapshot, repo.log)
 
-  const request = { target, isEmpty, isLatest, filter, paths, matches, hasUnreadable: index.faults.size > 0 }
+  // A path on this host leaves no more doubt about the source than an id does.
+  const isLatest = steps !== undefined && !(byPlace && origins.isFromHere(byPlace))
+  const fromRoot = await Promise.all(paths.map((path) => locator.pathIn(snapshot, path)))
+  const request = { target, isEmpty, isLatest, filter, paths: fromRoot, matches, hasUnreadable: index.faults.size > 0 }
   return { snapshot, fit: await fitOf(snapshot, origins, request) }
 }
 
@@ -144,23 +155,31 @@ export async function chooseEntries(
   options: SnapshotChoice & PickOptions,
   kinds: PackKind[],
 ): Promise<{ snapshot: Snapshot; tree: TreeReader; picker: Picker }> {
-  const snapshot = await chooseSnapshot(run, options, ...kinds)
-  return { snapshot, ...(await pickEntries(run.repo, snapshot, options)) }
+  await loadForReading(run.repo, kinds)
+  const snapshot = await new Locator(run).choose(options, options.paths ?? [])
+  warnOfUnknownFeatures(snapshot, run.repo.log)
+  return { snapshot, ...(await pickEntries(run, snapshot, options)) }
 }
 
 /** `within` is the folder of the snapshot that stands for its root. */
 async function pickEntries(
-  repo: Repository,
+  { session, repo }: { session: Session; repo: Repository },
   snapshot: Snapshot,
   options: PickOptions & { target?: string },
   within: readonly string[] = [],
 ): Promise<{ tree: TreeReader; picker: Picker }> {
   const given = options.paths ?? []
-  const paths = given.length === 0 && within.length > 0 ? [within.join('/')] : given
-  const tree = new TreeReader(repo, paths.length > 0 ? 'some' : 'all')
+  const tree = new TreeReader(repo, given.length + within.length > 0 ? 'some' : 'all')
+  const locator = new Locator({ session, repo }, tree)
+  const paths = given.length === 0 && within.length > 0 ? [within.join('/')] : []
+  for (const path of given) paths.push(await locator.pathIn(snapshot, path))
 
   // First, since it may be why a path is not found.
   await warnOfMissing(tree, snapshot, paths, repo.log)
+  const to = shellWord(options.target ?? 'restored')
+  for (const path of given) {
+    await locator.require(snapshot, path, (id, found) => `larder restore ${id} --path ${found} --target ${to}`)
+  }
 
   const target = within.length === 0 ? options.target : undefined
   const rules = await rulesInSnapshot(alsoFromFolder(options.exclude ?? [], within), snapshot, tree, { target })
