@@ -53,6 +53,9 @@ export async function observeRuns(): Promise<string[]> {
   await json('history', ['link'])
   await json('restore', [second, '--zip', unusedPath()])
   await json('restore', [second, '--target', folder({ 'link/in-the-way': 'x' }), '--overwrite'])
+  writeFileSync(join(source, 'x.larder-aside'), '')
+  await json('restore', [second, '--in-place', '--delete', '--dry-run'])
+  rmSync(join(source, 'x.larder-aside'))
   await json('stats', [second])
 
   const copy = ['--to', (await repository()).path]

@@ -110,12 +110,14 @@ export { type ArchiveOptions, type ArchiveResult, restoreArchive } from './opera
 export type { ArchiveReader } from './operations/restore/archive/output.ts'
 export type {
   Displaced,
+  InPlaceOptions,
   RestoreError,
   RestoreEvent,
   RestoreOptions,
+  RestorePlan,
   RestoreResult,
 } from './operations/restore/options.ts'
-export { restore } from './operations/restore/restore.ts'
+export { restore, restoreInPlace } from './operations/restore/restore.ts'
 export type { LeftDeleted, UndeleteOptions, UndeleteResult } from './operations/undelete/options.ts'
 export { undelete } from './operations/undelete/undelete.ts'
 export type { Compression } from './pipeline/settings.ts'

@@ -90,6 +90,8 @@ export interface SnapshotBody extends Roots {
   state: Record<string, string>
   /** A keyed hash of the exclusion rules. */
   exclusions?: string
+  /** The rules themselves, for local files, as JSON. */
+  rules?: string
   /** How many gaps there were, which can be more than are listed. */
   gapCount: number
   /** What the run that wrote the snapshot added to the repository. */
@@ -222,6 +224,7 @@ export function encodeBody(body: SnapshotBody, vouch: Fields | undefined, more?:
     rootPath: body.rootPath && byteStringValue(body.rootPath),
     meta: pairsValue(body.meta),
     state: pairsValue(body.state),
+    rules: body.rules,
     fillers: body.fillers,
     massChange: body.massChange,
     onlyHousekeeping: body.onlyHousekeeping,
@@ -264,6 +267,7 @@ export function asBody(fields: Fields): SnapshotBody {
     meta: asPairs(fields.meta, 'key-values'),
     state: asPairs(fields.state, 'state'),
     exclusions: optional(fields.exclusions, 'exclusions', asId),
+    ...(fields.rules !== undefined && { rules: asString(fields.rules, 'rules') }),
     gapCount: asCount(fields.gapCount, 'gap count'),
     added: { raw: asCount(added.raw, 'totals'), stored: asCount(added.stored, 'totals') },
     nonce: asBytes(fields.nonce, 'nonce', 16),

@@ -10,6 +10,7 @@ import {
   TreeReader,
 } from '@larder/core'
 import type { SourceTree } from '@larder/sources'
+import { UNKNOWN_RULES } from '../../exclusions/record.ts'
 import { putGaps } from '../../pipeline/folders.ts'
 import { Pipeline } from '../../pipeline/pipeline.ts'
 import { DEFAULT_SETTINGS, levelOf } from '../../pipeline/settings.ts'
@@ -209,10 +210,12 @@ async function walkAndCommit(run: Run, source: SourceTree, checkpointer: Checkpo
   await copyForward(pipeline, tree)
   await pipeline.flush()
 
+  const rules = walk.placeholders.counts.cloudFilesSkipped > 0 ? UNKNOWN_RULES : selection.record()
   const body = snapshotBody(run, {
     ...(await safeguardsFor(run, walk, earlier)),
     root,
     rootPath: source.rootPath,
+    rules: info.type === 'local' ? rules : undefined,
     gaps: listedGaps,
     gapCount: gaps.length,
     state: { ...source.state?.(gaps.length > 0), ...selection.state() },

@@ -16,6 +16,10 @@ export class Markers {
     this.markers = [...(excludeCaches ? [CACHE_TAG] : []), ...excludeIfPresent]
   }
 
+  get names(): string[] {
+    return this.markers.map(({ name }) => name)
+  }
+
   /** The markers among a folder's entries. */
   async among(
     listed: readonly (SourceEntry | UnreadableEntry)[],

@@ -13,6 +13,7 @@ import { reasonOf } from '@larder/os'
 import type { SourceEntry, SourceTree, UnreadableEntry } from '@larder/sources'
 import { type IgnoreFile, SourceRules } from '../../exclusions/in-source.ts'
 import { type Pattern, patternsIn } from '../../exclusions/patterns.ts'
+import { encodeRules, IGNORE_FILE } from '../../exclusions/record.ts'
 import { Markers, readStart } from './markers.ts'
 import type { BackupOptions } from './options.ts'
 
@@ -28,7 +29,6 @@ export interface Scope {
 
 export const ROOT_SCOPE: Scope = { files: [] }
 
-const IGNORE_FILE = '.larderignore'
 const LARGEST_IGNORE_FILE = 1 * MiB
 
 /** Stands for the options that leave things out, so that a source can tell when they have changed. */
@@ -68,11 +68,12 @@ export async function selectionFor(request: SelectionRequest): Promise<Selection
 /** Decides what goes into a backup. Nothing that the user named as a source is ever left out. */
 export class Selection {
   private readonly markers: Markers
+  private readonly tooLarge = new Set<string>()
 
   constructor(
     private readonly options: Pick<
       BackupOptions,
-      'excludeCaches' | 'excludeIfPresent' | 'excludeLargerThan' | 'onEntry'
+      'exclude' | 'excludeCaches' | 'excludeIfPresent' | 'excludeLargerThan' | 'onEntry'
     >,
     private readonly rules: SourceRules,
     private readonly log?: Log,
@@ -88,6 +89,12 @@ export class Selection {
   /** What the snapshot must hand on, for the patterns to mean the same in the next backup. */
   state(): Record<string, string> {
     return this.rules.state()
+  }
+
+  /** Once the walk is over: what a restore must know of the rules, before it deletes what the snapshot lacks. */
+  record(): string {
+    const { exclude = [], excludeLargerThan: largerThan } = this.options
+    return encodeRules(exclude, { markers: this.markers.names, largerThan, tooLarge: [...this.tooLarge].sort() })
   }
 
   /** The folder's entries that go in, and the scope of each folder among them. */
@@ -153,6 +160,7 @@ export class Selection {
 
     const { excludeLargerThan: limit } = this.options
     const isLarge = limit !== undefined && 'type' in entry && entry.type === 'file' && (entry.size ?? 0) > limit
+    if (isLarge) this.tooLarge.add(joinPath(folder, entry.name))
     return isLarge ? `it is larger than ${limit} bytes` : undefined
   }
 }

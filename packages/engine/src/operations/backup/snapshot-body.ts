@@ -50,7 +50,7 @@ export async function safeguardsFor(
   }
 }
 
-export interface Contents extends Safeguards, Pick<SnapshotBody, 'root' | 'rootPath' | 'gapCount' | 'state'> {
+export interface Contents extends Safeguards, Pick<SnapshotBody, 'root' | 'rootPath' | 'rules' | 'gapCount' | 'state'> {
   gaps: Gap[] | Link
 }
 

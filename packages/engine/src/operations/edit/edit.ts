@@ -124,7 +124,9 @@ export async function edit(repository: OpenRepository, options: EditOptions): Pr
       const problem = 'No file would be left in it. To remove it whole, use "larder forget".'
       result.errors.push({ snapshot: old.id, problem, damage: false })
     } else {
-      const to = dryRun ? null : await replaceSnapshot(pipeline, old, { ...changes, label, tags })
+      // The backup's rules no longer explain all that it lacks, and the edit's would keep the very names that are to go.
+      const rules = removed.length > 0 ? undefined : old.rules
+      const to = dryRun ? null : await replaceSnapshot(pipeline, old, { ...changes, label, tags, rules })
       result.edited.push({ from: old.id, to, removed })
     }
   }

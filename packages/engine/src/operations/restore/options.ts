@@ -16,6 +16,23 @@ export interface RestoreOptions extends OperationOptions, SnapshotChoice, PickOp
   numericOwner?: boolean
   /** Gives a name that the target refuses a legal and distinct one. See `renamed`. */
   renameIllegal?: boolean
+  /** Once all is restored, removes what the snapshot lacks, but not what its backup left out. See `deleted`. */
+  delete?: boolean
+  /** Files and folders that `delete` must spare, such as a password file. The repository always is. */
+  keep?: readonly string[]
+  /** Asked before anything is written, if something would be replaced or deleted. `false` rejects with `REFUSED`. */
+  confirm?(plan: RestorePlan): boolean | Promise<boolean>
+}
+
+export type InPlaceOptions = Omit<RestoreOptions, 'target' | 'overwrite'>
+
+export interface RestorePlan {
+  snapshot: string
+  created: Date
+  target: string
+  /** The entries that would take the place of something else. */
+  replace: string[]
+  remove: string[]
 }
 
 export interface RestoreEvent {
@@ -55,6 +72,12 @@ export interface RestoreResult {
   displaced: Displaced[]
   /** The entries that got another name, and their paths now. What a renamed folder holds is not listed. */
   renamed: { path: string; to: string }[]
+  /** After a restore in place, the folder that the snapshot's root went to. */
+  target?: string
+  /** With `delete`, what was removed, each folder after its entries. */
+  deleted?: string[]
+  /** With `delete`, what stays though the snapshot lacks it. What a folder among them holds is not listed. */
+  spared?: { path: string; reason: string }[]
   /** What could not be restored. No such file is left under its name. */
   errors: RestoreError[]
 }

@@ -19,11 +19,15 @@ export interface PickOptions {
   paths?: readonly string[]
   /** In the syntax of `.gitignore`, relative to the snapshot's root. */
   exclude?: readonly Pattern[]
+  /** Only what matches one of these, in the same syntax but without `!`. A folder that matches comes whole. */
+  include?: readonly string[]
 }
 
 export interface Picked extends TreeEntry {
   /** Set on a folder that is merely on the way to a chosen path: these of its entries lead there. */
   only?: Map<string, Picked>
+  /** Why `only` may lack some entries. */
+  faults?: unknown[]
 }
 
 /** Makes a record fit for where it goes. */
@@ -66,6 +70,37 @@ export class Picker {
     return picker
   }
 
+  /** Narrows the choice to what some pattern matches. Gives the patterns that match nothing, and refuses if all do. */
+  async include(patterns: ReadonlyMap<string, RuleList>): Promise<string[]> {
+    const unmatched = new Set(patterns.keys())
+    const matches = ({ path, meta }: TreeEntry): boolean => {
+      const hits = [...patterns].filter(([, rules]) => rules.excludes(path, meta.type === 'dir'))
+      for (const [pattern] of hits) unmatched.delete(pattern)
+      return hits.length > 0
+    }
+
+    Object.assign(this.totals, { totalFiles: 0, totalBytes: 0 })
+    const root = await this.narrow(this.root, matches, 0)
+    if (!root)
+      throw new LarderError(
+        'NOT_FOUND',
+        `Nothing matches --include ${[...unmatched].join(' or ')}, so nothing was written.`,
+      )
+    this.root = root
+
+    // The others may match within a folder that came whole.
+    for await (const entry of this.walk((_path, error) => asFault(error))) {
+      if (unmatched.size === 0) break
+      matches(entry)
+    }
+    return [...unmatched]
+  }
+
+  /** Whether the exclusions would leave out an entry at this path. */
+  excludesPath(path: string, isFolder: boolean): boolean {
+    return this.rules.excludes(path, isFolder)
+  }
+
   /** Makes a folder the root. All that is chosen must lie in it. Paths stay relative to the snapshot's root. */
   enter(names: readonly string[]): void {
     for (const name of names) this.root = this.root.only!.get(name)!
@@ -73,6 +108,10 @@ export class Picker {
 
   /** A folder's chosen entries, in byte order. See `HamtReader.list` for `onFault`. */
   async list(folder: Picked, onFault?: (error: unknown) => void): Promise<Picked[]> {
+    for (const fault of folder.faults ?? []) {
+      if (!onFault) throw fault
+      onFault(fault)
+    }
     if (folder.only) return [...folder.only.values()].sort((a, b) => compareNames(a.meta.name, b.meta.name))
 
     const metas = await this.tree.list(folder.meta, onFault)
@@ -149,6 +188,28 @@ export class Picker {
       at = next
       isCovered ||= !next.only
     }
+  }
+
+  /** `undefined` if nothing in the folder matches. A damaged one stays, so that the restore reports it. */
+  private async narrow(
+    folder: Picked,
+    matches: (entry: Picked) => boolean,
+    depth: number,
+  ): Promise<Picked | undefined> {
+    checkTreeDepth(depth)
+    const faults: unknown[] = []
+    const only = new Map<string, Picked>()
+
+    for (const entry of await this.list(folder, (error) => faults.push(asFault(error)))) {
+      if (matches(entry)) {
+        only.set(entry.meta.name, entry)
+        this.count(entry.meta)
+      } else if (entry.meta.tree) {
+        const inner = await this.narrow(entry, matches, depth + 1)
+        if (inner) only.set(entry.meta.name, inner)
+      }
+    }
+    return only.size + faults.length > 0 ? { ...folder, only, faults } : undefined
   }
 
   private count(meta: Filemeta): void {

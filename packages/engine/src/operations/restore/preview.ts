@@ -20,6 +20,9 @@ export interface PreviewRun {
   numericOwner: boolean
 }
 
+/** Enough to compare a snapshot with a target. */
+export type Survey = Pick<PreviewRun, 'picker' | 'renamer' | 'existing'>
+
 /** An entry whose metadata has not been worked out, since a dry run seldom needs it. */
 type Placed = Omit<Item, 'metadata'>
 
@@ -119,7 +122,7 @@ class Preview {
 }
 
 async function entriesOf(
-  { picker, renamer }: PreviewRun,
+  { picker, renamer }: Survey,
   folder: Picked,
   onFault: (error: unknown) => void,
 ): Promise<Picked[]> {
@@ -127,14 +130,25 @@ async function entriesOf(
   return renamer ? renamer.rename(folder, entries) : entries
 }
 
-/** The first entry that would take the place of something else, if `folder` were restored into `place`. */
-export async function firstReplaced(run: PreviewRun, folder: Picked, place: string): Promise<string | undefined> {
-  // New names are only guessed here. The restore tries each name out, and may find that the target takes the old one.
-  const underOwnName = run.renamer && (await firstInTheWay({ ...run, renamer: undefined }, folder, place))
-  return underOwnName ?? firstInTheWay(run, folder, place)
+/** The first entry that would take the place of something else, if the restore went into `place`. */
+export async function firstReplaced(run: Survey, place: string): Promise<string | undefined> {
+  for await (const path of replaced(run, place)) return path
+  return undefined
 }
 
-async function firstInTheWay(run: PreviewRun, folder: Picked, place: string): Promise<string | undefined> {
+export async function allReplaced(run: Survey, place: string): Promise<string[]> {
+  const paths = new Set<string>()
+  for await (const path of replaced(run, place)) paths.add(path)
+  return [...paths]
+}
+
+async function* replaced(run: Survey, place: string): AsyncGenerator<string> {
+  // New names are only guessed here. The restore tries each name out, and may find that the target takes the old one.
+  if (run.renamer) yield* inTheWay({ ...run, renamer: undefined }, run.picker.root, place)
+  yield* inTheWay(run, run.picker.root, place)
+}
+
+async function* inTheWay(run: Survey, folder: Picked, place: string): AsyncGenerator<string> {
   const entries = await entriesOf(run, folder, asFault)
   const metas = entries.map(({ meta }) => meta)
   const standings = await run.existing.survey(place, metas)
@@ -144,10 +158,8 @@ async function firstInTheWay(run: PreviewRun, folder: Picked, place: string): Pr
     if (!standing || standing.isRight || isDisposable(entry.meta.name)) continue
     // It holds nothing to lose, and is what a restore that was killed may leave.
     if (standing.stats.isFile() && Number(standing.stats.size) === 0) continue
-    if (entry.meta.type !== 'dir' || standing.obstacle) return entry.path
 
-    const inner = await firstInTheWay(run, entry, `${place}/${entry.meta.name}`)
-    if (inner !== undefined) return inner
+    if (entry.meta.type !== 'dir' || standing.obstacle) yield entry.path
+    else yield* inTheWay(run, entry, `${place}/${entry.meta.name}`)
   }
-  return undefined
 }

@@ -45,6 +45,10 @@ export class Report {
     private readonly options: Pick<RestoreOptions, 'onEntry' | 'dryRun' | 'renameIllegal'>,
   ) {}
 
+  get hasErrors(): boolean {
+    return this.errors.length > 0
+  }
+
   resultFor(snapshot: Snapshot): RestoreResult {
     const { id, time, source } = snapshot
     const byPath = (a: { path: string }, b: { path: string }): number => compareNames(a.path, b.path)

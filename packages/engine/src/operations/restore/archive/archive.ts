@@ -9,16 +9,19 @@ import {
 } from '@larder/core'
 import { withProgress } from '../../../session/environment.ts'
 import { begin, type OpenRepository } from '../../../session/open.ts'
+import { chooseEntries, kindsFor } from '../choose.ts'
 import { Guard } from '../guard.ts'
 import type { RestoreOptions, RestoreResult } from '../options.ts'
 import { Report } from '../report.ts'
-import { chooseEntries, kindsFor } from '../restore.ts'
 import { NATIVE_CODEC } from './codec.ts'
 import { type ArchiveReader, batched, checkArchiveFile, saveArchive, sendArchive } from './output.ts'
 import { tarArchive } from './tar.ts'
 
 export interface ArchiveOptions
-  extends Omit<RestoreOptions, 'target' | 'overwrite' | 'numericOwner' | 'renameIllegal'> {
+  extends Omit<
+    RestoreOptions,
+    'target' | 'overwrite' | 'numericOwner' | 'renameIllegal' | 'delete' | 'keep' | 'confirm'
+  > {
   format: 'zip' | 'tar'
   /** A file's path, or a function that reads the archive to its end, such as `(bytes) => pipeline(bytes, stream)`. */
   output: string | ArchiveReader
