@@ -10,6 +10,7 @@ import { dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { fuseTest, mountLine, shell } from '../../engine/test/operations/mount/support.ts'
 import { closeAll, startProxy } from '../../net/test/support.ts'
 import { DriveServer } from '../../sources/test/gdrive/drive-server.ts'
 import { withB2 } from '../../stores/test/b2/b2-server.ts'
@@ -207,6 +208,8 @@ test('a job, and the commands that read, change and serve what it saved', async 
   await larder(['rescue-page', page])
   assert.ok(statSync(page).size > 10_000)
 
+  await larder(['mount', unusedPath()], { status: process.platform === 'win32' ? 2 : 1 })
+
   let served: Promise<number> | undefined
   const onOutput = (text: string, child) => {
     const address = /http:\S+(?=\s)/.exec(text)?.[0]
@@ -217,6 +220,25 @@ test('a job, and the commands that read, change and serve what it saved', async 
   }
   await larder(['serve'], { status: 130, onOutput })
   assert.is(await served, 200)
+})
+
+fuseTest('a mount that was killed is cleared away by the next, which SIGTERM unmounts', async () => {
+  const larder = commandWith({ LARDER_REPO: unusedPath() })
+  const target = folder()
+  await larder(['backup', folder({ note: 'first' }), '--init', '--no-password'])
+
+  const readThenEnd = async (signal, status) => {
+    let read: Promise<{ stdout: string }> | undefined
+    const onOutput = (text: string, child) => {
+      if (text.includes('Mounted on')) read ??= shell(target, 'cat "$L/note"').finally(() => child.kill(signal))
+    }
+    await larder(['mount', target], { status, onOutput })
+    assert.is((await read).stdout, 'first')
+  }
+  await readThenEnd('SIGKILL', null)
+  assert.ok(mountLine(target))
+  await readThenEnd('SIGTERM', 130)
+  assert.is(mountLine(target), undefined)
 })
 
 test('help, completion and the version', async () => {

@@ -3,9 +3,11 @@ import { readFileSync } from 'node:fs'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import * as library from '../../engine/src/library.ts'
+import { hasFuse } from '../../engine/test/operations/mount/support.ts'
 import { commands } from '../src/commands/index.ts'
 import { SAME_COMMANDS, SAME_FLAGS } from '../src/input/restic.ts'
 import { commonFlags } from '../src/options/shared.ts'
+import { observeMount } from './surface-mount.ts'
 import { observeRuns } from './surface-runs.ts'
 import { observeVariables } from './surface-variables.ts'
 
@@ -58,7 +60,11 @@ test('commands and flags', async () => {
   assertListed(['command', 'flag'], lines)
 })
 
-test('JSON fields and exit statuses', async () => assertListed(['json', 'status'], await observeRuns()))
+test('JSON fields and exit statuses', async () => {
+  // Where nothing can be mounted, those lines go unchecked.
+  const ofMount = hasFuse ? await observeMount() : listed.filter((line) => line.startsWith('json mount '))
+  assertListed(['json', 'status'], [...(await observeRuns()), ...ofMount])
+})
 
 test('environment variables', async () => assertListed(['variable', 'hook'], await observeVariables()))
 

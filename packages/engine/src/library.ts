@@ -99,6 +99,8 @@ export {
   removeKey,
 } from './operations/keys/change.ts'
 export { type KeyInfo, listKeys } from './operations/keys/list.ts'
+export { mount } from './operations/mount/mount.ts'
+export type { MountOptions, MountResult } from './operations/mount/options.ts'
 export type { ProtectOptions, ProtectProblem, ProtectResult } from './operations/protect/options.ts'
 export { protect } from './operations/protect/protect.ts'
 export type { PruneOptions, PruneResult } from './operations/prune/options.ts'

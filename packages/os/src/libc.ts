@@ -38,6 +38,11 @@ export function bytesToPageEdge(bytes: Uint8Array): number {
   return Number(-(load()?.koffi.address(bytes) ?? 0n) & 4095n)
 }
 
+/** For a record that points to other memory. Only for a caller that has a call from `bind`. */
+export function addressOf(bytes: Uint8Array): bigint {
+  return load()!.koffi.address(bytes)
+}
+
 /** The last call's failure, shaped like Node's own. */
 export function lastError(syscall: string): NodeJS.ErrnoException {
   const errno = -load()!.koffi.errno()

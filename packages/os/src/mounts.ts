@@ -54,13 +54,33 @@ function readMountTable(): MountTable | undefined {
   }
 }
 
-/** Each line starts with an id, its parent's, the device, the folder of the device that is shown, and the mount point. */
-export function parseMountTable(text: string): MountTable {
-  const mounts = new Map<string, { parentId: string; device: string; shown: string; point: string }>()
+export interface MountLine {
+  id: string
+  parentId: string
+  device: string
+  /** The folder of the device that is shown. */
+  shown: string
+  point: string
+  type: string | undefined
+}
+
+/** Linux only. Of several mounts on one point, the last is on top. */
+export function listMounts(): MountLine[] {
+  return parseMountLines(readFileSync('/proc/self/mountinfo', 'latin1'))
+}
+
+function parseMountLines(text: string): MountLine[] {
+  const lines: MountLine[] = []
   for (const line of text.split('\n')) {
     const [id, parentId, device, shown, point] = line.split(' ').slice(0, 5).map(unescapeField)
-    if (point !== undefined) mounts.set(id, { parentId, device, shown, point })
+    const type = / - (\S+)/.exec(line)?.[1]
+    if (point !== undefined) lines.push({ id, parentId, device, shown, point, type })
   }
+  return lines
+}
+
+export function parseMountTable(text: string): MountTable {
+  const mounts = new Map(parseMountLines(text).map((line) => [line.id, line]))
 
   const table: MountTable = new Map()
   for (const { parentId, device, shown, point } of mounts.values()) {

@@ -26,6 +26,7 @@ export const commands: CommandTable = {
   edit: () => import('./edit.ts'),
   copy: () => import('./copy.ts'),
   key: () => import('./key.ts'),
+  mount: () => import('./mount.ts'),
   serve: () => import('./serve.ts'),
   'rescue-page': () => import('./rescue-page.ts'),
 }

@@ -6,8 +6,8 @@ import { statDescriptor } from '../input/descriptor.ts'
 import { exitWhenFree, Interruption } from './interruption.ts'
 import type { Io, OutputStream } from './io.ts'
 
-/** They run until they are stopped, and one that outlived its terminal would keep a port open unseen. */
-const SERVERS = ['serve', 'auth']
+/** They run until they are stopped, and one that outlived its terminal would keep a port or a mount open unseen. */
+const SERVERS = ['serve', 'mount', 'auth']
 
 export async function runAsProcess(
   argv: readonly string[],

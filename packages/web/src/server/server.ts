@@ -3,7 +3,7 @@ import script from 'bundled:./page.ts'
 import style from 'bundled:../ui/style.css'
 import { once } from 'node:events'
 import { createServer, type ServerResponse } from 'node:http'
-import type { AddressInfo } from 'node:net'
+import type { AddressInfo, Socket } from 'node:net'
 import { type Context, type ErrorCode, LarderError, messageOf, type ZipCodec } from '@larder/core'
 import { failureOf } from '../api.ts'
 import { answer } from '../reader/answers.ts'
@@ -18,6 +18,8 @@ export interface ServeOptions {
   /** With 0, the system chooses. */
   port: number
   codec: ZipCodec
+  /** For an address that is no secret: asked once about each connection, with the client's port. */
+  admits?(port: number): Promise<boolean>
 }
 
 export interface Server {
@@ -37,16 +39,25 @@ const ASSETS = new Map([
   ['style.css', ['text/css', style]],
 ] as const) as ReadonlyMap<string, readonly [string, string]>
 
-export async function serve(context: Context, { port, codec }: ServeOptions): Promise<Server> {
+export async function serve(context: Context, { port, codec, admits }: ServeOptions): Promise<Server> {
   const token = newToken()
   const withReader = keepReader(context)
   let oneTime: string | undefined
+
+  const verdicts = new WeakMap<Socket, Promise<boolean>>()
+  async function isAdmitted(socket: Socket): Promise<boolean> {
+    if (!admits) return true
+    if (socket.remoteAddress !== '127.0.0.1') return false
+    if (!verdicts.has(socket)) verdicts.set(socket, admits(socket.remotePort!))
+    return verdicts.get(socket)!
+  }
 
   async function handle(exchange: Exchange): Promise<void> {
     const { request, response } = exchange
     const { path, query } = splitUrl(request.url ?? '')
     const [, given = '', route, ...rest] = path.split('/')
     if (!isLocal(request)) return refuse(response, 403, 'Larder answers only its own page, at 127.0.0.1 or localhost.')
+    if (!(await isAdmitted(request.socket))) return refuse(response, 403, 'This mount belongs to another user.')
     if (oneTime && isToken(given, oneTime)) {
       oneTime = undefined
       return redirect(response, `/${token}/`)
