@@ -70,6 +70,7 @@ async function assertLifeCycle(variables) {
   const forgotten = JSON.parse(await larder(['forget', '--keep-last', '1', '--prune', '--json']))
   assert.is(forgotten.groups[0].remove.length, 1)
   await larder(['check', '--read-data'])
+  assert.match(await larder(['status']), 'All is well.')
 
   await larder(['restore', 'latest', '--target', target])
   assert.equal(contents(target), contents(source))

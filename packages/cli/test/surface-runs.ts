@@ -70,6 +70,8 @@ export async function observeRuns(): Promise<string[]> {
   const scheduled = ['--config', join(folder({ jobs: `${jobs}\nschedule = 'daily'` }), 'jobs')]
   const machine = { env: standInMachine().env }
   for (const action of ['install', 'show', 'remove']) await json(`schedule ${action}`, scheduled, machine)
+  await json('status', [], { status: 1 })
+  await json('status', ['--retire', '--job', 'bad'])
   await json('forget', ['--keep-last', '1', '--prune', '--dry-run'])
   await json('forget', ['--keep-last', '1', '--group-by', 'tags', '--dry-run'])
   await json('prune')
@@ -140,6 +142,7 @@ export async function observeRuns(): Promise<string[]> {
     const locking = `[repositories.r]\nlocation = '${env.LARDER_REPO}'\n[jobs.j]\npaths = '${source}'\nprotect = '1d'`
     await repo.ok(['init', '--no-password'], { env })
     await json('run', ['--config', join(folder({ jobs: locking }), 'jobs')], { env })
+    await json('status', [], { env })
     await bucket.put(`snapshot/${second}`, 'junk')
     await json('protect', ['--for', '1d'], { env, status: 4 })
   })()

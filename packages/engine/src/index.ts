@@ -1,6 +1,7 @@
 /** The library, and what the command line needs besides. */
 export {
   decodeText,
+  describeAge,
   formatBytes,
   hasCode,
   isCleanText,
@@ -11,6 +12,8 @@ export {
   parseSchedule,
   printable,
   type Schedule,
+  SOURCE_STATES,
+  type StepFailure,
   scheduleClock,
   scheduleIn,
   schedulePeriodMs,
@@ -37,5 +40,6 @@ export { diff } from './operations/history/diff.ts'
 export { find, history } from './operations/history/search.ts'
 export { checkProtectOptions } from './operations/protect/options.ts'
 export { NATIVE_CODEC } from './operations/restore/archive/codec.ts'
+export { type RunRecord, recordCheck, recordRun } from './operations/status/record.ts'
 export type { Environment } from './session/environment.ts'
 export { begin } from './session/open.ts'

@@ -6,13 +6,16 @@ export {
   type ByteRange,
   type EntryType,
   type ErrorCode,
+  type Health,
   LarderError,
   type LockMode,
   type Log,
   type ObjectStore,
   type Refusal,
   type SnapshotFilter,
+  type SourceHealth,
   type SourceInfo,
+  type SourceState,
   type StoredObject,
   type Xattr,
 } from '@larder/core'
@@ -120,6 +123,7 @@ export type {
   RestoreResult,
 } from './operations/restore/options.ts'
 export { restore, restoreInPlace } from './operations/restore/restore.ts'
+export { type RetireOptions, retireSources, type StatusOptions, status } from './operations/status/status.ts'
 export type { LeftDeleted, UndeleteOptions, UndeleteResult } from './operations/undelete/options.ts'
 export { undelete } from './operations/undelete/undelete.ts'
 export type { Compression } from './pipeline/settings.ts'

@@ -1,4 +1,11 @@
-import { check } from '@larder/engine'
+import {
+  type CheckOptions,
+  type CheckResult,
+  check,
+  LarderError,
+  type OpenRepository,
+  recordCheck,
+} from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { atFlags } from '../options/at.ts'
@@ -14,8 +21,8 @@ export default class Check extends LarderCommand<typeof Check> {
   static override usage = 'check [SNAPSHOT...] [FLAGS]'
   static override description =
     "Checks every snapshot's structure and every pack's size and footer; the contents of files only if asked. It " +
-    'writes nothing, and may run beside anything. The exit status is 4 if it finds damage, and 1 if all that went ' +
-    'wrong is that reads failed.'
+    'changes no backup, and may run beside anything. The exit status is 4 if it finds damage, and 1 if all that ' +
+    'went wrong is that reads failed.'
   static override examples = ['larder check', 'larder check --read-data-percent 5', 'larder check latest --read-data']
   static override args = {
     snapshot: Args.string({ description: `${SNAPSHOT_HELP}. By default, all`, multiple: true }),
@@ -36,6 +43,20 @@ export default class Check extends LarderCommand<typeof Check> {
     const options = { ...this.operation, ...checkOptionsOf(flags), snapshots: args.snapshot, filter: filterOf(flags) }
     const result = await check(repository, options)
     out.json(result)
-    return reportCheck(out, result, flags)
+    const status = reportCheck(out, result, flags)
+    if (!flags['as-of']) await this.record(repository, result, options)
+    return status
+  }
+
+  /** For `status`. A check needs no leave to write, so a store that refuses is no fault. */
+  private async record(repository: OpenRepository, { errors }: CheckResult, options: CheckOptions): Promise<void> {
+    const { snapshots = [], filter = {}, readDataPercent } = options
+    const isPartial = snapshots.length > 0 || Object.values(filter).flat().some(Boolean)
+    try {
+      await recordCheck(repository, { errors, readDataPercent, isPartial }, this.operation)
+    } catch (error) {
+      if (!(error instanceof LarderError) || error.code === 'INTERRUPTED') throw error
+      this.out.status(`"larder status" will not know of this check. ${error.message}`)
+    }
   }
 }

@@ -5,6 +5,7 @@ export const commands: CommandTable = {
   init: () => import('./init.ts'),
   auth: () => import('./auth.ts'),
   backup: () => import('./backup.ts'),
+  status: () => import('./status.ts'),
   snapshots: () => import('./snapshots.ts'),
   list: () => import('./snapshots.ts'),
   ls: () => import('./ls.ts'),

@@ -1,6 +1,13 @@
 /** The order of a job's steps, and what a failure means for the rest. */
 
-import { type CheckOptions, LarderError, printable, shownLocation, throwIfAborted } from '@larder/engine'
+import {
+  type CheckOptions,
+  LarderError,
+  printable,
+  type StepFailure,
+  shownLocation,
+  throwIfAborted,
+} from '@larder/engine'
 import { gatherWarnings, notifyOfRun } from '../notify/notify.ts'
 import { checkOptionsOf } from '../options/check.ts'
 import { protectOptionsOf } from '../options/protect.ts'
@@ -10,6 +17,7 @@ import { problemIn } from '../sources/everything.ts'
 import { saveLimitOf } from '../sources/resumable.ts'
 import type { Job } from './file.ts'
 import { type Hook, runHook } from './hooks.ts'
+import { leaveReport } from './record.ts'
 import { type Results, type RunContext, Steps } from './steps.ts'
 import { abandonAfter, DEFAULT_STOP_MS } from './stopping.ts'
 import { Target } from './target.ts'
@@ -52,6 +60,8 @@ class JobRun {
   private readonly target: Target
   private readonly steps: Steps
   private readonly errors: JobReport['errors'] = []
+  /** The errors that no snapshot or checkpoint tells of. */
+  private readonly failures: StepFailure[] = []
   private status: Status = EXIT.done
   private isInterrupted = false
 
@@ -89,6 +99,10 @@ class JobRun {
       const isReady = await this.hook('before')
       if (isReady) await this.save(upkeep)
       await this.maintain(isLast ? upkeep : { prune: false, forgotten: [] })
+
+      // Before "after", which may unmount the repository.
+      const { job, target, steps, failures } = this
+      await leaveReport({ job, target, steps, failures }, this.context)
     } finally {
       this.target.close()
     }
@@ -196,9 +210,10 @@ class JobRun {
   /** Adds a step's result to the job's. Once `signal` has fired, a failure only follows from that, and is thrown. */
   private async record(step: Step, action: () => Promise<Status>, signal?: AbortSignal): Promise<boolean> {
     let message: string | undefined
+    let code: string | undefined
     const status = await action().catch((error) => {
       throwIfAborted(signal)
-      if (error instanceof LarderError) message = error.message
+      if (error instanceof LarderError) ({ message, code } = error)
       return reportFailure(error, this.context.out)
     })
     if (status === EXIT.done) return true
@@ -210,7 +225,10 @@ class JobRun {
     if (unread) message ??= `The backup is incomplete, first at ${unread.path || '.'}: ${unread.message}`
     if (step === 'protect') message ??= this.steps.results.protect?.errors[0]?.problem
     if (status === EXIT.unfinished) message ??= 'The backup is unfinished: it reached its "max-duration".'
-    this.errors.push({ step, message: message ?? `The ${step} step ended with status ${status}.` })
+    message ??= `The ${step} step ended with status ${status}.`
+    this.errors.push({ step, message })
+    const hasLeftTrace = step === 'backup' && (status === EXIT.incomplete || status === EXIT.unfinished)
+    if (!hasLeftTrace) this.failures.push({ step, code, message })
     return false
   }
 }

@@ -13,6 +13,7 @@ import {
   protect,
   prune,
   type SavedProgress,
+  type SourceInfo,
   UnfinishedError,
 } from '@larder/engine'
 import type { Context } from '../dispatch/command.ts'
@@ -52,6 +53,10 @@ export interface RunContext extends Omit<Context, 'stores'> {
 
 export class Steps {
   readonly results: Results = {}
+  /** Once the source has described itself. */
+  source?: SourceInfo
+  /** What the check was asked to read. */
+  readDataPercent?: number
   private readonly operation: OperationOptions & { dryRun: boolean }
   private account?: string
 
@@ -110,7 +115,9 @@ export class Steps {
       return report.status
     }
 
-    this.account = settings.account ?? (await source.describe({ log: out, signal: io.signal })).account
+    const described = await source.describe({ log: out, signal: io.signal })
+    this.account = settings.account ?? described.account
+    this.source = { ...described, account: this.account, job: name }
     let result: ResumedResult
     try {
       result = await resumableBackup(
@@ -178,6 +185,7 @@ export class Steps {
   async check(options: CheckOptions): Promise<Status> {
     const { flags, out } = this.context
     const context = await this.target.context()
+    this.readDataPercent = options.readDataPercent
     await out.finish()
 
     // Opened anew, so that the config and the key slot are read as the store has them now.

@@ -1,8 +1,8 @@
-import type { OpenRepository } from '@larder/engine'
+import { type OpenRepository, openRepository } from '@larder/engine'
 import type { Context } from '../dispatch/command.ts'
 import type { CommonFlags } from '../options/shared.ts'
 import { givenPassword } from '../password/given.ts'
-import { open } from '../repository/open.ts'
+import { open, openingOf } from '../repository/open.ts'
 import { Stores } from '../repository/stores.ts'
 import { withEnvFile, withoutPassword } from './environment.ts'
 import type { Settings } from './keys.ts'
@@ -32,6 +32,17 @@ export class Target {
   open(): Promise<OpenRepository> {
     this.opened ??= this.context().then(open)
     return this.opened
+  }
+
+  /** For what is not worth a question. `undefined` if a password command could ask one on the terminal. */
+  async openUnasked(signal: AbortSignal): Promise<OpenRepository | undefined> {
+    if (this.opened) return this.opened
+
+    const { io } = this.base
+    const env = await withEnvFile(this.settings['env-file'], io)
+    const mayAsk = io.stdin.isTTY && Boolean(this.flags['password-command'] || env.LARDER_PASSWORD_COMMAND)
+    if (mayAsk && !this.prepared) return undefined
+    return openRepository({ ...(await openingOf(await this.context())), askPassword: undefined, signal })
   }
 
   close(): void {

@@ -20,6 +20,8 @@ import { asSource, type SourceInfo, sourceValue } from './snapshot.ts'
 export interface StepFailure {
   /** Such as `before`, `backup` or `prune`. */
   step: string
+  /** That of the error, such as `STORE_FULL`. */
+  code?: string
   /** Absent once an edit has erased it. */
   message?: string
 }
@@ -82,7 +84,7 @@ function ownFields(report: Report): Fields {
   return {
     source,
     interval,
-    failures: failures.map(({ step, message }) => ({ step, message: message && byteStringValue(message) })),
+    failures: failures.map(({ step, code, message }) => ({ step, code, message: message && byteStringValue(message) })),
     confirmed: confirmed && { snapshot: confirmed.snapshot, time: confirmed.time.toISOString() },
   }
 }
@@ -116,7 +118,11 @@ function asDamage(value: unknown, field: string): CheckReport['damage'] {
 
 function asFailure(value: unknown): StepFailure {
   const fields = asObject(value, 'failure')
-  return { step: asString(fields.step, 'failure'), message: optional(fields.message, 'failure', asByteString) }
+  return {
+    step: asString(fields.step, 'failure'),
+    code: optional(fields.code, 'failure', asString),
+    message: optional(fields.message, 'failure', asByteString),
+  }
 }
 
 function asConfirmation(value: unknown, field: string): Confirmation {

@@ -7,6 +7,7 @@ import { inspect } from '../support.ts'
 import { MUTATIONS } from './mutations.ts'
 import { OPERATIONS } from './operations.ts'
 import { requireExactParity, rot } from './parity.ts'
+import { requireLastReports } from './reports.ts'
 import { DAY } from './scheduler.ts'
 import { someScripts, someWeather } from './workload.ts'
 import { World } from './world.ts'
@@ -17,11 +18,11 @@ export { MUTATIONS }
 const SKEWS = [0, 0, 0.01, -9, 9, -400, 400]
 
 /** Resolves with `failure` set to `{ kind, message }` if a promise was broken. `mutation` is a key of `MUTATIONS`. */
-export async function simulate(seed, mutation = undefined) {
+export async function simulate(seed, mutation = undefined, moreClients = []) {
   const world = await World.create(seed)
   let failure = null
   try {
-    await race(world, MUTATIONS[mutation])
+    await race(world, MUTATIONS[mutation], moreClients)
     await restoreAll(world)
     await cleanUp(world)
     if (world.promisedEarly)
@@ -32,7 +33,7 @@ export async function simulate(seed, mutation = undefined) {
   return { failure, trace: world.trace, counts: world.counts }
 }
 
-async function race(world, mutation) {
+async function race(world, mutation, moreClients) {
   const { chance, scheduler } = world
   const {
     history,
@@ -59,7 +60,9 @@ async function race(world, mutation) {
   scheduler.weather = { ...someWeather(chance), ...weather }
   scheduler.plot = plot
   const skew = () => chance.pick(skews) * DAY
-  await scheduler.drive(Promise.all(clients.map((script, i) => play('ABCDEF'[i], script, { skew: skew(), mutation }))))
+  if (moreClients.length > 0) scheduler.weather.lags = { 'report/': [0, 300, 20_000], ...scheduler.weather.lags }
+  const scripts = [...clients, ...moreClients]
+  await scheduler.drive(Promise.all(scripts.map((script, i) => play('ABCDEFGH'[i], script, { skew: skew(), mutation }))))
   world.bucket.catchUp()
 }
 
@@ -134,6 +137,7 @@ async function cleanUp(world) {
 
   const [litter] = ['claim/', 'retire/', 'lease/', 'checkpoint/'].flatMap((prefix) => bucket.keys(prefix))
   if (litter) world.fail('waste', `The last prune left ${litter}.`)
+  await requireLastReports(world)
   if (world.hasParity) requireExactParity(world)
 
   // Only chunks are incompressible here, so only their stored size is known. With none allowed, metadata counts too.

@@ -21,6 +21,7 @@ import { Pipeline } from '../../pipeline/pipeline.ts'
 import { BlobsLostError } from '../../protocol/commit.ts'
 import { readLeases } from '../../protocol/leases.ts'
 import { tidy } from '../../protocol/markers.ts'
+import { eraseCauses } from '../../protocol/reports.ts'
 import { againIfPruned, noteFailure, replaceSnapshot, type SnapshotFailure } from '../../protocol/rewrite.ts'
 import { type OperationOptions, withProgress } from '../../session/environment.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
@@ -157,6 +158,7 @@ export async function edit(repository: OpenRepository, options: EditOptions): Pr
   for (const warning of await excluder.surprises()) repo.log.warn(warning)
   // Even if nothing changed, since an earlier run may have been cut short before this step.
   if (!dryRun) await eraseTraces(repo, new Set(result.edited.map(({ from }) => from)))
+  if (exclude.length > 0 && !dryRun) await eraseCauses(repo)
   return result
 }
 

@@ -6,6 +6,7 @@ import { isAbandoned, type StoredClaim } from '../../protocol/claims.ts'
 import { noteCoverage } from '../../protocol/coverage.ts'
 import { readLeases } from '../../protocol/leases.ts'
 import { tidy } from '../../protocol/markers.ts'
+import { clearReports, yieldReports } from '../../protocol/reports.ts'
 import { readStoreClock } from '../../protocol/store-clock.ts'
 import { Survey } from '../../protocol/survey.ts'
 import { type Progress, withProgress } from '../../session/environment.ts'
@@ -58,6 +59,7 @@ export async function prune(repository: OpenRepository, options: PruneOptions = 
     const remover = new Remover(context)
     if (!options.dryRun) {
       await tidy(repo, [...leases.spent, ...checkpoints.spent])
+      await clearReports(repo)
       const parity = await sweepParity(repo)
       remover.tally.bytesDeleted += parity.bytesDeleted
       await execute(context, remover, plan, progress)
@@ -157,6 +159,7 @@ async function execute(context: PruneContext, remover: Remover, plan: Plan, prog
     await remover.delete(dead, survey.markers)
   } catch (error) {
     if (!hasCode(error, 'STORE_FULL')) throw error
+    await yieldReports(repo)
     await deleteWithoutRoom(context, remover, dead)
     areMarkersFinished = await finishEachMarker(context, remover)
   }
