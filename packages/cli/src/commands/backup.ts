@@ -5,6 +5,8 @@ import {
   hasCode,
   LarderError,
   messageOf,
+  type OpenRepository,
+  recordUnchanged,
   shortId,
   UnfinishedError,
 } from '@larder/engine'
@@ -65,6 +67,7 @@ export default class Backup extends LarderCommand<typeof Backup> {
 
     if (source.everything) {
       const report = await backUpEverything(this, repository, { ...options, ...source.everything }, flags)
+      for (const part of report.parts) await this.noteIfUnchanged(repository, part.backup)
       out.json(report)
       return report.status
     }
@@ -79,6 +82,7 @@ export default class Backup extends LarderCommand<typeof Backup> {
       throw error
     }
 
+    await this.noteIfUnchanged(repository, result)
     for (const line of entryLines(result.errors, flags.verbose)) out.warn(line)
     out.json(result)
     for (const line of cloudLines(result, options.excludeCloudFiles)) out.status(line)
@@ -86,6 +90,15 @@ export default class Backup extends LarderCommand<typeof Backup> {
     if (result.errors.length === 0) return EXIT.done
     out.warn(`The backup is incomplete: ${unreadSummary(result.errors)}.`)
     return EXIT.incomplete
+  }
+
+  /** Otherwise a source that does not change would look stale. */
+  private async noteIfUnchanged(repository: OpenRepository, result: BackupResult | null): Promise<void> {
+    if (!result?.skipped || !result.parent || this.flags['dry-run']) return
+    await recordUnchanged(repository, result.parent, this.operation).catch((error) => {
+      if (!(error instanceof LarderError) || error.code === 'INTERRUPTED') throw error
+      this.out.warn(`"larder status" will not know of this backup. ${error.message}`)
+    })
   }
 
   private async options(): Promise<Omit<BackupOptions, 'source'>> {

@@ -100,6 +100,16 @@ test('a night that finds no change counts, even after a failure, but only while 
   assert.is((await health(repo)).sources[0].lastComplete, null)
 })
 
+test('so does a backup by hand that finds no change, unless it is a dry run', async () => {
+  const repo = await repository()
+  const argv = ['backup', folder({ file: 'x' }), '--skip-unchanged']
+  await repo.ok(argv, hoursOn(-100))
+  await repo.ok([...argv, '--dry-run'])
+  assert.equal(await states(repo), ['stale'])
+  assert.ok((await repo.ok([...argv, '--json'])).json().skipped)
+  assert.equal(await states(repo), ['ok'])
+})
+
 test('a retired source comes back with its next backup', async () => {
   const repo = await repository()
   const source = folder({ file: 'x' })

@@ -62,7 +62,9 @@ async function race(world, mutation, moreClients) {
   const skew = () => chance.pick(skews) * DAY
   if (moreClients.length > 0) scheduler.weather.lags = { 'report/': [0, 300, 20_000], ...scheduler.weather.lags }
   const scripts = [...clients, ...moreClients]
-  await scheduler.drive(Promise.all(scripts.map((script, i) => play('ABCDEFGH'[i], script, { skew: skew(), mutation }))))
+  await scheduler.drive(
+    Promise.all(scripts.map((script, i) => play('ABCDEFGH'[i], script, { skew: skew(), mutation }))),
+  )
   world.bucket.catchUp()
 }
 

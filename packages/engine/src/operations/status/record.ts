@@ -4,6 +4,7 @@ import {
   type CheckReport,
   type Confirmation,
   fetchReport,
+  fetchSnapshot,
   LarderError,
   type ListedReport,
   listReports,
@@ -44,6 +45,19 @@ export async function recordRun(repository: OpenRepository, run: RunRecord, opti
   const failures = run.failures.map((one) => ({ ...one, message: one.message?.slice(0, LONGEST_MESSAGE) }))
   const confirmed = await confirmationOf(repo, run, time, listed)
   await writeReport(repo, { kind: 'run', time, source, failures, interval, confirmed }, listed)
+}
+
+/** For a backup outside any job that found nothing changed since `parent`, and so left no snapshot. */
+export async function recordUnchanged(
+  repository: OpenRepository,
+  parent: string,
+  options: OperationOptions,
+): Promise<void> {
+  const stored = await fetchSnapshot(begin(repository, options).repo, parent)
+  if (!stored) return
+
+  const backup = { skipped: true, parent, errors: [] }
+  await recordRun(repository, { source: stored.snapshot.source, failures: [], backup }, options)
 }
 
 /** A night that found nothing changed has no snapshot to show for it, so the runs that fail after it hand it on. */
