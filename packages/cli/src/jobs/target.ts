@@ -2,7 +2,7 @@ import { type OpenRepository, openRepository } from '@larder/engine'
 import type { Context } from '../dispatch/command.ts'
 import type { CommonFlags } from '../options/shared.ts'
 import { givenPassword } from '../password/given.ts'
-import { open, openingOf } from '../repository/open.ts'
+import { open, withOpening } from '../repository/open.ts'
 import { Stores } from '../repository/stores.ts'
 import { withEnvFile, withoutPassword } from './environment.ts'
 import type { Settings } from './keys.ts'
@@ -42,7 +42,9 @@ export class Target {
     const env = await withEnvFile(this.settings['env-file'], io)
     const mayAsk = io.stdin.isTTY && Boolean(this.flags['password-command'] || env.LARDER_PASSWORD_COMMAND)
     if (mayAsk && !this.prepared) return undefined
-    return openRepository({ ...(await openingOf(await this.context())), askPassword: undefined, signal })
+    return withOpening(await this.context(), (opening) =>
+      openRepository({ ...opening, askPassword: undefined, signal }),
+    )
   }
 
   close(): void {
