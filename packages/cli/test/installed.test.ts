@@ -148,6 +148,14 @@ test('the Drive stand-in, from signing in to reading a file back', async () => {
   }
 })
 
+test('setup', async () => {
+  const argv = ['setup', '--repo', unusedPath(), '--path', folder({ note: 'text' }), '--schedule', 'none', '--yes']
+  const config = ['--config', join(folder(), 'jobs.toml')]
+  const larder = commandWith({})
+  assert.match(await larder([...argv, ...config]), 'identical to the source')
+  assert.is(await larder(['cat', 'latest', 'note', ...config]), 'text')
+})
+
 test('an age key and a recovery phrase unlock', async () => {
   const repository = { LARDER_REPO: unusedPath() }
   const larder = commandWith({ ...repository, LARDER_PASSWORD: 'a password' })

@@ -9,6 +9,7 @@ import { lockedB2 } from '../../stores/test/locking-services.ts'
 import { serving } from '../../web/test/support.ts'
 import { folder, repository, unusedPath } from './harness.ts'
 import { standInMachine } from './schedule/machine.ts'
+import { computer } from './setup/support.ts'
 import { probeUndelete } from './surface-undelete.ts'
 import { hurried, largeFolder } from './unfinished-support.ts'
 
@@ -75,6 +76,9 @@ export async function observeRuns(): Promise<string[]> {
   await json('forget', ['--keep-last', '1', '--prune', '--dry-run'])
   await json('forget', ['--keep-last', '1', '--group-by', 'tags', '--dry-run'])
   await json('prune')
+
+  const pc = computer()
+  await json('setup', ['--repo', unusedPath(), '--path', pc.documents, '--yes'], { env: pc.env })
 
   const drive = await DriveServer.start()
   try {

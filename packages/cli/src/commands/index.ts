@@ -2,6 +2,7 @@ import type { CommandTable } from '../dispatch/command.ts'
 
 /** In the order of the help. An alias has a row here, and is named in its command's `aliases`. */
 export const commands: CommandTable = {
+  setup: () => import('./setup.ts'),
   init: () => import('./init.ts'),
   auth: () => import('./auth.ts'),
   backup: () => import('./backup.ts'),

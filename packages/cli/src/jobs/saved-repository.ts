@@ -46,7 +46,7 @@ export async function warnIfSaved({ io, out }: Context, file: string, name: stri
   )
 }
 
-async function withSettings(context: Context, settings: Settings, folder: string): Promise<Context> {
+export async function withSettings(context: Context, settings: Settings, folder: string): Promise<Context> {
   const { io, out, stores, isSecond } = context
   const given = Object.entries(context.flags).filter(([name, value]) => {
     // These describe the first repository's service.

@@ -4,6 +4,7 @@ import type { CommandTable } from '../dispatch/command.ts'
 import type { FoundCommand } from '../input/parse.ts'
 
 const EXAMPLES = [
+  'larder setup',
   'export LARDER_REPO=/mnt/disk/larder',
   'larder backup ~/Documents --init',
   'larder snapshots',

@@ -38,7 +38,7 @@ export async function placeOf(context: Context): Promise<Place> {
   }
 }
 
-function pinnedId({ flags, io }: Context): string | undefined {
+export function pinnedId({ flags, io }: Context): string | undefined {
   return flags['repo-id'] ?? (io.env.LARDER_REPO_ID || undefined)
 }
 
@@ -129,7 +129,7 @@ function requirePasswordToCreate({ flags }: Context): void {
 }
 
 /** Fails as `init` would. That checks the place before it wants the password, and writes nothing until it has one. */
-async function rehearseInit(place: Place): Promise<void> {
+export async function rehearseInit(place: Place): Promise<void> {
   const stop = new Error('The place is fit for a repository.')
   await initRepository({ ...place, password: () => Promise.reject(stop) }).catch((error) => {
     if (error !== stop) throw error
