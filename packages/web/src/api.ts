@@ -1,5 +1,5 @@
 /** What the interface asks of a repository. A server or a worker answers, so every value is plain JSON. */
-import { type EntryType, type ErrorCode, LarderError, messageOf } from '@larder/core'
+import { type EntryType, type ErrorCode, LarderError, messageOf, type SourceState } from '@larder/core'
 
 export interface SnapshotRow {
   id: string
@@ -29,6 +29,31 @@ export interface Overview {
   sources: SourceRow[]
   unreadable: number
   isBackupOnly: boolean
+  /** What leads a command to this repository. None of it is secret. The rescue page knows of none. */
+  repoFlags: RepoFlags
+}
+
+export type RepoFlags = [flag: string, value: string][]
+
+/** The states of `larder status`, and two for a source that it does not judge. */
+export type State = SourceState | 'retired' | 'unknown'
+
+export interface HealthRow {
+  /** That of its `SourceRow`, if it has a snapshot. */
+  id?: string
+  account: string
+  title: string
+  state: State
+  lastComplete?: number
+  problems: string[]
+}
+
+export interface HealthReport {
+  rows: HealthRow[]
+  /** Those of the repository as a whole. */
+  problems: string[]
+  lastCheck?: number
+  lockedUntil?: number
 }
 
 export interface EntryRow {
@@ -88,6 +113,7 @@ export interface Changes extends Found<ChangeRow> {
 
 export interface Calls {
   overview: [Record<string, never>, Overview]
+  health: [Record<string, never>, HealthReport]
   list: [Place & { page?: string; sort?: string; filter?: string }, Listing]
   preview: [Place, Preview]
   versions: [Place, Found<VersionRow>]
@@ -98,6 +124,9 @@ export interface Calls {
 export type Ask = <N extends keyof Calls>(name: N, input: Calls[N][0], signal?: AbortSignal) => Promise<Calls[N][1]>
 
 export const PAGE_ROWS = 200
+
+/** A selection travels in an address, as `pick`: the names of a folder's entries, with slashes between them. */
+export const MOST_PICK_LENGTH = 128 * 1024
 
 export interface Failure {
   code: ErrorCode

@@ -44,7 +44,8 @@ export function parentOf(path: string): string {
   return path.slice(0, Math.max(0, path.lastIndexOf('/')))
 }
 
-/** What a download is saved as. A folder comes as a ZIP. */
-export function downloadName(snapshot: string, path: string, isFolder: boolean): string {
-  return portableName(baseName(path) || `snapshot-${snapshot.slice(0, 8)}`) + (isFolder ? '.zip' : '')
+/** What a download is saved as. A folder comes as a ZIP, whose name says if it holds only a selection. */
+export function downloadName(snapshot: string, path: string, isFolder: boolean, pick?: string): string {
+  const ending = pick === undefined ? '.zip' : '-selection.zip'
+  return portableName(baseName(path) || `snapshot-${snapshot.slice(0, 8)}`) + (isFolder ? ending : '')
 }

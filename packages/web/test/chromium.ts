@@ -64,6 +64,7 @@ export async function download(page, control = page.locator('.heading .primary')
 
 /** Every view, on the repository of `twoDays`. */
 export async function tour(page) {
+  await shown(page, '1 of 1 machine needs attention')
   await visit(page)
   assert.equal(await names(page), ['docs', 'media', 'odd'])
 
@@ -83,6 +84,11 @@ export async function tour(page) {
   assert.is(zip.name, 'media.zip')
   assert.equal(Object.keys(files), ['media/', 'media/big.bin', 'media/link', 'media/nothing.bin'])
   assert.ok(files['media/big.bin'].equals(BIG))
+
+  for (const name of ['nothing.bin', 'link']) await page.getByLabel(`Select ${name}`).check()
+  await shown(page, /larder restore .* --path media\/nothing.bin --path media\/link --target/)
+  const selection = await download(page, page.locator('.selection .primary'))
+  assert.equal(Object.keys(unzipped(selection.bytes)), ['media/', 'media/link', 'media/nothing.bin'])
 
   await page.keyboard.press('/')
   await page.keyboard.type('GONE')

@@ -31,7 +31,11 @@ export default class Serve extends LarderCommand<typeof Serve> {
     const { flags, io, out } = this
     const { signal } = io
     const { repo } = begin(await open(this), { signal })
-    const server = await serve(repo, { port: flags.port ?? 0, codec: NATIVE_CODEC })
+    const server = await serve(repo, {
+      port: flags.port ?? 0,
+      codec: NATIVE_CODEC,
+      repoFlags: this.repoFlags(repo.store.location),
+    })
     try {
       throwIfAborted(signal)
       const { url, webdavUrl } = server
@@ -44,5 +48,14 @@ export default class Serve extends LarderCommand<typeof Serve> {
       await server.close()
     }
     return EXIT.interrupted
+  }
+
+  /** What another command needs to see the same snapshots. Nothing that unlocks them is among it. */
+  private repoFlags(location: string): [string, string][] {
+    const { 's3-endpoint': endpoint, 'as-of': asOf } = this.flags
+    const flags: [string, string][] = [['--repo', location]]
+    if (endpoint && location.startsWith('s3://')) flags.push(['--s3-endpoint', endpoint])
+    if (asOf) flags.push(['--as-of', asOf.toISOString()])
+    return flags
   }
 }

@@ -30,7 +30,7 @@ test("restic's names work where they mean the same", async () => {
   const { ok } = await repository()
   const source = folder({ a: 'text' })
   for (const host of ['one', 'two']) await ok(['--host', host, 'backup', '-xf', '--skip-if-unchanged', source])
-  assert.ok((await ok(['backup', '-H', 'two', '--skip-if-unchanged', '--json', source])).json().skipped)
+  assert.ok((await ok(['backup', '-x', '-H', 'two', '--skip-if-unchanged', '--json', source])).json().skipped)
   assert.is((await ok(['dump', '--host=one', 'latest', 'a'])).stdout, 'text')
 
   const plan = async (...flags) => (await ok(['forget', '-n', '--json', ...flags])).stdout

@@ -33,7 +33,7 @@ export function historiesOf(snapshots: readonly Snapshot[], { primitives }: Keys
   }))
 }
 
-export function titleOf({ source }: Snapshot): string {
+export function titleOf({ source }: Pick<Snapshot, 'source'>): string {
   const names = source.paths.map((path) => path.split(/[\\/]/).findLast((name) => name !== '') ?? path)
   const more = names.length > 3 ? ` and ${names.length - 3} more` : ''
   const job = wholeJobOf(source) === undefined ? source.job : undefined

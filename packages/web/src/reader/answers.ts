@@ -11,7 +11,9 @@ import {
   versionsOf,
 } from '@larder/core'
 import { type Calls, type ChangeRow, type Changes, PAGE_ROWS } from '../api.ts'
+import { byName, byPath } from '../order.ts'
 import { parentOf, type Query } from '../urls.ts'
+import { healthReport } from './health.ts'
 import { preview } from './preview.ts'
 import type { Reader } from './reader.ts'
 import { Damage, entryRow, sourceRow } from './rows.ts'
@@ -29,20 +31,39 @@ const ORDERS = new Map<string | undefined, Order>([
 ])
 const foldersFirst: Order = (a, b) => Number(b.type === 'dir') - Number(a.type === 'dir')
 
+/** Sorting a large folder takes a while, so its pages share the result for as long as the reader keeps the folder. */
+const sortedFolders = new WeakMap<readonly Filemeta[], readonly Filemeta[]>()
+
+function sortedByName(entries: readonly Filemeta[]): readonly Filemeta[] {
+  const sorted = sortedFolders.get(entries) ?? entries.toSorted((a, b) => byName(a.name, b.name))
+  sortedFolders.set(entries, sorted)
+  return sorted
+}
+
 const answers: Answers = {
   async overview(reader) {
     const { all, faults } = await reader.snapshots(0)
     const { store, keys } = reader.repo
     const sources = historiesOf(all, keys).map(sourceRow)
-    return { location: store.location, sources, unreadable: faults.size, isBackupOnly: !keys.full }
+    return {
+      location: store.location,
+      sources,
+      unreadable: faults.size,
+      isBackupOnly: !keys.full,
+      repoFlags: reader.repoFlags,
+    }
   },
+
+  health: healthReport,
 
   async list(reader, { snapshot = '', path = '', page, sort, filter = '' }) {
     const entry = await reader.entry({ snapshot, path })
     const damage = new Damage()
     const all = entry.meta.tree ? await reader.list(entry.meta, (error) => damage.note(path, error)) : []
     const matches = nameMatcher(filter)
-    const chosen = all.filter(({ name }) => matches(name)).sort(ORDERS.get(sort) ?? foldersFirst)
+    const chosen = sortedByName(all)
+      .filter(({ name }) => matches(name))
+      .sort(ORDERS.get(sort) ?? foldersFirst)
     const first = (Math.max(1, Number(page) || 1) - 1) * PAGE_ROWS
     const rows = chosen
       .slice(first, first + PAGE_ROWS)
@@ -86,6 +107,7 @@ const answers: Answers = {
       if (result.rows.length === MOST_CHANGES) result.isCut = true
       else result.rows.push({ ...entryRow({ path, meta: (after ?? before)! }), change, sizeBefore: before?.size })
     }
+    result.rows.sort(byPath)
     return { ...result, damage: damage.message }
   },
 }

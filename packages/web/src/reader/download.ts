@@ -1,15 +1,18 @@
 /** The bytes of a file, and of a folder as a ZIP. Nothing is yielded before it is verified. */
 import {
   asFault,
+  compareNames,
   damaged,
   describeProblem,
   type Filemeta,
   isFromWindows,
+  joinPath,
   LarderError,
   MiB,
   printable,
   readFile,
   shortId,
+  splitPath,
   type TreeEntry,
   withUnixMode,
   type ZipCodec,
@@ -40,17 +43,25 @@ export async function* fileBytes(
   }
 }
 
+export interface ZipRequest extends ZipCodec {
+  /** Only these entries of the folder: their names, with slashes between them. */
+  pick?: string
+  onProblem?(line: string): void
+}
+
 /** A download has no exit status, so the archive itself says what it lacks. */
 export async function* folderZip(
   reader: Reader,
   snapshot: string,
   folder: Filemeta,
-  { onProblem, ...codec }: ZipCodec & { onProblem?(line: string): void },
+  { pick, onProblem, ...codec }: ZipRequest,
 ): AsyncGenerator<Uint8Array> {
   const { repo, tree } = reader
   repo.keys.requireFull('read the contents of files')
   const lacksModes = isFromWindows(await reader.snapshot(snapshot))
   const adapt = (entry: TreeEntry): TreeEntry => (lacksModes ? { ...entry, meta: withUnixMode(entry.meta) } : entry)
+
+  const picked = pick === undefined ? undefined : await pickedEntries(reader, folder, pick)
 
   const lines: string[] = []
   let count = 0
@@ -65,7 +76,11 @@ export async function* folderZip(
   async function* entries(): AsyncGenerator<TreeEntry> {
     const top = { path: folder.name, meta: folder }
     if (folder.name !== '') yield adapt(top)
-    for await (const entry of tree.walk(top, { onFault })) yield adapt(entry)
+    for (const start of picked ?? [top]) {
+      if (start !== top) yield adapt(start)
+      if (!start.meta.tree) continue
+      for await (const entry of tree.walk(start, { onFault })) yield adapt(entry)
+    }
   }
 
   yield* zipArchive(repo, tree, entries(), {
@@ -86,4 +101,17 @@ export async function* folderZip(
       return { name: `INCOMPLETE-${shortId(snapshot)}.txt`, text, mtime: folder.mtime }
     },
   })
+}
+
+/** All are found before the first byte is sent, so that an archive never lacks one unnoticed. */
+async function pickedEntries({ tree }: Reader, folder: Filemeta, pick: string): Promise<TreeEntry[]> {
+  const names = [...new Set(splitPath(pick))].sort(compareNames)
+  if (names.length === 0) throw new LarderError('USAGE', 'Nothing is selected.')
+
+  const entries: TreeEntry[] = []
+  for (const name of names) {
+    const { meta } = await tree.entry(folder, name)
+    entries.push({ path: joinPath(folder.name, name), meta })
+  }
+  return entries
 }

@@ -13,7 +13,7 @@ import {
   TreeReader,
 } from '@larder/core'
 import { LRUCache } from 'lru-cache'
-import type { Place } from '../api.ts'
+import type { Place, RepoFlags } from '../api.ts'
 
 /** A mounted drive asks for the list of snapshots at every step. */
 const FRESH_MS = 10_000
@@ -31,7 +31,10 @@ export class Reader {
   })
   private listing: { index: Promise<SnapshotIndex>; endedAt?: number } | undefined
 
-  constructor(context: Context) {
+  constructor(
+    context: Context,
+    readonly repoFlags: RepoFlags = [],
+  ) {
     this.repo = new Repository(context)
     this.tree = new TreeReader(this.repo)
     this.chunks = new BlobReader(this.repo, 'data')
@@ -79,15 +82,15 @@ export class Reader {
 export type WithReader = <T>(work: (reader: Reader) => Promise<T>) => Promise<T>
 
 /** A reader remembers a failed listing as it does a good one, so one that has met a failing store is replaced. */
-export function keepReader(context: Context): WithReader {
-  let current = new Reader(context)
+export function keepReader(context: Context, repoFlags?: RepoFlags): WithReader {
+  let current = new Reader(context, repoFlags)
   return async (work) => {
     const reader = current
     try {
       return await work(reader)
     } catch (error) {
       const isStoreFault = hasCode(error, 'STORE_FAILED', 'DENIED', 'UNREADABLE', 'NO_REPOSITORY', 'STORE_FULL')
-      if (isStoreFault && current === reader) current = new Reader(context)
+      if (isStoreFault && current === reader) current = new Reader(context, repoFlags)
       throw error
     }
   }

@@ -1,5 +1,6 @@
 import { historiesOf, LarderError, TreeFinder, throwIfAborted } from '@larder/core'
 import type { Found, MatchRow } from '../api.ts'
+import { byPath } from '../order.ts'
 import type { Reader } from './reader.ts'
 import { Damage, entryRow } from './rows.ts'
 
@@ -54,11 +55,11 @@ export async function search(
     for (const snapshot of snapshots) {
       for (const entry of await finder.find(snapshot.root)) {
         if (shown.has(entry.path)) continue
-        if (rows.length === MOST_MATCHES) return { rows, isCut: true, damage: damage.message }
+        if (rows.length === MOST_MATCHES) return { rows: rows.sort(byPath), isCut: true, damage: damage.message }
         shown.add(entry.path)
         rows.push({ ...entryRow(entry), snapshot: snapshot.id })
       }
     }
   }
-  return { rows, damage: damage.message }
+  return { rows: rows.sort(byPath), damage: damage.message }
 }

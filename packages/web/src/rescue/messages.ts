@@ -21,7 +21,7 @@ export interface Tasks {
   open: [Opening, unknown]
   ask: [{ name: string; input: Query }, unknown]
   /** Each `next` with the same number then gives a piece, or at the end how many entries are not whole. */
-  startDownload: [Place & { download: number }, unknown]
+  startDownload: [Place & { download: number; pick?: string }, unknown]
   next: [{ download: number }, { bytes: Uint8Array<ArrayBuffer> } | { problems: number }]
   endDownload: [{ download: number }, unknown]
 }

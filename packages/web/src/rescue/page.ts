@@ -15,7 +15,7 @@ async function open(opening: Opening): Promise<void> {
   })
   startApp({
     ask: ((name, input, signal) => call('ask', { name, input: { ...input } }, signal)) as Ask,
-    downloadControl: (snapshot, entry) => h('button', { click: () => save(call, snapshot, entry) }),
+    downloadControl: (snapshot, entry, pick) => h('button', { click: () => save(call, snapshot, entry, pick) }),
     lock() {
       // The address and the title can hold a file's name.
       history.replaceState(null, '', '#')

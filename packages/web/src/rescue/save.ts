@@ -21,8 +21,8 @@ interface Sink {
 const panel = h('div', { class: 'saves', 'aria-live': 'polite' })
 let lastDownload = 0
 
-export async function save(call: Call, snapshot: string, entry: EntryRow): Promise<void> {
-  const name = downloadName(snapshot, entry.path, entry.type === 'dir')
+export async function save(call: Call, snapshot: string, entry: EntryRow, pick?: string): Promise<void> {
+  const name = downloadName(snapshot, entry.path, entry.type === 'dir', pick)
   const download = ++lastDownload
   const state = h('small', {}, 'Starting…')
   const button = h('button', { class: 'button', click: () => row.remove() }, 'Cancel')
@@ -38,7 +38,7 @@ export async function save(call: Call, snapshot: string, entry: EntryRow): Promi
   let sink: Sink | undefined
   try {
     sink = await openSink(name, entry.size)
-    await call('startDownload', { snapshot, path: entry.path, download })
+    await call('startDownload', { snapshot, path: entry.path, pick, download })
     let piece = await call('next', { download })
     for (let written = 0; 'bytes' in piece; piece = await call('next', { download })) {
       if (!row.isConnected) return await sink.abort()

@@ -26,14 +26,14 @@ const handlers: Handlers = {
 
   ask: ({ name, input }, signal) => withReader((reader) => answer(reader, name, input, signal)),
 
-  startDownload: ({ download, ...place }) =>
+  startDownload: ({ download, pick, ...place }) =>
     withReader(async (reader) => {
       const { meta } = await reader.entry(place)
       const onProblem = (): void => {
         state.problems++
       }
       // Stored, not deflated: the archive goes straight to the same machine's disk.
-      const pieces = meta.tree ? folderZip(reader, place.snapshot, meta, { onProblem }) : fileBytes(reader, meta)
+      const pieces = meta.tree ? folderZip(reader, place.snapshot, meta, { pick, onProblem }) : fileBytes(reader, meta)
       const state = { pieces, problems: 0 }
       downloads.set(download, state)
     }),

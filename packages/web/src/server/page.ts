@@ -17,9 +17,9 @@ const ask: Ask = async (name, input, signal) => {
 
 startApp({
   ask,
-  downloadControl(snapshot, { path }) {
+  downloadControl(snapshot, { path }, pick) {
     return Object.assign(document.createElement('a'), {
-      href: `download/${snapshot}/${encodePath(path)}`,
+      href: `download/${snapshot}/${encodePath(path)}${encodeQuery({ pick })}`,
       download: '',
     })
   },

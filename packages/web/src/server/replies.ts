@@ -1,7 +1,7 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import { pipeline } from 'node:stream/promises'
-import { type Filemeta, type Keys, partsJson, portableName, timeToDate, toHex, utf8, type ZipCodec } from '@larder/core'
-import { fileBytes, folderZip } from '../reader/download.ts'
+import { type Filemeta, type Keys, partsJson, portableName, timeToDate, toHex, utf8 } from '@larder/core'
+import { fileBytes, folderZip, type ZipRequest } from '../reader/download.ts'
 import type { Reader } from '../reader/reader.ts'
 import { downloadName, encodeName } from '../urls.ts'
 
@@ -56,14 +56,14 @@ export function sendZip(
   reader: Reader,
   snapshot: string,
   folder: Filemeta,
-  codec: ZipCodec,
+  request: ZipRequest,
 ): Promise<void> {
-  const headers = attachment(downloadName(snapshot, folder.name, true), 'application/zip')
+  const headers = attachment(downloadName(snapshot, folder.name, true, request.pick), 'application/zip')
   return sendBytes(
     exchange,
     200,
     headers,
-    folderZip(reader, snapshot, folder, { ...codec, onProblem: reader.repo.log.warn }),
+    folderZip(reader, snapshot, folder, { ...request, onProblem: reader.repo.log.warn }),
   )
 }
 

@@ -5,7 +5,7 @@ import { once } from 'node:events'
 import { createServer, type ServerResponse } from 'node:http'
 import type { AddressInfo, Socket } from 'node:net'
 import { type Context, type ErrorCode, LarderError, messageOf, type ZipCodec } from '@larder/core'
-import { failureOf } from '../api.ts'
+import { failureOf, type RepoFlags } from '../api.ts'
 import { answer } from '../reader/answers.ts'
 import { keepReader, type Reader } from '../reader/reader.ts'
 import { pageHtml } from '../ui/html.ts'
@@ -20,6 +20,8 @@ export interface ServeOptions {
   codec: ZipCodec
   /** For an address that is no secret: asked once about each connection, with the client's port. */
   admits?(port: number): Promise<boolean>
+  /** For the restore command that the page shows. */
+  repoFlags?: RepoFlags
 }
 
 export interface Server {
@@ -39,9 +41,9 @@ const ASSETS = new Map([
   ['style.css', ['text/css', style]],
 ] as const) as ReadonlyMap<string, readonly [string, string]>
 
-export async function serve(context: Context, { port, codec, admits }: ServeOptions): Promise<Server> {
+export async function serve(context: Context, { port, codec, repoFlags, admits }: ServeOptions): Promise<Server> {
   const token = newToken()
-  const withReader = keepReader(context)
+  const withReader = keepReader(context, repoFlags)
   let oneTime: string | undefined
 
   const verdicts = new WeakMap<Socket, Promise<boolean>>()
@@ -103,7 +105,9 @@ export async function serve(context: Context, { port, codec, admits }: ServeOpti
     if (route !== 'download') throw new LarderError('NOT_FOUND', 'There is no such page.')
     const { id, root } = await reader.snapshot(first)
     const { meta } = await reader.tree.entry(root, path.join('/'))
-    return meta.tree ? sendZip(exchange, reader, id, meta, codec) : sendFile(exchange, reader, meta)
+    return meta.tree
+      ? sendZip(exchange, reader, id, meta, { ...codec, pick: query.pick })
+      : sendFile(exchange, reader, meta)
   }
 
   // A path can be far longer than Node allows by default, and escaping triples it.

@@ -82,7 +82,8 @@ export function startApp(host: Host): void {
   addEventListener('hashchange', show)
   addEventListener('click', () => history.replaceState({ scroll: scrollY }, ''), { capture: true })
   addEventListener('keydown', (event) => {
-    if (event.key !== '/' || event.target instanceof HTMLInputElement) return
+    const isTyping = event.target instanceof HTMLInputElement && event.target.type !== 'checkbox'
+    if (event.key !== '/' || isTyping) return
     event.preventDefault()
     box.focus()
   })

@@ -40,13 +40,18 @@ const ICONS = {
   file: 'M6 3h8l5 5v13H6zM14 3v5h5',
   symlink: 'M5 20v-6l5-5h9M15 5l4 4-4 4',
   special: 'M5 5h14v14H5zM9 9h6v6H9z',
-  local: 'M4 5h16v11H4zM2 19h20',
-  gdrive: 'M7 18h10a4 4 0 0 0 .6-8A6 6 0 0 0 6 9.5 4.3 4.3 0 0 0 7 18z',
-  stream: 'M4 5h16v14H4zM8 10l2.5 2L8 14M13 15h3',
   download: 'M12 4v11M7.5 11l4.5 4.5 4.5-4.5M5 20h14',
   search: 'M10.5 4a6.5 6.5 0 1 0 0 13 6.5 6.5 0 0 0 0-13zM15.5 15.5 20 20',
   warning: 'M12 4 2.5 20h19zM12 10v4.5M12 17v.2',
   lock: 'M5 11h14v9H5zM8 11V8a4 4 0 0 1 8 0v3',
+  ok: 'M5 12.5 10 17.5 19 7',
+  failed: 'M6 6l12 12M18 6 6 18',
+  unfinished: 'M9 6v12M15 6v12',
+  incomplete: 'M12 5v9M12 18.5v.2',
+  stale: 'M12 4a8 8 0 1 0 0 16 8 8 0 0 0 0-16zM12 8v4.5l3 1.5',
+  held: 'M6 21V4h12l-3 4.5 3 4.5H6',
+  unknown: 'M8.5 9a3.5 3.5 0 1 1 3.5 3.5V15M12 18.5v.2',
+  retired: 'M6 12h12',
 }
 
 export function icon(name: string): SVGElement {

@@ -7,8 +7,8 @@ import type { Child } from './dom.ts'
 /** What differs between the served page and the rescue page. */
 export interface Host {
   ask: Ask
-  /** An empty link or button that saves a file, or a folder as a ZIP. */
-  downloadControl(snapshot: string, entry: EntryRow): HTMLElement
+  /** An empty link or button that saves a file, or a folder as a ZIP: all of it, or the entries in `pick`. */
+  downloadControl(snapshot: string, entry: EntryRow, pick?: string): HTMLElement
   lock?(): void
 }
 

@@ -6,7 +6,7 @@ import { type Child, fill, h, icon } from '../dom.ts'
 import { count, moment, size } from '../format.ts'
 import { crumbs, empty, heading, name, notice, snapshotChooser } from '../parts.ts'
 import { findSnapshot, links, type Rendered, type Scene } from '../view.ts'
-import { fileBody } from './file.ts'
+import { fileBody, versionsOf } from './file.ts'
 import { folderBody } from './folder.ts'
 
 export async function browse(scene: Scene): Promise<Rendered> {
@@ -50,6 +50,7 @@ export async function browse(scene: Scene): Promise<Rendered> {
           h('a', { class: 'plain', href: links.browse(snapshot.id, parentOf(path)) }, 'go up a folder'),
           '.',
         ),
+    !listing && versionsOf(scene, snapshot.id, path),
   ]
   return { title, content, source }
 }

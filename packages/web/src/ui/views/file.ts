@@ -2,20 +2,27 @@ import type { EntryRow, Found, Preview, VersionRow } from '../../api.ts'
 import { type Child, h } from '../dom.ts'
 import { count, moment, size } from '../format.ts'
 import { badge, type Column, damageNotice, downloadColumn, empty, later, name, notice, table } from '../parts.ts'
+import { restoreBox } from '../restore-box.ts'
 import { findSnapshot, links, type Scene } from '../view.ts'
 
 export function fileBody(scene: Scene, snapshot: string, entry: EntryRow): Child {
   const place = { snapshot, path: entry.path }
-  const versions = scene.ask('versions', place).then((found) => versionList(scene, snapshot, found))
   return [
     entry.problem === 'changed' && notice('This file changed while it was being backed up, so it may be inconsistent.'),
     entry.problem === 'lost' && notice('Parts of this file were lost from the repository, and read as zeros.'),
     entry.problem === 'outdated' &&
       notice('This is an earlier version. The backup could not fetch the one that its source had.'),
+    versionsOf(scene, snapshot, entry.path),
+    h('h2', {}, 'Contents'),
     entry.type === 'file' ? later(scene.ask('preview', place).then(show), 'Opening the file…') : special(entry),
-    h('h2', {}, 'Versions'),
-    later(versions, 'Looking through the snapshots…'),
+    h('div', { class: 'card selection' }, restoreBox(scene.overview, snapshot, [entry.path])),
   ]
+}
+
+/** They come before the contents, which may fill the screen. The path need not be in `snapshot`. */
+export function versionsOf(scene: Scene, snapshot: string, path: string): Child {
+  const list = scene.ask('versions', { snapshot, path }).then((found) => versionList(scene, snapshot, found))
+  return [h('h2', {}, 'Versions'), later(list, 'Looking through the snapshots…')]
 }
 
 function special({ target }: EntryRow): Child {
@@ -56,5 +63,6 @@ function versionList(scene: Scene, shown: string, { rows, damage }: Found<Versio
     { title: 'Size', class: 'number', cell: (row) => size(row.size) },
     downloadColumn(scene, (row) => row.snapshot),
   ]
-  return [damageNotice(damage), table(columns, rows)]
+  const none = !damage && h('p', { class: 'footnote' }, 'No snapshot of this source has it.')
+  return [damageNotice(damage), rows.length > 0 ? h('div', { class: 'versions' }, table(columns, rows)) : none]
 }

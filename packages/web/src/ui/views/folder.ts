@@ -4,6 +4,7 @@ import type { Query } from '../../urls.ts'
 import { type Child, h, replace } from '../dom.ts'
 import { count, moment, size } from '../format.ts'
 import { type Column, damageNotice, downloadColumn, empty, entryLink, name, notice, pager, table } from '../parts.ts'
+import { Selection } from '../selection.ts'
 import { links, type Scene } from '../view.ts'
 
 /** Fewer entries than this can be taken in at a glance. */
@@ -15,10 +16,13 @@ export function folderBody(scene: Scene, snapshot: string, first: Listing): Chil
   let view: Query = { page: scene.query.page, sort: scene.query.sort, filter: scene.query.filter }
   const linkTo = (change: Query): string => links.browse(snapshot, path, { ...view, page: undefined, ...change })
 
+  const selection = new Selection(scene, snapshot, first.entry)
+
   function draw({ rows, total, damage }: Listing): Child {
     const sorter = (title: string, sort: string | undefined): HTMLElement =>
       h('a', { id: `sort-${title}`, href: linkTo({ sort }), 'aria-current': view.sort === sort && 'true' }, title)
     const columns: Column<EntryRow>[] = [
+      selection.column(rows),
       {
         title: sorter('Name', undefined),
         cell: (row) => entryLink(snapshot, row, row.target && ['→ ', name(row.target)]),
@@ -69,5 +73,9 @@ export function folderBody(scene: Scene, snapshot: string, first: Listing): Chil
 
   const tally = h('span', { role: 'status' })
   const list = h('div', {}, draw(first))
-  return [(first.total >= WORTH_FILTERING || !!view.filter) && h('div', { class: 'toolbar' }, box, tally), list]
+  return [
+    (first.total >= WORTH_FILTERING || !!view.filter) && h('div', { class: 'toolbar' }, box, tally),
+    list,
+    selection.bar,
+  ]
 }
