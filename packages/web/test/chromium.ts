@@ -99,7 +99,7 @@ export async function tour(page) {
   await page.getByLabel('Snapshot').selectOption({ index: 0 })
   await shown(page, 'Not in this snapshot')
 
-  await follow(page, 'tree')
+  await page.locator('.crumbs a').nth(1).click()
   await shown(page, '<b>label</b>')
   assert.is(await page.locator('.chart .bar').count(), 2)
   await follow(page, 'Changes')

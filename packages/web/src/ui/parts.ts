@@ -21,8 +21,13 @@ export function heading(title: Child, facts: Child[], ...actions: Child[]): HTML
   )
 }
 
+/** Many machines have a source of the same title. */
+export function fullTitle({ account, title }: SourceRow): string {
+  return `${account}: ${title}`
+}
+
 export function crumbs(source: SourceRow | undefined, ...more: [text: string, href: string][]): HTMLElement {
-  const steps = [['Sources', links.sources], ...(source ? [[source.title, links.timeline(source)]] : []), ...more]
+  const steps = [['Sources', links.sources], ...(source ? [[fullTitle(source), links.timeline(source)]] : []), ...more]
   const items = steps.map(([text, href]) => h('li', {}, h('a', { href }, name(text!))))
   return h('nav', { class: 'crumbs', 'aria-label': 'Breadcrumb' }, h('ol', {}, items))
 }

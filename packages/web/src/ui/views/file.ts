@@ -13,16 +13,16 @@ export function fileBody(scene: Scene, snapshot: string, entry: EntryRow): Child
     entry.problem === 'outdated' &&
       notice('This is an earlier version. The backup could not fetch the one that its source had.'),
     versionsOf(scene, snapshot, entry.path),
+    h('div', { class: 'card selection' }, restoreBox(scene.overview, snapshot, [entry.path])),
     h('h2', {}, 'Contents'),
     entry.type === 'file' ? later(scene.ask('preview', place).then(show), 'Opening the file…') : special(entry),
-    h('div', { class: 'card selection' }, restoreBox(scene.overview, snapshot, [entry.path])),
   ]
 }
 
 /** They come before the contents, which may fill the screen. The path need not be in `snapshot`. */
 export function versionsOf(scene: Scene, snapshot: string, path: string): Child {
   const list = scene.ask('versions', { snapshot, path }).then((found) => versionList(scene, snapshot, found))
-  return [h('h2', {}, 'Versions'), later(list, 'Looking through the snapshots…')]
+  return later(list, 'Looking through the snapshots…')
 }
 
 function special({ target }: EntryRow): Child {
@@ -64,5 +64,11 @@ function versionList(scene: Scene, shown: string, { rows, damage }: Found<Versio
     downloadColumn(scene, (row) => row.snapshot),
   ]
   const none = !damage && h('p', { class: 'footnote' }, 'No snapshot of this source has it.')
-  return [damageNotice(damage), rows.length > 0 ? h('div', { class: 'versions' }, table(columns, rows)) : none]
+  const list = h('div', { class: 'versions' }, table(columns, rows))
+  // A long list scrolls, and starts at the version that is shown.
+  requestAnimationFrame(() => {
+    const row = list.querySelector<HTMLElement>('tr:has(.badge)')
+    if (row) list.firstElementChild!.scrollTop = row.offsetTop - 3 * row.offsetHeight
+  })
+  return [h('h2', {}, count(rows.length, 'version')), damageNotice(damage), rows.length > 0 ? list : none]
 }

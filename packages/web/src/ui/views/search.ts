@@ -10,6 +10,7 @@ import {
   downloadColumn,
   empty,
   entryLink,
+  fullTitle,
   heading,
   name,
   notice,
@@ -34,7 +35,7 @@ export async function search(scene: Scene): Promise<Rendered> {
 
   const describe = (row: MatchRow): HTMLElement => {
     const home = findSnapshot(overview, row.snapshot)
-    const folder = [home.source.title, parentOf(row.path)].filter(Boolean).join('/')
+    const folder = [fullTitle(home.source), parentOf(row.path)].filter(Boolean).join('/')
     const isGone = home.source.snapshots[0] !== home.snapshot
     return entryLink(
       row.snapshot,
