@@ -1,12 +1,15 @@
 import { once } from 'node:events'
+import { resolve } from 'node:path'
 import { begin, NATIVE_CODEC, throwIfAborted } from '@larder/engine'
 import { serve } from '@larder/web/server'
 import { LarderCommand } from '../dispatch/command.ts'
 import { parsePort } from '../input/values.ts'
+import { jobsFileIfAny } from '../jobs/location.ts'
 import { flag } from '../options/declare.ts'
 import { asOfFlags } from '../options/versions.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { openBrowser } from '../process/browser.ts'
+import { withRepository } from '../repository/named.ts'
 import { open } from '../repository/open.ts'
 
 export default class Serve extends LarderCommand<typeof Serve> {
@@ -30,11 +33,14 @@ export default class Serve extends LarderCommand<typeof Serve> {
   async run(): Promise<Status> {
     const { flags, io, out } = this
     const { signal } = io
-    const { repo } = begin(await open(this), { signal })
+    const context = await withRepository(this)
+    const { repo } = begin(await open(context), { signal })
+    const repoFlags = context === this ? this.flagsOfLocation(repo.store.location) : this.flagsOfSaved()
+    if (flags['as-of']) repoFlags.push(['--as-of', flags['as-of'].toISOString()])
     const server = await serve(repo, {
       port: flags.port ?? 0,
       codec: NATIVE_CODEC,
-      repoFlags: this.repoFlags(repo.store.location),
+      repoFlags,
     })
     try {
       throwIfAborted(signal)
@@ -50,12 +56,19 @@ export default class Serve extends LarderCommand<typeof Serve> {
     return EXIT.interrupted
   }
 
-  /** What another command needs to see the same snapshots. Nothing that unlocks them is among it. */
-  private repoFlags(location: string): [string, string][] {
-    const { 's3-endpoint': endpoint, 'as-of': asOf } = this.flags
+  /** For the restore command that the page shows. Nothing that unlocks the repository is among them. */
+  private flagsOfLocation(location: string): [string, string][] {
+    const endpoint = this.flags['s3-endpoint']
     const flags: [string, string][] = [['--repo', location]]
     if (endpoint && location.startsWith('s3://')) flags.push(['--s3-endpoint', endpoint])
-    if (asOf) flags.push(['--as-of', asOf.toISOString()])
     return flags
+  }
+
+  /** A repository of the jobs file goes by its name, which brings its credentials along. */
+  private flagsOfSaved(): [string, string][] {
+    const { flags, io } = this
+    const name = flags.repo ?? io.env.LARDER_REPO
+    const config: [string, string] = ['--config', resolve(jobsFileIfAny(flags.config, io.env)!)]
+    return name ? [config, ['--repo', name]] : [config]
   }
 }

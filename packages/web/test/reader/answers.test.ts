@@ -1,4 +1,5 @@
 /** What the page is told, with no browser. */
+import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { folder, larder, repository } from '../../../cli/test/harness.ts'
@@ -62,6 +63,19 @@ test('health is that of "larder status", by machine and with the worst first', a
     assert.equal(outline(machinesOf(rows, sources)), ['web: failed', 'server: stale,ok', 'pc2: ok', 'pc10: ok'])
     assert.equal(outline(machinesOf([], sources)), ['pc2: unknown', 'pc10: unknown', 'server: unknown,unknown'])
   })
+})
+
+test('the restore command names a saved repository as "serve" was told to', async () => {
+  const { path } = await repository()
+  const config = join(
+    folder({ 'jobs.toml': `[repositories.saved]\nlocation = '${path}'\n[jobs.j]\npaths = ['.']\n` }),
+    'jobs.toml',
+  )
+  const work = async ({ url }) => {
+    const { repoFlags } = JSON.parse((await send(`${url}api/overview`)).text)
+    assert.equal(repoFlags.flat(), ['--config', config, '--repo', 'saved'])
+  }
+  await serving('saved', work, { flags: ['--config', config] })
 })
 
 test.run()
