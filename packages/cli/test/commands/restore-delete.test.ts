@@ -141,6 +141,16 @@ test('nothing is deleted unless all was restored', async () => {
   assertThere(root, ['renamed'])
 })
 
+test('an older snapshot does not pass for the latest when that cannot be read', async () => {
+  const own = await repository(undefined, { parity: false })
+  const root = folder({ file: 'saved' })
+  await own.ok(['backup', root])
+  write(root, 'newer')
+  fs.writeFileSync(`${own.path}/snapshot/${'0'.repeat(64)}`, 'junk')
+  assert.match((await own.run(['restore', '--in-place', '--delete'])).stderr, /may be the latest/)
+  assertThere(root, ['newer'])
+})
+
 const release = process.env.LARDER_TEST_RELEASE
 const withRelease = release ? test : test.skip
 withRelease("the first release's snapshots serve only if they had no exclusions, and it reads ours", async () => {

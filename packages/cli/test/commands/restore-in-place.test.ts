@@ -23,6 +23,18 @@ test('a path goes back to where it was, and nothing else is touched', async () =
   assert.is(readFileSync(`${docs}/note`, 'utf8'), 'edited')
 })
 
+test('in place, an absolute path is a place first, and a job and a backup by hand are one source', async () => {
+  const own = await repository()
+  const root = folder({ file: 'saved' })
+  const jobs = `[repositories.r]\nlocation = '${own.path}'\n[jobs.j]\npaths = '${root}'`
+  await own.ok(['run', '--config', `${folder({ jobs })}/jobs`], { env: { LARDER_REPO: undefined } })
+  await own.ok(['backup', root])
+  await own.ok(['restore', '--in-place'])
+
+  await own.ok(['backup', folder({ [`.${root}/file`]: 'a copy of the whole path' })])
+  assert.is((await own.ok(['restore', '--in-place', '--path', `${root}/file`, '--json'])).json().target, root)
+})
+
 test('a terminal is shown what would be lost, and asked', async () => {
   const argv = ['restore', '--in-place', '--source-path', docs, '--delete']
   const answering = async (answer, ...more) => {

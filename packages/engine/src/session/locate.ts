@@ -50,7 +50,11 @@ export class Locator {
   }
 
   /** `undefined` unless absolute paths decide which source `latest` is of. */
-  async chooseByPlace(choice: SnapshotChoice, paths: readonly string[]): Promise<Snapshot | undefined> {
+  async chooseByPlace(
+    choice: SnapshotChoice,
+    paths: readonly string[],
+    { isPlaceMeant = false } = {},
+  ): Promise<Snapshot | undefined> {
     const steps = stepsBackOf(choice.snapshot ?? 'latest')
     const absolute = paths.filter(isMachinePath)
     if (steps === undefined || absolute.length === 0) return undefined
@@ -64,7 +68,7 @@ export class Locator {
 
     // In the first release, a leading slash meant the snapshot's root.
     const usual = matches[0] && meantBy(matches[0])
-    if (usual && (await this.hasFromRoot(usual, absolute))) return undefined
+    if (usual && !isPlaceMeant && (await this.hasFromRoot(usual, absolute))) return undefined
 
     const sources = this.sourcesCovering(matches, absolute)
     const [newest] = sources

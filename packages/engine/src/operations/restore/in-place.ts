@@ -10,6 +10,7 @@ import {
   rootPathOf,
   type Snapshot,
   shortId,
+  sourceKey,
   splitPath,
   stepsBackOf,
 } from '@larder/core'
@@ -28,7 +29,8 @@ export async function chooseInPlace(
 ): Promise<{ snapshot: Snapshot; target: string }> {
   const { paths = [], filter = {} } = options
   const locator = new Locator(run)
-  const snapshot = (await locator.chooseByPlace(options, paths)) ?? (await chooseOnlySource(run, options))
+  const byPlace = await locator.chooseByPlace(options, paths, { isPlaceMeant: true })
+  const snapshot = byPlace ?? (await chooseOnlySource(run, options))
   const target = rootPathOf(snapshot)
   const refuse = (why: string, remedy = 'Name a folder with --target.'): never => {
     const which = `${shortId(snapshot.id)}, of ${describeSource(snapshot.source)},`
@@ -64,10 +66,12 @@ async function chooseOnlySource(
   const matches = run.repo.snapshots.all.filter((one) => matchesFilter(one, { ...filter, at: undefined }))
   const own = matches.filter((one) => one.source.type === 'local' && isFromThisHost(one))
   const sources = newestOfEachSource(own.length > 0 ? own : matches)
-  if (sources.length > 1) {
+  // A job and a backup by hand of the same paths go back to the same place.
+  const places = new Set(sources.map(({ source }) => sourceKey({ ...source, job: undefined })))
+  if (places.size > 1) {
     const listed = sources.slice(0, 5).map(({ source }) => describeSource(source))
     const lead = paths.some(isMachinePath)
-      ? 'The paths are not all of one source'
+      ? 'No one source has saved all that --path names'
       : `"${snapshot}" could be of several sources`
     throw new LarderError(
       'AMBIGUOUS',

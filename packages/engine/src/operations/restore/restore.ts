@@ -1,4 +1,4 @@
-import { LarderError, type Repository, type Snapshot, shortId, throwIfAborted } from '@larder/core'
+import { LarderError, type Repository, type Snapshot, shortId, stepsBackOf, throwIfAborted } from '@larder/core'
 import { doubtOfNewFolder } from '@larder/stores'
 import { loadForReading, warnOfUnknownFeatures } from '../../session/choose-snapshot.ts'
 import { withProgress } from '../../session/environment.ts'
@@ -71,6 +71,8 @@ async function restoreInto(
   // A pattern may be all that shields a file in the target, so a miss is told before anything is replaced.
   if (!isEmpty) await picker.warnOfSurprisesEarly(log)
 
+  if (options.delete) refuseIfNewerMayExist(repo, options)
+
   const standing = isEmpty ? undefined : place.real
   const deletion = options.delete
     ? await planDeletion({ repo, tree, snapshot, picker, fit, keep }, standing)
@@ -105,6 +107,16 @@ async function restoreInto(
   } finally {
     await pool.close()
   }
+}
+
+/** An older snapshot must not pass for the latest, and have the newer files deleted. */
+function refuseIfNewerMayExist(repo: Repository, { snapshot = 'latest' }: RestoreOptions): void {
+  const [unreadable] = repo.snapshots.faults.keys()
+  if (unreadable === undefined || stepsBackOf(snapshot) === undefined) return
+  throw new LarderError(
+    'REFUSED',
+    `Nothing was restored, since snapshot ${shortId(unreadable)} cannot be read and may be the latest: with --delete, give a snapshot's id.`,
+  )
 }
 
 async function askFirst(

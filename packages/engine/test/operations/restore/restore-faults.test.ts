@@ -10,7 +10,6 @@ import { backup, restore, restoreArchive } from '../../../src/library.ts'
 import { aliases } from '../../../src/operations/restore/aliases.ts'
 import { Pipeline } from '../../../src/pipeline/pipeline.ts'
 import { commit } from '../../../src/protocol/commit.ts'
-import { chooseSnapshot } from '../../../src/session/choose-snapshot.ts'
 import { begin } from '../../../src/session/open.ts'
 import {
   backupTree,
@@ -51,7 +50,7 @@ test('a forged snapshot writes nothing outside the target', async () => {
     const repository = await quickRepo()
     await backupTree(repository, { honest: '' })
     const repo = await inspect(repository)
-    const honest = await chooseSnapshot(begin(repository, {}), {})
+    const [honest] = (await repo.loadSnapshots()).all
     const pipeline = new Pipeline(begin(repository, {}).session, repo)
     const put = (node) => pipeline.writers.tree.put('node', encodeNode(node))
     const folder = (name, node) => entry(name, 'dir', { tree: put(node), files: 1, dirs: 0 })
