@@ -5,7 +5,7 @@
 import { spawn } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { test } from 'uvu'
@@ -231,15 +231,24 @@ test('a job, and the commands that read, change and serve what it saved', async 
   assert.is(await served, 200)
 })
 
-fuseTest('a mount that was killed is cleared away by the next, which SIGTERM unmounts', async () => {
+fuseTest('a backup leaves a mount out, a killed mount is cleared away, and SIGTERM unmounts', async () => {
   const larder = commandWith({ LARDER_REPO: unusedPath() })
-  const target = folder()
-  await larder(['backup', folder({ note: 'first' }), '--init', '--no-password'])
+  const source = folder({ note: 'first' })
+  const target = join(source, 'mounted')
+  mkdirSync(target)
+  await larder(['init', '--no-password'])
+  await larder(['backup', source])
+
+  const backUpAndRead = async () => {
+    await larder(['backup', source])
+    assert.is(await larder(['ls', 'latest', 'mounted']), '')
+    return shell(target, 'cat "$L/note"')
+  }
 
   const readThenEnd = async (signal, status) => {
     let read: Promise<{ stdout: string }> | undefined
     const onOutput = (text: string, child) => {
-      if (text.includes('Mounted on')) read ??= shell(target, 'cat "$L/note"').finally(() => child.kill(signal))
+      if (text.includes('Mounted on')) read ??= backUpAndRead().finally(() => child.kill(signal))
     }
     await larder(['mount', target], { status, onOutput })
     assert.is((await read).stdout, 'first')

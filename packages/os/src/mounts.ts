@@ -47,8 +47,13 @@ export class Mounts {
 }
 
 function readMountTable(): MountTable | undefined {
+  const text = readMountInfo()
+  return text === undefined ? undefined : parseMountTable(text)
+}
+
+function readMountInfo(): string | undefined {
   try {
-    return parseMountTable(readFileSync('/proc/self/mountinfo', 'latin1'))
+    return readFileSync('/proc/self/mountinfo', 'latin1')
   } catch {
     return undefined
   }
@@ -64,9 +69,9 @@ export interface MountLine {
   type: string | undefined
 }
 
-/** Linux only. Of several mounts on one point, the last is on top. */
+/** Empty where the system has no table. Of several mounts on one point, the last is on top. */
 export function listMounts(): MountLine[] {
-  return parseMountLines(readFileSync('/proc/self/mountinfo', 'latin1'))
+  return parseMountLines(readMountInfo() ?? '')
 }
 
 function parseMountLines(text: string): MountLine[] {

@@ -6,6 +6,7 @@ import {
   anchorIfDeep,
   type Firmlinks,
   groupName,
+  isLarderMount,
   isPlaceholder,
   linkKind,
   osPath,
@@ -70,6 +71,8 @@ const TYPES: Record<number, EntryType | undefined> = {
   10: 'symlink',
 }
 const OTHER_FILE_SYSTEM = 'it is on another file system'
+/** Every snapshot would be saved again, and missed as a disk once it is unmounted. */
+const LARDER_MOUNT = "it is a mount of Larder's snapshots"
 const MILLISECOND = 1_000_000n
 const SECOND = 1_000_000_000n
 export const LONGEST_TICK_SECONDS = 3
@@ -274,8 +277,9 @@ export class LocalEntry implements SourceEntry {
     failure: ScanFailure,
   ): SourceEntry | UnreadableEntry | undefined {
     const { oneFileSystem, presence } = this.scan
-    if (oneFileSystem && presence.mounts.lists(path))
-      return { name, type: 'dir', mtime: 0n, leftOut: OTHER_FILE_SYSTEM }
+    const isListed = presence.mounts.lists(path)
+    if (isListed && oneFileSystem) return { name, type: 'dir', mtime: 0n, leftOut: OTHER_FILE_SYSTEM }
+    if (isListed && isLarderMount(path)) return { name, type: 'dir', mtime: 0n, leftOut: LARDER_MOUNT }
     return this.unreadable(folder, name, failure)
   }
 
@@ -319,6 +323,7 @@ export class LocalEntry implements SourceEntry {
       // Folders alone: on an overlay file system, files report the device of their layer.
       const isMount = type === 'dir' && !scan.firmlinks.areOneDisk(stat.device, folder.stat.device)
       if (isMount && scan.oneFileSystem && !route?.named) entry.leftOut = OTHER_FILE_SYSTEM
+      if (isMount && !route?.named && isLarderMount(path)) entry.leftOut = LARDER_MOUNT
       const usualPath = type === 'dir' && scan.isOfEverything && !route ? scan.firmlinks.usualPathOf(path) : undefined
       if (usualPath !== undefined) entry.leftOut = `it is the same folder as ${usualPath}`
       return entry

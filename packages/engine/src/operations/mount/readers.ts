@@ -39,9 +39,8 @@ export class Readers {
 
   /** A repository remembers a failed listing as it does a good one, so one that has met a failing store is replaced. */
   recoverFrom(error: unknown): void {
-    const isStoreFault = hasCode(error, 'STORE_FAILED', 'DENIED', 'NO_REPOSITORY', 'STORE_FULL')
-    const { data, tree } = this.repo.packs
-    if (isStoreFault || data.doubt() || tree.doubt()) this.startCold()
+    const isStoreFault = hasCode(error, 'STORE_FAILED', 'DENIED', 'UNREADABLE', 'NO_REPOSITORY', 'STORE_FULL')
+    if (isStoreFault) this.startCold()
   }
 
   private startCold(): void {

@@ -46,9 +46,9 @@ fuseTest('damaged data gives EIO and a warning, before a repair and after it', a
   await repair(repository, { snapshots: true })
   log.warnings.length = 0
   const repaired = await mounted(repository, async ({ sh, ok }) => {
-    assertFails(await sh('cat "$L/a"'))
-    assert.is(await ok('tail -c 10 "$L/a" | wc -c'), '10\n')
-    assertFails(await sh(`cp "$L/a" ${tempDir()}`))
+    assertFails(await sh('cat "$L"/a*'))
+    assert.is(await ok('tail -c 10 "$L"/a* | wc -c'), '10\n')
+    assertFails(await sh(`cp "$L"/a* ${tempDir()}`))
   })
   assert.is(repaired.incompleteSnapshots.length, 1)
   assert.match(log.warnings.join('\n'), /is incomplete: 1 entry.*A part of it was lost/s)
