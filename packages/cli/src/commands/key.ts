@@ -12,6 +12,7 @@ import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { isStdin } from '../input/files.ts'
 import { flag } from '../options/declare.ts'
+import { unlockingFlags } from '../options/shared.ts'
 import { AS_OF_ONLY_READS, asOfFlags } from '../options/versions.ts'
 import { formatTime } from '../output/format.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
@@ -20,6 +21,7 @@ import { passwordFromFile } from '../password/given.ts'
 import { deliverPhrase } from '../password/phrase.ts'
 import { askNewPassword, askYesOrNo } from '../password/prompt.ts'
 import { warnIfWeak } from '../password/strength.ts'
+import { withRepository } from '../repository/named.ts'
 import { open } from '../repository/open.ts'
 
 const FLAGS_OF = {
@@ -139,6 +141,7 @@ export default class Key extends LarderCommand<typeof Key> {
     out.json(key)
     out.status(`Removed key ${shortId(key.id)}.`)
     if (key.current) out.warn('That was the key in use: unlock with another from now on.')
+    if (key.current) await this.warnOfSavedKey()
     out.notice(NOT_REVOKED)
   }
 
@@ -161,10 +164,26 @@ export default class Key extends LarderCommand<typeof Key> {
   private async passwd(): Promise<void> {
     const { args, out } = this
     const password = (): Promise<string> => this.newPassword()
-    const key = await changePassword(await open(this), { ...this.operation, key: args.id, password })
+    const repository = await open(this)
+    const inUse = (await listKeys(repository, this.operation)).find(({ current }) => current)
+    const key = await changePassword(repository, { ...this.operation, key: args.id, password })
     out.json(key)
     out.status(`Changed the password: key ${shortId(key.id)} replaces ${shortId(key.replaced)}.`)
+    if (key.replaced === inUse?.id) await this.warnOfSavedKey()
     out.notice(NOT_REVOKED)
+  }
+
+  /** The jobs file unlocked the repository, and can no longer. Its owner may never have seen that password. */
+  private async warnOfSavedKey(): Promise<void> {
+    const { flags, io } = await withRepository(this)
+    if (flags === this.flags || Object.keys(unlockingFlags).some((name) => name in this.flags)) return
+
+    const file = flags['password-file'] ?? io.env.LARDER_PASSWORD_FILE
+    const hasCommand = flags['password-command'] ?? io.env.LARDER_PASSWORD_COMMAND
+    if (!file && !hasCommand && !io.env.LARDER_PASSWORD) return
+    this.out.warn(
+      `Saved jobs will fail until ${file ?? 'the jobs file'} gives a password that works. Put that right now.`,
+    )
   }
 
   private async newPassword(): Promise<string> {

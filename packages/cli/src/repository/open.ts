@@ -80,6 +80,9 @@ export async function create(
   { noPassword, parity }: { noPassword: boolean; parity?: boolean },
 ): Promise<OpenRepository> {
   const context = await withRepository(given, { mayCreate: true })
+  if (pinnedId(context) !== pinnedId(given)) {
+    throw usageError('The jobs file has the id of a repository that was made before: give the new place with --repo.')
+  }
   if (pinnedId(context) !== undefined) {
     throw usageError('A new repository gets a new id, so leave out --repo-id and LARDER_REPO_ID.')
   }

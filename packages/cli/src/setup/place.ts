@@ -137,8 +137,13 @@ async function holdsRepository(context: Context): Promise<boolean> {
 function refuseToCreate({ flags, io, jobsFile }: Session, { saved, location }: Omit<Place, 'hasRepository'>): void {
   const absent = `There is no repository at ${shownLocation(location)}`
   if (saved) {
-    const remedy = 'Is its disk mounted? If it is yet to be made, run "larder init" on it first.'
-    throw new LarderError('NO_REPOSITORY', `${absent}, though ${jobsFile.path} names it. ${remedy}`)
+    const afresh = saved['repo-id']
+      ? 'If it is lost for good, take it and its jobs out of that file.'
+      : 'If it is yet to be made, run "larder init" on it first.'
+    throw new LarderError(
+      'NO_REPOSITORY',
+      `${absent}, though ${jobsFile.path} names it. Is its disk mounted? ${afresh}`,
+    )
   }
   const expectsOne = flags['restore-only'] || flags['repo-id'] || flags.identity || flags['recovery-file']
   if (expectsOne || io.env.LARDER_REPO_ID) throw new LarderError('NO_REPOSITORY', `${absent}: check the location.`)

@@ -80,6 +80,15 @@ test(
   }),
 )
 
+test('changing the password that the jobs file gives draws a warning', async () => {
+  const { path, id } = await repository('old')
+  const table = `[repositories.r]\nlocation = '${path}'\nrepo-id = '${id}'\npassword-file = 'saved'`
+  const run = withJobs(table, { 'larder/saved': 'old' })
+  const changed = await run(['key', 'passwd', '--new-password-file', join(folder({ new: 'new' }), 'new')])
+  assert.match(changed.stderr, /Saved jobs will fail until \S+saved gives/)
+  assertRefused(await run(['init']), 2, /made before/)
+})
+
 test("a profile's name is not taken for a file", () => {
   assert.equal(inherited({ AWS_PROFILE: 'work', AWS_CONFIG_FILE: 'aws' }), {
     AWS_PROFILE: 'work',
