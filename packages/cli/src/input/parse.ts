@@ -119,7 +119,7 @@ function unknownCommand(word: string, commands: CommandTable): string {
 
 function resticFlag(spelling: string, command: string): string | undefined {
   const advice = flagAdvice(command, spelling)
-  return advice && `There is no flag ${spelling} here, as there is in restic. ${advice}`
+  return advice && `There is no flag ${spelling}. It is one of restic's. ${advice}`
 }
 
 function unknownFlag({ name, rawName }: FlagToken, command: string, flags: FlagTable): string {

@@ -48,7 +48,7 @@ test('the others say what does the same', async () => {
     [/Use --source-path/, 'forget', '--path', '/home'],
     [/Give the name to --stdin/, 'backup', '--stdin', '--stdin-filename', 'a'],
     [/Use --read-data-percent/, 'check', '--read-data-subset=5%'],
-    [/no flag -p here, as there is in restic\. Use --password-file/, '-p', 'file', 'snapshots'],
+    [/no flag -p\. It is one of restic's\. Use --password-file/, '-p', 'file', 'snapshots'],
     [/no flag --host\./, 'prune', '--host', 'one'],
   ]) {
     assertRefused(await larder(argv), 2, message)
