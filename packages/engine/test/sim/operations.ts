@@ -7,7 +7,6 @@ import { MiB, objectKey, shortId, toHex } from '@larder/core'
 import { backup, check, copy, edit, forget, prune, repair, undelete } from '../../src/library.ts'
 import { begin } from '../../src/session/open.ts'
 import { dir, memorySource } from '../support.ts'
-import { report } from './reports.ts'
 import { withVersions } from './versions.ts'
 import { someTree } from './workload.ts'
 
@@ -43,8 +42,6 @@ async function save(world, repository, run, { tree, account }) {
 }
 
 export const OPERATIONS = {
-  report,
-
   backup: (world, repository, run) =>
     save(world, repository, run, { tree: someTree(world), account: someAccount(world) }),
 

@@ -7,7 +7,7 @@ import { inspect } from '../support.ts'
 import { MUTATIONS } from './mutations.ts'
 import { OPERATIONS } from './operations.ts'
 import { requireExactParity, rot } from './parity.ts'
-import { requireLastReports } from './reports.ts'
+import { report, requireLastReports } from './reports.ts'
 import { DAY } from './scheduler.ts'
 import { someScripts, someWeather } from './workload.ts'
 import { World } from './world.ts'
@@ -44,8 +44,9 @@ async function race(world, mutation, moreClients) {
     weather,
     skews = SKEWS,
   } = someScripts(chance, world.seed)
+  const operations = { ...OPERATIONS, report }
   const play = async (client, script, options) => {
-    for (const operation of script) await world.perform(client, operation, OPERATIONS[operation], options)
+    for (const operation of script) await world.perform(client, operation, operations[operation], options)
   }
   await scheduler.drive(play('history', history))
   if (isDamaged && clients.flat().includes('heal')) {
