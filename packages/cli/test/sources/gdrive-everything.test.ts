@@ -129,6 +129,23 @@ test("a job's retention covers each part by itself, and spares a drive that is g
   assert.equal(await names(), ['My Drive', 'Shared with me', 'Team', 'Team'])
 })
 
+test('status tells of each part, and a drive that is gone can be retired', async () => {
+  const states = async () => {
+    const { sources } = (await repo.run(['status', '--json'])).json()
+    return Object.fromEntries(sources.map(({ source, state }) => [source.name, state]))
+  }
+  await job('gdrive-everything = true')
+  await job("gdrive-everything = true\nbefore = 'exit 1'", 1)
+  assert.equal(await states(), { 'My Drive': 'failed', Team: 'failed', 'Shared with me': 'failed' })
+
+  drive.drives.get(team).members = []
+  await job('gdrive-everything = true', 3)
+  assert.equal(await states(), { 'My Drive': 'ok', Team: 'failed', 'Shared with me': 'ok' })
+  await repo.ok(['status', '--retire', '--source-path', 'Team'])
+  await job(`gdrive-everything = true\ngdrive-skip-drive = ['${team}']`)
+  assert.equal(await states(), { 'My Drive': 'ok', 'Shared with me': 'ok' })
+})
+
 test("a job's name does not say which of its parts may overwrite a folder", async () => {
   await job('gdrive-everything = true')
   const restore = ['restore', '--job', 'drive', '--overwrite', '--target', folder({ other: 'x' })]
