@@ -183,6 +183,9 @@ importers:
       age-encryption:
         specifier: ^0.3.1
         version: 0.3.1
+      hash-wasm:
+        specifier: ^4.12.0
+        version: 4.13.0
       minimatch:
         specifier: ^10.2.6
         version: 10.2.6
@@ -1060,6 +1063,9 @@ packages:
     resolution: {integrity: sha512-EykJT/Q1KjTWctppgIAgfSO0tKVuZUjhgMr17kqTumMl6Afv3EISleU7qZUzoXDFTAHTDC4NOoG/ZxU3EvlMPQ==}
     engines: {node: '>=8'}
 
+  hash-wasm@4.13.0:
+    resolution: {integrity: sha512-GrWl7wsV46fKIXQZB5ebskLZLAmKL6d9RS0fspCxDeQyjoNu1AfTJTMLPOJyfzaQm0ldFiwFN21/w+sE/kgEFQ==}
+
   https-proxy-agent@7.0.6:
     resolution: {integrity: sha512-vK9P5/iUfdl95AI+JVyUuIcVtd4ofvtrOr3HNtM2yxC9bnMbEdp3x01OhQNnjb8IJYi38VlTE3mBXwcfvywuSw==}
     engines: {node: '>= 14'}
@@ -1924,6 +1930,8 @@ snapshots:
   google-logging-utils@1.1.3: {}
 
   has-flag@4.0.0: {}
+
+  hash-wasm@4.13.0: {}
 
   https-proxy-agent@7.0.6:
     dependencies:

@@ -10,7 +10,7 @@ const test = hasWine ? anywhere : anywhere.skip
 const BIN = process.env.LARDER_TEST_BIN
 const RELEASE = process.env.LARDER_TEST_RELEASE
 const PASSWORD = { LARDER_PASSWORD: 'a password for Windows' }
-/** Wine cannot load Argon2's addon, so a password takes seconds. Most runs unlock with the recovery phrase. */
+/** Wine cannot load Argon2's addon, so a password is slow. Most runs unlock with the recovery phrase. */
 const BY_PHRASE = ['--recovery-file', 'phrase']
 const NOBODY = 65534
 const LONG = `${'a long name '.repeat(9)}1/`.repeat(3)

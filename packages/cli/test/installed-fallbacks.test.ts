@@ -48,6 +48,15 @@ test('where no addon loads, a password opens and the workers compress', async ()
   assert.ok(objects.reduce((sum, path) => sum + readFileSync(path).length, 0) < ledger.length / 4)
 })
 
+test('with no WebAssembly either, a password still opens', async () => {
+  const usual = { LARDER_REPO: unusedPath(), LARDER_PASSWORD: 'a password' }
+  const hook = `${NOTHING_NATIVE}\nWebAssembly.compile = () => Promise.reject(new RangeError('Out of memory'))`
+  const NODE_OPTIONS = `--require ${JSON.stringify(join(folder({ 'hook.cjs': hook }), 'hook.cjs'))}`
+
+  await succeed(['init'], usual)
+  assert.equal(JSON.parse(await succeed(['snapshots', '--json'], { ...usual, NODE_OPTIONS })), [])
+})
+
 test("the bundled AWS SDK takes credentials from a profile's command, and from a container", async () => {
   const secret = { SecretAccessKey: 'secret', Expiration: '2999-01-01T00:00:00Z' }
   const keysSeen = new Set()

@@ -9,9 +9,12 @@ const KEY_LENGTH = 32
 type Inputs = Parameters<Primitives['argon2id']>
 type NodeArgon2 = (name: string, inputs: object, done: (error: Error | null, key: Uint8Array) => void) => void
 
-/** The addon, else Node's own, else plain JavaScript, which takes some seconds. */
+/** The addon, else Node's own, else WebAssembly, else plain JavaScript, which takes some seconds. */
 export const argon2id: Primitives['argon2id'] = async (...inputs) =>
-  (await argon2idByAddon(...inputs)) ?? (await argon2idByNode(...inputs)) ?? argon2idPortably(...inputs)
+  (await argon2idByAddon(...inputs)) ??
+  (await argon2idByNode(...inputs)) ??
+  (await argon2idByWasm(...inputs)) ??
+  argon2idPortably(...inputs)
 
 export async function argon2idByAddon(...[password, salt, cost]: Inputs): Promise<Uint8Array | undefined> {
   // The addon's allocator reserves 1 GiB if it can, and never gives it back. Under a limit, the work needs that room.
@@ -37,6 +40,17 @@ export async function argon2idByNode(...[message, nonce, cost]: Inputs): Promise
   const options = { memory: cost.memory, passes: cost.passes, parallelism: cost.lanes, tagLength: KEY_LENGTH }
   try {
     return new Uint8Array(await promisify(argon2)('argon2id', { message, nonce, ...options }))
+  } catch {
+    return undefined
+  }
+}
+
+/** It fails where a limit on address space leaves no room for WebAssembly. */
+export async function argon2idByWasm(...[password, salt, cost]: Inputs): Promise<Uint8Array | undefined> {
+  const options = { memorySize: cost.memory, iterations: cost.passes, parallelism: cost.lanes, hashLength: KEY_LENGTH }
+  try {
+    const { argon2id } = await import('hash-wasm')
+    return await argon2id({ password, salt, ...options, outputType: 'binary' })
   } catch {
     return undefined
   }

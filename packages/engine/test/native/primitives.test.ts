@@ -6,7 +6,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { anyId, coded, noise, runFrame, seeded, testKeys } from '../../../core/test/support.ts'
 import { computeVectors, documentedVectors } from '../../../core/test/vectors.ts'
-import { argon2idByAddon, argon2idByNode } from '../../src/native/argon2.ts'
+import { argon2idByAddon, argon2idByNode, argon2idByWasm } from '../../src/native/argon2.ts'
 import { nativePrimitives } from '../../src/native/primitives.ts'
 
 const native = nativePrimitives()
@@ -137,7 +137,7 @@ test('X25519 agrees, and both refuse a key of low order', () => {
   }
 })
 
-test('Argon2id agrees, from the addon, from Node and in JavaScript', async () => {
+test('Argon2id agrees, from the addon, from Node, in WebAssembly and in JavaScript', async () => {
   const costs = [
     { memory: 8, passes: 1, lanes: 1 },
     { memory: 259, passes: 3, lanes: 4 },
@@ -148,6 +148,7 @@ test('Argon2id agrees, from the addon, from Node and in JavaScript', async () =>
     const expected = await portable.argon2id(...inputs)
     assert.equal(await argon2idByAddon(...inputs), expected)
     assert.equal(await argon2idByNode(...inputs), crypto.argon2 && expected)
+    assert.equal(await argon2idByWasm(...inputs), expected)
   }
 })
 
