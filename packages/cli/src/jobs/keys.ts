@@ -2,6 +2,7 @@
 import { parseSchedule } from '@larder/engine'
 import { parseSeconds } from '../input/values.ts'
 import type { Receiver } from '../notify/formats.ts'
+import { atFlags } from '../options/at.ts'
 import { backupFlags } from '../options/backup.ts'
 import { checkFlags } from '../options/check.ts'
 import { flag, type Given, type JobsTable, type Option } from '../options/declare.ts'
@@ -53,6 +54,7 @@ const options = {
   ...sourceFlags,
   ...afreshFlags,
   ...asOfFlags,
+  ...atFlags,
   ...forgetFlags,
   ...pruneFlags,
   ...protectFlags,

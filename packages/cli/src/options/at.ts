@@ -11,6 +11,7 @@ export const atFlags = {
     detail: 'See [choosing snapshots](command-line.md#choosing-snapshots).',
     parse: (input) => parseMoment(input),
     helpGroup: 'snapshot filter',
+    notInJobs: 'a job works on its snapshots as they are now',
   }),
 }
 
