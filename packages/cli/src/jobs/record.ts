@@ -12,6 +12,7 @@ import {
 import { isDrivePath } from '../sources/gdrive.ts'
 import type { Job } from './file.ts'
 import type { RunContext, Steps } from './steps.ts'
+import { abandonAfter } from './stopping.ts'
 import type { Target } from './target.ts'
 
 /** A store that has just failed the backup must not hold up the closing hooks for as long again. */
@@ -22,27 +23,22 @@ interface Ending {
   target: Target
   steps: Steps
   failures: StepFailure[]
+  /** The run has left a report already, and has failed since. */
+  isAmendment?: boolean
 }
 
 /** It never rejects, and changes no status. */
 export async function leaveReport(ending: Ending, { io, out, dryRun }: RunContext): Promise<void> {
   if (dryRun || io.signal.aborted) return
 
-  const { target, steps, failures } = ending
+  const { failures } = ending
   const stop = new AbortController()
   const abort = (): void => stop.abort()
   const timer = setTimeout(abort, TIME_LIMIT_MS)
   io.signal.addEventListener('abort', abort)
   try {
-    const options = { signal: stop.signal }
-    const repository = await target.openUnasked(stop.signal)
-    if (!repository) return
-
-    // The check comes first: one that follows the run's report makes good a failed check in it.
-    const { check } = steps.results
-    const { readDataPercent } = steps
-    if (check) await recordCheck(repository, { ...check, readDataPercent }, { ...options, isInJob: true })
-    for (const run of recordsOf(ending)) await recordRun(repository, run, options)
+    // A disk that has hung, or a password command, may not heed the signal.
+    await abandonAfter(stop.signal, 0, write(ending, stop.signal))
   } catch (error) {
     const why = stop.signal.aborted ? 'The store did not answer in time.' : messageOf(error)
     const message = `The report of this run could not be saved, so "larder status" may not know of it. ${why}`
@@ -53,6 +49,18 @@ export async function leaveReport(ending: Ending, { io, out, dryRun }: RunContex
     clearTimeout(timer)
     io.signal.removeEventListener('abort', abort)
   }
+}
+
+async function write(ending: Ending, signal: AbortSignal): Promise<void> {
+  const { target, steps, isAmendment } = ending
+  const repository = await target.openUnasked(signal)
+  if (!repository) return
+
+  // The check comes first: one that follows the run's report makes good a failed check in it.
+  const { check } = steps.results
+  const { readDataPercent } = steps
+  if (check && !isAmendment) await recordCheck(repository, { ...check, readDataPercent }, { signal, isInJob: true })
+  for (const run of recordsOf(ending)) await recordRun(repository, run, { signal })
 }
 
 /** One for each history that the job adds to. */

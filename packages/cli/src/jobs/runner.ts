@@ -110,10 +110,18 @@ class JobRun {
 
   private async runClosingHooks(): Promise<void> {
     this.noteInterruption('after')
-    await this.hook('after')
+    const isTidy = await this.hook('after')
+    if (!isTidy) await this.amendReport()
 
     this.noteInterruption('after')
     if (this.status !== EXIT.done) await this.hook('on-failure')
+  }
+
+  /** The repository may be out of reach by now. Then only the status and the notices tell of the failure. */
+  private async amendReport(): Promise<void> {
+    const { job, target, steps, failures } = this
+    await leaveReport({ job, target, steps, failures, isAmendment: true }, this.context)
+    target.close()
   }
 
   private async notify(warnings: string[]): Promise<void> {

@@ -11,7 +11,7 @@ import type { Settings } from './keys.ts'
 export class Target {
   readonly flags: CommonFlags
   private stores?: Stores
-  private prepared?: Promise<Context>
+  private prepared?: Promise<Omit<Context, 'stores'>>
   private opened?: Promise<OpenRepository>
 
   constructor(
@@ -24,9 +24,11 @@ export class Target {
   }
 
   /** What a command needs to open it. A password file or command is consulted once. */
-  context(): Promise<Context> {
+  async context(): Promise<Context> {
     this.prepared ??= this.prepare()
-    return this.prepared
+    const prepared = await this.prepared
+    this.stores ??= new Stores(prepared)
+    return { ...prepared, stores: this.stores }
   }
 
   open(): Promise<OpenRepository> {
@@ -47,20 +49,23 @@ export class Target {
     )
   }
 
+  /** It can be opened again. */
   close(): void {
     this.stores?.close()
+    this.stores = undefined
+    this.opened = undefined
   }
 
-  private async prepare(): Promise<Context> {
+  private async prepare(): Promise<Omit<Context, 'stores'>> {
     const { flags } = this
     const { out } = this.base
     const io = { ...this.base.io, env: await withEnvFile(this.settings['env-file'], this.base.io) }
     const stores = new Stores({ flags, io, out })
     this.stores = stores
-    if ('identity' in this.settings || 'recovery-file' in this.settings) return { flags, io, out, stores }
+    if ('identity' in this.settings || 'recovery-file' in this.settings) return { flags, io, out }
 
     const env = { ...withoutPassword(io.env), LARDER_PASSWORD: await givenPassword({ flags, io, out, stores }) }
     const rest = { ...flags, 'password-file': undefined, 'password-command': undefined }
-    return { flags: rest, io: { ...io, env }, out, stores }
+    return { flags: rest, io: { ...io, env }, out }
   }
 }

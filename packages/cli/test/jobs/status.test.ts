@@ -1,6 +1,6 @@
 /** What `status` makes of the reports that jobs and checks leave. */
 import { spawnSync } from 'node:child_process'
-import { readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
+import { existsSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { hostname } from 'node:os'
 import { join } from 'node:path'
 import { Readable } from 'node:stream'
@@ -65,6 +65,25 @@ test('a job whose "before" has always failed is listed, without its command, unt
   assert.ok((await health(repo)).ok)
   await run(['b'])
   assert.equal(await states(repo), ['failed', 'ok'])
+})
+
+test('a failed "after" is named, and the password command is not run again for that', async () => {
+  const keys = `password-command = 'echo >> asked; echo a long secret phrase'`
+  const { repo, run, write, read } = await setUp(`${JOB}after = 'exit 7'`, { password: 'a long secret phrase', keys })
+  assert.is((await run()).status, 1)
+  const [source] = (await health(repo)).sources
+  assert.equal([source.state, source.lastFailure.step, read('asked')], ['failed', 'after', '\n'])
+
+  write(`${JOB}after = 'exit 0'`)
+  await run()
+  assert.equal(await states(repo), ['ok'])
+})
+
+test('nothing is left in the place of a repository that a failing "after" took away', async () => {
+  const { repo, run, write } = await setUp(JOB)
+  write(`${JOB}after = 'mv "${repo.path}" away; exit 7'`)
+  const { errors } = (await run(['--json'])).json().jobs[0]
+  assert.equal([errors.length, existsSync(repo.path)], [1, false])
 })
 
 test('no password is asked for just to leave a report', async () => {
