@@ -5,6 +5,7 @@ import { dirname } from 'node:path'
 import { Readable } from 'node:stream'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { encodeRules } from '../../../engine/src/exclusions/record.ts'
 import { assertRefused, contents, folder, repository, unusedPath } from '../harness.ts'
 
 const repo = await repository()
@@ -75,13 +76,46 @@ test('it spares what the backup left out, also from a copy and in another folder
   assert.equal(result.json().deleted, ['new/goes'])
 })
 
-test('it spares what an ignore file that is now gone left out', async () => {
-  const root = folder({ file: 'saved', secret: 'never saved', '.larderignore': 'secret\n.larderignore\n' })
-  const id = await backUp(root)
+test('it spares what an ignore file or a marker left out that was never saved and is now gone', async () => {
+  const root = folder({ file: 'saved', 'secret/old': '', '.larderignore': 'secret\n', 'marked/.nobackup': '' })
+  const id = await backUp(root, '-e', '.*', '--exclude-if-present', '.nobackup')
   fs.rmSync(`${root}/.larderignore`)
+  fs.rmSync(`${root}/marked/.nobackup`)
+  write(root, 'secret/new', 'marked/new', 'goes')
+  assert.equal((await putBack(id)).deleted, ['goes'])
+})
+
+test('it spares what was there during the backup, whatever the rules say', async () => {
+  const away = folder({ file: 'saved', passed: 'never saved' })
+  const root = folder({ file: 'saved' })
+  const id = await backUp(root, '--as-path', away)
   assert.equal((await putBack(id)).spared, [
-    { path: 'secret', reason: 'it was there during the backup, which left it out' },
+    { path: 'passed', reason: 'it was there during the backup, which left it out' },
   ])
+})
+
+test('--skip-unchanged records new rules, once', async () => {
+  const root = folder({ file: 'saved' })
+  await backUp(root)
+  await backUp(root, '--skip-unchanged', '-e', 'vm')
+  assert.is(await backUp(root, '--skip-unchanged', '-e', 'vm'), null)
+  write(root, 'vm/disk', 'goes')
+  assert.equal((await putBack('latest', '--source-path', root)).deleted, ['goes'])
+})
+
+test('an edit erases the name of a file that was too large to save', async () => {
+  const id = await backUp(folder({ file: 'saved', private: 'x'.repeat(2000) }), '--exclude-larger-than', '1K')
+  const { edited } = (await repo.ok(['edit', id, '-e', 'private', '--json'])).json()
+  assert.equal(edited[0].removed, ['private'])
+  assertRefused(await repo.run(['restore', edited[0].to, '--in-place', '--delete']), 1, /does not record all/)
+})
+
+const onUnix = process.platform === 'win32' ? test.skip : test
+onUnix('only the variables that a pattern uses are recorded', () => {
+  const env = { PLACE: '/place', TOKEN: 'secret' }
+  const patterns = ['$PLACE/vm', '$token', '%TOKEN%', 'a$TOKEN'].map((pattern) => ({ pattern, env }))
+  const { variables } = JSON.parse(encodeRules(patterns, { markers: [], tooLarge: [] }))
+  assert.equal(Object.keys(variables), ['HOME', 'PLACE'])
 })
 
 test('it stays within the paths that were saved, and those that are restored', async () => {

@@ -1,5 +1,5 @@
 /** Putting files back where they were: --in-place, --include, and the question on a terminal. */
-import { existsSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { Readable } from 'node:stream'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
@@ -33,6 +33,20 @@ test('in place, an absolute path is a place first, and a job and a backup by han
 
   await own.ok(['backup', folder({ [`.${root}/file`]: 'a copy of the whole path' })])
   assert.is((await own.ok(['restore', '--in-place', '--path', `${root}/file`, '--json'])).json().target, root)
+})
+
+test('in place, an absolute path is not taken for the same path beneath the root', async () => {
+  const own = await repository()
+  const root = folder({ file: 'saved' })
+  const inner = `${root}/${root.replace(':', '')}`
+  mkdirSync(inner, { recursive: true })
+  writeFileSync(`${inner}/file`, 'saved')
+  await own.ok(['backup', root])
+  for (const at of [root, inner]) writeFileSync(`${at}/file`, 'edited')
+
+  await own.ok(['restore', '--in-place', '--path', `${root}/file`])
+  assert.is(readFileSync(`${inner}/file`, 'utf8'), 'edited')
+  assert.is(readFileSync(`${root}/file`, 'utf8'), 'saved')
 })
 
 test('a terminal is shown what would be lost, and asked', async () => {

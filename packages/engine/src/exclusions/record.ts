@@ -2,6 +2,7 @@
 import { homedir } from 'node:os'
 import { KiB, type Snapshot } from '@larder/core'
 import type { Pattern } from './patterns.ts'
+import { variablesIn } from './spellings.ts'
 
 export interface RulesRecord {
   patterns: { pattern: string; ignoreCase?: boolean }[]
@@ -12,6 +13,8 @@ export interface RulesRecord {
   largerThan?: number
   /** The files that were over that size. They may have shrunk since. */
   tooLarge: string[]
+  /** The ignore files that were obeyed but not saved. A marker that was not saved counts as one with `*`. */
+  unsaved?: { folder: string; patterns: string[] }[]
 }
 
 export const IGNORE_FILE = '.larderignore'
@@ -21,15 +24,20 @@ export const UNKNOWN_RULES = 'null'
 const NO_RULES: RulesRecord = { patterns: [], variables: {}, markers: [], tooLarge: [] }
 /** Every run reads every snapshot, so they must stay small. */
 const LONGEST_RECORD = 32 * KiB
-const VARIABLE = /\$\{?(\w+)|%([^%]+)%/g
+const OPTIONAL_KEYS = ['largerThan', 'unsaved']
+
+// A value that no pattern uses may be a secret, so only Windows gets its looser spellings.
+const IS_WINDOWS = process.platform === 'win32'
+const VARIABLE_ON_WINDOWS = /\$\{?(\w+)|%([^%]+)%/g
+const comparable = (name: string): string => (IS_WINDOWS ? name.toUpperCase() : name)
 
 export function encodeRules(patterns: readonly Pattern[], rest: Omit<RulesRecord, 'patterns' | 'variables'>): string {
   const written = patterns.map((given) => (typeof given === 'string' ? { pattern: given } : given))
   const variables: Record<string, string> = { HOME: ownHome() }
   for (const { pattern, env = process.env } of written) {
-    const names = Array.from(pattern.matchAll(VARIABLE), ([, unix, windows]) => (unix ?? windows)!.toUpperCase())
+    const names = variablesOf(pattern).map(comparable)
     for (const [name, value] of Object.entries(env)) {
-      if (value && ['HOME', 'USERPROFILE', ...names].includes(name.toUpperCase())) variables[name] = value
+      if (value && ['HOME', 'USERPROFILE', ...names].includes(comparable(name))) variables[name] = value
     }
   }
 
@@ -46,13 +54,21 @@ export function rulesOf({ rules, exclusions, original }: Snapshot): RulesRecord 
   try {
     const record = JSON.parse(rules) as RulesRecord
     // A later release may have kinds of rule that this one would overlook.
-    const isKnown = Object.keys(record).every((key) => key in NO_RULES || key === 'largerThan')
+    const isKnown = Object.keys(record).every((key) => key in NO_RULES || OPTIONAL_KEYS.includes(key))
     const texts = [...record.patterns.map(({ pattern }) => pattern), ...record.markers, ...record.tooLarge]
-    const isWellFormed = [...texts, ...Object.values(record.variables)].every((text) => typeof text === 'string')
+    const unsaved = (record.unsaved ?? []).flatMap(({ folder, patterns }) => [folder, ...patterns])
+    const isWellFormed = [...texts, ...unsaved, ...Object.values(record.variables)].every(
+      (text) => typeof text === 'string',
+    )
     return isKnown && isWellFormed ? record : undefined
   } catch {
     return undefined
   }
+}
+
+function variablesOf(pattern: string): string[] {
+  if (!IS_WINDOWS) return variablesIn(pattern.replace(/^!/, ''))
+  return Array.from(pattern.matchAll(VARIABLE_ON_WINDOWS), ([, unix, windows]) => (unix ?? windows)!)
 }
 
 function ownHome(): string {

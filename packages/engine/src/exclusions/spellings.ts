@@ -53,7 +53,7 @@ export function respellings(glob: string): string[] {
   return [...new Set(all)].filter((other) => other !== glob && other !== '').slice(0, MOST_RESPELLINGS)
 }
 
-function variablesIn(glob: string): string[] {
+export function variablesIn(glob: string): string[] {
   return Array.from(glob.matchAll(VARIABLE), ([, braced, bare]) => (braced ?? bare)!)
 }
 

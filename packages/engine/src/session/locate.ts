@@ -39,8 +39,9 @@ export function shellWord(text: string): string {
 export class Locator {
   private readonly places = new Places()
 
+  /** With `isPlaceMeant`, an absolute path beneath a snapshot's root is never read as a path from that root. */
   constructor(
-    private readonly run: { session: Session; repo: Repository },
+    private readonly run: { session: Session; repo: Repository; isPlaceMeant?: boolean },
     private readonly tree = new TreeReader(run.repo, 'one'),
   ) {}
 
@@ -50,16 +51,12 @@ export class Locator {
   }
 
   /** `undefined` unless absolute paths decide which source `latest` is of. */
-  async chooseByPlace(
-    choice: SnapshotChoice,
-    paths: readonly string[],
-    { isPlaceMeant = false } = {},
-  ): Promise<Snapshot | undefined> {
+  async chooseByPlace(choice: SnapshotChoice, paths: readonly string[]): Promise<Snapshot | undefined> {
     const steps = stepsBackOf(choice.snapshot ?? 'latest')
     const absolute = paths.filter(isMachinePath)
     if (steps === undefined || absolute.length === 0) return undefined
 
-    const { repo, session } = this.run
+    const { repo, session, isPlaceMeant } = this.run
     const now = session.clock.now()
     const matches = repo.snapshots.all
       .filter((snapshot) => matchesFilter(snapshot, choice.filter ?? {}))
@@ -120,7 +117,8 @@ export class Locator {
 
   /** `undefined` if the snapshot has no such entry. */
   async find(snapshot: Snapshot, given: string): Promise<TreeEntry | undefined> {
-    const fromRoot = await this.tree.lookup(snapshot.root, given)
+    const isPlace = this.run.isPlaceMeant && this.places.pathsIn(snapshot, given).length > 0
+    const fromRoot = isPlace ? undefined : await this.tree.lookup(snapshot.root, given)
     if (fromRoot) return { path: splitPath(given).join('/'), meta: fromRoot }
 
     for (const path of this.places.pathsIn(snapshot, given)) {

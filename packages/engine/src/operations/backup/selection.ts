@@ -12,7 +12,7 @@ import {
 import { reasonOf } from '@larder/os'
 import type { SourceEntry, SourceTree, UnreadableEntry } from '@larder/sources'
 import { type IgnoreFile, SourceRules } from '../../exclusions/in-source.ts'
-import { type Pattern, patternsIn } from '../../exclusions/patterns.ts'
+import { patternsIn } from '../../exclusions/patterns.ts'
 import { encodeRules, IGNORE_FILE } from '../../exclusions/record.ts'
 import { Markers, readStart } from './markers.ts'
 import type { BackupOptions } from './options.ts'
@@ -69,6 +69,8 @@ export async function selectionFor(request: SelectionRequest): Promise<Selection
 export class Selection {
   private readonly markers: Markers
   private readonly tooLarge = new Set<string>()
+  /** By folder, the patterns of ignore files and markers that are themselves left out. */
+  private readonly unsaved = new Map<string, string[]>()
 
   constructor(
     private readonly options: Pick<
@@ -94,7 +96,13 @@ export class Selection {
   /** Once the walk is over: what a restore must know of the rules, before it deletes what the snapshot lacks. */
   record(): string {
     const { exclude = [], excludeLargerThan: largerThan } = this.options
-    return encodeRules(exclude, { markers: this.markers.names, largerThan, tooLarge: [...this.tooLarge].sort() })
+    const unsaved = [...this.unsaved.keys()].sort().map((folder) => ({ folder, patterns: this.unsaved.get(folder)! }))
+    return encodeRules(exclude, {
+      markers: this.markers.names,
+      largerThan,
+      tooLarge: [...this.tooLarge].sort(),
+      unsaved: unsaved.length > 0 ? unsaved : undefined,
+    })
   }
 
   /** The folder's entries that go in, and the scope of each folder among them. */
@@ -118,10 +126,12 @@ export class Selection {
     const faults: UnreadableEntry[] = []
     // Only on this machine: a source with a change feed could not tell that such a file had changed the rules.
     const ignoreFile = find(IGNORE_FILE)
+    let ownPatterns: string[] = []
     if (ignoreFile?.local) {
       try {
         const patterns = await readPatterns(ignoreFile, joinPath(path, IGNORE_FILE))
         files = [await this.rules.ignoreFile(path, patterns), ...files]
+        ownPatterns = patterns.map(({ pattern }) => pattern)
       } catch (error) {
         faults.push({
           name: '',
@@ -146,6 +156,14 @@ export class Selection {
         this.options.onEntry?.({ path: joinPath(path, entry.name), status: 'excluded', reason })
       return entry.named !== undefined
     })
+
+    // A marker that is saved already explains all that its folder lacks.
+    if (markers.length > 0) {
+      if (!markers.some((marker) => entries.includes(marker))) this.unsaved.set(path, ['*'])
+    } else if (ownPatterns.length > 0 && !entries.includes(ignoreFile!)) {
+      this.unsaved.set(path, ownPatterns)
+    }
+
     return {
       entries: entries.concat(faults),
       scopeOf: (entry) => (reasons.has(entry) ? { files, leftOut: reasons.get(entry) } : scope),
@@ -165,7 +183,7 @@ export class Selection {
   }
 }
 
-async function readPatterns(file: SourceEntry, path: string): Promise<Pattern[]> {
+async function readPatterns(file: SourceEntry, path: string): Promise<{ pattern: string; origin: string }[]> {
   if (file.size! > LARGEST_IGNORE_FILE) throw new Error(`it is larger than ${LARGEST_IGNORE_FILE / MiB} MiB`)
   return patternsIn(decodeText(await readStart(file, file.size!), path), path)
 }

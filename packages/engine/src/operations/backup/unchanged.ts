@@ -39,6 +39,8 @@ function canStandIn(parent: Snapshot, body: SnapshotBody, history: readonly Snap
   // A change token differs each time. The state of local files says which disks to expect.
   const isLocal = body.rootPath !== undefined
   if (isLocal && (rootPathOf(parent) !== body.rootPath || !isDeepStrictEqual(parent.state, body.state))) return false
+  // A restore that deletes goes by the snapshot's rules, and would not spare what only the new ones leave out.
+  if (isLocal && parent.exclusions !== body.exclusions) return false
   return isDeepStrictEqual(descriptionOf(parent), descriptionOf(body))
 }
 

@@ -11,6 +11,7 @@ import {
 } from '@larder/core'
 import { placeKey, rulesInSnapshot } from '../../exclusions/in-snapshot.ts'
 import type { Pattern } from '../../exclusions/patterns.ts'
+import { rulesOf } from '../../exclusions/record.ts'
 import type { RuleList } from '../../exclusions/rule-list.ts'
 import { putGaps, withEntries } from '../../pipeline/folders.ts'
 import type { Pipeline } from '../../pipeline/pipeline.ts'
@@ -53,8 +54,15 @@ export class Excluder {
     if (this.patterns.length === 0) return { changes: {}, removed: [] }
 
     const scope = await this.rulesFor(snapshot)
-    const { entries, removed } = await this.cut(scope, snapshot.root, '', 0)
-    const root = { ...snapshot.root, ...entries }
+    const cut = await this.cut(scope, snapshot.root, '', 0)
+    const root = { ...snapshot.root, ...cut.entries }
+
+    // Of a file over the size limit the snapshot has only the name, which must go too.
+    const removed = [...cut.removed]
+    for (const path of rulesOf(snapshot)?.tooLarge ?? []) {
+      const isCutAlready = cut.removed.some((folder) => path.startsWith(`${folder}/`))
+      if (!isCutAlready && (await this.covers(scope.rules, snapshot.root, path))) removed.push(path)
+    }
 
     const kept: Gap[] = []
     const dropped: string[] = []

@@ -82,7 +82,7 @@ export async function pickEntries(
 ): Promise<{ tree: TreeReader; picker: Picker }> {
   const given = options.paths ?? []
   const tree = new TreeReader(repo, given.length + within.length > 0 ? 'some' : 'all')
-  const locator = new Locator({ session, repo }, tree)
+  const locator = new Locator({ session, repo, isPlaceMeant: options.isInPlace }, tree)
   const paths = given.length === 0 && within.length > 0 ? [within.join('/')] : []
   for (const path of given) paths.push(await locator.pathIn(snapshot, path))
 

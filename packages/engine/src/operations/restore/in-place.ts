@@ -28,8 +28,8 @@ export async function chooseInPlace(
   options: InPlaceOptions,
 ): Promise<{ snapshot: Snapshot; target: string }> {
   const { paths = [], filter = {} } = options
-  const locator = new Locator(run)
-  const byPlace = await locator.chooseByPlace(options, paths, { isPlaceMeant: true })
+  const locator = new Locator({ ...run, isPlaceMeant: true })
+  const byPlace = await locator.chooseByPlace(options, paths)
   const snapshot = byPlace ?? (await chooseOnlySource(run, options))
   const target = rootPathOf(snapshot)
   const refuse = (why: string, remedy = 'Name a folder with --target.'): never => {

@@ -82,7 +82,7 @@ export class LeftOut {
     return this.markers.size > 0 && names.some((name) => this.markers.has(folded(name)))
   }
 
-  /** A folder's ignore file as it was saved, and as it is at `place`: one that ignores itself is never saved. */
+  /** A folder's ignore file as the backup found it, and as it is at `place`. */
   async ignoreFilesIn(folder: string, meta: Filemeta | undefined, place: string | undefined): Promise<IgnoreFile[]> {
     const { repo, tree, snapshot, record } = this.saved
     const contents: Uint8Array[] = []
@@ -100,9 +100,14 @@ export class LeftOut {
 
     const root = rootPathOf(snapshot)
     const paths = root === undefined ? [] : [machinePath(root, folder)]
+    const lists: { pattern: string }[][] = contents.map((bytes) =>
+      patternsIn(decodeText(bytes, IGNORE_FILE), IGNORE_FILE),
+    )
+    const unsaved = record.unsaved?.find((file) => file.folder === folder)
+    if (unsaved) lists.push(unsaved.patterns.map((pattern) => ({ pattern })))
+
     const files: IgnoreFile[] = []
-    for (const bytes of contents) {
-      const written = patternsIn(decodeText(bytes, IGNORE_FILE), IGNORE_FILE)
+    for (const written of lists) {
       const patterns: Pattern[] = written.map((pattern) => ({ ...pattern, env: record.variables }))
       files.push({
         folder,
