@@ -250,12 +250,13 @@ fuseTest('a backup leaves a mount out, a killed mount is cleared away, and SIGTE
     const onOutput = (text: string, child) => {
       if (text.includes('Mounted on')) read ??= backUpAndRead().finally(() => child.kill(signal))
     }
-    await larder(['mount', target], { status, onOutput })
+    const said = await larder(['mount', target], { status, onOutput })
     assert.is((await read).stdout, 'first')
+    return said
   }
   await readThenEnd('SIGKILL', null)
   assert.ok(mountLine(target))
-  await readThenEnd('SIGTERM', 130)
+  assert.match(await readThenEnd('SIGTERM', 130), 'Unmounted.')
   assert.is(mountLine(target), undefined)
 })
 

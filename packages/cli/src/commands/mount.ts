@@ -1,4 +1,4 @@
-import { begin, mount } from '@larder/engine'
+import { begin, hasCode, mount } from '@larder/engine'
 import * as Args from '@oclif/core/args'
 import { LarderCommand } from '../dispatch/command.ts'
 import { flag } from '../options/declare.ts'
@@ -23,8 +23,20 @@ export default class Mount extends LarderCommand<typeof Mount> {
     ...asOfFlags,
   }
 
+  private wasMounted = false
+
   async run(): Promise<Status> {
-    if (process.platform === 'linux') return this.throughFuse()
+    try {
+      return await (process.platform === 'linux' ? this.throughFuse() : this.throughWebdav())
+    } catch (error) {
+      // Ctrl-C is the usual way to end a mount, and no error.
+      if (!this.wasMounted || !hasCode(error, 'INTERRUPTED')) throw error
+      this.out.status('Unmounted.')
+      return EXIT.interrupted
+    }
+  }
+
+  private async throughWebdav(): Promise<Status> {
     if (this.flags['allow-other']) throw usageError('--allow-other is for Linux only: WebDAV has no permissions.')
 
     const { io, out } = this
@@ -35,9 +47,8 @@ export default class Mount extends LarderCommand<typeof Mount> {
       env: io.env,
       onMounted: this.announce,
     })
-    if (io.signal.aborted) return EXIT.interrupted
     out.status('Unmounted.')
-    return EXIT.done
+    return io.signal.aborted ? EXIT.interrupted : EXIT.done
   }
 
   private async throughFuse(): Promise<Status> {
@@ -56,6 +67,7 @@ export default class Mount extends LarderCommand<typeof Mount> {
   }
 
   private readonly announce = (path: string): void => {
+    this.wasMounted = true
     this.out.json({ path })
     this.out.status(`Mounted on ${path}. Press Ctrl-C to unmount.`)
   }

@@ -148,6 +148,11 @@ export default class Restore extends LarderCommand<typeof Restore> {
 
   private destination(): { kind: (typeof DESTINATIONS)[number]; place: string; isStdout: boolean } {
     const { flags, io } = this
+    const { snapshot } = this.args
+    if (/^[.~]|[/\\]/.test(snapshot) && !snapshot.startsWith('snapshot/')) {
+      throw usageError(`"${snapshot}" is not a snapshot: put --path before a file or folder that you want back.`)
+    }
+
     const [kind, second] = DESTINATIONS.filter((name) => flags[name] !== undefined)
     if (!kind || second) throw usageError('Give exactly one of --target DIR, --zip FILE and --tar FILE, or --in-place.')
     if (kind === 'in-place') return { kind, place: '', isStdout: false }

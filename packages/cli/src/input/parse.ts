@@ -165,9 +165,12 @@ function strictFlag(flag: FlagTable[string], name: string): FlagTable[string] {
 function explain(error: unknown, { command, tokens }: FoundCommand): string {
   const message = messageOf(error)
   if (/^Missing \d+ required arg/.test(message)) {
-    const notGiven = Object.entries(command.args).slice(tokens.filter(isWord).length)
+    const given = tokens.filter(isWord).length
+    const notGiven = Object.entries(command.args).slice(given)
     const missing = notGiven.filter(([, { required }]) => required).map(([name]) => name.toUpperCase())
-    return `Missing ${missing.join(' and ')}`
+    // Only the place of a word says what it is, so it may be an earlier one that was left out.
+    const form = given > 0 ? `: the form is "larder ${command.usage}"` : ''
+    return `Missing ${missing.join(' and ')}${form}`
   }
 
   return stripVTControlCharacters(message)

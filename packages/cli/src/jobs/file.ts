@@ -75,7 +75,7 @@ async function readRepositories(file: string, root: Entry, paths: Paths): Promis
 
 export async function loadJobsFile(file: string, io: Io): Promise<JobsFile> {
   const { folder, jobs } = await parseJobsFile(await readJobsText(file, io), file, io)
-  if (jobs.length === 0) throw usageError(`${file} names no job: add a [jobs.NAME] table.`)
+  if (jobs.length === 0) throw usageError(`${file} names no job: run "larder setup", or add a [jobs.NAME] table.`)
   return { folder, jobs }
 }
 

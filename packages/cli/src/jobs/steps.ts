@@ -92,6 +92,11 @@ export class Steps {
     return this.backups.filter(({ result }) => !result.errorsInEarlier).map(({ job }) => job)
   }
 
+  /** Lines of zeros would bury what a job did. */
+  private get showsIdleSteps(): boolean {
+    return this.context.dryRun || this.context.flags.verbose === true
+  }
+
   async backup(): Promise<Status> {
     const { name, settings, repository: repositorySettings } = this.job
     const { io, out, dryRun } = this.context
@@ -162,6 +167,10 @@ export class Steps {
         refused: [...refused, ...result.refused],
       }
     }
+
+    const { groups, refused, unfinished = [] } = this.results.forget!
+    const didNothing = groups.every(({ remove }) => remove.length === 0) && refused.length + unfinished.length === 0
+    if (didNothing && !this.showsIdleSteps) return EXIT.done
     return reportForget(out, this.results.forget!, { ...flags, dryRun })
   }
 
@@ -173,6 +182,10 @@ export class Steps {
       ...pruneOptionsOf(this.job.repository),
       withoutSnapshots: dryRun ? forgotten : undefined,
     })
+
+    const { packsDeleted, packsRewritten, refused, damage } = this.results.prune
+    const didNothing = packsDeleted + packsRewritten + refused.length + damage.length === 0
+    if (didNothing && !this.showsIdleSteps) return EXIT.done
     return reportPrune(out, this.results.prune, dryRun)
   }
 

@@ -1,6 +1,6 @@
 /** The result of `status`, for people and for Prometheus. */
 import { describeAge, type Health, printable, SOURCE_STATES, type SourceHealth, type SourceInfo } from '@larder/engine'
-import { formatTime, plural } from './format.ts'
+import { formatTime } from './format.ts'
 import { type Column, table } from './table.ts'
 
 export function sourceTitle({ account, job, name, paths }: SourceInfo): string {
@@ -26,14 +26,15 @@ export function summaryLines({ ok, sources, retired, lastCheck, locks }: Health)
   const lines = retired.map((source) => `Retired: ${sourceTitle(source)}.`)
   lines.push(
     lastCheck
-      ? `The last check, at ${formatTime(lastCheck.time)}, ${outcomes[lastCheck.outcome]}.`
+      ? `The last check of the stored data, at ${formatTime(lastCheck.time)}, ${outcomes[lastCheck.outcome]}.`
       : 'No check is on record.',
   )
   if (locks?.until) lines.push(`Locked until ${formatTime(locks.until)}.`)
 
   const good = sources.filter(({ state }) => state === 'ok').length
   if (ok) lines.push('All is well.')
-  else if (good < sources.length) lines.push(`Not ok: ${sources.length - good} of ${plural(sources.length, 'source')}.`)
+  else if (good < sources.length)
+    lines.push(`Sources that need attention: ${sources.length - good} of ${sources.length}.`)
   return lines
 }
 

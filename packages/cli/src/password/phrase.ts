@@ -15,7 +15,7 @@ export async function deliverPhrase(
   if (!phrase) return
   if (!flags.json) {
     out.notice(
-      'Write this recovery phrase down and keep it safe. It alone opens the repository, and is shown only once.',
+      'Write this recovery phrase down and keep it safe. It works in place of the password, and is shown only once.',
     )
     const cells = phrase.split(' ').map((word, i) => `${String(i + 1).padStart(2)}. ${word.padEnd(10)}`)
     for (let at = 0; at < cells.length; at += WORDS_IN_A_ROW) {

@@ -88,7 +88,7 @@ function lacksKeys(location: string, { io: { env } }: Context): boolean {
 }
 
 async function askEndpoint({ ask }: Session, usual: string | undefined): Promise<string | undefined> {
-  const answer = await ask.text('Address of the S3 service, such as https://s3.example.com', usual ?? 'AWS')
+  const answer = await ask.text('Address of the S3 service (https://…), or AWS', usual ?? 'AWS')
   if (/^aws$/i.test(answer)) return undefined
   return answer.includes('://') ? answer : `https://${answer}`
 }

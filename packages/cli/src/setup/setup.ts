@@ -1,4 +1,5 @@
 /** The order of the steps of `setup`. All is asked before anything is made, and each step can be done twice. */
+import { hostname } from 'node:os'
 import { Readable } from 'node:stream'
 import {
   addKey,
@@ -132,6 +133,7 @@ async function startBackups(
   report: Report,
 ): Promise<Status> {
   const { io, out, jobsFile } = session
+  session.ask.explain()
   const status = await runAsScheduled(session, job)
   if (status !== EXIT.done && status !== EXIT.incomplete) {
     out.error(`The job failed when run with only what ${jobsFile.path} gives it, so setup scheduled nothing. ${AGAIN}`)
@@ -139,10 +141,14 @@ async function startBackups(
   }
 
   const { snapshots } = await listSnapshots(repository, { filter: { job: job.name }, signal: io.signal })
-  const [snapshot] = snapshots.toSorted((a, b) => +b.created - +a.created)
+  const ranked = snapshots.toSorted((a, b) => +b.created - +a.created)
+  // Another machine may have a job of this name, and a clock that is ahead.
+  const snapshot = ranked.find(({ source }) => source.account === hostname()) ?? ranked[0]
   if (!snapshot) throw new LarderError('NOT_FOUND', `The job left no snapshot, so setup scheduled nothing. ${AGAIN}`)
   report.snapshot = snapshot.id
   report.restoreTest = await proveRestore(session, repository, snapshot)
+
+  if (job.notify) await tryNotice(session, job)
 
   if (job.schedule) {
     await installSchedules(jobsFile.path, { io, out }).catch((error) => {
@@ -161,10 +167,20 @@ async function startBackups(
 }
 
 /** With no terminal and none of this shell's variables, so that what works now will also work tonight. */
-function runAsScheduled({ io, ask, jobsFile, runCommand }: Session, { name }: JobChoice): Promise<Status> {
-  ask.explain()
+function runAsScheduled({ io, jobsFile, runCommand }: Session, { name }: JobChoice, flags = {}): Promise<Status> {
   const alone = { ...io, env: unattended(io.env), stdin: Readable.from([]) }
-  return runCommand('run', { args: { job: [name] }, flags: { config: jobsFile.path } }, alone)
+  return runCommand('run', { args: { job: [name] }, flags: { ...flags, config: jobsFile.path } }, alone)
+}
+
+/** A mistyped address would otherwise stay unnoticed until a backup fails. */
+async function tryNotice(session: Session, job: JobChoice): Promise<void> {
+  const { ask, out } = session
+  const command = `"larder run --test-notice${configFlag(session)}"`
+  // A script that sets up many machines should not flood the receiver.
+  if (!ask.isAsking) return out.status(`${command} tries the address for notices.`)
+
+  const status = await runAsScheduled(session, job, { 'test-notice': true })
+  if (status !== EXIT.done) out.warn(`Nobody will hear of a failure. Correct the address, and try it with ${command}.`)
 }
 
 async function proveRestore({ io, out }: Session, repository: OpenRepository, snapshot: SnapshotInfo) {
@@ -188,6 +204,7 @@ function sayHowToRestore(session: Session, place: Place): Status {
   for (const line of [
     'Connected. No backup was made or scheduled. To get files back:',
     `  larder snapshots${flags}`,
+    `  larder cat latest /path/that/a/file/had${flags}`,
     `  larder restore latest --target ~/restored${flags}`,
   ]) {
     session.out.status(line)

@@ -115,6 +115,8 @@ test('bad usage', async () => {
     [/no flag --nope\. See "larder ls --help"/, 'ls', 'latest', '--nope'],
     [/no flag --__proto__/, 'snapshots', '--__proto__'],
     [/Missing SNAPSHOT and PATH\./, 'cat'],
+    [/Missing PATH: the form is "larder cat SNAPSHOT PATH/, 'cat', '/home/me/notes'],
+    [/put --path before/, 'restore', '/home/me/notes'],
     [/Missing PATH\./, 'backup'],
     [/exactly one of --target/, 'restore'],
     [/--target cannot be empty/, 'restore', '--target', ''],

@@ -87,7 +87,10 @@ test(
       await pc.run(['run'], { env: google })
       assert.equal(
         notices.map(({ job, outcome }) => [job, outcome]),
-        [['drive', 'failure']],
+        [
+          ['drive', 'test'],
+          ['drive', 'failure'],
+        ],
       )
     } finally {
       receiver.close()
