@@ -1,11 +1,11 @@
 /** What scripts/build-executable made: `larder` and `larder.exe` in the folder that LARDER_TEST_EXECUTABLES names. */
 import { spawn, spawnSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
-import { once } from 'node:events'
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { outcomeOf } from '../../../test/support/output.ts'
 import { hasWine, runInWine, windowsDir } from '../../../test/support/wine.ts'
 import { DriveServer } from '../../sources/test/gdrive/drive-server.ts'
 import { freshS3, hasS3 } from '../../stores/test/s3/s3-support.ts'
@@ -30,15 +30,7 @@ async function run(
   { status = 0, cwd = folder(), onOutput = (_text, _child) => {} } = {},
 ) {
   const child = spawn(program, words, { cwd, env: { PATH: folder(), ...env } })
-  const text = { stdout: '', stderr: '' }
-  for (const name of ['stdout', 'stderr']) {
-    child[name].on('data', (piece) => {
-      text[name] += piece
-      onOutput(text[name], child)
-    })
-  }
-
-  const [code] = await once(child, 'close')
+  const { code, ...text } = await outcomeOf(child, onOutput)
   assert.is(code, status, text.stderr)
   return text
 }

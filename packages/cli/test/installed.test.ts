@@ -4,12 +4,12 @@
  */
 import { spawn } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
-import { once } from 'node:events'
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { outcomeOf } from '../../../test/support/output.ts'
 import { fuseTest, mountLine, shell } from '../../engine/test/operations/mount/support.ts'
 import { closeAll, startProxy } from '../../net/test/support.ts'
 import { DriveServer } from '../../sources/test/gdrive/drive-server.ts'
@@ -42,15 +42,7 @@ function commandWith(variables) {
 
   return async (argv, { status = 0, onOutput = (_text, _child) => {} } = {}) => {
     const child = spawn(join(installed, manifest.bin.larder), argv, { env })
-    const text = { stdout: '', stderr: '' }
-    for (const name of ['stdout', 'stderr']) {
-      child[name].on('data', (piece) => {
-        text[name] += piece
-        onOutput(text[name], child)
-      })
-    }
-
-    const [code] = await once(child, 'close')
+    const { code, ...text } = await outcomeOf(child, onOutput)
     assert.is(code, status, `larder ${argv.join(' ')}: ${text.stderr}`)
     assert.not.match(text.stderr, /^\(node:\d+\)/m, text.stderr)
     return text.stdout

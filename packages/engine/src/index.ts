@@ -25,7 +25,7 @@ export {
   throwIfAborted,
   WEEKDAYS,
 } from '@larder/core'
-export { hasBackslashedPath, variableName, withSlashes } from '@larder/os'
+export { hasBackslashedPath, isProgram, variableName, withSlashes } from '@larder/os'
 export { backOffMs, Http, retryAfterMs, shownLocation, TransientError, whyNotFolder } from '@larder/stores'
 export { patternsIn } from './exclusions/patterns.ts'
 export * from './library.ts'

@@ -1,9 +1,9 @@
 /** What scheduling needs to know of this machine, and how it calls the machine's programs. */
 import { spawnSync } from 'node:child_process'
-import { accessSync, constants, realpathSync, statSync } from 'node:fs'
+import { realpathSync } from 'node:fs'
 import { userInfo } from 'node:os'
 import { delimiter, isAbsolute, join, resolve } from 'node:path'
-import { LarderError } from '@larder/engine'
+import { isProgram, LarderError } from '@larder/engine'
 import { reasonOf } from '../output/format.ts'
 import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
@@ -72,15 +72,6 @@ export function programsNamed(name: string, env: Io['env']): string[] {
   return foldersOnPath(env)
     .map((folder) => join(folder, file))
     .filter(isProgram)
-}
-
-function isProgram(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK)
-    return statSync(path).isFile()
-  } catch {
-    return false
-  }
 }
 
 /** Runs a program from the `PATH`, and from no default place. It answers in English where it can. */

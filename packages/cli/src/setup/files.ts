@@ -1,32 +1,20 @@
 /** The files that `setup` writes. Each is whole or absent, and a new one is for its owner alone. */
-import { randomBytes } from 'node:crypto'
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
-import { mkdir, open, realpath, rename, rm, stat } from 'node:fs/promises'
+import { mkdir, realpath, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { LarderError } from '@larder/engine'
 import { reasonOf } from '../output/format.ts'
+import { replacePrivately } from '../output/private-file.ts'
 import { freeName } from './free-name.ts'
 
 /** A file that is there keeps its mode, its owner and the links that lead to it. */
 export async function writeWhole(path: string, content: string | Buffer): Promise<void> {
   const target = await realpath(path).catch(() => path)
   const old = await stat(target).catch(() => undefined)
-  const draft = `${target}.${randomBytes(6).toString('hex')}.tmp`
   try {
     await mkdir(dirname(target), { recursive: true, mode: 0o700 })
-    const file = await open(draft, 'wx', 0o600)
-    try {
-      await file.writeFile(content)
-      if (old) await file.chmod(old.mode)
-      // Only root may give a file away.
-      if (old) await file.chown(old.uid, old.gid).catch(() => {})
-      await file.sync()
-    } finally {
-      await file.close()
-    }
-    await rename(draft, target)
+    await replacePrivately(Buffer.from(target), content, old)
   } catch (error) {
-    await rm(draft, { force: true }).catch(() => {})
     const remedy = 'choose another place for the jobs file with --config'
     throw new LarderError('TARGET_FAILED', `${path} cannot be written (${reasonOf(error)}): ${remedy}.`)
   }

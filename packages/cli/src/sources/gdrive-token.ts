@@ -1,11 +1,11 @@
 /** The file in which `larder auth gdrive` keeps its sign-in. */
-import { randomBytes } from 'node:crypto'
-import { access, constants, mkdir, open, realpath, rename, rm, stat } from 'node:fs/promises'
+import { access, constants, mkdir, realpath, stat } from 'node:fs/promises'
 import { dirname, isAbsolute, join } from 'node:path'
 import { formatGdriveUser, type GdriveUser, LarderError, parseGdriveUser } from '@larder/engine'
 import { readTextFile } from '../input/files.ts'
 import { systemPath } from '../input/names.ts'
 import { reasonOf } from '../output/format.ts'
+import { replacePrivately } from '../output/private-file.ts'
 import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
 
@@ -66,18 +66,9 @@ export async function prepareFolder(path: string): Promise<void> {
 /** The old sign-in stays until the new one is whole, and nobody else can read either at any time. */
 export async function saveSignIn(path: string, user: GdriveUser): Promise<void> {
   const target = await realpath(systemPath(path), 'buffer').catch(() => systemPath(path))
-  const draft = Buffer.concat([target, Buffer.from(`.${randomBytes(6).toString('hex')}.tmp`)])
   try {
-    const file = await open(draft, 'wx', 0o600)
-    try {
-      await file.writeFile(formatGdriveUser(user))
-      await file.sync()
-    } finally {
-      await file.close()
-    }
-    await rename(draft, target)
+    await replacePrivately(target, formatGdriveUser(user))
   } catch (error) {
-    await rm(draft, { force: true }).catch(() => {})
     throw unwritable(path, error)
   }
 }

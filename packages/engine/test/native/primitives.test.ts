@@ -1,5 +1,5 @@
 import * as crypto from 'node:crypto'
-import { concat, hkdf, inspectZstd, KiB, MiB, SEAL_OVERHEAD, Sealer, utf8 } from '@larder/core'
+import { concat, hkdf, KiB, MiB, SEAL_OVERHEAD, Sealer, utf8 } from '@larder/core'
 import { portablePrimitives as portable } from '@larder/core/portable'
 import fc from 'fast-check'
 import { test } from 'uvu'
@@ -8,6 +8,7 @@ import { anyId, coded, noise, runFrame, seeded, testKeys } from '../../../core/t
 import { computeVectors, documentedVectors } from '../../../core/test/vectors.ts'
 import { argon2idByAddon, argon2idByNode, argon2idByWasm } from '../../src/native/argon2.ts'
 import { nativePrimitives } from '../../src/native/primitives.ts'
+import { assertRefusesDamage } from './damaged-frames.ts'
 
 const native = nativePrimitives()
 const both = [portable, native]
@@ -90,15 +91,7 @@ test('a cut zstd frame is refused, and a changed one is refused or has its state
   const frame = new Uint8Array(native.compress(concat([prose(300), prose(300)]), 3))
   for (const primitives of both) {
     const open = (bytes) => sealer(primitives).open(sealFrame(bytes), { what: 'it', limit: 1000 })
-    for (const [at, byte] of frame.entries()) {
-      assert.throws(() => open(frame.subarray(0, at)), coded('DAMAGED'))
-      const changed = frame.with(at, byte ^ (1 << (at % 8)))
-      try {
-        assert.is(open(changed).length, inspectZstd(changed))
-      } catch (error) {
-        if (!coded('DAMAGED')(error)) throw error
-      }
-    }
+    assertRefusesDamage(frame, open)
   }
 })
 

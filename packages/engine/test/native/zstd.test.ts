@@ -9,6 +9,7 @@ import { nativePrimitives } from '../../src/native/primitives.ts'
 import { loadLibraryZstd, zstdOf } from '../../src/native/zstd/library.ts'
 import { loadNodeZstd } from '../../src/native/zstd/node.ts'
 import { loadWasmZstd } from '../../src/native/zstd/wasm.ts'
+import { assertRefusesDamage } from './damaged-frames.ts'
 
 const backends = { library: loadLibraryZstd(), node: loadNodeZstd(), wasm: loadWasmZstd() }
 const decoders = [...Object.values(backends).flatMap((zstd) => zstd?.decompress ?? []), decompressPortably]
@@ -83,15 +84,7 @@ for (const [name, zstd] of Object.entries(backends)) {
 
     // The header of this frame gives its size, less 256, in the two bytes from 5.
     for (const change of [-1, 1]) assert.throws(() => open(frame.with(5, frame[5] + change)), coded('DAMAGED'))
-    for (const [at, byte] of frame.entries()) {
-      assert.throws(() => open(frame.subarray(0, at)), coded('DAMAGED'))
-      const changed = frame.with(at, byte ^ (1 << (at % 8)))
-      try {
-        assert.is(open(changed).length, inspectZstd(changed))
-      } catch (error) {
-        if (!coded('DAMAGED')(error)) throw error
-      }
-    }
+    assertRefusesDamage(frame, open)
     same(open(frame), plain)
   })
 }

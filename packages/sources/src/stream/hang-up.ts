@@ -1,5 +1,5 @@
-import { accessSync, constants, statSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
+import { isProgram } from '@larder/os'
 
 type Env = Readonly<Record<string, string | undefined>>
 
@@ -25,13 +25,4 @@ function shellChangesNothing(program: string, env: Env): boolean {
   const folders = env.PATH?.split(delimiter) ?? []
   const places = program.includes('/') ? [program] : folders.map((folder) => join(folder, program))
   return isProgram(SHELL) && places.some(isProgram)
-}
-
-function isProgram(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK)
-    return statSync(path).isFile()
-  } catch {
-    return false
-  }
 }
