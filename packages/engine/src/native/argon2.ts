@@ -1,10 +1,12 @@
 import * as crypto from 'node:crypto'
 import { promisify } from 'node:util'
-import { argon2idPortably, type Primitives } from '@larder/core'
+import { argon2idPortably, KiB, MiB, type Primitives } from '@larder/core'
 import { loadArgon2 } from '@larder/os'
 import { spareAddressSpace } from './limits.ts'
 
 const KEY_LENGTH = 32
+/** Beside the hash's own memory, for the addon's allocator and threads. */
+const ADDON_ROOM = 96 * MiB
 
 type Inputs = Parameters<Primitives['argon2id']>
 type NodeArgon2 = (name: string, inputs: object, done: (error: Error | null, key: Uint8Array) => void) => void
@@ -17,8 +19,14 @@ export const argon2id: Primitives['argon2id'] = async (...inputs) =>
   argon2idPortably(...inputs)
 
 export async function argon2idByAddon(...[password, salt, cost]: Inputs): Promise<Uint8Array | undefined> {
+  const spare = spareAddressSpace()
+  // A thread of the addon that finds no memory aborts the process.
+  if (spare < cost.memory * KiB + ADDON_ROOM) {
+    throw Object.assign(new Error('There is too little address space to check a password.'), { code: 'ENOMEM' })
+  }
+
   // The addon's allocator reserves 1 GiB if it can, and never gives it back. Under a limit, the work needs that room.
-  const curbsAllocator = spareAddressSpace() < Infinity && !process.env.MIMALLOC_ARENA_RESERVE
+  const curbsAllocator = spare < Infinity && !process.env.MIMALLOC_ARENA_RESERVE
   if (curbsAllocator) process.env.MIMALLOC_ARENA_RESERVE = '0'
 
   try {
