@@ -17,7 +17,9 @@ async function saved() {
   await today.ok(['backup', source])
   const old = (...argv) => {
     const { status, stderr } = spawnSync(process.execPath, [RELEASE, ...argv], { env: today.env, encoding: 'utf8' })
-    assert.equal([status, stderr], [0, ''], argv.join(' '))
+    // It is built without its addon, and Node 20 has no zstd of its own.
+    const complaints = stderr.replace(/^warning: The optional package zstd-napi is not built.*\n/, '')
+    assert.equal([status, complaints], [0, ''], argv.join(' '))
   }
   return { today, old, source }
 }

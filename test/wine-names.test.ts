@@ -38,4 +38,4 @@ test('they are refused, or with --rename-illegal get names of their own', async 
   )
 })
 
-test.run()
+anywhere.run()
