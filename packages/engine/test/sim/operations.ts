@@ -146,7 +146,9 @@ export const OPERATIONS = {
       oracle.healed(objectKey('snapshot', id))
     }
 
-    const [left] = [...result.snapshotsDamaged, ...result.snapshotsRewritten.map(({ from }) => from)]
+    // With no path hit, only a snapshot's own object was damaged, and it was written again whole.
+    const cut = result.pathsHit.length > 0 ? result.snapshotsRewritten : []
+    const [left] = [...result.snapshotsDamaged, ...cut.map(({ from }) => from)]
     const isExcused = !isMirror || run.faulted || result.errors.length > 0 || oracle.wasUnclaimed(left)
     if (left && !isExcused) world.fail('not healed', `${run.name} did not heal ${left}.`)
   },
