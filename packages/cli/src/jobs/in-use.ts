@@ -2,7 +2,7 @@ import { dirname } from 'node:path'
 import { hasCode } from '@larder/engine'
 import type { CommonFlags } from '../options/shared.ts'
 import type { Io } from '../process/io.ts'
-import { loadJobsFile } from './file.ts'
+import { loadRepositories } from './file.ts'
 import { jobsFileIfAny, usualJobsFiles } from './location.ts'
 
 const KEY_FILES = ['password-file', 'identity', 'recovery-file'] as const
@@ -18,8 +18,10 @@ export async function filesInUse(flags: CommonFlags, io: Io): Promise<string[]> 
   ]
 
   try {
-    const { jobs } = jobsFile ? await loadJobsFile(jobsFile, io) : { jobs: [] }
-    for (const { repository } of jobs) paths.push(repository['env-file'], ...KEY_FILES.map((name) => repository[name]))
+    const saved = jobsFile ? await loadRepositories(jobsFile, io) : undefined
+    for (const repository of saved?.repositories.values() ?? []) {
+      paths.push(repository['env-file'], ...KEY_FILES.map((name) => repository[name]))
+    }
   } catch (error) {
     // A broken jobs file may be the very reason for the restore.
     if (!hasCode(error, 'USAGE')) throw error

@@ -141,6 +141,17 @@ test('it spares gaps, the repository and the password file', async () => {
   assert.equal((await repo.ok(argv, { env: { LARDER_CONFIG: `${root}/conf/jobs.toml` } })).json().deleted, ['goes'])
 })
 
+test("it spares a repository's password file, even if the jobs file has no job or a faulty one", async () => {
+  const root = folder({ file: 'saved' })
+  const id = await backUp(root)
+  for (const job of ['', '[jobs.j]\nmisspelt = 1']) {
+    write(root, 'secret', 'goes')
+    const jobs = `[repositories.r]\nlocation = 'r'\npassword-file = '${root}/secret'\n${job}`
+    const config = `${folder({ 'jobs.toml': jobs })}/jobs.toml`
+    assert.equal((await putBack(id, '--config', config)).deleted, ['goes'])
+  }
+})
+
 test('it refuses a snapshot that cannot say what it left out, and a target that is another folder', async () => {
   const top = folder({ 'root/file': 'saved', 'root/cut': 'cut', beside: 'beside' })
   const root = `${top}/root`
