@@ -8,6 +8,7 @@ import {
   listSnapshots,
   type OpenRepository,
   type SnapshotInfo,
+  shellWord,
   shortId,
   shownLocation,
 } from '@larder/engine'
@@ -215,13 +216,9 @@ function sayHowToRestore(session: Session, place: Place): Status {
 /** What a later command needs to find the repository. */
 function flagsFor(session: Session, { name }: Place): string {
   const isAlone = session.jobsFile.repositories.size === 1 && !session.io.env.LARDER_REPO
-  return (isAlone ? '' : ` -r ${quoted(name)}`) + configFlag(session)
+  return (isAlone ? '' : ` -r ${shellWord(name)}`) + configFlag(session)
 }
 
 function configFlag({ io, jobsFile: { path } }: Session): string {
-  return jobsFileIfAny(undefined, io.env) === path ? '' : ` --config ${quoted(path)}`
-}
-
-function quoted(word: string): string {
-  return /^[\w./:\\-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`
+  return jobsFileIfAny(undefined, io.env) === path ? '' : ` --config ${shellWord(path)}`
 }

@@ -145,6 +145,18 @@ export function sourceKey({ type, account, paths, job }: SourceInfo): string {
   return JSON.stringify([type, account, job ?? comparablePaths(paths)])
 }
 
+/** Each history under its `sourceKey`. The histories, and the snapshots in each, keep the order that they come in. */
+export function groupBySource(snapshots: readonly Snapshot[]): Map<string, Snapshot[]> {
+  const histories = new Map<string, Snapshot[]>()
+  for (const snapshot of snapshots) {
+    const key = sourceKey(snapshot.source)
+    const history = histories.get(key) ?? []
+    history.push(snapshot)
+    histories.set(key, history)
+  }
+  return histories
+}
+
 /**
  * A job that saves several parts of Google Drive needs a history for each. Every release tells histories by the job's
  * name alone, so the part's id goes into that name.

@@ -1,7 +1,7 @@
 /** The health of a repository and of all its sources. It does no I/O. */
 import type { Checkpoint } from '../format/checkpoint.ts'
 import type { CheckReport, RetirementReport, RunReport } from '../format/report.ts'
-import { type Snapshot, type SourceInfo, sourceKey, wholeJobOf } from '../format/snapshot.ts'
+import { groupBySource, type Snapshot, type SourceInfo, sourceKey, wholeJobOf } from '../format/snapshot.ts'
 import { shortId } from '../layout.ts'
 import type { FoundReports, StoredReport } from '../repo/reports.ts'
 import { matchesFilter, type SnapshotFilter } from '../repo/select.ts'
@@ -73,13 +73,7 @@ export function assessHealth(facts: HealthFacts, { now, maxAge, filter = {} }: H
 
 /** By source key, each with the last made first. */
 function historiesOf(snapshots: readonly Snapshot[]): Map<string, Snapshot[]> {
-  const histories = new Map<string, Snapshot[]>()
-  for (const snapshot of snapshots.toSorted((a, b) => b.sequence - a.sequence || +b.finished - +a.finished)) {
-    const history = histories.get(sourceKey(snapshot.source)) ?? []
-    history.push(snapshot)
-    histories.set(sourceKey(snapshot.source), history)
-  }
-  return histories
+  return groupBySource(snapshots.toSorted((a, b) => b.sequence - a.sequence || +b.finished - +a.finished))
 }
 
 /** A job that has only ever failed is known from its report alone. */

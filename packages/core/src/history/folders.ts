@@ -1,7 +1,7 @@
 /** A repository as folders, the way a mount and WebDAV show it: one for each source, and in it one for each snapshot. */
 import type { Keys } from '../crypto/keys.ts'
 import type { Filemeta } from '../format/filemeta.ts'
-import { type Snapshot, sourceKey, wholeJobOf } from '../format/snapshot.ts'
+import { groupBySource, type Snapshot, wholeJobOf } from '../format/snapshot.ts'
 import { shortId } from '../layout.ts'
 import { latestOf } from '../repo/select.ts'
 import { toHex, utf8 } from '../util/bytes.ts'
@@ -21,13 +21,7 @@ export interface ShownFolder extends Filemeta {
 
 /** The source with the newest snapshot comes first. */
 export function historiesOf(snapshots: readonly Snapshot[], { primitives }: Keys): SourceHistory[] {
-  const groups = new Map<string, Snapshot[]>()
-  for (const snapshot of snapshots) {
-    const key = sourceKey(snapshot.source)
-    if (!groups.get(key)?.push(snapshot)) groups.set(key, [snapshot])
-  }
-
-  return Array.from(groups, ([key, members]) => ({
+  return Array.from(groupBySource(snapshots), ([key, members]) => ({
     id: toHex(primitives.sha256(utf8(key))).slice(0, 8),
     snapshots: members,
   }))

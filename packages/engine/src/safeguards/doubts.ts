@@ -2,7 +2,7 @@
  * The reasons for which a snapshot may not push others out. A doubt only ever makes retention keep more, so a false
  * one costs space and a warning.
  */
-import { CLOCK_SLACK_MS, isFromFuture, type Snapshot, sourceKey } from '@larder/core'
+import { CLOCK_SLACK_MS, groupBySource, isFromFuture, type Snapshot } from '@larder/core'
 
 /** Its date is not the store's; it is dated before one that was made earlier; it has no files. */
 export type DoubtKind = 'store' | 'sequence' | 'empty'
@@ -73,11 +73,6 @@ function outOfSequence(history: readonly Snapshot[]): Set<Snapshot> {
 
 /** Each source's snapshots, in the order of making. */
 function historiesOf(snapshots: readonly Snapshot[]): Snapshot[][] {
-  const histories = new Map<string, Snapshot[]>()
-  for (const snapshot of snapshots.toSorted((a, b) => a.sequence - b.sequence || +a.time - +b.time)) {
-    const history = histories.get(sourceKey(snapshot.source)) ?? []
-    history.push(snapshot)
-    histories.set(sourceKey(snapshot.source), history)
-  }
-  return [...histories.values()]
+  const inOrder = snapshots.toSorted((a, b) => a.sequence - b.sequence || +a.time - +b.time)
+  return [...groupBySource(inOrder).values()]
 }

@@ -1,7 +1,7 @@
 /** Paths as people know them: where a file was on its machine, and where that is in a snapshot. */
 import { realpathSync } from 'node:fs'
 import { homedir, hostname } from 'node:os'
-import { basename, dirname, isAbsolute, join, posix, win32 } from 'node:path'
+import { basename, dirname, isAbsolute, join, posix, resolve, win32 } from 'node:path'
 import { nameFromBytes, pathAfterMove, rootPathOf, type Snapshot, splitPath } from '@larder/core'
 import { osPath } from '@larder/os'
 
@@ -92,11 +92,15 @@ export class Places {
   }
 }
 
+export function realPath(path: string): string {
+  return nameFromBytes(realpathSync.native(osPath(path), 'buffer'))
+}
+
 /** With links resolved, as far as it exists. */
-function realPathSoFar(path: string): string {
+export function realPathSoFar(path: string): string {
   try {
-    return nameFromBytes(realpathSync.native(osPath(path), 'buffer'))
+    return realPath(path)
   } catch {
-    return dirname(path) === path ? path : join(realPathSoFar(dirname(path)), basename(path))
+    return dirname(path) === path ? resolve(path) : join(realPathSoFar(dirname(path)), basename(path))
   }
 }

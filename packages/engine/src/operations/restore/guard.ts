@@ -1,9 +1,10 @@
 import { type BigIntStats, lstatSync, statSync } from 'node:fs'
 import { type Filemeta, LarderError, type ObjectStore } from '@larder/core'
 import { Mounts, osPath } from '@larder/os'
+import { realPath } from '../../session/places.ts'
 import { folderOf } from '../../session/repository-folder.ts'
 import type { Standing } from './existing.ts'
-import { foldersUpFrom, realPath } from './place.ts'
+import { foldersUpFrom } from './place.ts'
 
 /** What a restore must neither replace nor move aside: the repository, the way to it, and mounts. */
 export class Guard {

@@ -1,7 +1,7 @@
-import { realpathSync, statSync } from 'node:fs'
-import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path'
-import { nameFromBytes } from '@larder/core'
+import { statSync } from 'node:fs'
+import { dirname, isAbsolute, relative, resolve, sep } from 'node:path'
 import { osPath } from '@larder/os'
+import { realPathSoFar } from '../../session/places.ts'
 
 /** Where a target is, by whatever path, link or bind mount it is reached, and how it lies to other folders. */
 export class Place {
@@ -61,18 +61,6 @@ export function routeBetween(from: string, to: string): string[] | undefined {
 /** An absolute path, and each folder above it. */
 export function foldersUpFrom(path: string): string[] {
   return dirname(path) === path ? [path] : [path, ...foldersUpFrom(dirname(path))]
-}
-
-export function realPath(path: string): string {
-  return nameFromBytes(realpathSync.native(osPath(path), 'buffer'))
-}
-
-function realPathSoFar(path: string): string {
-  try {
-    return realPath(path)
-  } catch {
-    return dirname(path) === path ? resolve(path) : join(realPathSoFar(dirname(path)), basename(path))
-  }
 }
 
 function identityOf(path: string): string | undefined {

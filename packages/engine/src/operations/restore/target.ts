@@ -10,11 +10,11 @@ import {
   type TreeReader,
 } from '@larder/core'
 import { errorCode, osPath, readXattrs, reasonOf } from '@larder/os'
+import { realPath } from '../../session/places.ts'
 import { chmodIfAble } from '../../workers/metadata.ts'
 import type { Fit } from './fit.ts'
 import { looksRenamed } from './new-names.ts'
 import type { Picked } from './picker.ts'
-import { realPath } from './place.ts'
 
 /** The folder that a restore writes into. */
 export interface Target {
