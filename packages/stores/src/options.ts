@@ -24,5 +24,7 @@ export interface StoreOptions {
   idleMs?: number
   /** How long a request may keep failing. By default 6 minutes. */
   retryForMs?: number
+  /** For SFTP: stands for `ssh` and its options. By default `LARDER_SSH_COMMAND`. */
+  sshCommand?: string
   s3?: S3Options
 }
