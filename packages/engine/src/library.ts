@@ -60,6 +60,8 @@ export type {
   GdriveEverythingResult,
   GdrivePartResult,
 } from './operations/backup/drive-everything-options.ts'
+export { importRestic } from './operations/backup/import/import.ts'
+export type { ImportedSnapshot, ImportResticOptions, ImportResult } from './operations/backup/import/options.ts'
 export { diffLive, type LiveDiffOptions } from './operations/backup/live-diff.ts'
 export type { BackupEvent, BackupOptions, BackupResult, Marker } from './operations/backup/options.ts'
 export { type SavedProgress, UnfinishedError } from './operations/backup/unfinished.ts'

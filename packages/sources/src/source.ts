@@ -70,6 +70,8 @@ export interface SourceEntry extends Attributes {
   list?(): Promise<(SourceEntry | UnreadableEntry)[]>
   /** @internal For a folder: all that the records of these files, which `list` gave, follow from. */
   stampFiles?(files: readonly SourceEntry[]): FilesStamp | undefined
+  /** @internal For a folder: stands for all beneath it, so that one which the parent has with this id is not entered. */
+  treeId?: string
   /** @internal For a folder, once all beneath it has been read: why those `files` may not be all that it should hold. */
   confirm?(files: number): string | undefined
   /** @internal For a folder: called when all beneath it has been read. */

@@ -27,6 +27,7 @@ export const commands: CommandTable = {
   completion: () => import('./completion.ts'),
   edit: () => import('./edit.ts'),
   copy: () => import('./copy.ts'),
+  import: () => import('./import.ts'),
   key: () => import('./key.ts'),
   mount: () => import('./mount.ts'),
   serve: () => import('./serve.ts'),

@@ -9,6 +9,7 @@ import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
 
 const LIMIT = 64 * 1024
+const OUTPUT = "The password command's output"
 
 /** A flag beats any variable. A variable that is empty counts as unset. */
 export async function givenPassword({ flags, io, commandFolder }: Context): Promise<string | undefined> {
@@ -22,12 +23,18 @@ export async function givenPassword({ flags, io, commandFolder }: Context): Prom
 }
 
 export async function passwordFromFile(path: string, io: Io): Promise<string> {
-  const what = `The password file ${path}`
-  return firstLine(await readTextFile(path, { what, limit: LIMIT }, io), what)
+  return firstLine(await textOfPasswordFile(path, io), `The password file ${path}`)
+}
+
+export function textOfPasswordFile(path: string, io: Io): Promise<string> {
+  return readTextFile(path, { what: `The password file ${path}`, limit: LIMIT }, io)
 }
 
 async function passwordFromCommand(command: string, io: Io, cwd?: string): Promise<string> {
-  const what = "The password command's output"
+  return firstLine(await outputOfCommand(command, io, cwd), OUTPUT)
+}
+
+export async function outputOfCommand(command: string, io: Io, cwd?: string): Promise<string> {
   // It may ask on the terminal, and must not eat data that is piped to Larder.
   const child = spawn(command, {
     shell: true,
@@ -42,11 +49,11 @@ async function passwordFromCommand(command: string, io: Io, cwd?: string): Promi
   io.signal.addEventListener('abort', stop)
   try {
     const [bytes, [status, signal]] = await Promise.all([
-      readBounded(child.stdout, { what, limit: LIMIT }, io.signal),
+      readBounded(child.stdout, { what: OUTPUT, limit: LIMIT }, io.signal),
       ended,
     ])
     if (status !== 0) throw usageError(`The password command failed with ${signal ?? `status ${status}`}.`)
-    return firstLine(decodeText(bytes, what), what)
+    return decodeText(bytes, OUTPUT)
   } finally {
     io.signal.removeEventListener('abort', stop)
     stop()

@@ -69,7 +69,7 @@ export function ranOutOfTime(error: unknown): error is UnfinishedError {
   return error instanceof UnfinishedError && hasCode(error, 'UNFINISHED')
 }
 
-function allowTimeToSave({ io, out }: Pick<Context, 'io' | 'out'>): { abandon: AbortSignal; end(): void } {
+export function allowTimeToSave({ io, out }: Pick<Context, 'io' | 'out'>): { abandon: AbortSignal; end(): void } {
   const limit = saveLimitOf(io)
   const abandon = new AbortController()
   const timers: NodeJS.Timeout[] = []

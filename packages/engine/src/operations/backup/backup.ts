@@ -38,7 +38,7 @@ import { UnfinishedError } from './unfinished.ts'
 import { walkSource } from './walker.ts'
 
 /** How often the source is walked again for data that a prune removed under the run. */
-const MOST_WALKS = 5
+export const MOST_WALKS = 5
 
 interface Stored {
   result: BackupResult
@@ -112,7 +112,7 @@ async function backupUntilStopped(
 }
 
 /** Whether the backup was only cut short. A store that has failed takes no checkpoint, and a refusal would come again. */
-function isStop(error: unknown): error is LarderError {
+export function isStop(error: unknown): error is LarderError {
   return error instanceof LarderError && !hasCode(error, 'STORE_FAILED', 'STORE_FULL', 'EMPTY_SOURCE', 'USAGE')
 }
 

@@ -44,8 +44,13 @@ export interface KeptFiles {
   records(): Filemeta[] | undefined
 }
 
-export function folderFingerprint({ digest }: FilesStamp, tree: Link): string {
+export function folderFingerprint({ digest }: Pick<FilesStamp, 'digest'>, tree: Link): string {
   return hash('sha256', digest + tree, 'base64').slice(0, FINGERPRINT_LENGTH)
+}
+
+/** Whether the old record was made from a folder with this entry's `treeId`, and has not been rewritten since. */
+export function isSameFolder({ treeId }: SourceEntry, { fingerprint, tree }: Filemeta): boolean {
+  return treeId !== undefined && tree !== undefined && fingerprint === folderFingerprint({ digest: treeId }, tree)
 }
 
 /** Whether the next backup would take this record over, if it listed the file in the same state. */

@@ -23,7 +23,7 @@ import { FolderLister } from './folder-lister.ts'
 import type { Frontier } from './frontier.ts'
 import { Gaps } from './gaps.ts'
 import { type EmptyFolder, mayBeContent } from './guards.ts'
-import { folderFingerprint, isAsListed } from './kept-files.ts'
+import { folderFingerprint, isAsListed, isSameFolder } from './kept-files.ts'
 import { type OldFolder, OldFolders, pairByName } from './old-folders.ts'
 import type { OpenFolder } from './open-folder.ts'
 import { Placeholders } from './placeholders.ts'
@@ -42,6 +42,8 @@ export interface WalkRequest {
   parentSequence?: number
   /** The snapshots that hold what the parent could not read. */
   fillers?: readonly Snapshot[]
+  /** The pipeline depends on all of the parent already, so a folder with the same `treeId` is kept unseen. */
+  keepsFolders?: boolean
 }
 
 export interface Walk {
@@ -167,6 +169,7 @@ class Walker {
     throwIfAborted(this.context.signal)
     const record = this.recorder.describe(entry, path)
     const open = this.request.frontier.enter(record, within)
+    if (this.request.keepsFolders && old && isSameFolder(entry, old)) return { result: this.keepFolder(open, old) }
     this.unfinished.add(entry)
 
     // What is in the folder.
@@ -245,6 +248,15 @@ class Walker {
     })
   }
 
+  private keepFolder(open: OpenFolder, { tree, fingerprint, size, files = 0, dirs }: Filemeta): FinishedFolder {
+    const record = Object.assign(open.record, { tree, fingerprint, size, files, dirs })
+    this.tally.kept(files)
+    this.context.progress.files += files
+    this.context.progress.bytes += size
+    this.request.frontier.leave(open)
+    return { record, hasChanged: false, hasContent: files > 0 }
+  }
+
   private keepFile(visit: Visit, record: Filemeta): Outcome {
     this.request.frontier.add(record, visit.path, visit.within!)
     return this.compare(visit, record)
@@ -283,6 +295,9 @@ class Walker {
     const loss = entry.confirm?.(hasContent ? files : 0)
     if (loss !== undefined) this.gaps.add(path, loss, entry.sourceId)
     this.gaps.noteSaved(path, record)
+    // A kept folder is taken to have no gap, and content if it has files.
+    const mayBeKept = entry.treeId !== undefined && this.gaps.isWhole(path) && (hasContent || files === 0)
+    if (mayBeKept) record.fingerprint = folderFingerprint({ digest: entry.treeId! }, tree)
     if (!hasContent && (entry.named === 'itself' || path === '')) this.emptyFolders.push({ path, files })
 
     this.request.frontier.leave(folder.open)

@@ -1,0 +1,193 @@
+import {
+  asFault,
+  type Gap,
+  hasCode,
+  LarderError,
+  lineOf,
+  type Repository,
+  type Snapshot,
+  type SourceInfo,
+  settleAll,
+  shortId,
+  TreeReader,
+} from '@larder/core'
+import type { ResticRepository, ResticSnapshot } from '@larder/sources'
+import { openRestic, ResticBlobs, ResticDamage, readResticSnapshots, resticSource } from '@larder/sources'
+import { Pipeline } from '../../../pipeline/pipeline.ts'
+import { takeLease } from '../../../protocol/leases.ts'
+import { tidy } from '../../../protocol/markers.ts'
+import { withProgress } from '../../../session/environment.ts'
+import { abortable, begin, type OpenRepository, type Session } from '../../../session/open.ts'
+import { Checkpoints } from '../checkpoints.ts'
+import { Stopping } from '../stopping.ts'
+import { Importer, type Task } from './importer.ts'
+import type { ImportedSnapshot, ImportResticOptions, ImportResult } from './options.ts'
+import { choose, isAsImported, isImported } from './plan.ts'
+
+interface Run {
+  session: Session
+  repo: Repository
+  restic: ResticRepository
+  stopping: Stopping
+  options: ImportResticOptions
+  origin: SourceInfo
+  /** What has been imported, by `lineOf`. */
+  twins: Map<string, Snapshot>
+  result: ImportResult
+}
+
+/**
+ * Brings the snapshots of a restic repository into this one, and writes nothing there. What cannot be read is reported
+ * in `errors` and in each snapshot's `gaps`, and the rest is saved. A later call resumes, and fills what gaps it can.
+ */
+export async function importRestic(repository: OpenRepository, options: ImportResticOptions): Promise<ImportResult> {
+  if (options.job === '') throw new LarderError('USAGE', "A job's name cannot be empty.")
+  const stopping = new Stopping(options)
+  try {
+    return await importUntilStopped(repository, options, stopping)
+  } finally {
+    stopping.close()
+  }
+}
+
+async function importUntilStopped(
+  repository: OpenRepository,
+  options: ImportResticOptions,
+  stopping: Stopping,
+): Promise<ImportResult> {
+  const { session, repo } = begin(repository, { signal: stopping.store })
+  // Retention would take the old dates of a backup-only key's snapshots for forgeries.
+  repo.keys.requireFull('import snapshots')
+
+  const { source: signal } = stopping
+  const { decompress } = session.primitives
+  const store = abortable(options.from, signal)
+  const restic = await openRestic({ store, log: repo.log, signal, decompress }, options.password)
+  const [snapshots, present] = await settleAll([readResticSnapshots(restic), repo.loadSnapshots()])
+  const { chosen, unreadable } = choose(snapshots, options, session.clock.now())
+  if (chosen.length + unreadable.length === 0) repo.log.warn('The restic repository has no snapshot that matches.')
+
+  const errors = unreadable.map((id) => failure(id, snapshots.faults.get(id)!))
+  const result: ImportResult = { imported: [], skipped: [], errors, bytesRead: 0, bytesAddedStored: 0 }
+  // An import that was cut short while it filled gaps has left both versions, and the better one counts.
+  const imported = present.all.filter(isImported).sort((a, b) => b.gapCount - a.gapCount)
+  const twins = new Map(imported.map((snapshot) => [lineOf(snapshot), snapshot]))
+  const origin = { type: 'import', account: 'restic', paths: [store.location] }
+  const run: Run = { session, repo, restic, stopping, options, origin, twins, result }
+
+  const work: ResticSnapshot[] = []
+  for (const from of chosen) {
+    if (isNeeded(run, from)) work.push(from)
+    else result.skipped.push(await reportOf(run, from))
+  }
+  if (options.dryRun) {
+    result.imported = work.map(({ id, time }) => ({ from: id, to: null, time, gaps: [] }))
+    return result
+  }
+
+  if (work.length > 0) await importAll(run, work)
+  await removeSpentCheckpoints(run)
+  return result
+}
+
+function isNeeded({ twins, repo }: Run, { line }: ResticSnapshot): boolean {
+  const twin = twins.get(line)
+  if (!twin) return true
+  if (twin.gapCount === 0) return false
+  if (isAsImported(twin)) return true
+  repo.log.warn(
+    `Snapshot ${shortId(twin.id)} was edited, repaired or copied since its import, so its gaps are not filled. ` +
+      'To fill them, forget it and import again.',
+  )
+  return false
+}
+
+async function importAll(run: Run, work: readonly ResticSnapshot[]): Promise<void> {
+  const { session, repo, restic, stopping, options, origin, result } = run
+  const pipeline = new Pipeline(session, repo)
+  const lease = await takeLease(repo, origin, pipeline.dataKey.ephemeral)
+
+  try {
+    await withProgress(options, 'import', async (progress) => {
+      const [blobs] = await settleAll([ResticBlobs.open(restic), repo.takeView()])
+      const importer = new Importer({ session, pipeline, stopping, progress, origin })
+      for (const from of work) {
+        await importOne(run, importer, blobs, from).catch((error) => {
+          if (!(error instanceof ResticDamage)) throw error
+          result.errors.push(failure(from.id, error.message))
+        })
+      }
+      result.bytesRead = blobs.bytesRead
+    })
+  } catch (error) {
+    await pipeline.close()
+
+    // As in a backup, the lease keeps the uploads for the next run, unless a prune must free them.
+    if (hasCode(error, 'STORE_FULL')) await tidy(repo, [lease.own, ...lease.earlier])
+    else if (pipeline.added.stored === 0) await tidy(repo, [lease.own])
+    throw error
+  }
+
+  await pipeline.close()
+  result.bytesAddedStored = pipeline.added.stored
+  await tidy(repo, [lease.own, ...lease.earlier])
+  await repo.saveCatalogs()
+}
+
+async function importOne(run: Run, importer: Importer, blobs: ResticBlobs, from: ResticSnapshot): Promise<void> {
+  const { options, twins, result } = run
+  // restic may have the same backup under two ids.
+  const imported = isNeeded(run, from) ? await importer.import(await taskFor(run, blobs, from)) : undefined
+  if (!imported) {
+    result.skipped.push(await reportOf(run, from))
+    return
+  }
+
+  twins.set(from.line, imported.snapshot)
+  const report = { from: from.id, to: imported.snapshot.id, time: from.time, gaps: pathErrors(imported.gaps) }
+  result.imported.push(report)
+  options.onImported?.(report)
+}
+
+async function taskFor({ repo, options, twins }: Run, blobs: ResticBlobs, from: ResticSnapshot): Promise<Task> {
+  const source = await resticSource(blobs, from)
+  if (source.info.type === 'restic') {
+    repo.log.warn(
+      `The paths of restic's snapshot ${shortId(from.id)} do not say where its files were. ` +
+        "It keeps restic's layout, in a history of its own.",
+    )
+  }
+
+  const snapshot = twins.get(from.line)
+  if (snapshot)
+    return { ...source, from, info: snapshot.source, twin: { snapshot, gaps: await gapsOf(repo, snapshot) } }
+  return { ...source, from, info: { ...source.info, job: options.job } }
+}
+
+async function reportOf({ repo, twins }: Run, { id, line, time }: ResticSnapshot): Promise<ImportedSnapshot> {
+  const twin = twins.get(line)!
+  return { from: id, to: twin.id, time, gaps: pathErrors(await gapsOf(repo, twin)) }
+}
+
+async function gapsOf(repo: Repository, snapshot: Snapshot): Promise<readonly Gap[]> {
+  if (snapshot.gapCount === 0) return []
+  const gaps = await new TreeReader(repo).gaps(snapshot).catch(asFault)
+  if (gaps instanceof LarderError) return [{ path: '', message: `its list of gaps cannot be read: ${gaps.message}` }]
+  return gaps
+}
+
+function pathErrors(gaps: readonly Gap[]): ImportedSnapshot['gaps'] {
+  return gaps.map(({ path, message }) => ({ path, message }))
+}
+
+function failure(snapshot: string, why: string): ImportResult['errors'][number] {
+  return { snapshot, problem: `${why[0]!.toUpperCase()}${why.slice(1)}.`, damage: true }
+}
+
+/** No snapshot supersedes an import's checkpoint, so one that a killed run left after its commit would stay. */
+async function removeSpentCheckpoints({ repo, origin, twins }: Run): Promise<void> {
+  const checkpoints = new Checkpoints(repo)
+  await checkpoints.list(origin)
+  await checkpoints.choose([], false)
+  if (twins.has(checkpoints.latest?.state.terms ?? '')) await tidy(repo, checkpoints.takeKeys())
+}
