@@ -50,9 +50,10 @@ export class Retrier {
       const { failure, value, took } = await this.once(signal, attempt)
       if (!failure) return value as T
 
-      const { throttled, retryAfterMs = 0, mostAttempts } = failure.hints
+      const { throttled, retryAfterMs = 0, mostAttempts, madeProgress } = failure.hints
       if (throttled) this.slowDown()
-      spent += Math.min(took, idleMs)
+      if (madeProgress) attempts = 1
+      spent = madeProgress ? 0 : spent + Math.min(took, idleMs)
       if (mostAttempts !== undefined) limitedAttempts++
 
       const isOutage = spent + retryAfterMs >= retryForMs || performance.now() - this.gaveUpAt < GIVEN_UP_MS

@@ -9,6 +9,8 @@ export class TransientError extends Error {
       throttled?: boolean
       /** Give up after this many failures that name a limit, if that is sooner than usual. */
       mostAttempts?: number
+      /** The attempt got further than the last, so the waits and the time limit start afresh. */
+      madeProgress?: boolean
     } = {},
   ) {
     super(message)

@@ -1,12 +1,27 @@
 /** Writing that survives a power cut. */
+import { randomBytes } from 'node:crypto'
 import { type FileHandle, open } from 'node:fs/promises'
 import { constants as system } from 'node:os'
-import { MiB } from '@larder/core'
+import { MiB, PARITY_FOLDER } from '@larder/core'
 import { writeUncached } from '@larder/os'
 
 const SHORTEST_DIRECT = 4 * MiB
 /** Node has no names for these, and calls them unknown. */
 const UNNAMED = ['EDQUOT', 'EBADMSG'] as const
+
+export const TEMPORARY = /(^|\/)\.larder-[0-9a-f]{24}\.tmp$/
+
+export function temporaryName(): string {
+  return `.larder-${randomBytes(12).toString('hex')}.tmp`
+}
+
+/**
+ * Whether a power cut must not undo the write or the deletion. Most parity is spared the wait: it is whole or missing,
+ * and a prune sees to what is missing or left over. The config's keeps parity on, and a slot's is a copy of a key.
+ */
+export function mustLast(key: string): boolean {
+  return !key.startsWith(PARITY_FOLDER) || /^parity\/(config$|slots\/)/.test(key)
+}
 
 export function codeOf(error: unknown): string | undefined {
   const { code, errno } = (error ?? {}) as NodeJS.ErrnoException

@@ -18,6 +18,8 @@ export interface Access {
   optional: number
 }
 
+type Owned = Pick<Access, 'uid' | 'gid' | 'mode'>
+
 const OWNER = 0o700
 const GROUP = 0o070
 const OTHERS = 0o007
@@ -31,6 +33,10 @@ const HAS_OWNERS = process.platform !== 'win32'
 
 export async function accessOf(root: string): Promise<Access> {
   const [folder, config] = await Promise.all([stat(root), stat(join(root, CONFIG_KEY)).catch(() => undefined)])
+  return accessFrom(folder, config)
+}
+
+export function accessFrom(folder: Owned, config: Owned | undefined): Access {
   const mode = (folder.mode & 0o3777 & ~OTHERS_WRITE) | OWNER
   const access = { uid: folder.uid, gid: folder.gid, mode, optional: 0 }
   const isShared = isSharedByGroup(folder.mode)
@@ -55,8 +61,12 @@ function isSharedByGroup(mode: number): boolean {
   return (mode & SET_GROUP_ID) !== 0 || (mode & (GROUP_WRITE | OTHERS_WRITE)) === GROUP_WRITE
 }
 
+export function fileAccess(access: Access): Access {
+  return { ...access, mode: access.mode & FILE_BITS }
+}
+
 export async function grantFile(file: FileHandle, access: Access): Promise<void> {
-  if (HAS_OWNERS) await grant(file, { ...access, mode: access.mode & FILE_BITS })
+  if (HAS_OWNERS) await grant(file, fileAccess(access))
 }
 
 export async function grantFolder(path: string, access: Access): Promise<void> {

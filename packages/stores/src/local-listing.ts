@@ -41,7 +41,7 @@ function mirrored(key: string): string {
   return key.startsWith(PARITY_FOLDER) ? protectedKey(key) : key
 }
 
-function isOurs(key: string): boolean {
+export function isOurs(key: string): boolean {
   if (mirrored(key) === CONFIG_KEY || isOurFolder(`${key}/`)) return true
   const nameStart = key.lastIndexOf('/') + 1
   return nameStart > 0 && isOurFolder(key.slice(0, nameStart)) && OUR_NAME.test(key.slice(nameStart))

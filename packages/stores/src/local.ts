@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto'
 import { type FileHandle, mkdir, open, rename, stat, unlink } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
 import {
@@ -7,18 +6,16 @@ import {
   LarderError,
   later,
   type ObjectStore,
-  PARITY_FOLDER,
   type Patch,
   type StoredObject,
 } from '@larder/core'
 import { isLocked, outlastHolder, readUncached } from '@larder/os'
-import { codeOf, syncFolder, writeDurably } from './durable.ts'
+import { codeOf, mustLast, syncFolder, TEMPORARY, temporaryName, writeDurably } from './durable.ts'
 import { checkedKey } from './keys.ts'
 import { type Access, accessOf, grantFile, grantFolder } from './local-access.ts'
 import { BrokenLink, isAbsent, isOurFolder, listFolder, requireNoBrokenLink } from './local-listing.ts'
 import { patchFile } from './local-patch.ts'
 
-const TEMPORARY = /(^|\/)\.larder-[0-9a-f]{24}\.tmp$/
 const WRITE_ATTEMPTS = 5
 const FOLDERS_AHEAD = 16
 /** How a disk or a file system says that some bytes are bad: ENODATA in a direct read, the last two for a checksum. */
@@ -44,7 +41,7 @@ export class LocalStore implements ObjectStore {
   async put(key: string, bytes: Uint8Array): Promise<void> {
     const path = this.pathOf(key)
     for (let attempt = 1; ; attempt++) {
-      const temporary = join(dirname(path), `.larder-${randomBytes(12).toString('hex')}.tmp`)
+      const temporary = join(dirname(path), temporaryName())
       try {
         await this.makeRoot()
         const access = await accessOf(this.path)
@@ -187,14 +184,6 @@ export class LocalStore implements ObjectStore {
     const [kind, why] = explain(action, error)
     return new LarderError(kind, `Could not ${action} ${join(this.location, key)}: ${why}.`, { cause: error })
   }
-}
-
-/**
- * Whether a power cut must not undo the write or the deletion. Most parity is spared the wait: it is whole or missing,
- * and a prune sees to what is missing or left over. The config's keeps parity on, and a slot's is a copy of a key.
- */
-function mustLast(key: string): boolean {
-  return !key.startsWith(PARITY_FOLDER) || /^parity\/(config$|slots\/)/.test(key)
 }
 
 function explain(action: Action, error: unknown): [ErrorCode, string] {

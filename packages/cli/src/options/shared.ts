@@ -98,6 +98,12 @@ const transferFlags = {
     parse: parseSeconds,
     sets: 'retryForMs',
   }),
+  'ssh-command': store.value({
+    helpValue: 'CMD',
+    summary: 'For SFTP, run this in place of "ssh", as in "ssh -i KEYFILE" (or LARDER_SSH_COMMAND).',
+    detail: 'Larder adds the host and the rest. Quotes group words, and no shell expands anything.',
+    sets: 'sshCommand',
+  }),
 }
 
 const s3Flags = {
