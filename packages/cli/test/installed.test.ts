@@ -10,6 +10,7 @@ import { pathToFileURL } from 'node:url'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { outcomeOf } from '../../../test/support/output.ts'
+import { sharedSshd, sshdTest } from '../../../test/support/sshd.ts'
 import { fuseTest, mountLine, shell } from '../../engine/test/operations/mount/support.ts'
 import { closeAll, startProxy } from '../../net/test/support.ts'
 import { DriveServer } from '../../sources/test/gdrive/drive-server.ts'
@@ -69,6 +70,11 @@ async function assertLifeCycle(variables) {
 }
 
 test('a folder', () => assertLifeCycle({ LARDER_REPO: unusedPath() }))
+
+sshdTest('SFTP', async () => {
+  const server = await sharedSshd()
+  await assertLifeCycle({ LARDER_REPO: server.location(unusedPath()), LARDER_SSH_COMMAND: server.sshCommand })
+})
 
 s3Test('S3 on Ceph, through a proxy that tunnels', async () => {
   const proxy = await startProxy()

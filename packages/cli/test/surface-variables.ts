@@ -62,6 +62,11 @@ export async function observeVariables(): Promise<string[]> {
     await probe(copy('b2://bucket'), prefixed('LARDER_TO_', b2), /b2_authorize_account.* id:key/)
     await probe(repair('b2://bucket'), prefixed('LARDER_FROM_', b2), /b2_authorize_account.* id:key/)
 
+    const ssh = { LARDER_SSH_COMMAND: join(home, 'named-ssh') }
+    await probe(list('sftp://127.0.0.1/repo'), ssh, /named-ssh/)
+    await probe(copy('sftp://127.0.0.1/repo'), prefixed('LARDER_TO_', ssh), /named-ssh/)
+    await probe(repair('sftp://127.0.0.1/repo'), prefixed('LARDER_FROM_', ssh), /named-ssh/)
+
     const drive = ['backup', 'gdrive:', '--retry-for', '1']
     const api = { LARDER_GDRIVE_API_URL: url }
     await probe(drive, { ...api, LARDER_GDRIVE_ACCESS_TOKEN: 'token' }, /\/drive\/v3.*Bearer token/)

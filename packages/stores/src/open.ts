@@ -1,21 +1,29 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { CONFIG_KEY, LarderError, type Log, type ObjectStore, SILENT } from '@larder/core'
+import { isSftpAddress } from '@larder/net'
 import { LocalStore } from './local.ts'
 import { isForeignDrive, shownLocation, upToVariable, whyNotFolder } from './location.ts'
 import { doubtOfNewFolder } from './new-folder.ts'
 import type { StoreOptions } from './options.ts'
 
-const SUPPORTED = 'A repository is the path of a folder, s3://bucket/prefix or b2://bucket/prefix.'
+const SUPPORTED =
+  'A repository is the path of a folder, sftp://user@host/path, s3://bucket/prefix or b2://bucket/prefix.'
 const ESCAPE = 'If you mean a folder of that very name, write ./ in front of it.'
 
 /**
- * The store at a path, `s3://bucket/prefix` or `b2://bucket/prefix`. No request is made until it is used. A path that
+ * The store at a path, `sftp://user@host/path`, `s3://bucket/prefix` or `b2://bucket/prefix`. No request is made until it is used. A path that
  * looks like something else, such as `host:dir` or `~/repo`, is refused unless it starts with `./` or holds a repository.
  */
 export async function openStore(location: string, options: StoreOptions = {}): Promise<ObjectStore> {
   if (location === '') throw new LarderError('USAGE', 'The repository location is empty. Give a path with --repo.')
   const log = options.log ?? SILENT
+  // The first release made a local folder of restic's spelling, and its backups must not seem to be gone.
+  if (isSftpAddress(location) && (/^sftp:\/\//i.test(location) || !holdsRepository(location))) {
+    const { openSftp } = await import('./sftp/store.ts')
+    return openSftp(location, { ...options, log, env: options.env ?? process.env })
+  }
+
   // With a slash or two missing, as restic spells it, it would become a local folder and no backup would leave the machine.
   const [, scheme, slashes, rest] = /^(s3|b2|[a-z][a-z0-9+.-]+(?=:\/\/)):(\/*)(.*)$/is.exec(location) ?? []
   if (scheme === undefined) return openFolder(location, log)
@@ -28,13 +36,16 @@ export async function openStore(location: string, options: StoreOptions = {}): P
   return openRemote(service, rest!, { ...options, log, env: options.env ?? process.env })
 }
 
+/** An empty folder proves nothing: a script may have run mkdir on the same text. */
+function holdsRepository(folder: string): boolean {
+  return [CONFIG_KEY, 'keys'].some((name) => existsSync(join(folder, name)))
+}
+
 function openFolder(location: string, log: Log): LocalStore {
   const why = whyNotFolder(location)
   if (why !== undefined) {
     const problem = `The repository's location ${why}`
-    // An empty folder proves nothing: a script may have run mkdir on the same text.
-    const isRepository = [CONFIG_KEY, 'keys'].some((name) => existsSync(join(location, name)))
-    if (!isRepository) throw new LarderError('USAGE', `${problem}. ${SUPPORTED} ${ESCAPE}`)
+    if (!holdsRepository(location)) throw new LarderError('USAGE', `${problem}. ${SUPPORTED} ${ESCAPE}`)
 
     log.warn(`${problem}. Its backups are on this machine, in a folder within ${process.cwd()}. ${ESCAPE}`)
     return new LocalStore(location, shownLocation(location))

@@ -10,7 +10,6 @@ test.before.each(() => process.chdir(tempDir()))
 const onPosix = process.platform === 'win32' ? test.skip : test
 
 const LOOKALIKES = [
-  'sftp:user@host:/srv',
   'rest:https://user:hunter2@host:8000/',
   'user@host:dir',
   'user:hunter2@host:dir',
@@ -62,6 +61,18 @@ onPosix('a repository that is there opens with a warning, and with ./ without on
     assert.match(warnings[0], `on this machine, in a folder within ${process.cwd()}`)
     assert.not.match(warnings[0] + store.location, 'hunter2')
   }
+})
+
+onPosix('an SFTP address means a server, unless the first release made a repository of that name here', async () => {
+  const location = 'sftp:user@host:/srv'
+  fs.mkdirSync(location, { recursive: true })
+  assert.is((await opened(location)).store.location, 'sftp://user@host/srv')
+  assert.equal([shownLocation(location), shownLocation('sftp://user:hunter2@host/x')], [location, 'sftp:…'])
+
+  fs.writeFileSync(`${location}/config`, '')
+  const { store, warnings } = await opened(location)
+  assert.instance(store, LocalStore)
+  assert.match(warnings[0], 'Its backups are on this machine')
 })
 
 onPosix('a variable within a path makes no folder', async () => {

@@ -64,3 +64,6 @@ async function readEnvFile(file: string, io: Io): Promise<{ variables: Map<strin
   }
   return { variables, mistakes }
 }
+
+/** For trying a job as a scheduler would run it. ssh would ask on the terminal, whatever our own input is. */
+export const SSH_ASKS_NOBODY = { SSH_ASKPASS_REQUIRE: 'force', SSH_ASKPASS: 'false' }

@@ -5,7 +5,8 @@ import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
 
 const REMOTE = /^[a-z][a-z\d]+:/i
-const HAS_CREDENTIALS = /^[a-z\d]+:\/\/[^/]*[:@]/i
+/** An SFTP address may have a user and a port, but no password. */
+const HAS_CREDENTIALS = /^(?!sftp:)[a-z\d]+:\/\/[^/]*[:@]|^sftp:\/\/[^/]*:[^/]*@/i
 const WINDOWS_PATH = /^([a-z]:|\.{1,2}|~)\\|^[a-z]:\/|^\\\\/i
 const IN_HOME = /^~([/\\]|$)/
 

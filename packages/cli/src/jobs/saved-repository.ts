@@ -51,6 +51,7 @@ export async function withSettings(context: Context, settings: Settings, folder:
   const given = Object.entries(context.flags).filter(([name, value]) => {
     // These describe the first repository's service.
     if (isSecond && name.startsWith('s3-')) return false
+    if (isSecond && name === 'ssh-command' && settings[name]) return false
     return value !== undefined
   })
   const hasOwnKey = given.some(([name]) => Object.hasOwn(unlockingFlags, name))

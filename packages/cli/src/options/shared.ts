@@ -21,7 +21,8 @@ export const locationFlags = group(
     repo: flag.value({
       char: 'r',
       helpValue: 'REPO',
-      summary: 'A folder, s3://bucket/prefix, b2://bucket/prefix, or a name from the jobs file (or LARDER_REPO).',
+      summary:
+        'A folder, sftp://user@host/path, s3://bucket/prefix, b2://bucket/prefix, or a name from the jobs file (or LARDER_REPO).',
       detail: 'It must be valid UTF-8.',
       jobKey: 'location',
       isPath: true,
@@ -150,7 +151,7 @@ export const outputFlags = group(
       summary: 'Show more detail.',
       detail:
         '`backup` and `restore` name entries; `snapshots` and `forget` show full ids; `check`, `repair` and `edit` ' +
-        'shorten no list. With a bucket, the requests made and the bytes moved follow on stderr.',
+        'shorten no list. With a remote store, the requests made and the bytes moved follow on stderr.',
     }),
     debug: flag.toggle({
       summary: "Log each request and the engine's steps on stderr.",

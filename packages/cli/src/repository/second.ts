@@ -96,6 +96,7 @@ export function secondOf({ flags, io, out }: Context & { flags: SecondFlags }, s
   const isShared = (name: string): boolean => {
     if (['verbose', 's3-storage-class', 'afresh', 'config'].includes(name)) return true
     if (name.startsWith('s3-')) return !hasOwnEndpoint
+    if (name === 'ssh-command') return !io.env[`${prefix}SSH_COMMAND`]
     return Object.hasOwn(networkFlags, name)
   }
 

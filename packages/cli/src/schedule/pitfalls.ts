@@ -2,7 +2,7 @@
 import { Readable } from 'node:stream'
 import { messageOf, throwIfAborted, variableName } from '@larder/engine'
 import type { Context } from '../dispatch/command.ts'
-import { inherited, withEnvFile } from '../jobs/environment.ts'
+import { inherited, SSH_ASKS_NOBODY, withEnvFile } from '../jobs/environment.ts'
 import type { Job, JobsFile } from '../jobs/file.ts'
 import { inFolder } from '../jobs/folder.ts'
 import { Target } from '../jobs/target.ts'
@@ -39,7 +39,11 @@ export async function pitfalls(
   const kept = Object.entries(caller.io.env).filter(
     ([name]) => !OF_SHELL.test(name) && !(scheduler === 'cron' && OF_DESKTOP.test(name)),
   )
-  const unattended = { ...caller.io, env: inherited(Object.fromEntries(kept)), stdin: Readable.from([]) }
+  const unattended = {
+    ...caller.io,
+    env: inherited({ ...Object.fromEntries(kept), ...SSH_ASKS_NOBODY }),
+    stdin: Readable.from([]),
+  }
   const tried = new Set<string>()
   for (const job of jobs.filter(({ settings }) => settings.schedule)) {
     const missing = await missingVariables(job, caller.io)
@@ -67,6 +71,8 @@ async function missingVariables({ settings, repository }: Job, io: Io): Promise<
   if (!Object.keys(unlockingFlags).some((key) => key in repository)) kinds.push(UNLOCKING)
   if (/^s3/i.test(repository.repo!)) kinds.push(/^AWS_(ACCESS_KEY_ID|SECRET_ACCESS_KEY|PROFILE)$/, /^AWS_ENDPOINT/)
   if (/^b2/i.test(repository.repo!)) kinds.push(/^B2_/)
+  const usesSsh = [repository.repo!, ...(settings.paths ?? [])].some((place) => /^sftp:/i.test(place))
+  if (usesSsh && !repository['ssh-command']) kinds.push(/^LARDER_SSH_COMMAND$/)
   const isDrive = settings.paths?.some(isDrivePath)
   if (isDrive) kinds.push(/^LARDER_GDRIVE_/)
   if (isDrive || settings.notify?.length || /^(s3|b2)/i.test(repository.repo!)) kinds.push(PROXY)

@@ -35,6 +35,7 @@ export async function choosePlace(session: Session): Promise<Place> {
     ask.explain(
       'Where do the backups go, or where are they? One of these:',
       '  /mnt/disk/larder      a folder, best on another disk',
+      '  sftp://me@host/path   a folder on a server that you reach with ssh',
       '  s3://bucket/prefix    a bucket at AWS or any other S3 service',
       '  b2://bucket/prefix    a bucket at Backblaze B2',
       ...[...jobsFile.repositories].map(([name, { repo }]) => `  ${name.padEnd(20)}  ${shownLocation(repo!)}`),
@@ -77,8 +78,9 @@ async function identify(session: Session, answer: string): Promise<Omit<Place, '
     return { name, location: saved.repo!, saved, context: await withSettings(session, saved, jobsFile.folder) }
   }
 
+  const remoteName = serviceOf(location) === 'sftp' ? 'server' : 'cloud'
   const context = { flags: { ...flags, repo: location }, io, out, stores }
-  return { name: freeName(isFolder ? 'disk' : 'cloud', [...repositories.keys()]), location, context }
+  return { name: freeName(isFolder ? 'disk' : remoteName, [...repositories.keys()]), location, context }
 }
 
 function lacksKeys(location: string, { io: { env } }: Context): boolean {

@@ -1,14 +1,14 @@
 /** A scheduled run has none of this shell's variables, so those that it needs are saved. */
 import { resolve } from 'node:path'
-import { namesFile } from '../jobs/environment.ts'
+import { namesFile, SSH_ASKS_NOBODY } from '../jobs/environment.ts'
 import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
 
 type Env = Io['env']
-export type Service = 's3' | 'b2'
+export type Service = 's3' | 'b2' | 'sftp'
 
 const PROXY = /^(HTTPS?|NO)_PROXY$/i
-const OF_SERVICE = { s3: /^AWS_/, b2: /^(B2_APPLICATION_KEY|LARDER_B2_)/ }
+const OF_SERVICE = { s3: /^AWS_/, b2: /^(B2_APPLICATION_KEY|LARDER_B2_)/, sftp: /^LARDER_SSH_COMMAND$/ }
 
 /** What a scheduler provides, and what only says how to reach the network or how to print. */
 const UNATTENDED =
@@ -16,7 +16,7 @@ const UNATTENDED =
 const OF_LARDER = /^(LARDER|AWS|B2)_/
 
 export function serviceOf(location: string): Service | undefined {
-  return /^(s3|b2):\/\//i.exec(location)?.[1]?.toLowerCase() as Service | undefined
+  return /^((s3|b2)(?=:\/\/)|sftp(?=:))/i.exec(location)?.[0].toLowerCase() as Service | undefined
 }
 
 export function storeVariables(service: Service | undefined, env: Env): Record<string, string> {
@@ -42,5 +42,5 @@ export function envFileText(variables: Record<string, string>): string {
 export function unattended(env: Env): Env {
   const isKept = (name: string): boolean =>
     UNATTENDED.test(name) || (process.platform === 'win32' && !OF_LARDER.test(name))
-  return Object.fromEntries(Object.entries(env).filter(([name]) => isKept(name)))
+  return { ...Object.fromEntries(Object.entries(env).filter(([name]) => isKept(name))), ...SSH_ASKS_NOBODY }
 }

@@ -7,7 +7,11 @@ import { BrokenLink } from '../local-listing.ts'
 type EntryType = 'file' | 'folder' | 'link'
 
 const TYPE_BITS = 0o170000
-const TYPES = new Map<number, EntryType>([[0o100000, 'file'], [0o040000, 'folder'], [0o120000, 'link']])
+const TYPES = new Map<number, EntryType>([
+  [0o100000, 'file'],
+  [0o040000, 'folder'],
+  [0o120000, 'link'],
+])
 
 /** What the server said is no answer that can be relied on. */
 export class Untrustworthy extends Error {}
@@ -59,7 +63,9 @@ export class Root {
       isKnown ? undefined : stat(CONFIG_KEY).catch(ifRefused),
     ])
     if ((witness === 'keys' && !keys) || (witness === '' && !top)) {
-      throw new Untrustworthy("the repository's folder has gone, or is empty now. Is its disk still mounted on the server?")
+      throw new Untrustworthy(
+        "the repository's folder has gone, or is empty now. Is its disk still mounted on the server?",
+      )
     }
     if (isKnown) return { exists: true, access: this.access }
 

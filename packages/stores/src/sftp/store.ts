@@ -85,7 +85,10 @@ class SftpStore implements ObjectStore {
           await resumable(upload, session)
         } catch (error) {
           if (error instanceof TransientError) throw error
-          const [cause] = await settleAll([askDisk(session, this.root.path, error, writing.most), upload.discard(session)])
+          const [cause] = await settleAll([
+            askDisk(session, this.root.path, error, writing.most),
+            upload.discard(session),
+          ])
           throw cause
         }
       })

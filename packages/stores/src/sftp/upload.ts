@@ -89,7 +89,9 @@ export class Upload {
     const openBoth = async (before: Promise<unknown>) => {
       const mode = access && fileAccess(access).mode
       const file = later(session.open(this.temporary!, isResuming ? 'change' : 'create', isResuming ? {} : { mode }))
-      const folder = later(mustLast(this.key) ? openToSync(session, root.pathOf(this.folder)) : Promise.resolve(undefined))
+      const folder = later(
+        mustLast(this.key) ? openToSync(session, root.pathOf(this.folder)) : Promise.resolve(undefined),
+      )
       try {
         await settleAll([before, file, folder])
         return { file: await file, folder: await folder }

@@ -192,7 +192,7 @@ test('a location that only resembles a bucket is refused, and never becomes a fo
     's3:bucket/x',
     'b2:bucket:x',
     's3:/bucket',
-    'sftp://host/x',
+    'ftp://host/x',
     's3://',
     'b2://bucket/../x',
     's3://id:secret@b/x',
