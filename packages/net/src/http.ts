@@ -27,6 +27,8 @@ export interface HttpOptions {
   limitDownload?: number
   /** What a lasting failure is reported as. By default `STORE_FAILED`. */
   failsAs?: ErrorCode
+  /** The way for every request, whatever its address and the proxies. */
+  route?: Route
 }
 
 export interface HttpRequest {
@@ -151,7 +153,7 @@ export class Http {
 
   private async start(call: HttpRequest): Promise<Answered> {
     const target = new URL(call.url)
-    let route = this.fallbacks.get(target.origin) ?? (await this.firstRoute(target))
+    let route = this.options.route ?? this.fallbacks.get(target.origin) ?? (await this.firstRoute(target))
     for (;;) {
       throwIfAborted(call.signal)
       try {

@@ -1,6 +1,7 @@
 export * from './http.ts'
 export * from './pace.ts'
 export * from './proxy.ts'
+export * from './rclone/index.ts'
 export * from './retry.ts'
 export * from './settings.ts'
 export * from './sftp/address.ts'
