@@ -7,7 +7,13 @@ import { type RcloneAddress, withoutSecrets } from './address.ts'
 import { Daemon, socketFolder } from './daemon.ts'
 import { rcloneEnvironment } from './environment.ts'
 import { configurationError, RcloneError } from './errors.ts'
+import type { RcloneLogEntry } from './log.ts'
 import { findRclone, listBackEnds } from './program.ts'
+
+export interface RcloneOptions extends HttpOptions {
+  /** Takes what rclone logs, which is all that it says of some entries that it leaves out of a listing. */
+  onLog?(entry: RcloneLogEntry): void
+}
 
 /** The reply to `operations/fsinfo`. */
 export interface RcloneInfo {
@@ -50,7 +56,7 @@ export class Rclone {
 
   constructor(
     readonly address: RcloneAddress,
-    private readonly options: HttpOptions,
+    private readonly options: RcloneOptions,
   ) {
     const route = {
       request: (outgoing: Parameters<Daemon['request']>[0]) => this.daemon!.request(outgoing),
@@ -154,7 +160,10 @@ export class Rclone {
       listBackEnds(program, env).catch((error) => Promise.reject(cannotStart(messageOf(error)))),
     )
     const alias = { RCLONE_CONFIG_LARDERREMOTE_TYPE: 'alias', RCLONE_CONFIG_LARDERREMOTE_REMOTE: this.address.spec }
-    const onLine = (line: string): void => log.debug(`rclone: ${this.safe(line)}`)
+    const onLine = (entry: RcloneLogEntry): void => {
+      log.debug(`rclone: ${this.safe([entry.object, entry.message].filter(Boolean).join(': '))}`)
+      this.options.onLog?.({ ...entry, message: this.safe(entry.message) })
+    }
     const options = { program, flags: flagsFor(this.options), env: { ...inherited, ...alias }, onLine }
 
     for (;;) {
@@ -175,15 +184,17 @@ export class Rclone {
     return configurationError(words, this.address) ?? new RcloneError(words)
   }
 
-  private safe(words: string): string {
+  /** Words of rclone's as one short line, without secrets. */
+  safe(words: string): string {
     return withoutSecrets(words, this.address).replace(/\s+/g, ' ').trim().slice(0, 600)
   }
 }
 
-function flagsFor({ idleMs, limitUpload, limitDownload }: HttpOptions): string[] {
+function flagsFor({ idleMs, limitUpload, limitDownload, onLog }: RcloneOptions): string[] {
   const rate = (limit: number | undefined): string => (limit ? `${Math.ceil(limit)}B` : 'off')
   return [
     '--ask-password=false',
+    ...(onLog ? ['--use-json-log'] : []),
     '--low-level-retries=3',
     `--timeout=${Math.ceil(idleMs * PATIENCE.rclone)}ms`,
     // By default it cuts off every transfer after an hour, and keeps each reply in memory for a minute.

@@ -9,6 +9,7 @@ import { createInterface } from 'node:readline'
 import { setTimeout } from 'node:timers/promises'
 import type { Env } from '../proxy.ts'
 import type { Outgoing, Route } from '../route.ts'
+import { parseLogLine, type RcloneLogEntry } from './log.ts'
 import { endTethered, spawnTethered } from './program.ts'
 
 export interface DaemonOptions {
@@ -16,13 +17,12 @@ export interface DaemonOptions {
   flags: string[]
   env: Env
   /** Takes each line that rclone logs. */
-  onLine(line: string): void
+  onLine(entry: RcloneLogEntry): void
 }
 
 const LISTENING = /Serving remote control on \[?http:\/\/127\.0\.0\.1:(\d+)/
 const POLL_MS = 10
 const LONGEST_START_MS = 120_000
-const LOG_PREFIX = /^[\d/]+ [\d:.]+ ([A-Z]+ ?: )?/
 
 /** A folder that only this user can enter, or `undefined` where rclone cannot have a socket in one. */
 export function socketFolder(): string | undefined {
@@ -62,11 +62,12 @@ export class Daemon implements Route {
     child.on('exit', () => this.close())
     this.ended = new Promise((resolve) => child.on('close', () => resolve()))
     createInterface(child.stderr).on('line', (line) => {
-      const words = line.replace(LOG_PREFIX, '').replaceAll(this.password, '…').trim()
+      const entry = parseLogLine(line)
+      const words = entry.message.replaceAll(this.password, '…').trim()
       this.port ??= Number(LISTENING.exec(words)?.[1]) || undefined
       if (words === '') return
       this.lastWords = words
-      onLine(words)
+      onLine({ ...entry, message: words })
     })
   }
 

@@ -1,4 +1,5 @@
 export * from './address.ts'
 export * from './client.ts'
 export { RcloneError, type RcloneFailure } from './errors.ts'
+export type { RcloneLogEntry } from './log.ts'
 export { findRclone } from './program.ts'
