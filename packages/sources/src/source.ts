@@ -44,6 +44,8 @@ export interface SourceTree {
   rootPath?: string
   /** @internal The folders of the tree that are read somewhere else than beneath `rootPath`, the innermost first. */
   standIns?: readonly { folder: string; path: string }[]
+  /** @internal Set if each listing is a request to another machine. Folders are then listed ahead, and only once. */
+  remote?: RemotePlace
   /** How many files may be open at once. By default 2. */
   concurrency?: number
   /** @internal The parent may lack attributes that this run can see, so none is taken over from it. */
@@ -57,6 +59,12 @@ export interface SourceTree {
   /** @internal Kept in the snapshot for the next run. Called after the walk, which says whether it left gaps. */
   state?(hasGaps: boolean): Record<string, string>
   close?(): void | Promise<void>
+}
+
+/** @internal Where a tree lies on another machine, so that exclusions may be written as absolute paths there. */
+export interface RemotePlace {
+  paths: readonly string[]
+  has(path: string, ignoreCase?: boolean): Promise<boolean>
 }
 
 export interface SourceEntry extends Attributes {
@@ -104,6 +112,8 @@ export interface SourceEntry extends Attributes {
   isPlaceholder?(): boolean
   /** @internal For a folder: why the source would have it saved empty. */
   readonly leftOut?: string
+  /** @internal It is not local, but every backup lists it afresh, so it can serve as an ignore file or a marker. */
+  readonly isAlwaysListed?: boolean
   /** @internal Lets a worker thread read a small local file by itself. */
   readonly local?: LocalFile
 }

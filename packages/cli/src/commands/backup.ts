@@ -21,12 +21,12 @@ import { cloudLines } from '../output/saving.ts'
 import { EXIT, type Status } from '../output/status.ts'
 import { open, openOrCreate } from '../repository/open.ts'
 import { backUpEverything } from '../sources/everything.ts'
-import { isDrivePath } from '../sources/gdrive.ts'
+import { isLocalPath } from '../sources/remote.ts'
 import { type ResumedResult, ranOutOfTime, resumableBackup } from '../sources/resumable.ts'
 import { namesStream, sourceOf } from '../sources/source.ts'
 
 export default class Backup extends LarderCommand<typeof Backup> {
-  static override summary = 'Save files and folders, a stream or Google Drive as a new snapshot.'
+  static override summary = 'Save files and folders, a stream, a server or a cloud as a new snapshot.'
   static override usage = 'backup PATH... [FLAGS]'
   static override description =
     "One folder becomes the snapshot's root; several paths are rooted at their common parent. Only files that " +
@@ -38,11 +38,16 @@ export default class Backup extends LarderCommand<typeof Backup> {
     'larder backup ~/Photos --dry-run -v',
     'larder backup ~/Videos --max-duration 6h',
     'larder backup --command db.sql -- pg_dump shop',
+    'larder backup sftp://me@web1/srv/www',
+    'larder backup rclone:onedrive:Documents',
     'larder backup gdrive:Work/2026 --gdrive-export document=odt',
     'larder backup gdrive: --gdrive-everything',
   ]
   static override args = {
-    path: Args.string({ description: 'A file or folder, or gdrive:[FOLDER]', multiple: true }),
+    path: Args.string({
+      description: 'A file or folder, sftp://[USER@]HOST/PATH, rclone:REMOTE:PATH or gdrive:[FOLDER]',
+      multiple: true,
+    }),
   }
   static override flags = { ...backupFlags, ...sourceFlags, ...afreshFlags }
 
@@ -55,8 +60,9 @@ export default class Backup extends LarderCommand<typeof Backup> {
 
     // A mistyped path must not leave a new repository behind.
     const beforeCreating = async (): Promise<void> => {
-      await source.describe({ log: out, signal: this.io.signal }).catch((error) => {
-        if (!hasCode(error, 'SOURCE_FAILED') || this.args.path?.some(isDrivePath)) throw error
+      const context = { log: out, signal: this.io.signal }
+      await (source.check?.(context) ?? source.describe(context)).catch((error) => {
+        if (!hasCode(error, 'SOURCE_FAILED') || this.args.path?.some((path) => !isLocalPath(path))) throw error
         const reason = messageOf(error).replace(/\.( No snapshot was made\.)?$/, '')
         throw new LarderError('SOURCE_FAILED', `${reason}, so no repository was created.`)
       })

@@ -9,6 +9,7 @@ import { localFlags, whyNoStandIns } from '../options/source.ts'
 import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
 import { isDrivePath } from '../sources/gdrive.ts'
+import { isRemotePath, remoteSource } from '../sources/remote.ts'
 import { KEYS, type Settings } from './keys.ts'
 import { jobsFileIfAny, NAME, usualJobsFiles } from './location.ts'
 import { Paths } from './paths.ts'
@@ -185,23 +186,30 @@ async function readTable(table: Table, section: JobsTable, place: (path: string)
 function refuseSourceConflicts(table: Table, settings: Settings): void {
   const { paths = [], program, command: filename } = settings
   const isDrive = paths.some(isDrivePath)
+  const isRemote = paths.some(isRemotePath)
   if (!program?.length && paths.length === 0 && !settings['files-from']?.length)
     throw errorIn(table, 'paths', 'A job needs something to save: give "paths", "files-from" or "command".')
   if (program && !filename)
     throw errorIn(table, 'command', '"command" needs a "filename" for its output, such as "db.sql".')
   if (isDrive && paths.length > 1) throw errorIn(table, 'paths', 'Google Drive needs a job of its own, with one path.')
+  try {
+    if (isRemote) remoteSource(paths, {}, {})
+  } catch (error) {
+    throw errorIn(table, 'paths', messageOf(error))
+  }
 
   const suitsSource = (key: string): boolean => {
     if (key.startsWith('gdrive-')) return isDrive
     if (key === 'filename') return Boolean(program)
     if (key === 'paths' || key === 'max-duration') return !program
-    if (Object.hasOwn(localFlags, key)) return !isDrive && !program
+    if (Object.hasOwn(localFlags, key)) return !isDrive && !isRemote && !program
     return true
   }
   const stray = [...table.entry.keys.keys()].find((key) => !suitsSource(key))
   if (!stray) return
 
-  const kindOfPaths = isDrive ? 'Google Drive' : 'local paths'
+  const kindOfOthers = isRemote ? 'an SFTP or rclone source' : 'local paths'
+  const kindOfPaths = isDrive ? 'Google Drive' : kindOfOthers
   const source = program ? 'a command' : kindOfPaths
   throw errorIn(table, stray, `"${stray}" does not go with ${source}: remove it, or give it a job of its own.`)
 }

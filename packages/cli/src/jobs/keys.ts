@@ -21,7 +21,10 @@ export const ownKeys = {
     isPath: true,
   }),
   repository: flag.value({ summary: "A repository's name. Optional if there is only one." }),
-  paths: flag.list({ summary: 'The files and folders to save, or gdrive:[FOLDER].', isPath: true }),
+  paths: flag.list({
+    summary: 'The files and folders to save, or one sftp:, rclone: or gdrive: source.',
+    isPath: true,
+  }),
   program: flag.list({
     summary: 'In place of paths: a program and its arguments, which no shell reads. Its output is saved as "filename".',
     jobKey: 'command',

@@ -10,6 +10,7 @@ import {
   schedulePeriodMs,
 } from '@larder/engine'
 import { isDrivePath } from '../sources/gdrive.ts'
+import { isRemotePath, remoteSource } from '../sources/remote.ts'
 import type { Job } from './file.ts'
 import type { RunContext, Steps } from './steps.ts'
 import { abandonAfter } from './stopping.ts'
@@ -93,6 +94,10 @@ function recordsOf({ job, steps, failures }: Ending): RunRecord[] {
 function presumedSource({ name, settings }: Job): SourceInfo {
   const { account, command, paths = [] } = settings
   if (paths.some(isDrivePath)) return { type: 'gdrive', account: account ?? '', paths: [], job: name }
+  if (paths.some(isRemotePath)) {
+    const { info } = remoteSource(paths, {}, {})
+    return { ...info, account: account ?? info.account, job: name }
+  }
 
   const common = { account: account ?? hostname(), job: name }
   return command === undefined ? { ...common, type: 'local', paths } : { ...common, type: 'stream', paths: [command] }

@@ -71,8 +71,8 @@ export function driveOf(given: Given<typeof driveFlags>): DriveChoice {
   return option.read(driveFlags, given)
 }
 
-/** The network flags that apply to Google Drive as well as to a store. */
-export function networkOf(flags: CommonFlags): NetworkChoice {
+/** The network flags that apply to a source as well as to a store. */
+export function networkOf(flags: Partial<CommonFlags>): NetworkChoice {
   const { connections, limitDownload, idleMs, retryForMs } = storeOptionsOf(flags)
   return { connections, limitDownload, idleMs, retryForMs }
 }

@@ -8,7 +8,10 @@ export const NO_SCHEDULE = 'none'
 const FORMATS = ['json', 'healthchecks', 'ntfy', 'slack']
 
 export const setupFlags = {
-  path: flag.list({ helpValue: 'PATH', summary: 'A folder or file to back up, or gdrive:[FOLDER]. Repeatable.' }),
+  path: flag.list({
+    helpValue: 'PATH',
+    summary: 'A folder or file to back up, or an sftp:, rclone: or gdrive: source. Repeatable.',
+  }),
   exclude: excludeFlags.exclude,
   schedule: flag.value({
     helpValue: 'WHEN',

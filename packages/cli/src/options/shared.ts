@@ -184,14 +184,14 @@ export const filterFlags = group(
   {
     source: filter.value({
       helpValue: 'TYPE',
-      summary: 'Only snapshots of this type of source, such as "local" or "gdrive".',
+      summary: 'Only snapshots of this type of source, such as "local", "sftp", "rclone" or "gdrive".',
       detail: 'Those of `--stdin` and `--command` have the type `stream`.',
       sets: 'source',
     }),
     account: filter.value({
       helpValue: 'NAME',
       summary: 'Only snapshots of this account or host.',
-      detail: "That is the host's name, or the Google account's address.",
+      detail: "That is the host's name, an SFTP source's `user@host`, or the Google account's address.",
       sets: 'account',
     }),
     job: filter.value({ helpValue: 'NAME', summary: 'Only snapshots that this saved job made.', sets: 'job' }),

@@ -1,6 +1,6 @@
 /** The keys of a new job, and how they are put to a person. */
 import { isAbsolute, join, relative, sep } from 'node:path'
-import { isDrivePath } from '../sources/gdrive.ts'
+import { isLocalPath } from '../sources/remote.ts'
 import type { Keys } from './additions.ts'
 
 export interface Wishes {
@@ -21,7 +21,7 @@ const RETENTION = { 'keep-within': '7d', 'keep-daily': 30, 'keep-monthly': 12, '
 const RETENTION_IN_WORDS = 'every backup for 7 days, and 30 daily, 12 monthly and 5 yearly ones'
 
 export function newJobKeys({ paths, exclude, home, mayDelete, isOnDisk }: Wishes, platform = process.platform): Keys {
-  const isLocal = !paths.some(isDrivePath)
+  const isLocal = paths.every(isLocalPath)
   const caches = CACHES_IN_HOME.filter((cache) => platform === 'darwin' || !cache.startsWith('Library'))
     .filter((cache) => isLocal && home && paths.some((path) => isBeneath(join(home, cache), path)))
     .map((cache) => `~/${cache}/`)

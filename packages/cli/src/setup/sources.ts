@@ -6,6 +6,7 @@ import { reasonOf } from '../output/format.ts'
 import { usageError } from '../output/status.ts'
 import { driveSource, isDrivePath } from '../sources/gdrive.ts'
 import { tokenPath } from '../sources/gdrive-token.ts'
+import { isLocalPath, isRemotePath, remoteSource } from '../sources/remote.ts'
 import { homeOf } from './questions.ts'
 import type { Session } from './session.ts'
 import { serviceOf, unattended } from './variables.ts'
@@ -13,7 +14,7 @@ import { serviceOf, unattended } from './variables.ts'
 export async function choosePaths(session: Session): Promise<string[]> {
   const { flags, ask } = session
   if (flags.path) {
-    if (flags.path.length > 1 && flags.path.some(isDrivePath)) throw driveAlone()
+    if (flags.path.length > 1 && !flags.path.every(isLocalPath)) throw needsOwnJob(flags.path)
     const paths: string[] = []
     for (const path of flags.path) paths.push(await checked(session, path))
     return [...new Set(paths)]
@@ -22,10 +23,10 @@ export async function choosePaths(session: Session): Promise<string[]> {
 
   ask.explain('What should be backed up? Give one folder at a time, or gdrive: for Google Drive.')
   const paths = [await ask.until(async () => checked(session, await ask.path('Folder', homeOf(session))))]
-  while (!isDrivePath(paths[0]!)) {
+  while (isLocalPath(paths[0]!)) {
     const path = await ask.until(async () => {
       const answer = await ask.path('Another (Enter if that is all)')
-      if (isDrivePath(answer)) throw driveAlone()
+      if (!isLocalPath(answer)) throw needsOwnJob([answer])
       return answer && checked(session, answer)
     })
     if (!path) break
@@ -35,7 +36,7 @@ export async function choosePaths(session: Session): Promise<string[]> {
 }
 
 export function absoluteSource(path: string): string {
-  return isDrivePath(path) ? path : resolve(path)
+  return isLocalPath(path) ? resolve(path) : path
 }
 
 /** The first of `paths` that would be lost together with the repository. */
@@ -44,17 +45,19 @@ export function onSameDisk(location: string, paths: readonly string[]): string |
   let known = location
   while (!existsSync(known) && dirname(known) !== known) known = dirname(known)
   const deviceOf = (path: string) => statSync(path, { throwIfNoEntry: false })?.dev
-  return paths.find((path) => !isDrivePath(path) && existsSync(path) && deviceOf(path) === deviceOf(known))
+  return paths.find((path) => isLocalPath(path) && existsSync(path) && deviceOf(path) === deviceOf(known))
 }
 
-function driveAlone(): LarderError {
-  return usageError('Google Drive needs a job of its own: run "larder setup" again for it.')
+function needsOwnJob(paths: readonly string[]): LarderError {
+  const what = paths.some(isDrivePath) ? 'Google Drive' : 'An SFTP or rclone source'
+  return usageError(`${what} needs a job of its own: run "larder setup" again for it.`)
 }
 
 async function checked(session: Session, answer: string): Promise<string> {
   if (!answer) throw usageError('Name a folder.')
   const path = absoluteSource(answer)
   if (isDrivePath(path)) await checkDrive(session, path)
+  else if (isRemotePath(path)) await checkRemote(session, path)
   else checkLocal(path)
   return path
 }
@@ -72,6 +75,11 @@ function checkLocal(path: string): void {
   }
   if (isEmpty)
     throw new LarderError('EMPTY_SOURCE', `${path} is empty. Is its disk mounted, or is it yet to be restored?`)
+}
+
+/** With the variables that a scheduled run will have, and without waiting out an outage. */
+async function checkRemote({ io, out }: Session, path: string): Promise<void> {
+  await remoteSource([path], { 'retry-for': 0 }, unattended(io.env)).check({ log: out, signal: io.signal })
 }
 
 /** An access token in a variable would run out within the hour, so only a sign-in counts. */

@@ -5,6 +5,7 @@ import {
   gdriveSource,
   type Log,
   parseGdriveServiceAccount,
+  type RemoteSource,
   type Source,
 } from '@larder/engine'
 import { usageError } from '../output/status.ts'
@@ -41,7 +42,7 @@ export interface SourceChoice {
 }
 
 /** With `everything`, the source itself is only the first part: My Drive. */
-export type NamedSource = Source & { everything?: Everything }
+export type NamedSource = Source & Partial<Pick<RemoteSource, 'check'>> & { everything?: Everything }
 
 interface Surroundings {
   io: Io

@@ -9,6 +9,7 @@ import type { CommonFlags } from '../options/shared.ts'
 import { localFlags, localOptionsOf, type sourceFlags } from '../options/source.ts'
 import { usageError } from '../output/status.ts'
 import { driveSource, isDrivePath, type NamedSource } from './gdrive.ts'
+import { isRemotePath, remoteSource } from './remote.ts'
 
 type SourceFlags = Values<typeof sourceFlags> &
   CommonFlags & { 'exclude-file'?: string[]; 'iexclude-file'?: string[]; 'max-duration'?: number }
@@ -48,6 +49,10 @@ export async function sourceOf(words: readonly string[], request: SourceRequest)
 
   if (words.includes('')) throw usageError('A path cannot be empty: write "." for the current folder.')
   if (words.length === 0 && !flags['files-from']) throw usageError('Missing PATH. See "larder backup --help".')
+  if (words.some(isRemotePath)) {
+    refuseFlags(flags, [...LOCAL_FLAGS, ...Object.keys(driveFlags)], 'an SFTP or rclone source')
+    return remoteSource(words, flags, io.env)
+  }
   if (words.some(isDrivePath)) {
     refuseFlags(flags, LOCAL_FLAGS, 'Google Drive')
     return driveSource({ paths: words, gdrive: driveOf(flags), network: networkOf(flags) }, request)

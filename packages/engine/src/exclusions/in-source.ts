@@ -60,6 +60,11 @@ export class SourceRules {
     return new SourceRules(given, rootPath, earlierRoots, past)
   }
 
+  /** For a tree on another machine. */
+  static async ofRemote(patterns: readonly Pattern[], place: Pick<Place, 'paths' | 'has'>): Promise<SourceRules> {
+    return new SourceRules(await RuleList.of(patterns, { ...place, isRemote: true }), undefined, undefined, undefined)
+  }
+
   async ignoreFile(folder: string, patterns: readonly Pattern[]): Promise<IgnoreFile> {
     const path = this.rootPath && machinePath(this.rootPath, folder)
     const rules = await RuleList.of(patterns, { ...placeAt(path), ignoreFileIn: folder })

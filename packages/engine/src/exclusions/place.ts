@@ -4,6 +4,8 @@ import type { EarlierRoots } from './earlier-roots.ts'
 export interface Place {
   /** Its absolute paths on this machine, as the user spelled it first. Empty if it has none. */
   paths: readonly string[]
+  /** The paths are another machine's, so this one's links say nothing of them. */
+  isRemote?: boolean
   /** What users call it, if it is not on this machine, such as `My Drive/Work`. */
   name?: string
   /** Whether it has an entry at this path. Case is ignored in the last name alone. */

@@ -152,6 +152,7 @@ export class RuleList {
   }
 
   private readThroughLinks(rule: ExclusionRule, locations: readonly Location[]): void {
+    if (this.place.isRemote) return
     for (const path of absolutePaths(rule.written)) {
       const real = throughLinks(path)
       if (real !== undefined) this.guess(rule, readAbsolute(real, rule.written, locations))

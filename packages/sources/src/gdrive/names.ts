@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { MOST_NAME_BYTES, safeName, taggedName } from '../names.ts'
 import type { Formats } from './formats.ts'
 import { FOLDER, type Item } from './item.ts'
 
@@ -8,9 +9,6 @@ export interface Named {
   /** The id of the item that has this one's plain name. */
   rival?: string
 }
-
-const MOST_BYTES = 255
-const EXTENSION = /(?<=.)\.[A-Za-z0-9]{1,10}$/
 
 /**
  * Gives the items of one folder distinct names that a file system takes. Of those that want the same name the oldest
@@ -23,7 +21,7 @@ export function nameItems(items: Iterable<Item>, formats: Formats, asBefore = fa
   const named = [...items].sort(byAge).map((item) => {
     const name = plainName(item, formats)
     const entry = { item, name, rival: (asBefore ? item.rival : undefined) ?? owners.get(name) }
-    if (entry.rival || Buffer.byteLength(name) > MOST_BYTES) tagged.push(entry)
+    if (entry.rival || Buffer.byteLength(name) > MOST_NAME_BYTES) tagged.push(entry)
     else owners.set(name, item.id)
     return entry
   })
@@ -36,17 +34,6 @@ export function nameItems(items: Iterable<Item>, formats: Formats, asBefore = fa
     owners.set(entry.name, entry.item.id)
   }
   return named
-}
-
-/** Look-alikes stand in for what no file name can hold. */
-export function safeName(name: string): string {
-  if (name === '.' || name === '..') return '．'.repeat(name.length)
-  return (
-    name
-      .replaceAll('/', '／')
-      .replaceAll('\0', '␀')
-      .replace(/\p{Cs}/gu, '\ufffd') || '_'
-  )
 }
 
 function byAge(a: Item, b: Item): number {
@@ -63,10 +50,5 @@ function withTag(name: string, { id, mimeType }: Item, round: number): string {
     .update(`${id}${round || ''}`)
     .digest('hex')
     .slice(0, 8)
-  const extension = mimeType === FOLDER ? '' : (EXTENSION.exec(name)?.[0] ?? '')
-  const ending = ` (${tag})${extension}`
-  const stem = name.slice(0, name.length - extension.length)
-  // It stops before a character that does not fit whole.
-  const { read } = new TextEncoder().encodeInto(stem, new Uint8Array(MOST_BYTES - ending.length))
-  return stem.slice(0, read) + ending
+  return taggedName(name, tag, mimeType !== FOLDER)
 }

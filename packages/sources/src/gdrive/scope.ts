@@ -1,9 +1,9 @@
 import { LarderError, printable, splitPath } from '@larder/core'
+import { safeName } from '../names.ts'
 import type { Place } from './address.ts'
 import { type Api, quoted } from './api.ts'
 import { fatal } from './errors.ts'
 import { FOLDER, type Item, madeUpFolder, SHARED_WITH_ME, SHORTCUT } from './item.ts'
-import { safeName } from './names.ts'
 
 /** The folder to back up. */
 export interface Scope {

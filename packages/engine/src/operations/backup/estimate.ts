@@ -13,6 +13,7 @@ export async function estimateTotals(
   progress: Progress,
   stopped: () => boolean,
 ): Promise<void> {
+  if (source.remote) return
   const rules = await SourceRules.of(options.exclude ?? [], source.rootPath)
   const selection = new Selection({ ...options, onEntry: undefined }, rules)
   let files = 0

@@ -14,7 +14,7 @@ export interface FolderListing {
 
 /** Gives the entries of a folder that go into the snapshot. Those that cannot become gaps. */
 export class FolderLister {
-  /** Only local folders are listed ahead of the walk. */
+  /** A source with a change feed, or one of a library's user, is not listed ahead of the walk. */
   private readonly lookahead: Lookahead | undefined
 
   constructor(
@@ -22,7 +22,7 @@ export class FolderLister {
     private readonly selection: Selection,
     private readonly gaps: Gaps,
   ) {
-    this.lookahead = source.rootPath === undefined ? undefined : new Lookahead(selection)
+    this.lookahead = source.rootPath !== undefined || source.remote ? new Lookahead(selection) : undefined
   }
 
   async list(folder: SourceEntry, path: string, scope: Scope, depth: number): Promise<FolderListing> {

@@ -51,7 +51,7 @@ export class Markers {
 
 async function flawOf(entry: SourceEntry, { name, header }: Marker, isNamed: boolean): Promise<string | undefined> {
   // A source with a change feed could not tell that such a file had changed the rules.
-  if (!entry.local) return 'is not a local file, so exclude its folder by a pattern'
+  if (!entry.local && !entry.isAlwaysListed) return 'is not a local file, so exclude its folder by a pattern'
   if (isNamed) return 'is in a folder that was named, and such a folder is always saved'
   if (entry.name !== name) return 'differs in case'
   if (header && !(await startsWith(entry, utf8(header)))) return 'does not start with the header that was given'

@@ -61,7 +61,10 @@ export interface SelectionRequest {
 
 export async function selectionFor(request: SelectionRequest): Promise<Selection> {
   const { options, source, name, history, tree, log } = request
-  const rules = await SourceRules.of(options.exclude ?? [], source.rootPath, { history, tree }, name, source.standIns)
+  const { exclude = [] } = options
+  const rules = source.remote
+    ? await SourceRules.ofRemote(exclude, source.remote)
+    : await SourceRules.of(exclude, source.rootPath, { history, tree }, name, source.standIns)
   return new Selection(options, rules, log)
 }
 
@@ -124,10 +127,10 @@ export class Selection {
 
     let { files } = outer
     const faults: UnreadableEntry[] = []
-    // Only on this machine: a source with a change feed could not tell that such a file had changed the rules.
+    // A source with a change feed could not tell that such a file had changed the rules.
     const ignoreFile = find(IGNORE_FILE)
     let ownPatterns: string[] = []
-    if (ignoreFile?.local) {
+    if (ignoreFile?.local || ignoreFile?.isAlwaysListed) {
       try {
         const patterns = await readPatterns(ignoreFile, joinPath(path, IGNORE_FILE))
         files = [await this.rules.ignoreFile(path, patterns), ...files]
@@ -184,6 +187,7 @@ export class Selection {
 }
 
 async function readPatterns(file: SourceEntry, path: string): Promise<{ pattern: string; origin: string }[]> {
-  if (file.size! > LARGEST_IGNORE_FILE) throw new Error(`it is larger than ${LARGEST_IGNORE_FILE / MiB} MiB`)
-  return patternsIn(decodeText(await readStart(file, file.size!), path), path)
+  const { size = LARGEST_IGNORE_FILE } = file
+  if (size > LARGEST_IGNORE_FILE) throw new Error(`it is larger than ${LARGEST_IGNORE_FILE / MiB} MiB`)
+  return patternsIn(decodeText(await readStart(file, size), path), path)
 }
