@@ -3,11 +3,12 @@ import { messageOf } from '../lib/errors.js'
 import { compare } from './compare.js'
 import { drive } from './drive.js'
 import { cases, growth } from './growth.js'
+import { importing } from './import.js'
 import { requests } from './requests.js'
 import { tools } from './tools.js'
 import { workloads } from './workloads.js'
 
-const HELP = `Usage: scripts/bench [compare|growth|requests|drive] …
+const HELP = `Usage: scripts/bench [compare|growth|requests|import|drive] …
 
 Each benchmark prints a Markdown table. Run \`npm run build\` first, and install Debian's time.
 For an S3 server, run eval "$(scripts/s3-server start DIR)".
@@ -31,12 +32,15 @@ scripts/bench growth [${Object.keys(cases).join('|')}]…
 scripts/bench requests TREE [larder|restic]
   Counts what each tool asks of the S3 server, from a cold start (default: both tools).
 
+scripts/bench import TREE [SNAPSHOTS]
+  Has restic save nearly equal snapshots of a copy of the tree, and imports one and then all (default: 20).
+
 scripts/bench drive [FILES] [LARGE_FILE_MIB]
   Backs up a Google Drive from the tests' stand-in, and shows peak memory and API calls.
   Needs room for the large file (default: 100000 files, one of them of 2048 MiB).`
 
 /** @type {Record<string, (args: string[]) => void | Promise<void>>} */
-const benchmarks = { compare, growth, requests, drive }
+const benchmarks = { compare, growth, requests, import: importing, drive }
 
 /** @param {string[]} args */
 async function main(args) {

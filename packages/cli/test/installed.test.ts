@@ -12,6 +12,7 @@ import * as assert from 'uvu/assert'
 import { outcomeOf } from '../../../test/support/output.ts'
 import { sharedSshd, sshdTest } from '../../../test/support/sshd.ts'
 import { fuseTest, mountLine, shell } from '../../engine/test/operations/mount/support.ts'
+import { resticRepository } from '../../engine/test/support/restic.ts'
 import { closeAll, startProxy } from '../../net/test/support.ts'
 import { DriveServer } from '../../sources/test/gdrive/drive-server.ts'
 import { withB2 } from '../../stores/test/b2/b2-server.ts'
@@ -210,6 +211,11 @@ test('a job, and the commands that read, change and serve what it saved', async 
   await larder(['init', '--no-password', '--repo', copy])
   await larder(['copy', '--to', copy])
   assert.match(await larder(['snapshots', '--repo', copy]), 'edited')
+
+  const restic = resticRepository({ password: '' })
+  restic.backUp(1, { note: 'from restic' })
+  await larder(['import', 'restic', restic.path, '--repo', copy])
+  assert.is(await larder(['cat', 'latest', 'note', '--account', 'host', '--repo', copy]), 'from restic')
 
   const page = unusedPath()
   await larder(['rescue-page', page])

@@ -3,6 +3,7 @@ import { rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Writable } from 'node:stream'
 import * as assert from 'uvu/assert'
+import { resticRepository } from '../../engine/test/support/restic.ts'
 import { DriveServer } from '../../sources/test/gdrive/drive-server.ts'
 import { withB2 } from '../../stores/test/b2/b2-server.ts'
 import { lockedB2 } from '../../stores/test/locking-services.ts'
@@ -62,6 +63,13 @@ export async function observeRuns(): Promise<string[]> {
   const copy = ['--to', (await repository()).path]
   await json('copy', [second, ...copy])
   await json('copy', [second, ...copy])
+  const restic = resticRepository({ password: '' })
+  restic.backUp(1, { good: 'good', lost: 'lost' })
+  restic.add({})
+  rmSync(restic.packOf('lost'))
+  const importing = ['restic', restic.path, '--repo', (await repository()).path]
+  await json('import', importing, { status: 3 })
+  await json('import', importing, { status: 3 })
   await json('edit', [second, '--add-tag', 'new', '--dry-run'])
 
   const jobs = `[repositories.r]\nlocation = '${repo.path}'

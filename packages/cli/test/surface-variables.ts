@@ -3,6 +3,7 @@ import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
+import { resticRepository } from '../../engine/test/support/restic.ts'
 import { capture, folder, repository, unusedPath } from './harness.ts'
 
 /** Stands for any service. It notes what it is sent, and refuses it. */
@@ -43,6 +44,10 @@ export async function observeVariables(): Promise<string[]> {
       await probe(argv, { [`${prefix}PASSWORD_FILE`]: join(home, 'password') }, /^status 12:/, to)
       await probe(argv, { [`${prefix}PASSWORD_COMMAND`]: 'echo wrong' }, /^status 12:/, to)
     }
+    const importing = ['import', 'restic', resticRepository().path]
+    await probe(importing, { RESTIC_PASSWORD: 'wrong' }, /^status 12:/)
+    await probe(importing, { RESTIC_PASSWORD_FILE: join(home, 'password') }, /^status 12:/)
+    await probe(importing, { RESTIC_PASSWORD_COMMAND: 'echo wrong' }, /^status 12:/)
     await probe(['run', '--dry-run'], { LARDER_CONFIG: join(home, 'named.toml') }, /named\.toml/)
     await probe(['run', '--dry-run'], { XDG_CONFIG_HOME: home }, /in-the-usual-place/)
 
@@ -66,6 +71,8 @@ export async function observeVariables(): Promise<string[]> {
     await probe(list('sftp://127.0.0.1/repo'), ssh, /named-ssh/)
     await probe(copy('sftp://127.0.0.1/repo'), prefixed('LARDER_TO_', ssh), /named-ssh/)
     await probe(repair('sftp://127.0.0.1/repo'), prefixed('LARDER_FROM_', ssh), /named-ssh/)
+    const account = { B2_ACCOUNT_ID: 'restic', B2_ACCOUNT_KEY: 'its-key' }
+    await probe(['import', 'restic', 'b2:bucket:a', '--retry-for', '1'], account, / restic:its-key/, b2)
 
     const drive = ['backup', 'gdrive:', '--retry-for', '1']
     const api = { LARDER_GDRIVE_API_URL: url }

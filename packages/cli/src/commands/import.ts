@@ -7,6 +7,7 @@ import { dryRunFlag, filterFlags, filterOf } from '../options/shared.ts'
 import { entryLines, unreadSummary } from '../output/entry-errors.ts'
 import { formatBytes, formatCount, formatTime, plural } from '../output/format.ts'
 import { EXIT, type Status, usageError } from '../output/status.ts'
+import { keepYoungGenerationSmall } from '../process/tuning.ts'
 import { open } from '../repository/open.ts'
 import { openResticStore, resticPassword } from '../repository/restic.ts'
 import { fromFlags, secondOf } from '../repository/second.ts'
@@ -50,6 +51,7 @@ export default class Import extends LarderCommand<typeof Import> {
     const restic = secondOf({ flags: { ...flags, from: args.from }, io, out, stores }, 'from')
     if (!restic) throw usageError("The restic repository's location is empty.")
 
+    keepYoungGenerationSmall()
     const stop = allowTimeToSave(this)
     try {
       const from = await openResticStore(restic, io.env)

@@ -26,10 +26,13 @@ export async function refuseForeign(store: ObjectStore, code: ErrorCode = 'NOT_E
   })
   if (!tool) return
 
+  const remedy =
+    tool === 'restic'
+      ? 'Give Larder a place of its own, and bring the snapshots there with "larder import restic".'
+      : `Open it with ${tool}, and give Larder a place of its own.`
   throw new LarderError(
     code,
-    `${store.location} holds a ${tool} repository, which Larder cannot read, so nothing was changed. ` +
-      `Open it with ${tool}, and give Larder a place of its own.`,
+    `${store.location} holds a ${tool} repository, which Larder cannot use, so nothing was changed. ${remedy}`,
   )
 }
 

@@ -71,18 +71,18 @@ export class Pool {
 
   /**
    * Hands `buffer` over, without a copy: the caller must not touch it again, and the reply has a new view. `bytes` says
-   * about how much work this is. An urgent task goes first, for a step that others wait on.
+   * about how much work this is. An urgent task goes first, for a step that others wait on. A tiny one runs here.
    */
   async run<N extends TaskName>(
     name: N,
     buffer: Uint8Array,
     input: TaskInput<N>,
-    { bytes, urgent = false }: { bytes: number; urgent?: boolean },
+    { bytes, urgent = false, tiny = false }: { bytes: number; urgent?: boolean; tiny?: boolean },
   ): Promise<{ buffer: Uint8Array; output: TaskOutput<N> }> {
     if (this.failure) throw this.failure
 
     this.bytesSeen += bytes
-    if (this.mostWorkers === 0 || this.bytesSeen <= INLINE_BYTES) {
+    if (tiny || this.mostWorkers === 0 || this.bytesSeen <= INLINE_BYTES) {
       return { buffer, output: this.local[name](buffer, input as never) as TaskOutput<N> }
     }
 

@@ -33,8 +33,12 @@ export class PackReader {
   async read(place: Place): Promise<Uint8Array> {
     const { pack, offset, length } = place
     const pieces: Uint8Array[] = []
-    for (const { start, bytes } of this.rangesFor(place)) {
-      pieces.push(present(pack, await bytes).subarray(Math.max(0, offset - start), offset + length - start))
+    for (const range of this.rangesFor(place)) {
+      const { start, end } = range
+      const bytes = present(pack, await range.bytes)
+      pieces.push(bytes.subarray(Math.max(0, offset - start), offset + length - start))
+      // The pack is read in order and goes on, so the next range can travel while this one is used.
+      if (bytes.length === LARGEST_RANGE) this.rangesFor({ ...place, offset: end, length: 1 })
     }
     return pieces.length === 1 ? pieces[0]! : Buffer.concat(pieces)
   }

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto'
-import { mapLimit, REQUEST_WIDTH, timeToDate } from '@larder/core'
+import { KiB, mapLimit, REQUEST_WIDTH, timeToDate } from '@larder/core'
 import { asDamage, isId, ResticDamage } from './damage.ts'
 import { parseTime } from './go.ts'
 import { listFiles, type ResticRepository, readDocument } from './repository.ts'
@@ -24,6 +24,9 @@ export interface ResticSnapshots {
   /** By id, why the others cannot be read. */
   faults: Map<string, string>
 }
+
+/** Every run reads every snapshot, so they must stay small. */
+const LONGEST_EXCLUDES = 64 * KiB
 
 export async function readResticSnapshots(repository: ResticRepository): Promise<ResticSnapshots> {
   const all: ResticSnapshot[] = []
@@ -54,7 +57,8 @@ function snapshotOf(id: string, fields: Record<string, unknown>): ResticSnapshot
   const meta: Record<string, string> = { 'restic.id': id }
   if (typeof username === 'string') meta['restic.user'] = username
   if (typeof version === 'string') meta['restic.version'] = version
-  if (excludes.length > 0) meta['restic.excludes'] = JSON.stringify(excludes)
+  if (excludes.length > 0 && excludes.join().length <= LONGEST_EXCLUDES)
+    meta['restic.excludes'] = JSON.stringify(excludes)
 
   const line = hash('sha256', JSON.stringify(['restic', `${nanoseconds}`, host, paths, tree]))
   const finished = new Date(+time + Math.max(0, took))

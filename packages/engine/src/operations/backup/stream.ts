@@ -1,4 +1,13 @@
-import { type ChunkSizes, type Content, ContentBuilder, chunkLink, ID_LENGTH, MiB, throwIfAborted } from '@larder/core'
+import {
+  type ChunkSizes,
+  type Content,
+  ContentBuilder,
+  chunkLink,
+  ID_LENGTH,
+  KiB,
+  MiB,
+  throwIfAborted,
+} from '@larder/core'
 import type { FileReader } from '@larder/sources'
 import { copyBytes, HEADROOM } from '../../native/buffers.ts'
 import { LARGE_BLOB } from '../../pipeline/blob-writer.ts'
@@ -10,6 +19,8 @@ import type { Resumable } from './partial-files.ts'
 
 /** Twice the largest chunk, so that a full buffer always gives at least half of itself in chunks. */
 const SEGMENT = 8 * MiB
+/** Hashing so little costs less than a message to a worker. */
+const TINY = 64 * KiB
 
 export interface StreamOptions {
   sizes: ChunkSizes
@@ -70,7 +81,8 @@ export async function storeStream(pipeline: Pipeline, reader: FileReader, option
     end -= bytes
     options.onBytes(hole)
 
-    const stored = order.next(pool.run('hashChunks', buffer, lengths, { bytes }), (hashed) => {
+    const hashing = pool.run('hashChunks', buffer, lengths, { bytes, tiny: bytes <= TINY })
+    const stored = order.next(hashing, (hashed) => {
       storeChunks(pipeline, builder, hashed.buffer, lengths, hashed.output)
       builder.add({ link: null, length: hole })
       position += bytes + hole

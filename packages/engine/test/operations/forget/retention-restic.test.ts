@@ -1,16 +1,13 @@
 /** Retention against restic itself, on histories to which no safeguard applies. */
-import { execFileSync, spawnSync } from 'node:child_process'
-import { createCipheriv, createHash, randomBytes, scryptSync } from 'node:crypto'
-import { mkdirSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { execFileSync } from 'node:child_process'
 import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { PERIODS } from '../../../src/operations/forget/calendar.ts'
 import { planRetention } from '../../../src/operations/forget/plan.ts'
-import { seeded, tempDir } from '../../support.ts'
+import { hasRestic, resticRepository } from '../../support/restic.ts'
+import { seeded } from '../../support.ts'
 
-const hasRestic = spawnSync('restic', ['version']).status === 0
 if (!hasRestic) console.log('restic is not installed, so retention is not compared with it.')
 const withRestic = hasRestic ? test : test.skip
 
@@ -46,40 +43,6 @@ const policies = fc
   })
   .filter(({ tags, ...rules }) => Object.values(rules).some(Boolean))
 const groupings = fc.constantFrom(['account', 'path'], ['account'], ['account', 'tags'], ['path'], [])
-
-const littleEndian = (bytes) => BigInt(`0x${Buffer.from(bytes).reverse().toString('hex')}`)
-
-/** restic's envelope: a nonce, AES-256-CTR, and Poly1305-AES. */
-function seal(key, value) {
-  const nonce = randomBytes(16)
-  const body = createCipheriv('aes-256-ctr', key.subarray(0, 32), nonce).update(JSON.stringify(value))
-  const r = littleEndian(key.subarray(48)) & 0x0ffffffc0ffffffc0ffffffc0fffffffn
-  let sum = 0n
-  for (let at = 0; at < body.length; at += 16) {
-    sum = ((sum + littleEndian([...body.subarray(at, at + 16), 1])) * r) % (2n ** 130n - 5n)
-  }
-  sum += littleEndian(createCipheriv('aes-128-ecb', key.subarray(32, 48), null).update(nonce))
-  const mac = Buffer.from(BigInt.asUintN(128, sum).toString(16).padStart(32, '0'), 'hex').reverse()
-  return Buffer.concat([nonce, body, mac])
-}
-
-/** Written directly, with a cheap key: through restic, each snapshot and each run would cost a key derivation. */
-function resticRepository() {
-  const path = tempDir()
-  for (const folder of ['keys', 'snapshots', 'index', 'data', 'locks']) mkdirSync(join(path, folder))
-  const save = (folder, bytes) => {
-    const id = createHash('sha256').update(bytes).digest('hex')
-    writeFileSync(join(path, folder, id), bytes)
-    return id
-  }
-  const [master, salt, cost] = [randomBytes(64), randomBytes(64), { N: 16, r: 1, p: 1 }]
-  const part = (start, end) => master.toString('base64', start, end)
-  const data = seal(scryptSync('test', salt, 64, cost), { encrypt: part(0, 32), mac: { k: part(32, 48), r: part(48) } })
-  save('keys', JSON.stringify({ kdf: 'scrypt', ...cost, salt: salt.toString('base64'), data: data.toString('base64') }))
-  const config = { version: 1, id: '1'.repeat(64), chunker_polynomial: '25b468838dcb75' }
-  writeFileSync(join(path, 'config'), seal(master, config))
-  return { path, add: (snapshot) => save('snapshots', seal(master, { tree: '2'.repeat(64), ...snapshot })) }
-}
 
 /** restic goes by the offset that a snapshot was recorded with. This takes it from `TZ`, not from the product. */
 function localIso(time) {

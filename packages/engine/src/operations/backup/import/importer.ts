@@ -40,8 +40,6 @@ export interface Imported {
   gaps: Gap[]
 }
 
-const FILES_AT_ONCE = 4
-
 export class Importer {
   private readonly tree: TreeReader
   /** The snapshot on all of whose data the pipeline depends. */
@@ -61,7 +59,7 @@ export class Importer {
     const parent = twin?.snapshot ?? nearest(from.time, history) ?? this.secured
 
     // A fingerprint says nothing of a file's attributes here.
-    const source: SourceTree = { root, concurrency: FILES_AT_ONCE, rereadsAttributes: true, terms: from.line }
+    const source: SourceTree = { root, rereadsAttributes: true, terms: from.line }
     const options = { source: sourceOf(info, source), time: from.time, tags: from.tags, meta: from.meta }
     const started = session.clock.now()
     const { tree } = this

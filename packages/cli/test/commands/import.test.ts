@@ -1,0 +1,85 @@
+import { hash } from 'node:crypto'
+import { rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { test } from 'uvu'
+import * as assert from 'uvu/assert'
+import { RESTIC_PASSWORD, resticRepository } from '../../../engine/test/support/restic.ts'
+import { fromResticSpelling } from '../../src/repository/restic.ts'
+import { assertRefused, contents, folder, repository, unusedPath } from '../harness.ts'
+
+const env = { RESTIC_PASSWORD }
+
+test('it imports what is chosen, quietly, and leaves the restic repository as it was', async () => {
+  const [restic, repo] = [resticRepository(), await repository()]
+  const first = restic.backUp(1, { note: 'one' }, { tags: ['keep'] })
+  const second = restic.backUp(2, { note: 'two' })
+  const other = restic.backUp(3, { note: 'three' }, { hostname: 'other' })
+  const before = contents(restic.path)
+  const run = async (...words) => {
+    const result = await repo.ok(['import', 'restic', restic.path, '--json', ...words], { env })
+    assert.not.match(result.stderr, 'warning')
+    return result.json().imported.map(({ from }) => from)
+  }
+
+  const untouched = contents(repo.path)
+  assert.equal(await run('--dry-run'), [first, second, other])
+  assert.equal(contents(repo.path), untouched)
+  assert.equal(await run('--tag', 'keep'), [first])
+  assert.equal(await run('latest', '--host', 'host', '--as-job', 'nightly'), [second])
+  assert.equal(await run(other.slice(0, 8)), [other])
+  assert.equal(await run(), [])
+  assert.is((await repo.ok(['cat', 'latest', 'note', '--job', 'nightly'])).stdout, 'two')
+  assert.equal(contents(restic.path), before)
+})
+
+test('gaps give status 3 for as long as they last', async () => {
+  const [restic, repo] = [resticRepository(), await repository()]
+  restic.backUp(1, { good: 'good', lost: 'lost' })
+  rmSync(restic.packOf('lost'))
+  for (const _ of ['first', 'again']) {
+    const { status, stderr } = await repo.run(['import', 'restic', restic.path], { env })
+    assert.is(status, 3)
+    assert.match(stderr, /lost: restic's pack \w{8} is missing/)
+  }
+})
+
+test("restic's password is taken as restic takes it, and an empty one needs no asking", async () => {
+  const repo = await repository()
+  const restic = resticRepository({ password: 'two\nlines' })
+  const RESTIC_PASSWORD_FILE = join(folder({ file: ' two\nlines \r\n' }), 'file')
+  await repo.ok(['import', 'restic', restic.path], { env: { RESTIC_PASSWORD_FILE, RESTIC_PASSWORD: 'wrong' } })
+  await repo.ok(['import', 'restic', resticRepository({ password: '' }).path])
+  assertRefused(await repo.run(['import', 'restic', restic.path]), 2, /set RESTIC_PASSWORD/)
+  assertRefused(await repo.run(['import', 'restic', restic.path], { env }), 12, /fits no key of the restic/)
+})
+
+test('what is not a restic repository of version 1 or 2 is refused', async () => {
+  const repo = await repository()
+  const run = (...words) => repo.run(['import', 'restic', ...words], { env })
+  assertRefused(await run(unusedPath()), 10, /no restic repository/)
+  assertRefused(await run(repo.path), 10, /no restic repository/)
+  assertRefused(await run(resticRepository({ version: 3 }).path), 1, /version 3/)
+  assertRefused(await run(resticRepository().path, 'abc'), 1, /None of restic's ids/)
+  assertRefused(await run('rest:http://user:secret@127.0.0.1/'), 2, /^(?!.*secret).*rclone/)
+
+  const costly = folder({ 'keys/.keep': '' })
+  const key = JSON.stringify({ kdf: 'scrypt', N: 2 ** 30, r: 8, p: 1 })
+  writeFileSync(join(costly, 'keys', hash('sha256', key)), key)
+  assertRefused(await run(costly), 10, /far more memory/)
+})
+
+test("restic's spellings of locations", () => {
+  const cases = {
+    'local:/srv/restic': { location: '/srv/restic' },
+    'b2:bucket:a/b': { location: 'b2://bucket/a/b' },
+    'b2:bucket': { location: 'b2://bucket/' },
+    's3:s3.amazonaws.com/bucket/a': { location: 's3://bucket/a', endpoint: null },
+    's3:example.com/bucket': { location: 's3://bucket', endpoint: 'https://example.com' },
+    's3:http://localhost:9000/bucket/a': { location: 's3://bucket/a', endpoint: 'http://localhost:9000' },
+    's3://bucket/a': { location: 's3://bucket/a' },
+    'b2://bucket/a': { location: 'b2://bucket/a' },
+  }
+  for (const [given, expected] of Object.entries(cases)) assert.equal(fromResticSpelling(given), expected)
+})
+
+test.run()
