@@ -10,6 +10,7 @@ import { pathToFileURL } from 'node:url'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { outcomeOf } from '../../../test/support/output.ts'
+import { rcloneRemote, rcloneTest } from '../../../test/support/rclone.ts'
 import { sharedSshd, sshdTest } from '../../../test/support/sshd.ts'
 import { fuseTest, mountLine, shell } from '../../engine/test/operations/mount/support.ts'
 import { resticRepository } from '../../engine/test/support/restic.ts'
@@ -75,6 +76,11 @@ test('a folder', () => assertLifeCycle({ LARDER_REPO: unusedPath() }))
 sshdTest('SFTP', async () => {
   const server = await sharedSshd()
   await assertLifeCycle({ LARDER_REPO: server.location(unusedPath()), LARDER_SSH_COMMAND: server.sshCommand })
+})
+
+rcloneTest('rclone', async () => {
+  const { env, location } = await rcloneRemote('local')
+  await assertLifeCycle({ ...env, LARDER_REPO: location })
 })
 
 s3Test('S3 on Ceph, through a proxy that tunnels', async () => {

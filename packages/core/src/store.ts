@@ -15,7 +15,7 @@ export interface ByteRange {
 export interface StoredObject {
   key: string
   size: number
-  /** By the store's own clock. */
+  /** By the store's own clock, unless it has `clientTimes`. */
   modified: Date
   /** Set if the object's storage class is one that may be unreadable until it is thawed. */
   cold?: boolean
@@ -95,6 +95,8 @@ export interface ObjectStore {
   readonly remote?: boolean
   /** Set where nothing beneath the store mends a rotting disk, so that a new repository gets parity unless told otherwise. */
   readonly parityByDefault?: boolean
+  /** @internal Set where an object is dated by the machine that wrote it. Nothing then expires by its date. */
+  readonly clientTimes?: boolean
   /** @internal Set where the service can keep old versions, whether or not this bucket does. */
   readonly versions?: VersionStore
   /** @internal Set where the service has Object Lock, whether or not this bucket does. `versions` is then set too. */
@@ -123,6 +125,8 @@ export interface ObjectStore {
    * byte, even if it fails, and **never creates the object**, whatever is deleted meanwhile: an absent one is a failure.
    */
   patch?(key: string, patch: Patch): Promise<void>
+  /** @internal Why listings here may hide another machine's run, if they may. A prune then needs `exclusive`. */
+  whyPruneAlone?(): Promise<string | undefined>
   /** @internal Facts about the store that matter to one who deletes, such as old versions that stay billed. */
   deletionNotes?(): Promise<string[]>
   /** @internal Whether packs that are deleted now stay billed, as old or hidden versions. Ask after `deletionNotes`. */

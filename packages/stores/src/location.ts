@@ -1,5 +1,5 @@
 /** Locations that are valid names for a folder, though their writer most likely meant something else. */
-import { isSftpAddress, parseSftpAddress } from '@larder/net'
+import { isRcloneAddress, isSftpAddress, parseSftpAddress, shownRcloneAddress } from '@larder/net'
 
 const DRIVE_PATH = /^[a-z]:[\\/]/i
 /** As scp reads it: a colon before the first slash. That covers restic's and rclone's spellings too. */
@@ -21,8 +21,9 @@ export function whyNotFolder(location: string, platform = process.platform): str
   if (LEADING_VARIABLE.test(location)) return 'starts with a variable that no shell has expanded'
   if (!isWindows && location.startsWith('\\\\')) return 'names a Windows share, which must be mounted first'
   if (isSftpAddress(location)) return 'is the address of an SFTP server, but also the name of a folder here'
+  if (isRcloneAddress(location)) return 'is the address of an rclone remote, but also the name of a folder here'
   if (REMOTE.test(location) && !NAME_WITH_TIME.test(location))
-    return 'looks like the address of a server or service that Larder does not support'
+    return 'looks like the address of a server or service that Larder does not reach by that name'
   return undefined
 }
 
@@ -37,6 +38,7 @@ export function isForeignDrive(location: string, platform = process.platform): b
 
 /** A location as it may be printed before it is opened. An address that is not ours may hold a password anywhere. */
 export function shownLocation(location: string): string {
+  if (isRcloneAddress(location)) return shownRcloneAddress(location)
   const isBucket = /^(s3|b2):\/\/[\w.-]+(\/[^@?]*)?$/i.test(location)
   if (isBucket || isSoundSftp(location) || whyNotFolder(location) === undefined) return location
   return location.replace(/(:|^(?:s3|b2)\/\/).*/is, '$1…')

@@ -1,19 +1,20 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { CONFIG_KEY, LarderError, type Log, type ObjectStore, SILENT } from '@larder/core'
-import { isSftpAddress } from '@larder/net'
+import { isRcloneAddress, isSftpAddress } from '@larder/net'
 import { LocalStore } from './local.ts'
 import { isForeignDrive, shownLocation, upToVariable, whyNotFolder } from './location.ts'
 import { doubtOfNewFolder } from './new-folder.ts'
 import type { StoreOptions } from './options.ts'
 
 const SUPPORTED =
-  'A repository is the path of a folder, sftp://user@host/path, s3://bucket/prefix or b2://bucket/prefix.'
+  'A repository is the path of a folder, sftp://user@host/path, s3://bucket/prefix, b2://bucket/prefix or, for any other service, rclone:REMOTE:PATH.'
 const ESCAPE = 'If you mean a folder of that very name, write ./ in front of it.'
 
 /**
- * The store at a path, `sftp://user@host/path`, `s3://bucket/prefix` or `b2://bucket/prefix`. No request is made until it is used. A path that
- * looks like something else, such as `host:dir` or `~/repo`, is refused unless it starts with `./` or holds a repository.
+ * The store at a path, `sftp://user@host/path`, `s3://bucket/prefix`, `b2://bucket/prefix` or `rclone:REMOTE:PATH`. No
+ * request is made until it is used. A path that looks like something else, such as `host:dir` or `~/repo`, is refused
+ * unless it starts with `./` or holds a repository.
  */
 export async function openStore(location: string, options: StoreOptions = {}): Promise<ObjectStore> {
   if (location === '') throw new LarderError('USAGE', 'The repository location is empty. Give a path with --repo.')
@@ -22,6 +23,10 @@ export async function openStore(location: string, options: StoreOptions = {}): P
   if (isSftpAddress(location) && (/^sftp:\/\//i.test(location) || !holdsRepository(location))) {
     const { openSftp } = await import('./sftp/store.ts')
     return openSftp(location, { ...options, log, env: options.env ?? process.env })
+  }
+  if (isRcloneAddress(location) && !holdsRepository(location)) {
+    const { openRclone } = await import('./rclone/store.ts')
+    return openRclone(location, { ...options, log, env: options.env ?? process.env })
   }
 
   // With a slash or two missing, as restic spells it, it would become a local folder and no backup would leave the machine.

@@ -21,7 +21,6 @@ const LOOKALIKES = [
   'gdrive:backups',
   'gs:bucket:/',
   'swift:container:/',
-  'rclone:My Drive:x',
   ':sftp,pass=hunter2:x',
   's3//id:hunter2@bucket',
   '~',
@@ -45,7 +44,7 @@ onPosix('what only looks like a folder is refused, even after a mkdir, and no se
     fs.mkdirSync(location, { recursive: true })
     const error = await openStore(location).catch((error) => error)
     assert.is(error.code, 'USAGE', location)
-    assert.match(error.message, /s3:\/\/bucket\/prefix.*write \.\/ in front/)
+    assert.match(error.message, /s3:\/\/bucket\/prefix.*rclone:REMOTE:PATH.*write \.\/ in front/)
     assert.not.match(error.message + shownLocation(location), 'hunter2')
   }
 })
@@ -61,6 +60,18 @@ onPosix('a repository that is there opens with a warning, and with ./ without on
     assert.match(warnings[0], `on this machine, in a folder within ${process.cwd()}`)
     assert.not.match(warnings[0] + store.location, 'hunter2')
   }
+})
+
+onPosix('an rclone address means a remote, unless the first release made a repository of that name here', async () => {
+  const location = 'rclone:My Drive,token=hunter2:x'
+  fs.mkdirSync(location)
+  const { store } = await opened(location)
+  assert.equal([store.remote, store.location, shownLocation(location)], [true, ...Array(2).fill('rclone:My Drive,…:x')])
+
+  fs.writeFileSync(`${location}/config`, '')
+  const local = await opened(location)
+  assert.equal([local.store.remote, local.warnings.length], [undefined, 1])
+  assert.not.match(local.warnings[0] + local.store.location, 'hunter2')
 })
 
 onPosix('an SFTP address means a server, unless the first release made a repository of that name here', async () => {

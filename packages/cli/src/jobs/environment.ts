@@ -25,6 +25,7 @@ export function inherited(env: Env): Env {
 }
 
 export function namesFile(name: string, value: string | undefined): value is string {
+  if (name === 'RCLONE_CONFIG') return Boolean(value)
   return Boolean(value) && value !== '-' && /^(LARDER|AWS)_.*(FILE|IDENTITY)$/.test(name) && name !== 'AWS_PROFILE'
 }
 

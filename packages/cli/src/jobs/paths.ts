@@ -7,8 +7,15 @@ import type { Io } from '../process/io.ts'
 const REMOTE = /^[a-z][a-z\d]+:/i
 /** An SFTP address may have a user and a port, but no password. */
 const HAS_CREDENTIALS = /^(?!sftp:)[a-z\d]+:\/\/[^/]*[:@]|^sftp:\/\/[^/]*:[^/]*@/i
+/** An rclone connection string with a parameter such as `pass`, `token` or `secret_access_key`, or a URL with a user. */
+const RCLONE_CREDENTIALS =
+  /^rclone:[^,]*,(?:.*,)?\w*(pass|password2?|secret|token|key|key_pem|sas_url|credentials|headers)=|^rclone:.*:\/\/[^/]*@/is
 const WINDOWS_PATH = /^([a-z]:|\.{1,2}|~)\\|^[a-z]:\/|^\\\\/i
 const IN_HOME = /^~([/\\]|$)/
+
+export function hasCredentials(location: string): boolean {
+  return HAS_CREDENTIALS.test(location) || RCLONE_CREDENTIALS.test(location)
+}
 
 /** The paths of a jobs file. A refusal completes the sentence that starts with the key's name. */
 export class Paths {
@@ -19,8 +26,7 @@ export class Paths {
 
   /** A relative path starts at the file's folder, and `~` is the home folder. A remote place stays as it is. */
   absolute(path: string): string {
-    if (HAS_CREDENTIALS.test(path))
-      throw usageError('cannot hold credentials: put them in the file that "env-file" names.')
+    if (hasCredentials(path)) throw usageError('cannot hold credentials: put them in the file that "env-file" names.')
     if (REMOTE.test(path)) return path
     if (process.platform !== 'win32' && WINDOWS_PATH.test(path))
       throw usageError('has a Windows path, and this is not Windows: write it as in "/home/me" or "~/Documents".')

@@ -31,7 +31,7 @@ export const pruneFlags = group(
     }),
     exclusive: option.toggle({
       summary:
-        'Promise that nothing else is using the repository, so that a store too full for any write can be pruned.',
+        'Promise that nothing else is using the repository, so that a store too full for any write, or any rclone remote, can be pruned.',
       sets: 'exclusive',
       notInJobs: 'a backup that ran at the same time could lose data, so give it to "larder prune" by hand',
     }),

@@ -22,7 +22,7 @@ export const locationFlags = group(
       char: 'r',
       helpValue: 'REPO',
       summary:
-        'A folder, sftp://user@host/path, s3://bucket/prefix, b2://bucket/prefix, or a name from the jobs file (or LARDER_REPO).',
+        'A folder, sftp://user@host/path, s3://bucket/prefix, b2://bucket/prefix, rclone:REMOTE:PATH, or a name from the jobs file (or LARDER_REPO).',
       detail: 'It must be valid UTF-8.',
       jobKey: 'location',
       isPath: true,

@@ -17,7 +17,7 @@ type Caller = Pick<Context, 'io' | 'out'>
 const UNLOCKING = /^LARDER_(PASSWORD|IDENTITY|RECOVERY)/
 const PROXY = /^(https?|all)_proxy$/i
 /** What a shell has and a scheduler lacks. cron has no desktop either, and so no key ring. */
-const OF_SHELL = /^(LARDER_|AWS_|B2_|SSH_AUTH_SOCK$|GPG_TTY$|(https?|all)_proxy$)/i
+const OF_SHELL = /^(LARDER_|AWS_|B2_|RCLONE_|SSH_AUTH_SOCK$|GPG_TTY$|(https?|all)_proxy$)/i
 const OF_DESKTOP = /^(DBUS_SESSION_BUS_ADDRESS|XDG_RUNTIME_DIR|DISPLAY|WAYLAND_DISPLAY)$/
 const TRIAL_MS = 20_000
 
@@ -73,9 +73,11 @@ async function missingVariables({ settings, repository }: Job, io: Io): Promise<
   if (/^b2/i.test(repository.repo!)) kinds.push(/^B2_/)
   const usesSsh = [repository.repo!, ...(settings.paths ?? [])].some((place) => /^sftp:/i.test(place))
   if (usesSsh && !repository['ssh-command']) kinds.push(/^LARDER_SSH_COMMAND$/)
+  const usesRclone = [repository.repo!, ...(settings.paths ?? [])].some((place) => /^rclone:/i.test(place))
+  if (usesRclone) kinds.push(/^RCLONE_CONFIG$/, /^RCLONE_(CONFIG_PASS|PASSWORD_COMMAND)$/, /^RCLONE_CONFIG_.+_/)
   const isDrive = settings.paths?.some(isDrivePath)
   if (isDrive) kinds.push(/^LARDER_GDRIVE_/)
-  if (isDrive || settings.notify?.length || /^(s3|b2)/i.test(repository.repo!)) kinds.push(PROXY)
+  if (isDrive || usesRclone || settings.notify?.length || /^(s3|b2)/i.test(repository.repo!)) kinds.push(PROXY)
 
   for (const { variable } of settings.notify ?? []) {
     if (variable) kinds.push(new RegExp(`^${variableName(variable)}$`))

@@ -4,6 +4,7 @@ import { resolve } from 'node:path'
 import { hasCode, LarderError, messageOf, openRepository, shownLocation, whyNotFolder } from '@larder/engine'
 import type { Context } from '../dispatch/command.ts'
 import type { Settings } from '../jobs/keys.ts'
+import { hasCredentials } from '../jobs/paths.ts'
 import { withSettings } from '../jobs/saved-repository.ts'
 import { usageError } from '../output/status.ts'
 import { placeOf, rehearseInit } from '../repository/open.ts'
@@ -38,6 +39,7 @@ export async function choosePlace(session: Session): Promise<Place> {
       '  sftp://me@host/path   a folder on a server that you reach with ssh',
       '  s3://bucket/prefix    a bucket at AWS or any other S3 service',
       '  b2://bucket/prefix    a bucket at Backblaze B2',
+      '  rclone:remote:path    OneDrive, Dropbox or any other remote of your rclone',
       ...[...jobsFile.repositories].map(([name, { repo }]) => `  ${name.padEnd(20)}  ${shownLocation(repo!)}`),
     )
   }
@@ -68,6 +70,12 @@ async function identify(session: Session, answer: string): Promise<Omit<Place, '
   const { repositories } = jobsFile
   const isFolder = !/^[a-z][a-z\d+.-]+:/i.test(answer) && whyNotFolder(answer) === undefined
   const location = isFolder ? resolve(answer) : answer.replace(/(?<=[^:/])\/+$/, '')
+
+  if (hasCredentials(location)) {
+    throw usageError(
+      'The jobs file cannot hold credentials, so leave them out of the address. For rclone, save the remote with "rclone config".',
+    )
+  }
 
   const isSame = ({ repo, 's3-endpoint': endpoint }: Settings): boolean =>
     repo!.replace(/\/+$/, '') === location && (flags['s3-endpoint'] ?? endpoint) === (endpoint ?? flags['s3-endpoint'])

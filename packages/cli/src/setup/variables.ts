@@ -5,10 +5,15 @@ import { usageError } from '../output/status.ts'
 import type { Io } from '../process/io.ts'
 
 type Env = Io['env']
-export type Service = 's3' | 'b2' | 'sftp'
+export type Service = 's3' | 'b2' | 'sftp' | 'rclone'
 
 const PROXY = /^(HTTPS?|NO)_PROXY$/i
-const OF_SERVICE = { s3: /^AWS_/, b2: /^(B2_APPLICATION_KEY|LARDER_B2_)/, sftp: /^LARDER_SSH_COMMAND$/ }
+const OF_SERVICE = {
+  s3: /^AWS_/,
+  b2: /^(B2_APPLICATION_KEY|LARDER_B2_)/,
+  sftp: /^LARDER_SSH_COMMAND$/,
+  rclone: /^RCLONE_/,
+}
 
 /** What a scheduler provides, and what only says how to reach the network or how to print. */
 const UNATTENDED =
@@ -16,7 +21,7 @@ const UNATTENDED =
 const OF_LARDER = /^(LARDER|AWS|B2)_/
 
 export function serviceOf(location: string): Service | undefined {
-  return /^((s3|b2)(?=:\/\/)|sftp(?=:))/i.exec(location)?.[0].toLowerCase() as Service | undefined
+  return /^((s3|b2)(?=:\/\/)|(sftp|rclone)(?=:))/i.exec(location)?.[0].toLowerCase() as Service | undefined
 }
 
 export function storeVariables(service: Service | undefined, env: Env): Record<string, string> {

@@ -10,7 +10,8 @@ import type { Health } from './types.ts'
 
 export async function readHealth(repo: Repository, options: HealthOptions): Promise<Health> {
   const facts = await readHealthFacts(repo)
-  const now = repo.store.remote ? notBeforeLastWrite(options.now, facts) : options.now
+  const hasOwnClock = repo.store.remote && !repo.store.clientTimes
+  const now = hasOwnClock ? notBeforeLastWrite(options.now, facts) : options.now
   return assessHealth(facts, { ...options, now })
 }
 

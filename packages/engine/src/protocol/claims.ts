@@ -71,7 +71,7 @@ export async function readLiveClaims(repo: Repository, policy: ClaimPolicy): Pro
 /**
  * A claim is abandoned once its grace is over, by the store's clock.
  *
- * A store that takes no write cannot tell the time, so the claim of the very backup that filled it would hold its packs
+ * Some stores have no clock, and one that takes no write cannot tell the time. A dead run's claim would then hold its packs
  * for ever. With `exclusive`, the user's promise that no run is left, it is enough that the snapshot has had time to land.
  */
 export async function isAbandoned(

@@ -6,11 +6,12 @@ import { publish, tidy } from './markers.ts'
 /** The source of a lease that is written only for its timestamp. */
 export const CLOCK_PROBE: SourceInfo = { type: 'clock', account: '', paths: [] }
 
-/** Stands for the time of a store that is too full to tell it. By 1970, nothing has expired. */
+/** Stands for the time of a store that has no clock, or is too full to tell it. By 1970, nothing has expired. */
 const UNKNOWN_TIME = 0
 
 /** Asks the store what time it is, by writing an object. */
 export async function readStoreClock(repo: Repository): Promise<Date> {
+  if (repo.store.clientTimes) return new Date(UNKNOWN_TIME)
   try {
     const probe = await publish(repo, 'lease', { source: CLOCK_PROBE, ephemeral: new Uint8Array(32) })
     await tidy(repo, [probe.key])

@@ -49,6 +49,8 @@ const ORIGIN = 'http://rclone'
 export class Rclone {
   /** The `fs` for calls. It is an alias, so that the address's secrets are in no request, and rclone echoes none. */
   readonly fs = 'larderremote:'
+  /** How often rclone has been started. What one run of it has counted, the next does not know. */
+  starts = 0
   private readonly http: Http
   private daemon: Daemon | undefined
   private starting: Promise<void> | undefined
@@ -84,7 +86,9 @@ export class Rclone {
     const headers = range && { range: `bytes=${range.offset}-${range.offset + range.length - 1}` }
     const reply = await this.send({ method: 'GET', url: this.urlOf(path), headers, into: range?.into, signal })
     if (reply.status !== (range ? 206 : 200)) throw this.refusal(reply)
-    return reply.body
+    // For a range past the end it asks the remote for nonsense, and passes on whatever comes.
+    const size = Number(reply.headers['content-range']?.split('/')[1])
+    return range && range.offset >= size && size >= 0 ? new Uint8Array() : reply.body
   }
 
   /** A file from `offset` on, which must be within it. Read the body to its end, or close it. */
@@ -107,7 +111,8 @@ export class Rclone {
     const head = Buffer.from(`--${boundary}\r\nContent-Disposition: ${disposition}\r\n\r\n`)
     const body = Buffer.concat([head, bytes, Buffer.from(`\r\n--${boundary}--\r\n`)])
     // Below this size rclone takes in the whole file first, and so can tell the remote its length and its hash.
-    const _config = JSON.stringify({ StreamingUploadCutoff: bytes.length + 1 })
+    // `Inplace` keeps it from using temporary names of its own, which nobody would clear away.
+    const _config = JSON.stringify({ StreamingUploadCutoff: bytes.length + 1, Inplace: true })
     const query = new URLSearchParams({ fs: this.fs, remote: path.slice(0, Math.max(0, cut - 1)), _config })
     const headers = { 'content-type': `multipart/form-data; boundary=${boundary}` }
     const url = `${ORIGIN}/operations/uploadfile?${query}`
@@ -169,6 +174,7 @@ export class Rclone {
     for (;;) {
       const folder = this.canUseSocket ? socketFolder() : undefined
       this.daemon = new Daemon(options, folder)
+      this.starts++
       if (await this.daemon.listening()) return
       this.daemon.close()
       if (!folder) throw cannotStart(this.daemon.lastWords || 'it gave no reason')

@@ -28,6 +28,7 @@ export async function prune(repository: OpenRepository, options: PruneOptions = 
   const policy = policyOf(options)
   const { session, repo } = begin(repository, options)
   repo.keys.requireFull('prune')
+  if (!options.exclusive && !options.dryRun) await refuseIfOthersMayHide(repo)
 
   return withProgress(options, 'prune', async (progress) => {
     const storeTime = storeClockOf(session, repo, options)
@@ -82,11 +83,20 @@ export async function prune(repository: OpenRepository, options: PruneOptions = 
   })
 }
 
+async function refuseIfOthersMayHide({ store }: Repository): Promise<void> {
+  const why = await store.whyPruneAlone?.()
+  if (why === undefined) return
+  throw new LarderError(
+    'REFUSED',
+    `A prune here could miss a running backup: ${why}. Make sure that nothing else is using the repository, on any machine, and run "larder prune --exclusive".`,
+  )
+}
+
 /** Asking the store costs a write, so that is done once, if at all. A dry run writes nothing, and goes by our clock. */
 function storeClockOf({ clock }: Session, repo: Repository, { dryRun }: PruneOptions): () => Promise<Date> {
   let time: Promise<Date> | undefined
   return () => {
-    time ??= dryRun ? Promise.resolve(clock.now()) : readStoreClock(repo)
+    time ??= dryRun && !repo.store.clientTimes ? Promise.resolve(clock.now()) : readStoreClock(repo)
     return time
   }
 }
