@@ -26,6 +26,8 @@ const OUR_FOLDER =
   /^((keys|snapshot|checkpoint|report|lease|claim|retire|removal|index(\/(data|tree|snapshot))?|pack(\/(data|tree)(\/[0-9a-f]{2})?)?)\/)?$/
 /** Ids, and the names of catalogs and intents, which join numbers and ids with dashes. */
 const OUR_NAME = /^[0-9a-f-]{32,}$/
+/** An import must not take one of restic's snapshots for absent either. */
+const RESTIC_SNAPSHOT = /^snapshots\/[0-9a-f]{64}$/
 
 export function isAbsent(error: unknown): boolean {
   return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR'
@@ -42,7 +44,7 @@ function mirrored(key: string): string {
 }
 
 export function isOurs(key: string): boolean {
-  if (mirrored(key) === CONFIG_KEY || isOurFolder(`${key}/`)) return true
+  if (mirrored(key) === CONFIG_KEY || isOurFolder(`${key}/`) || RESTIC_SNAPSHOT.test(key)) return true
   const nameStart = key.lastIndexOf('/') + 1
   return nameStart > 0 && isOurFolder(key.slice(0, nameStart)) && OUR_NAME.test(key.slice(nameStart))
 }

@@ -27,7 +27,7 @@ export default class Import extends LarderCommand<typeof Import> {
   ]
   static override args = {
     tool: Args.string({ description: 'The tool that wrote the repository', options: ['restic'], required: true }),
-    from: Args.string({ description: 'Its location, as restic or Larder spells it', required: true }),
+    repo: Args.string({ description: 'Its location, as restic or Larder spells it', required: true }),
     snapshot: Args.string({ description: 'One of restic\'s ids, a unique prefix of one, or "latest"', multiple: true }),
   }
   static override flags = {
@@ -48,7 +48,7 @@ export default class Import extends LarderCommand<typeof Import> {
   async run(): Promise<Status> {
     const { args, flags, io, out, stores } = this
     const dryRun = flags['dry-run'] ?? false
-    const restic = secondOf({ flags: { ...flags, from: args.from }, io, out, stores }, 'from')
+    const restic = secondOf({ flags: { ...flags, from: args.repo }, io, out, stores }, 'from')
     if (!restic) throw usageError("The restic repository's location is empty.")
 
     keepYoungGenerationSmall()

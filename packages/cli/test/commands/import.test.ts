@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto'
-import { rmSync, writeFileSync } from 'node:fs'
+import { renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
@@ -43,12 +43,26 @@ test('gaps give status 3 for as long as they last', async () => {
   }
 })
 
+test('a snapshot behind a link is imported, and one whose link leads nowhere is named', async () => {
+  const [restic, repo, elsewhere] = [resticRepository(), await repository(), folder()]
+  const [moved, lost] = [1, 2].map((day) => restic.backUp(day, { note: `${day}` }))
+  for (const id of [moved, lost]) {
+    renameSync(join(restic.path, 'snapshots', id), join(elsewhere, id))
+    symlinkSync(join(elsewhere, id), join(restic.path, 'snapshots', id))
+  }
+  rmSync(join(elsewhere, lost))
+
+  const { status, json } = await repo.run(['import', 'restic', restic.path, '--json'], { env })
+  assert.equal([status, json().imported[0].from, json().errors[0].snapshot], [3, moved, lost])
+})
+
 test("restic's password is taken as restic takes it, and an empty one needs no asking", async () => {
   const repo = await repository()
-  const restic = resticRepository({ password: 'two\nlines' })
+  const [restic, open] = [resticRepository({ password: 'two\nlines' }), resticRepository({ password: '' })]
+  for (const one of [restic, open]) one.backUp(1, { note: 'note' })
   const RESTIC_PASSWORD_FILE = join(folder({ file: ' two\nlines \r\n' }), 'file')
   await repo.ok(['import', 'restic', restic.path], { env: { RESTIC_PASSWORD_FILE, RESTIC_PASSWORD: 'wrong' } })
-  await repo.ok(['import', 'restic', resticRepository({ password: '' }).path])
+  await repo.ok(['import', 'restic', open.path])
   assertRefused(await repo.run(['import', 'restic', restic.path]), 2, /set RESTIC_PASSWORD/)
   assertRefused(await repo.run(['import', 'restic', restic.path], { env }), 12, /fits no key of the restic/)
 })
@@ -59,6 +73,7 @@ test('what is not a restic repository of version 1 or 2 is refused', async () =>
   assertRefused(await run(unusedPath()), 10, /no restic repository/)
   assertRefused(await run(repo.path), 10, /no restic repository/)
   assertRefused(await run(resticRepository({ version: 3 }).path), 1, /version 3/)
+  assertRefused(await run(resticRepository().path), 1, /has no snapshots/)
   assertRefused(await run(resticRepository().path, 'abc'), 1, /None of restic's ids/)
   assertRefused(await run('rest:http://user:secret@127.0.0.1/'), 2, /^(?!.*secret).*rclone/)
 

@@ -65,7 +65,6 @@ async function importUntilStopped(
   const restic = await openRestic({ store, log: repo.log, signal, decompress }, options.password)
   const [snapshots, present] = await settleAll([readResticSnapshots(restic), repo.loadSnapshots()])
   const { chosen, unreadable } = choose(snapshots, options, session.clock.now())
-  if (chosen.length + unreadable.length === 0) repo.log.warn('The restic repository has no snapshot that matches.')
 
   const errors = unreadable.map((id) => failure(id, snapshots.faults.get(id)!))
   const result: ImportResult = { imported: [], skipped: [], errors, bytesRead: 0, bytesAddedStored: 0 }

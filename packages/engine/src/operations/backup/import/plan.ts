@@ -18,6 +18,12 @@ export function choose(
   const passing = all.filter(({ host, paths, tags, time }) =>
     matchesFilter({ source: { type: 'restic', account: host, paths }, tags, time }, filter),
   )
+  // Someone who is told that all went well may delete the restic repository next.
+  if (passing.length + faults.size === 0 && names.length === 0) {
+    const which = all.length > 0 ? ' that matches; --dry-run with no filter lists them' : 's, so nothing was imported'
+    throw new LarderError('NOT_FOUND', `The restic repository has no snapshot${which}.`)
+  }
+
   const ids = [...all.map(({ id }) => id), ...faults.keys()]
   const named = new Set(names.map((name) => (name === 'latest' ? latestId(passing, now) : resolveId(ids, name))))
   const chosen = names.length > 0 ? all.filter(({ id }) => named.has(id)) : passing
