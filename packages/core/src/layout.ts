@@ -48,8 +48,13 @@ export async function listFolder(store: ObjectStore, folder: Folder, idPrefix = 
 export async function listPacks(store: ObjectStore, only?: PackKind): Promise<PackListing> {
   const found: PackListing = { data: [], tree: [] }
   for await (const object of store.list(only ? `pack/${only}/` : 'pack/')) {
-    const match = PACK_KEY.exec(object.key)
-    if (match) found[match[1] as PackKind].push({ ...object, id: match[3]! })
+    const pack = listedPack(object)
+    if (pack) found[object.key.startsWith('pack/data/') ? 'data' : 'tree'].push(pack)
   }
   return found
+}
+
+export function listedPack(object: StoredObject): Listed | undefined {
+  const id = PACK_KEY.exec(object.key)?.[3]
+  return id === undefined ? undefined : { ...object, id }
 }

@@ -14,7 +14,10 @@ export const LIMITS = {
   footer: 32 * MiB,
   /** A pack's frames. */
   pack: 256 * MiB,
+  /** A catalog, or a pack list. */
   catalog: 64 * MiB,
+  /** A lookup table, as stored. */
+  table: 128 * MiB,
   /** Bytes in a name or a link target. */
   name: 4096,
   /** Folders within folders. */

@@ -11,6 +11,8 @@ export type SealKind =
   | 'tree'
   | 'footer'
   | 'catalog'
+  | 'lookup'
+  | 'needs'
   | 'snapshot'
   | 'checkpoint'
   | 'lease'

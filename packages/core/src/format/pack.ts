@@ -22,12 +22,17 @@ function padme(length: number): number {
   return Math.ceil(length / step) * step
 }
 
+/** Without the padding. */
+export function tailLengthFor(footerLength: number): number {
+  return footerLength + SEAL_OVERHEAD + LENGTH_FIELD
+}
+
 /**
  * What follows the frames. The padding is random and comes first: the footer's length is in the clear, so padding
  * inside its seal would give away exactly where the frames end.
  */
 export function sealTail(keys: Keys, footer: Uint8Array, framesEnd: number, pad: boolean): Uint8Array {
-  const length = footer.length + SEAL_OVERHEAD + LENGTH_FIELD
+  const length = tailLengthFor(footer.length)
   if (length > LIMITS.footer || framesEnd > LIMITS.pack) {
     throw new LarderError('LIMIT', 'A pack would be larger than the format allows. Choose a smaller pack size.')
   }

@@ -43,11 +43,12 @@ export class BlobReader {
   async read(link: Link, kind: BlobKind): Promise<Uint8Array> {
     throwIfAborted(this.repo.signal)
     const index = this.repo.packs[this.kind]
-    if (index.seen === 0) await this.repo.loadPacks(this.kind)
+    if (!this.repo.isWhole(this.kind) && index.locate(link).length === 0) await this.repo.seek(this.kind, [link])
 
     const tried = new Set<Pack>()
     let fault: LarderError | undefined
     for (let round = 0; round < MOST_RELISTINGS; round++) {
+      const wasWhole = this.repo.isWhole(this.kind)
       let vanished = false
       for (const copy of this.atHandFirst(index.locate(link))) {
         if (tried.has(copy.pack)) continue
@@ -62,6 +63,12 @@ export class BlobReader {
           if (fault?.code !== 'UNREADABLE') fault = error
           tried.add(copy.pack)
         }
+      }
+
+      // Only the whole index can show that there is no other copy.
+      if (!wasWhole) {
+        await this.repo.loadPacks(this.kind)
+        continue
       }
 
       const isWorthAnotherLook = await this.repo.relist(vanished)

@@ -92,7 +92,7 @@ async function loadChunks(repo: Repository, links: Set<Link>, fallback: BlobRead
   const chunks = new Map<Link, ChunkResult>()
   if (links.size === 0) return chunks
 
-  await repo.loadPacks('data')
+  await repo.locateAll([...links])
   const planner = new ReadPlanner<Link>()
   for (const link of links) {
     const [copy] = repo.packs.data.locate(link)

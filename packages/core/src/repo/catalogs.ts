@@ -14,7 +14,7 @@ import { LIMITS } from '../limits.ts'
 import { getVerified } from '../read/verified.ts'
 import { deleteObjects, REQUEST_WIDTH, type StoredObject } from '../store.ts'
 import { collect, mapLimit } from '../util/async.ts'
-import { CATALOG_TARGET, current, toAbsorb } from './catalog-plan.ts'
+import { CATALOG_TARGET, current, groupByWeight, toAbsorb } from './catalog-plan.ts'
 import type { Context } from './context.ts'
 import { putListed } from './listed.ts'
 
@@ -26,6 +26,21 @@ interface Loaded extends CatalogName {
   key: string
   ids: string[]
   weight: number
+}
+
+export interface CatalogSummary {
+  key: string
+  weight: number
+  isRead: boolean
+  /** Those of its records, if it was read. */
+  ids: readonly string[]
+}
+
+export interface SaveOptions {
+  /** None of the old catalogs is kept. */
+  rewrite?: boolean
+  /** Whether a lookup table covers the catalog with that key. Only a rewrite then replaces it. */
+  isCovered?(key: string): boolean
 }
 
 /**
@@ -42,6 +57,8 @@ export class Catalogs<T> {
   /** Whether one of those is archived. */
   hasArchived = false
   private loaded: Loaded[] = []
+  /** Those that count, and that `load` was told to leave unread. */
+  private skipped: Stored[] = []
   /** Merged into one that this run has listed and read, or at fault: to delete at the next save. */
   private useless: string[] = []
 
@@ -52,32 +69,51 @@ export class Catalogs<T> {
     private readonly parse: (record: CatalogRecord) => T,
   ) {}
 
-  async load(listing: readonly StoredObject[]): Promise<void> {
+  /** Those that count now. */
+  get summaries(): CatalogSummary[] {
+    const read = this.loaded.map(({ key, weight, ids }) => ({ key, weight, ids, isRead: true }))
+    return [...read, ...this.skipped.map(({ key, size }) => ({ key, weight: size, ids: [], isRead: false }))]
+  }
+
+  get skippedBytes(): number {
+    return this.skipped.reduce((sum, { size }) => sum + size, 0)
+  }
+
+  /** The keys of those that count by this listing, if all are sound. */
+  currentIn(listing: readonly StoredObject[]): string[] {
+    return current(this.storedIn(listing)).map(({ key }) => key)
+  }
+
+  /** A later call reads what an earlier one has skipped. */
+  async load(listing: readonly StoredObject[], skips = (_key: string): boolean => false): Promise<void> {
     // A catalog that vanishes was merged by another run: one more listing finds its successor.
-    if (await this.loadListed(listing)) return
-    await this.loadListed(await collect(this.context.store.list(`index/${this.kind}/`)))
+    if (await this.loadListed(listing, skips)) return
+    await this.loadListed(await collect(this.context.store.list(`index/${this.kind}/`)), skips)
   }
 
   /**
-   * Makes the catalogs cover `live`, and resolves with the bytes written. With `rewrite`, none of the old ones is
-   * kept. A store that refuses is no failure, since the next run can learn it all again.
+   * Makes the catalogs cover `live`, and resolves with the bytes written. A store that refuses is no failure, since
+   * the next run can learn it all again.
    */
-  async save(live: ReadonlyMap<string, CatalogRecord>, rewrite = false): Promise<number> {
+  async save(
+    live: ReadonlyMap<string, CatalogRecord>,
+    { rewrite = false, isCovered }: SaveOptions = {},
+  ): Promise<number> {
     const covered = new Set(this.loaded.flatMap((catalog) => catalog.ids))
     const learned = [...live.values()].filter((record) => !covered.has(record.id))
     const weight = learned.reduce((sum, record) => sum + recordLength(record), 0)
 
     let absorbed: Loaded[] = []
     if (rewrite) absorbed = this.loaded
-    else if (weight > 0) absorbed = toAbsorb(this.loaded, weight)
+    else if (weight > 0) absorbed = toAbsorb(this.newerThanCovered(isCovered), weight)
 
     const kept = this.loaded.filter((catalog) => !absorbed.includes(catalog))
     const keptIds = new Set(kept.flatMap((catalog) => catalog.ids))
     const records = [...live.values()].filter((record) => !keptIds.has(record.id))
 
-    const last = Math.max(0, ...this.loaded.map((catalog) => catalog.last)) + 1
+    const last = Math.max(0, ...[...this.loaded, ...this.skipped].map((catalog) => catalog.last)) + 1
     // The new span must not cover a catalog that stays.
-    const floor = Math.max(0, ...kept.map((catalog) => catalog.first + 1))
+    const floor = Math.max(0, ...[...kept, ...this.skipped].map((catalog) => catalog.first + 1))
     const first = Math.max(floor, Math.min(last, ...absorbed.map((catalog) => catalog.first)))
     const groups = splitBySize(records)
 
@@ -117,6 +153,19 @@ export class Catalogs<T> {
     await deleteObjects(this.context.store, keys)
   }
 
+  private newerThanCovered(isCovered: SaveOptions['isCovered']): Loaded[] {
+    const covered = [...this.skipped, ...this.loaded.filter(({ key }) => isCovered?.(key))]
+    const newest = Math.max(0, ...covered.map(({ first }) => first))
+    return this.loaded.filter(({ first }) => covered.length === 0 || first > newest)
+  }
+
+  private storedIn(listing: readonly StoredObject[]): Stored[] {
+    return listing.flatMap((object): Stored[] => {
+      const name = parseCatalogKey(object.key)
+      return name?.kind === this.kind ? [{ ...object, ...name }] : []
+    })
+  }
+
   /** Gives up at a batch that is refused whole, or a key that may not delete would try ever more of them in each run. */
   private async discard(keys: readonly string[]): Promise<void> {
     for (let at = 0; at < keys.length; at += REQUEST_WIDTH) {
@@ -144,25 +193,28 @@ export class Catalogs<T> {
   }
 
   /** Resolves with false if a listed catalog was gone. */
-  private async loadListed(listing: readonly StoredObject[]): Promise<boolean> {
-    const stored = listing.flatMap((object): Stored[] => {
-      const name = parseCatalogKey(object.key)
-      return name?.kind === this.kind ? [{ ...object, ...name }] : []
-    })
-
+  private async loadListed(listing: readonly StoredObject[], skips: (key: string) => boolean): Promise<boolean> {
+    const stored = this.storedIn(listing)
     const gone = new Set<string>()
     const isLoaded = ({ key }: Stored): boolean => this.loaded.some((catalog) => catalog.key === key)
     for (;;) {
       // When a catalog turns out bad, those that it merged count again.
       const usable = stored.filter(({ key }) => !this.faults.has(key) && !gone.has(key))
-      const wanted = current(usable).filter((catalog) => !isLoaded(catalog))
+      const unread = current(usable).filter((catalog) => !isLoaded(catalog))
+      this.skipped = unread.filter(({ key }) => skips(key))
+      const wanted = unread.filter(({ key }) => !skips(key))
       if (wanted.length === 0) break
       await mapLimit(wanted, 8, async (catalog) => {
         const wasThere = await this.read(catalog)
         if (!wasThere) gone.add(catalog.key)
       })
     }
-    this.useless = stored.filter((catalog) => !isLoaded(catalog) && !gone.has(catalog.key)).map(({ key }) => key)
+
+    // What only a skipped catalog has merged stays, since this run has not seen that one to be sound.
+    const isSkipped = ({ first, last }: Stored): boolean =>
+      this.skipped.some((catalog) => catalog.first <= first && catalog.last >= last)
+    const useless = stored.filter((catalog) => !isLoaded(catalog) && !gone.has(catalog.key) && !isSkipped(catalog))
+    this.useless = useless.map(({ key }) => key)
     return gone.size === 0
   }
 
@@ -194,15 +246,6 @@ export class Catalogs<T> {
 }
 
 function splitBySize(records: readonly CatalogRecord[]): CatalogRecord[][] {
-  const groups: CatalogRecord[][] = []
-  let room = 0
-  for (const record of records) {
-    if (recordLength(record) > room) {
-      groups.push([])
-      room = CATALOG_TARGET
-    }
-    groups.at(-1)!.push(record)
-    room -= recordLength(record)
-  }
-  return groups
+  const weighed = records.map((record) => ({ record, weight: recordLength(record) }))
+  return groupByWeight(weighed, CATALOG_TARGET).map((group) => group.map(({ record }) => record))
 }

@@ -1,17 +1,17 @@
-import { damaged, isArchived, isLocalFault, LarderError } from '../errors.ts'
+import { isArchived, isLocalFault, LarderError } from '../errors.ts'
 import type { CatalogRecord } from '../format/catalog.ts'
 import { Footer } from '../format/footer.ts'
 import { idOf, type Link } from '../format/links.ts'
-import { openTail, packName, tailLength } from '../format/pack.ts'
+import { packName } from '../format/pack.ts'
 import { type Listed, type PackKind, packKey } from '../layout.ts'
-import { KiB } from '../limits.ts'
 import { healerOf } from '../parity/healer.ts'
-import { readVerified } from '../read/verified.ts'
 import { REQUEST_WIDTH } from '../store.ts'
 import { mapLimit } from '../util/async.ts'
 import { BlobTable, type Copy } from './blob-table.ts'
 import { Catalogs } from './catalogs.ts'
 import type { Context } from './context.ts'
+import { LookupTables } from './lookup-tables.ts'
+import { fetchTail, type Tail } from './tails.ts'
 
 export interface Pack {
   id: string
@@ -37,7 +37,6 @@ export interface UnidentifiedPack extends Listed {
   fault: LarderError
 }
 
-const TAIL_GUESS = 64 * KiB
 const scratchId = new Uint8Array(32)
 
 /**
@@ -57,64 +56,13 @@ export function absentPack(key: string): LarderError {
   )
 }
 
-type ListedPack = { kind: PackKind; id: string; size: number }
-
-export interface Tail {
-  footer: Footer
-  /** The size that the pack was written with, which is the listed one unless parity healed it. */
-  size: number
-}
-
-/** The footer as the pack itself has it, or `undefined` if the pack is gone. */
-export async function fetchFooter(context: Context, pack: ListedPack): Promise<Footer | undefined> {
-  return (await fetchTail(context, pack))?.footer
-}
-
-export function fetchTail(context: Context, pack: ListedPack): Promise<Tail | undefined> {
-  const key = packKey(pack.kind, pack.id)
-  let { size } = pack
-  let asked = 0
-  const fetchLast = (length: number, fresh: boolean): Promise<Uint8Array | undefined> => {
-    const range = { offset: pack.size - length, length, fresh }
-    asked = length
-    return context.store.get(key, range)
-  }
-
-  return readVerified(context, {
-    key,
-    async fetch(fresh) {
-      if (pack.size === 0) return new Uint8Array(0)
-      const end = await fetchLast(Math.min(pack.size, TAIL_GUESS), fresh)
-      if (end?.length !== asked) return end
-      const needed = statedTailLength(end, pack)
-      return needed > end.length ? fetchLast(needed, fresh) : end
-    },
-    partOf(object) {
-      size = object.length
-      asked = size
-      return object
-    },
-    verify(end) {
-      if (size === 0) throw damaged(packName(pack.id), 'it is empty')
-      if (end.length !== asked) throw damaged(packName(pack.id), 'it is cut short')
-      return { footer: openTail(context.keys, end, { ...pack, size }), size }
-    },
-  })
-}
-
-/** 0 if the pack does not end in a possible length, which `openTail` then reports. */
-function statedTailLength(end: Uint8Array, pack: { id: string; size: number }): number {
-  try {
-    return tailLength(end, pack.id, pack.size)
-  } catch (error) {
-    if (!isLocalFault(error)) throw error
-    return 0
-  }
-}
-
-/** Which blob is where, for the packs of one kind: the listing, reconciled with the catalogs. */
+/**
+ * Which blob is where, for the packs of one kind: the listing, reconciled with the catalogs. In a `Repository` that
+ * seeks, it may have only the packs that were asked for.
+ */
 export class PackIndex {
-  readonly catalogs: Catalogs<{ size: number; footer: Footer }>
+  readonly catalogs: Catalogs<Tail>
+  readonly tables: LookupTables
   readonly unidentified = new Map<string, UnidentifiedPack>()
   /** The highest generation of any pack. */
   generation = 0
@@ -134,11 +82,17 @@ export class PackIndex {
       footer: new Footer(body, `a catalog's entry for ${packName(id)}`),
     })
     this.catalogs = new Catalogs(context, kind, parse)
+    this.tables = new LookupTables(context, kind)
   }
 
   /** How many packs were ever added, gone ones included. */
   get seen(): number {
     return this.table.packs.length
+  }
+
+  /** Of those. */
+  get ids(): string[] {
+    return [...this.byId.keys()]
   }
 
   /** The packs that are stored, as far as is known. */

@@ -145,7 +145,7 @@ test('a catalog stays until a listing shows its successor, and a rewrite leaves 
   await run()
   assert.ok(store.objects.has(lagging[0].key))
 
-  await (await open()).save(live, true)
+  await (await open()).save(live, { rewrite: true })
   assert.is(store.objects.size, 1)
 })
 
@@ -177,7 +177,7 @@ test('a rewrite drops what is gone', async () => {
   live.delete(record(3).id)
   const catalogs = await open()
   assert.not.ok(catalogs.isCompact(live))
-  await catalogs.save(live, true)
+  await catalogs.save(live, { rewrite: true })
   assert.ok((await open()).isCompact(live))
   await assertCovered()
 })

@@ -62,6 +62,22 @@ export class BlobWriter {
     return this.own.size > 0 || this.pending.size > 0
   }
 
+  /** Whether `countOn` knows only the blobs that were sought, and their neighbours. */
+  get mustSeek(): boolean {
+    return !this.resources.repo.isWhole(this.kind)
+  }
+
+  async seek(links: readonly Link[]): Promise<void> {
+    const wanted = links.filter((link) => !this.pending.has(link))
+    if (wanted.length > 0) await this.resources.repo.seek(this.kind, wanted)
+  }
+
+  /** `seek`, and then `countOn` for each. */
+  async countOnAll(links: readonly Link[]): Promise<boolean> {
+    if (this.mustSeek) await this.seek(links)
+    return links.every((link) => this.countOn(link))
+  }
+
   /** Makes the run depend on the blob's stored copy. False if it is in no dependable pack, and not on its way to one. */
   countOn(link: Link, ids: Uint8Array = idOf(link, scratchId), at = 0): boolean {
     if (this.pending.size > 0 && this.pending.has(link)) return true

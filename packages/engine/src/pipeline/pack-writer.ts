@@ -13,6 +13,7 @@ import {
 import { bytesToPageEdge } from '@larder/os'
 import { copyBytes } from '../native/buffers.ts'
 import type { WriteResources } from './resources.ts'
+import { FULL_PACK_BLOBS } from './settings.ts'
 
 /** A run that stores little does without a whole pack's buffer, which would cost it a full garbage collection. */
 const SMALL_PACK = 1 * MiB
@@ -23,7 +24,7 @@ export class PackWriter {
   /** Fed on this thread as frames arrive, so that a pack never goes to a worker. */
   private hash = createHash('sha256')
   private length = 0
-  private footerLength = 0
+  private blobCount = 0
   private storesLittle = true
   private frames: FrameContents[] = []
   private readonly underWay = new Set<Promise<void>>()
@@ -38,10 +39,9 @@ export class PackWriter {
   async append(sealed: Uint8Array, frame: FrameContents): Promise<void> {
     this.write(sealed)
     this.frames.push(frame)
-    this.footerLength += frame.lengths.length * (ID_LENGTH + 4)
-    // Tiny blobs could otherwise make a footer larger than readers accept.
-    const full = this.length + this.footerLength >= this.resources.settings.packSize || this.footerLength >= 8 * MiB
-    if (full) await this.close()
+    this.blobCount += frame.lengths.length
+    const size = this.length + this.blobCount * (ID_LENGTH + 4)
+    if (size >= this.resources.settings.packSize || this.blobCount >= FULL_PACK_BLOBS) await this.close()
   }
 
   async close(): Promise<void> {
@@ -56,7 +56,7 @@ export class PackWriter {
     this.buffer = undefined
     this.frames = []
     this.length = 0
-    this.footerLength = 0
+    this.blobCount = 0
 
     const upload = this.upload(id, buffer!, length, footer)
     this.underWay.add(upload)

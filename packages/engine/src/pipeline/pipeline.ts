@@ -38,6 +38,7 @@ export class Pipeline extends WriteResources {
   /** Takes the view, whose listing confirms this run's packs at no extra cost, and waits for those that it lacks. */
   async takeView(): Promise<void> {
     await this.repo.takeView()
+    await this.dependencies.review(this.repo)
     for (const pack of this.unlisted) {
       if (pack.stored?.size === pack.size) this.unlisted.delete(pack)
     }

@@ -14,6 +14,9 @@ export interface WriteSettings {
 
 export const DEFAULT_SETTINGS: WriteSettings = { level: 3, packSize: 16 * MiB, verify: false, dryRun: false }
 
+/** A pack with so many blobs is full, whatever its size, since a run that seeks one of them reads the whole footer. */
+export const FULL_PACK_BLOBS = 32_768
+
 /** The zstd level, or 0 for none. */
 export function levelOf(compression: Compression = 'auto'): number {
   if (compression === 'auto') return DEFAULT_SETTINGS.level

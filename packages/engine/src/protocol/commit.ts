@@ -87,7 +87,8 @@ export async function commit(
     if (isListed) {
       await recheckIfClaimLapsed(pipeline, stored, claim)
       repo.snapshots.add(stored)
-      noteCoverage(repo, [stored.id], pipeline.dependencies.all)
+      const packs = pipeline.dependencies.all
+      if (packs) noteCoverage(repo, [stored.id], packs)
       return { stored, claim: claim.key }
     }
 

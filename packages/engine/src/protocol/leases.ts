@@ -22,13 +22,14 @@ import { CLOCK_PROBE, isExpired } from './store-clock.ts'
 
 /**
  * `ephemeral` is the run's public key, which is in the footer of each of its packs. Resolves with the keys to delete at
- * the end: this lease's, and those that earlier runs of the same source left.
+ * the end: this lease's, and those that earlier runs of the same source left. `lastTaken` is when the newest
+ * of those was written.
  */
 export async function takeLease(
   repo: Repository,
   source: SourceInfo,
   ephemeral: Uint8Array,
-): Promise<{ own: string; earlier: string[] }> {
+): Promise<{ own: string; earlier: string[]; lastTaken: Date | undefined }> {
   // The ids of one source's leases start alike, so that none of them has to be read.
   const prefix = toHex(repo.keys.mac('lease', utf8(sourceKey(source))).subarray(0, 8))
   const id = prefix + toHex(repo.keys.primitives.random(24))
@@ -38,7 +39,8 @@ export async function takeLease(
     writeMarker(repo, 'lease', id, { source, ephemeral }),
   ])
   const earlier = listed.filter((lease) => lease.id !== id)
-  return { own: objectKey('lease', id), earlier: earlier.map((lease) => lease.key) }
+  const [lastTaken] = earlier.map(({ modified }) => modified).sort((a, b) => +b - +a)
+  return { own: objectKey('lease', id), earlier: earlier.map((lease) => lease.key), lastTaken }
 }
 
 export interface Leases {

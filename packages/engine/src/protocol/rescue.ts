@@ -31,7 +31,11 @@ export async function rescueTree(pipeline: Pipeline, ...roots: Roots[]): Promise
   let isWhole = true
 
   const storeEndangered = async (): Promise<void> => {
-    for (const { link, kind } of endangered.splice(0)) {
+    const blobs = endangered.splice(0)
+    await writers.data.seek(blobs.flatMap(({ link, kind }) => (kind === 'chunk' ? link : [])))
+    await writers.tree.seek(blobs.flatMap(({ link, kind }) => (kind === 'chunk' ? [] : link)))
+
+    for (const { link, kind } of blobs) {
       const writer = writerFor(kind)
       if (writer.countOn(link)) continue
 

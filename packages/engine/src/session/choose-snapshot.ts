@@ -32,7 +32,7 @@ export async function selectToRead(
 
 /** Loads the snapshots, and at the same time the pack indexes that reading one will need. */
 export async function loadForReading(repo: Repository, kinds: PackKind[]): Promise<SnapshotIndex> {
-  const packs = later(repo.loadPacks(...kinds))
+  const packs = later(repo.openPacks(...kinds))
   const index = await repo.loadSnapshots()
   await packs
   return index

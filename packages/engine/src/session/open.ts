@@ -15,6 +15,7 @@ import {
   passwordKey,
   putListed,
   Repository,
+  type RepositoryOptions,
   refuseForeign,
   type Slot,
   type SlotLock,
@@ -82,11 +83,15 @@ export function abortable(store: ObjectStore, signal: AbortSignal | undefined): 
 }
 
 /** The start of every operation. */
-export function begin(handle: OpenRepository, { signal }: OperationOptions): { session: Session; repo: Repository } {
+export function begin(
+  handle: OpenRepository,
+  { signal }: OperationOptions,
+  options?: RepositoryOptions,
+): { session: Session; repo: Repository } {
   const session = sessions.get(handle)
   if (!session) throw new LarderError('USAGE', 'Pass the result of openRepository or initRepository.')
   const store = withParity(abortable(session.store, signal), session.log)
-  return { session, repo: new Repository({ ...session, store, signal }) }
+  return { session, repo: new Repository({ ...session, store, signal }, options) }
 }
 
 export function pinnedIdOf(options: Pick<OpenOptions, 'repositoryId'>): string | undefined {

@@ -3,7 +3,8 @@ import { isDeepStrictEqual } from 'node:util'
 import { collect, concat, LarderError, MiB, objectKey, readFile, TreeReader } from '@larder/core'
 import { check, copy, prune, repair } from '../../src/library.ts'
 import { handleFor } from '../../src/session/open.ts'
-import { inspect } from '../support.ts'
+import { inspect, withLookupCosts } from '../support.ts'
+import { lookupCostsOf } from './lookups.ts'
 import { MUTATIONS } from './mutations.ts'
 import { OPERATIONS } from './operations.ts'
 import { requireExactParity, rot } from './parity.ts'
@@ -18,7 +19,11 @@ export { MUTATIONS }
 const SKEWS = [0, 0, 0.01, -9, 9, -400, 400]
 
 /** Resolves with `failure` set to `{ kind, message }` if a promise was broken. `mutation` is a key of `MUTATIONS`. */
-export async function simulate(seed, mutation = undefined, moreClients = []) {
+export function simulate(seed, mutation = undefined, moreClients = []) {
+  return withLookupCosts(lookupCostsOf(seed), () => runSeed(seed, mutation, moreClients))
+}
+
+async function runSeed(seed, mutation, moreClients) {
   const world = await World.create(seed)
   let failure = null
   try {

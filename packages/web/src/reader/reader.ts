@@ -35,7 +35,7 @@ export class Reader {
     context: Context,
     readonly repoFlags: RepoFlags = [],
   ) {
-    this.repo = new Repository(context)
+    this.repo = new Repository(context, { seeks: true })
     this.tree = new TreeReader(this.repo)
     this.chunks = new BlobReader(this.repo, 'data')
   }

@@ -6,6 +6,7 @@ import {
   later,
   messageOf,
   type Repository,
+  type Snapshot,
   settleAll,
   TreeReader,
 } from '@larder/core'
@@ -18,6 +19,7 @@ import { BlobsLostError, commit } from '../../protocol/commit.ts'
 import { takeLease } from '../../protocol/leases.ts'
 import { tidy } from '../../protocol/markers.ts'
 import { withProgress } from '../../session/environment.ts'
+import { historyOf, parentIn } from '../../session/lineage.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import { folderOf } from '../../session/repository-folder.ts'
 import { copyForward } from './ageing.ts'
@@ -27,8 +29,9 @@ import { Checkpoints, progressOf } from './checkpoints.ts'
 import { Earlier } from './earlier.ts'
 import { estimateTotals } from './estimate.ts'
 import { refuseIfEmptied, refuseIfNothingRead } from './guards.ts'
+import { bequeath, inherit } from './inheritance.ts'
 import { type BackupOptions, type BackupResult, checkBackupOptions } from './options.ts'
-import { historyOf, isSuspect, parentIn } from './parent.ts'
+import { isSuspect } from './parent.ts'
 import { fillersOf } from './placeholders.ts'
 import { exclusionsHash, selectionFor } from './selection.ts'
 import { type Run, safeguardsFor, snapshotBody } from './snapshot-body.ts'
@@ -42,6 +45,8 @@ export const MOST_WALKS = 5
 
 interface Stored {
   result: BackupResult
+  /** The new one, or the parent if that stands in for it. */
+  snapshot: Snapshot | undefined
   /** The keys of the snapshot's claim, and of the checkpoints that it supersedes. */
   spent: string[]
 }
@@ -71,7 +76,7 @@ async function backupUntilStopped(
   options: BackupOptions,
   stopping: Stopping,
 ): Promise<BackupResult> {
-  const { session, repo } = begin(repository, { signal: stopping.store })
+  const { session, repo } = begin(repository, { signal: stopping.store }, { seeks: true })
   const { source, dryRun = false, verify = false, packSize = DEFAULT_SETTINGS.packSize } = options
   const started = session.clock.now()
   const described = await source.describe({ log: repo.log, signal: stopping.source })
@@ -86,16 +91,19 @@ async function backupUntilStopped(
     const history = historyOf(repo, info)
     const parent = parentIn(history)
     const force = options.force || (await isSuspect(repo, parent))
+    if (parent) await inherit(pipeline, parent, force)
+    // The packs of a run that was killed are in no catalog.
+    if (lease?.lastTaken && !(history[0]?.stored && history[0].stored >= lease.lastTaken)) await repo.seekStrays()
     await checkpoints.choose(history, force)
 
     const tree = new TreeReader(repo, 'all')
     const signal = stopping.walk
     const run = { session, pipeline, tree, signal, options: { ...options, force }, info, started, history, parent }
-    const { result, spent } = await withProgress(options, 'backup', (progress) =>
+    const { result, snapshot, spent } = await withProgress(options, 'backup', (progress) =>
       storeSource({ ...run, progress }, { checkpoints, stopping }),
     )
 
-    if (lease) await settleAll([tidy(repo, [...spent, lease.own, ...lease.earlier]), saveCatalogs(repo)])
+    if (lease) await settleAll([tidy(repo, [...spent, lease.own, ...lease.earlier]), saveIndex(run, snapshot)])
     await pipeline.close()
     return result
   } catch (error) {
@@ -117,10 +125,16 @@ export function isStop(error: unknown): error is LarderError {
 }
 
 /** The snapshot is made by now, and an interruption must not say otherwise. */
-async function saveCatalogs(repo: Repository): Promise<void> {
-  await repo.saveCatalogs().catch((error) => {
+async function saveIndex(
+  { pipeline, history }: Pick<Run, 'pipeline' | 'history'>,
+  snapshot: Snapshot | undefined,
+): Promise<void> {
+  try {
+    await pipeline.repo.saveCatalogs()
+    if (snapshot) await bequeath(pipeline, snapshot, history)
+  } catch (error) {
     if (!hasCode(error, 'INTERRUPTED')) throw error
-  })
+  }
 }
 
 async function storeSource(run: Run, { checkpoints, stopping }: Resumption): Promise<Stored> {
@@ -241,5 +255,5 @@ async function walkAndCommit(run: Run, source: SourceTree, checkpointer: Checkpo
     errors: gaps.map(({ path, message }) => ({ path, message })),
     errorsInEarlier: body.fillers !== undefined,
   }
-  return { result, spent }
+  return { result, snapshot: skipped ? parent : made?.stored.snapshot, spent }
 }

@@ -80,7 +80,8 @@ export async function keepFiles(
   if (hamt instanceof LarderError) return undefined
   const { nodes, leaves } = hamt
   const isStored = (link: Link): boolean => pipeline.writers.data.countOn(link)
-  if (!leaves.every((leaf) => everyChunkLink(leaf, isStored))) return undefined
+  const areStored = pipeline.dependencies.inherits || leaves.every((leaf) => everyChunkLink(leaf, isStored))
+  if (!areStored) return undefined
 
   const others = decodeAll(leaves, otherRecords)?.sort(byName)
   if (!others) return undefined

@@ -108,7 +108,7 @@ export class PartialFiles {
     try {
       for await (const { link, length, offset } of tree.parts(content)) {
         // Something is left to read, so that the source vouches for the file's version once more.
-        if (offset + length >= size || (link && !pipeline.writers.data.countOn(link))) break
+        if (offset + length >= size || (link && !(await pipeline.writers.data.countOnAll([link])))) break
         parts.push({ link, length })
       }
     } catch (error) {

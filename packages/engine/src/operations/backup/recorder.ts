@@ -6,6 +6,7 @@ import {
   type Filemeta,
   LarderError,
   newFilemeta,
+  sameContent,
   spillXattrs,
   type Xattr,
 } from '@larder/core'
@@ -40,10 +41,15 @@ export class Recorder {
   /** The whole record of a file that has not changed since the parent snapshot. `undefined` if it must be read. */
   async reuse(entry: SourceEntry, path: string, samePath: Filemeta | undefined): Promise<Filemeta | undefined> {
     const previous = this.previous(entry, samePath)
+    if (!previous?.content) return undefined
+
+    // A source may take the record from another path, or from another snapshot.
+    const isInherited = this.context.pipeline.dependencies.inherits && sameContent(previous.content, samePath?.content)
     // If a chunk is no longer stored, reading the file again heals the repository.
-    if (!previous?.content || !(await this.isStored(previous.content))) return undefined
+    if (!(await this.isStored(previous.content, isInherited))) return undefined
 
     this.context.progress.bytes += previous.size
+    if (typeof previous.xattrs === 'string') await this.context.pipeline.writers.tree.seek([previous.xattrs])
     if (!this.hasSameXattrs(entry, previous)) return withContent(this.describe(entry, path), previous.content)
     const record = newFilemeta(entry)
     record.xattrs = previous.xattrs
@@ -97,14 +103,15 @@ export class Recorder {
     return spilled ? this.context.pipeline.writers.tree.put('attachment', spilled) : xattrs
   }
 
-  private async isStored({ depth, parts }: Content): Promise<boolean> {
+  /** The parent's pack list covers chunks that are inherited, but no metadata. */
+  private async isStored({ depth, parts }: Content, isInherited = false): Promise<boolean> {
     const { pipeline, tree } = this.context
-    if (depth === 0) return parts.every(({ link }) => link === null || pipeline.writers.data.countOn(link))
+    if (depth === 0) return isInherited || pipeline.writers.data.countOnAll(parts.flatMap(({ link }) => link ?? []))
 
     for (const part of parts) {
-      if (!pipeline.writers.tree.countOn(part.link!)) return false
+      if (!(await pipeline.writers.tree.countOnAll([part.link!]))) return false
       const inner = await tree.content(part, depth).catch(asFault)
-      if (inner instanceof LarderError || !(await this.isStored(inner))) return false
+      if (inner instanceof LarderError || !(await this.isStored(inner, isInherited))) return false
     }
     return true
   }

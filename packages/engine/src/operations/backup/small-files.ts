@@ -6,6 +6,7 @@ import { FRAME_TARGET, LARGE_BLOB } from '../../pipeline/blob-writer.ts'
 import type { Pipeline } from '../../pipeline/pipeline.ts'
 import { HASHED, type Hashed, NOT_READ } from '../../workers/read-files.ts'
 import { InOrder } from '../../workers/tasks.ts'
+import { seekHashed } from './seek-hashed.ts'
 
 const BATCH_FILES = 1024
 /** About what opening a file costs, in bytes read. */
@@ -60,7 +61,7 @@ export class SmallFiles {
       bytes: weight,
     })
     // In order, so that neighbours in the tree are neighbours in a frame.
-    const stored = this.order.next(reading, ({ buffer, output }) => {
+    const stored = this.order.next(seekHashed(this.pipeline, reading), ({ buffer, output }) => {
       const fresh: Fresh[] = []
       let offset = HEADROOM
       for (const [index, { stat }] of files.entries()) {

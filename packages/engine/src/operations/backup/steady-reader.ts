@@ -2,6 +2,7 @@ import { type Content, type Filemeta, LarderError, MiB, sameSubstance, throwIfAb
 import { reasonOf } from '@larder/os'
 import { asReader, PutOff, type SourceEntry } from '@larder/sources'
 import type { Gaps } from './gaps.ts'
+import { inheritedChunks } from './inheritance.ts'
 import type { PartialFiles } from './partial-files.ts'
 import { type Recorder, withContent } from './recorder.ts'
 import { storeStream } from './stream.ts'
@@ -84,6 +85,7 @@ export class SteadyReader {
     const resumable = await this.partialFiles.begin(entry, path)
     const offset = resumable?.offset ?? 0
     onBytes(offset)
+    const inherited = await inheritedChunks(this.context, old?.content)
 
     try {
       throwIfAborted(signal)
@@ -93,7 +95,14 @@ export class SteadyReader {
       try {
         // What was opened may be another file than was listed, and its start must not pass for that one's.
         if (resumable && reader.hasChanged?.()) resumable.onStored = () => {}
-        const options = { sizes: session.config.chunker, expectedSize: entry.size, onBytes, signal, resumable }
+        const options = {
+          sizes: session.config.chunker,
+          expectedSize: entry.size,
+          onBytes,
+          signal,
+          resumable,
+          inherited,
+        }
         stored = { content: await storeStream(pipeline, reader, options), isTorn: reader.hasChanged?.() ?? false }
       } finally {
         await reader.close()

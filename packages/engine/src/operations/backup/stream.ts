@@ -5,6 +5,7 @@ import {
   chunkLink,
   ID_LENGTH,
   KiB,
+  type Link,
   MiB,
   throwIfAborted,
 } from '@larder/core'
@@ -16,6 +17,7 @@ import { HASHED, type Hashed } from '../../workers/read-files.ts'
 import { InOrder } from '../../workers/tasks.ts'
 import { PACE } from './pace.ts'
 import type { Resumable } from './partial-files.ts'
+import { seekHashed } from './seek-hashed.ts'
 
 /** Twice the largest chunk, so that a full buffer always gives at least half of itself in chunks. */
 const SEGMENT = 8 * MiB
@@ -30,6 +32,8 @@ export interface StreamOptions {
   signal: AbortSignal | undefined
   /** The reader starts at its `offset`. */
   resumable: Resumable | undefined
+  /** Chunks that the run counts on already. */
+  inherited: ReadonlySet<Link>
 }
 
 interface Filled {
@@ -46,7 +50,7 @@ interface Filled {
  */
 export async function storeStream(pipeline: Pipeline, reader: FileReader, options: StreamOptions): Promise<Content> {
   const { pool, buffers, tasks, writers } = pipeline
-  const { resumable } = options
+  const { resumable, inherited } = options
   const builder = new ContentBuilder((bytes) => writers.tree.put('content', bytes))
   for (const part of resumable?.prefix ?? []) builder.add(part)
   let position = resumable?.offset ?? 0
@@ -82,8 +86,8 @@ export async function storeStream(pipeline: Pipeline, reader: FileReader, option
     options.onBytes(hole)
 
     const hashing = pool.run('hashChunks', buffer, lengths, { bytes, tiny: bytes <= TINY })
-    const stored = order.next(hashing, (hashed) => {
-      storeChunks(pipeline, builder, hashed.buffer, lengths, hashed.output)
+    const stored = order.next(seekHashed(pipeline, hashing, inherited), (hashed) => {
+      storeChunks(pipeline, builder, hashed, lengths, inherited)
       builder.add({ link: null, length: hole })
       position += bytes + hole
       if (!isWhole && bytes + hole > 0) resumable?.onStored(position, () => builder.soFar())
@@ -137,9 +141,9 @@ function firstBufferSize(fileSize: number): number {
 function storeChunks(
   pipeline: Pipeline,
   builder: ContentBuilder,
-  buffer: Uint8Array,
+  { buffer, output: { ids, states } }: { buffer: Uint8Array; output: Hashed },
   lengths: number[],
-  { ids, states }: Hashed,
+  inherited: ReadonlySet<Link>,
 ): void {
   const { data } = pipeline.writers
   const frames = []
@@ -148,7 +152,7 @@ function storeChunks(
     const id = ids.slice(i * ID_LENGTH, (i + 1) * ID_LENGTH)
     const link = states[i] === HASHED ? chunkLink(id) : null
     builder.add({ link, length })
-    if (link && !data.countOn(link, id)) {
+    if (link && !inherited.has(link) && !data.countOn(link, id)) {
       if (length < LARGE_BLOB) data.add(id, buffer.subarray(offset, offset + length), { link })
       else {
         data.expect(link)

@@ -142,7 +142,7 @@ export async function* listEntries(
   repository: OpenRepository,
   options: ListEntriesOptions = {},
 ): AsyncGenerator<EntryInfo> {
-  const run = begin(repository, options)
+  const run = begin(repository, options, { seeks: true })
   const tree = new TreeReader(run.repo, options.recursive && !options.path ? 'all' : 'some')
   const top = await chooseEntry({ ...run, tree }, options, 'ls', ['tree'])
   const show = (entry: TreeEntry): EntryInfo => {
@@ -173,7 +173,7 @@ export async function* listEntries(
 
 /** A file's bytes, each verified before it is yielded. */
 export async function* readFile(repository: OpenRepository, options: ReadFileOptions): AsyncGenerator<Uint8Array> {
-  const run = begin(repository, options)
+  const run = begin(repository, options, { seeks: true })
   run.repo.keys.requireFull('read the contents of files')
 
   const tree = new TreeReader(run.repo, 'one')

@@ -20,7 +20,7 @@ export interface DiffOptions extends OperationOptions {
  * A folder that is damaged is passed over, and the error is thrown at the end.
  */
 export async function* diff(repository: OpenRepository, options: DiffOptions): AsyncGenerator<Change> {
-  const { session, repo } = begin(repository, options)
+  const { session, repo } = begin(repository, options, { seeks: true })
   const { filter, paths = [] } = options
   await loadForReading(repo, ['tree'])
   const locator = new Locator({ session, repo })

@@ -38,10 +38,9 @@ export class ChunkCache {
 
   /** The result is verified, and must not be changed. */
   async read(link: Link): Promise<Uint8Array> {
-    const index = this.repo.packs.data
-    if (index.seen === 0) await this.repo.loadPacks('data')
+    if (!this.repo.isWhole('data')) await this.repo.seek('data', [link])
 
-    const [copy] = index.locate(link)
+    const [copy] = this.repo.packs.data.locate(link)
     const chunk = copy && (await this.fromFrame(copy))
     // This finds another copy, or the place to which a prune has moved it, or says why there is none.
     return chunk ?? this.fallback.read(link, 'chunk')

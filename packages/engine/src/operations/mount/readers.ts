@@ -44,7 +44,7 @@ export class Readers {
   }
 
   private startCold(): void {
-    this.repo = new Repository(this.context)
+    this.repo = new Repository(this.context, { seeks: true })
     this.tree = new TreeReader(this.repo)
     this.chunks = new ChunkCache(this.repo, this.pool)
     this.listing = undefined

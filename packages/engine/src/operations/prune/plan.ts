@@ -9,6 +9,8 @@ export interface PackUsage {
   unused: number
   /** Some of what it keeps was stored with compression off. */
   uncompressed: boolean
+  /** It has as many blobs as a pack may, so merging would not make it larger. */
+  isFull?: boolean
   /** It is in an archive's storage class, where reading costs money or hours, so it is never repacked. */
   cold?: boolean
   /** It would stay billed beside its copy for too long, so it is not repacked yet. */
@@ -56,7 +58,7 @@ export function planPrune<P extends PackUsage>(packs: readonly P[], policy: Prun
 
   for (const kind of ['tree', 'data']) {
     const small = kept.filter(
-      (pack) => pack.kind === kind && mayRepack(pack) && pack.size < policy.smallPack && !repack.has(pack),
+      (pack) => pack.kind === kind && mayRepack(pack) && isSmall(pack, policy) && !repack.has(pack),
     )
     small.sort((a, b) => a.live - b.live)
 
@@ -67,6 +69,10 @@ export function planPrune<P extends PackUsage>(packs: readonly P[], policy: Prun
   }
 
   return { dead: packs.filter((pack) => pack.live === 0), repack: [...repack], unused }
+}
+
+function isSmall({ size, isFull }: PackUsage, { smallPack }: PrunePolicy): boolean {
+  return size < smallPack && !isFull
 }
 
 function mayRepack({ cold, isLocked }: PackUsage): boolean {

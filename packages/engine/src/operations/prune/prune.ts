@@ -15,6 +15,7 @@ import { Findings } from './findings.ts'
 import { deleteWithoutRoom, finishEachMarker, finishMarkersOrFail } from './full-store.ts'
 import { PruneLocks } from './locks.ts'
 import { type PruneOptions, type PruneResult, policyOf } from './options.ts'
+import { renewPackLists } from './pack-lists.ts'
 import { catchUpParity, sweepParity } from './parity.ts'
 import { type PrunePlan, type PrunePolicy, planPrune } from './plan.ts'
 import { type PruneContext, Remover, refuseIfNoSnapshot } from './remover.ts'
@@ -177,6 +178,7 @@ async function execute(context: PruneContext, remover: Remover, plan: Plan, prog
   await repack(repo, remover, plan.repack, progress)
   if (!areMarkersFinished) await finishMarkersOrFail(context, remover)
   await repo.saveCatalogs({ compact: true })
+  await renewPackLists(context)
 }
 
 function retiredPacks(repo: Repository): { size: number }[] {

@@ -1,4 +1,5 @@
 import { byPreference, ID_LENGTH, isDependable, type Pack, type PackIndex, type StoredObject } from '@larder/core'
+import { FULL_PACK_BLOBS } from '../../pipeline/settings.ts'
 import type { Marks } from '../../protocol/marking.ts'
 import type { PackUsage } from './plan.ts'
 
@@ -48,6 +49,7 @@ function usageOf(pack: Pack, needed: Uint8Array): Usage {
     live: 0,
     unused: 0,
     uncompressed: false,
+    isFull: footer.blobCount >= FULL_PACK_BLOBS,
     cold: isCold(pack),
   }
 

@@ -12,6 +12,7 @@ import {
   putListed,
   type Repository,
 } from '@larder/core'
+import { deletePackLists, storedPackLists } from '../../protocol/pack-lists.ts'
 import { withProgress } from '../../session/environment.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import { archivedLine } from '../check/archived.ts'
@@ -136,7 +137,8 @@ async function clearMarkers({ repo, options, findings, result }: RepairContext):
 }
 
 /** A catalog that could not be read stays while it may be all that knows what some object held. */
-async function rebuildCatalogs({ packs, snapshots }: Repository): Promise<void> {
+async function rebuildCatalogs(repo: Repository): Promise<void> {
+  const { packs, snapshots } = repo
   const indexes = [
     { index: snapshots, unknown: snapshots.faults },
     { index: packs.tree, unknown: packs.tree.unidentified },
@@ -146,6 +148,9 @@ async function rebuildCatalogs({ packs, snapshots }: Repository): Promise<void> 
   for (const { index, unknown } of indexes) {
     const { catalogs } = index
     if (catalogs.hasArchived || (catalogs.unread.size > 0 && unknown.size > 0)) continue
-    await catalogs.save(index.records(), true)
+    await catalogs.save(index.records(), { rewrite: true })
   }
+  await repo.saveTables({ compact: true })
+  // One that was made by a wrong catalog would keep backups from storing again what is missing.
+  await deletePackLists(repo, await storedPackLists(repo))
 }

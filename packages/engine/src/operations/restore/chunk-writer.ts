@@ -54,14 +54,13 @@ export class ChunkWriter {
 
   want(link: Link, length: number, file: OutputFile, position: number): void {
     file.expectChunk()
-
-    const [copy] = this.repo.packs.data.locate(link)
-    if (copy?.pack.footer.blobLength(copy.blob) === length) this.planner.add(copy, { file, position })
-    else this.unplanned.push({ link, want: { file, position }, length })
+    this.plan(link, { file, position }, length)
   }
 
   /** Resolves once all that is wanted has been started, with the promises of its end. */
   async start(): Promise<Promise<void>[]> {
+    if (this.unplanned.length > 0) await this.seekUnplanned()
+
     const started: Promise<void>[] = []
     const costs = readCosts(this.repo.store)
     for (const range of this.planner.ranges(costs)) {
@@ -73,6 +72,19 @@ export class ChunkWriter {
 
     for (const { link, want, length } of this.unplanned.splice(0)) await this.writeFromAnyCopy(link, want, length)
     return started
+  }
+
+  private plan(link: Link, want: Want, length: number): void {
+    const [copy] = this.repo.packs.data.locate(link)
+    if (copy?.pack.footer.blobLength(copy.blob) === length) this.planner.add(copy, want)
+    else this.unplanned.push({ link, want, length })
+  }
+
+  private async seekUnplanned(): Promise<void> {
+    const unplanned = this.unplanned.splice(0)
+    const links = unplanned.map(({ link }) => link)
+    await this.repo.locateAll(links)
+    for (const { link, want, length } of unplanned) this.plan(link, want, length)
   }
 
   private async writeRange(range: PlannedRange<Want>): Promise<void> {

@@ -23,14 +23,14 @@ type Run = { session: Session; repo: Repository }
 
 /** Restores a snapshot into a folder. What is damaged or cannot be written is reported in `errors`; the rest is restored. */
 export async function restore(repository: OpenRepository, options: RestoreOptions): Promise<RestoreResult> {
-  const run = begin(repository, options)
+  const run = begin(repository, options, { seeks: true })
   run.repo.keys.requireFull('read the contents of files')
   return restoreInto(run, options)
 }
 
 /** Restores local files to where they came from, as `restore` does with `overwrite`. */
 export async function restoreInPlace(repository: OpenRepository, options: InPlaceOptions = {}): Promise<RestoreResult> {
-  const run = begin(repository, options)
+  const run = begin(repository, options, { seeks: true })
   run.repo.keys.requireFull('read the contents of files')
 
   await loadForReading(run.repo, kindsFor(options))

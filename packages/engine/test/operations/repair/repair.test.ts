@@ -271,7 +271,7 @@ test('a catalog that is authentic and wrong is found, and costs a cut pack nothi
   const body = Uint8Array.from(v.data.footer.bytes)
   body[new Footer(body, 'a footer').idsAt] ^= 1
   records.set(v.data.id, { ...records.get(v.data.id), body })
-  await data.catalogs.save(records, true)
+  await data.catalogs.save(records, { rewrite: true })
   for (const options of [{ readDataPercent: 0 }, { snapshots: [v.ids[0]] }]) {
     v.log.warnings.length = 0
     assert.equal(await errorsOf(v.repository, options), [])

@@ -47,7 +47,7 @@ export async function restoreArchive(repository: OpenRepository, options: Archiv
   }
   const replaces = typeof output === 'string' && checkArchiveFile(output, overwrite)
 
-  const run = begin(repository, options)
+  const run = begin(repository, options, { seeks: true })
   const { repo } = run
   repo.keys.requireFull('read the contents of files')
   if (replaces) new Guard(repo.store).refuseInsideRepository(output)

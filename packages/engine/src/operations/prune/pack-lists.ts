@@ -1,0 +1,60 @@
+/** Moving data makes pack lists stale, so a prune makes them again, and spares each source's next backup that work. */
+import {
+  asFault,
+  isDependable,
+  type Pack,
+  PackList,
+  type Repository,
+  reach,
+  type Snapshot,
+  sourceKey,
+  TreeReader,
+} from '@larder/core'
+import { deletePackLists, readSoundPackList, storedPackLists, writePackList } from '../../protocol/pack-lists.ts'
+import { historyOf, parentIn } from '../../session/lineage.ts'
+import type { PruneContext } from './remover.ts'
+
+/** Leaves a sound list for each source's next backup, and no other. After damage it leaves none, so that backups heal. */
+export async function renewPackLists({ repo, findings }: PruneContext): Promise<void> {
+  const obsolete = new Set(await storedPackLists(repo))
+  const parents = repo.isLarge && findings.damage.size === 0 ? parentsIn(repo) : []
+
+  for (const parent of parents) {
+    const stored = [...obsolete].find(({ snapshot }) => snapshot === parent.id)
+    if (stored && (await readSoundPackList(repo, stored))) {
+      obsolete.delete(stored)
+      continue
+    }
+
+    const list = await packListOf(repo, parent)
+    if (list) await writePackList(repo, parent.id, list)
+  }
+  await deletePackLists(repo, [...obsolete])
+}
+
+function parentsIn(repo: Repository): Snapshot[] {
+  const sources = new Map(repo.snapshots.all.map(({ source }) => [sourceKey(source), source]))
+  return [...sources.values()].flatMap((source) => parentIn(historyOf(repo, source)) ?? [])
+}
+
+/** `undefined` unless every chunk is in a dependable pack. */
+async function packListOf(repo: Repository, snapshot: Snapshot): Promise<PackList | undefined> {
+  const packs = new Set<Pack>()
+  let isWhole = true
+
+  await reach(new TreeReader(repo, 'all'), snapshot, {
+    visit(link, kind) {
+      if (kind !== 'chunk') return isWhole
+
+      const [copy] = repo.packs.data.locate(link)
+      if (copy && isDependable(copy.pack)) packs.add(copy.pack)
+      else isWhole = false
+      return false
+    },
+    onFault(error) {
+      asFault(error)
+      isWhole = false
+    },
+  })
+  return isWhole ? PackList.of(packs) : undefined
+}
