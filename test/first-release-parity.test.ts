@@ -1,5 +1,4 @@
 /** The first release, and the rescue page that it wrote, know nothing of parity. LARDER_TEST_RELEASE is its bin/run.js. */
-import { spawnSync } from 'node:child_process'
 import { rmSync, writeFileSync } from 'node:fs'
 import { pathToFileURL } from 'node:url'
 import { test } from 'uvu'
@@ -8,19 +7,14 @@ import { repository, unusedPath } from '../packages/cli/test/harness.ts'
 import { coveredIn, objectsOf, RottingStore } from '../packages/engine/test/parity/support.ts'
 import { assertSameTrees, noise, writeTree } from '../packages/engine/test/support.ts'
 import { browserTest, download, follow, withPage } from '../packages/web/test/chromium.ts'
+import { RELEASE, runRelease } from './support/release.ts'
 
-const RELEASE = process.env.LARDER_TEST_RELEASE
 const BIG = noise(300_000, 'big')
 
 async function saved() {
   const [today, source] = [await repository(), writeTree({ big: BIG, note: 'a note' })]
   await today.ok(['backup', source])
-  const old = (...argv) => {
-    const { status, stderr } = spawnSync(process.execPath, [RELEASE, ...argv], { env: today.env, encoding: 'utf8' })
-    // It is built without its addon, and Node 20 has no zstd of its own.
-    const complaints = stderr.replace(/^warning: The optional package zstd-napi is not built.*\n/, '')
-    assert.equal([status, complaints], [0, ''], argv.join(' '))
-  }
+  const old = (...argv) => runRelease(today.env, argv)
   return { today, old, source }
 }
 

@@ -17,8 +17,8 @@ const LARGEST_OBJECT = LIMITS.pack + LIMITS.footer
 const U32 = 4
 const WORD = 8
 
-/** Intents and notices are empty, and parity has none of its own. */
-const UNPROTECTED = /^(parity|removal|hidden|report)\//
+/** Intents and notices are empty, parity has none of its own, and a table or pack list is never the only copy of anything. */
+const UNPROTECTED = /^(parity|removal|hidden|report|index\/lookup|index\/needs)\//
 const OUR_KEY = /^(config|[a-z]+(\/[a-z0-9]+)*\/[0-9a-f-]{32,})$/
 
 export type Crc32 = (bytes: Uint8Array, before: number) => number

@@ -62,6 +62,24 @@ export const MUTATIONS = {
 
   'no-second-view': only(['backup'], withFirstView),
 
+  // For the seeds with lookup tables. Each single pack that the run has once seen goes on being listed.
+  'sought-packs-believed': only(['backup'], (store) => {
+    const seen = new Map()
+    return relisted(store, async (prefix) => {
+      if (prefix === 'retire/') return []
+      if (!/^pack\/data\/..\/./.test(prefix)) return undefined
+      if (!seen.get(prefix)?.length) seen.set(prefix, await collect(store.list(prefix)))
+      return seen.get(prefix)
+    })
+  }),
+
+  // Likewise, but only for the packs of a pack list, which it names by 16 digits.
+  'pack-list-believed': only(['backup'], (store, _, { oracle }) =>
+    relisted(store, (prefix) =>
+      /^pack\/data\/..\/.{16}$/.test(prefix) ? oracle.archive.after(prefix, '') : undefined,
+    ),
+  ),
+
   'other-markers-ignored'(store, { operation }) {
     if (operation !== 'prune') return store
     const written = new Map()

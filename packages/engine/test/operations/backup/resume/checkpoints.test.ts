@@ -73,7 +73,8 @@ test('a listing that fails because of the stop does not replace what was saved o
   const read = async (context) => {
     const entries = await (await inner.read(context)).root.list()
     entries.find(({ name }) => name === 'a').list = async () => {
-      while (!inner.opened.includes('0')) await setImmediate()
+      do await setImmediate()
+      while (!inner.opened.includes('0'))
       stop.abort()
       throw new Error('aborted')
     }
