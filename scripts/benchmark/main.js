@@ -5,10 +5,11 @@ import { drive } from './drive.js'
 import { cases, growth } from './growth.js'
 import { importing } from './import.js'
 import { requests } from './requests.js'
+import { sftp } from './sftp.js'
 import { tools } from './tools.js'
 import { workloads } from './workloads.js'
 
-const HELP = `Usage: scripts/bench [compare|growth|requests|import|drive] …
+const HELP = `Usage: scripts/bench [compare|growth|requests|sftp|import|drive] …
 
 Each benchmark prints a Markdown table. Run \`npm run build\` first, and install Debian's time.
 For an S3 server, run eval "$(scripts/s3-server start DIR)".
@@ -35,12 +36,17 @@ scripts/bench requests TREE [larder|restic]
 scripts/bench import TREE [SNAPSHOTS]
   Has restic save nearly equal snapshots of a copy of the tree, and imports one and then all (default: 20).
 
+scripts/bench sftp TREE [--delay MS] [--repeat N] [--cut-every SECONDS]
+  Times Larder beside restic 0.18 against OpenSSH's server, with a delay added to each round trip
+  (default: 50 ms, and the median of 3 runs). Every restore is compared with the tree. With
+  --cut-every, Larder alone runs once, while all its connections are cut that often.
+
 scripts/bench drive [FILES] [LARGE_FILE_MIB]
   Backs up a Google Drive from the tests' stand-in, and shows peak memory and API calls.
   Needs room for the large file (default: 100000 files, one of them of 2048 MiB).`
 
 /** @type {Record<string, (args: string[]) => void | Promise<void>>} */
-const benchmarks = { compare, growth, requests, import: importing, drive }
+const benchmarks = { compare, growth, requests, sftp, import: importing, drive }
 
 /** @param {string[]} args */
 async function main(args) {

@@ -1,7 +1,7 @@
 /** OpenSSH's server on loopback, for tests and benchmarks. It reads nothing of the user's, and ends with the process. */
 import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { chmodSync, chownSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { tmpdir, userInfo } from 'node:os'
 import { join } from 'node:path'
@@ -9,7 +9,8 @@ import { join } from 'node:path'
 /** @import { AddressInfo, Socket } from 'node:net' */
 
 const SSHD = '/usr/sbin/sshd'
-const NOBODY = { username: 'nobody', uid: 65534, gid: 65534 }
+const NOBODY = { uid: 65534, gid: 65534 }
+const SFTP_AS_NOBODY = `/usr/bin/setpriv --reuid ${NOBODY.uid} --regid ${NOBODY.gid} --clear-groups /usr/lib/openssh/sftp-server`
 
 export const hasSshd = existsSync(SSHD)
 
@@ -23,20 +24,19 @@ export function makeKey(path, passphrase = '') {
 }
 
 /**
- * With `unprivileged`, root runs it as nobody, so that permissions count. `subsystem` serves SFTP, as in
+ * With `unprivileged`, root gives up its rights once it has logged in, so that permissions count. `subsystem` serves SFTP, as in
  * `internal-sftp -R`, and `settings` are more lines for sshd_config.
  * @param {{ unprivileged?: boolean, subsystem?: string, settings?: string[] }} options
  */
 export async function startSshd({ unprivileged = false, subsystem = 'internal-sftp', settings = [] } = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'larder-sshd-'))
-  chmodSync(folder, 0o755)
   const at = (/** @type {string} */ name) => join(folder, name)
   const isDemoted = unprivileged && process.getuid?.() === 0
-  const { username: user, uid, gid } = isDemoted ? NOBODY : userInfo()
+  const user = userInfo().username
+  const { uid, gid } = isDemoted ? NOBODY : userInfo()
   const port = await freePort()
 
   const hostKey = makeKey(at('host_key'))
-  chownSync(at('host_key'), uid, gid)
   writeFileSync(at('authorized_keys'), makeKey(at('key')), { mode: 0o644 })
   writeFileSync(at('known_hosts'), `test-server ${hostKey}\n`)
   writeLines(at('sshd_config'), [
@@ -44,7 +44,8 @@ export async function startSshd({ unprivileged = false, subsystem = 'internal-sf
     `ListenAddress 127.0.0.1:${port}`,
     `HostKey ${at('host_key')}`,
     `AuthorizedKeysFile ${at('authorized_keys')}`,
-    `Subsystem sftp ${subsystem}`,
+    `Subsystem sftp ${isDemoted ? SFTP_AS_NOBODY : subsystem}`,
+    `SetEnv HOME=${folder}`,
     ...['PidFile none', 'StrictModes no', 'UsePAM no', 'PermitUserRC no', 'MaxStartups 200'],
     ...['PasswordAuthentication no', 'KbdInteractiveAuthentication no'],
   ])
@@ -55,10 +56,9 @@ export async function startSshd({ unprivileged = false, subsystem = 'internal-sf
     ...['IdentitiesOnly yes', 'IdentityAgent none', 'UpdateHostKeys no', 'KexAlgorithms curve25519-sha256'],
   ])
   // As root, sshd insists on this empty folder, which its service would have made.
-  if (uid === 0) mkdirSync('/run/sshd', { recursive: true, mode: 0o755 })
+  if (userInfo().uid === 0) mkdirSync('/run/sshd', { recursive: true, mode: 0o755 })
 
-  const ids = isDemoted ? { uid, gid } : {}
-  const child = spawn(SSHD, ['-D', '-e', '-f', at('sshd_config')], { stdio: ['ignore', 'ignore', 'pipe'], ...ids })
+  const child = spawn(SSHD, ['-D', '-e', '-f', at('sshd_config')], { stdio: ['ignore', 'ignore', 'pipe'] })
   const stop = () => {
     process.off('exit', stop)
     child.kill()

@@ -63,6 +63,9 @@ export class SftpClient {
     this.retrier = new Retrier({ ...options, ...this.settings, connections: connections * CALLS_PER_CONNECTION })
     this.meters = {
       traffic: this.traffic,
+      onBacklog: (bytes) => {
+        if (bytes >= BACKLOG_FOR_MORE) this.addSpares()
+      },
       upload: limitUpload ? new Pace(limitUpload) : undefined,
       download: limitDownload ? new Pace(limitDownload) : undefined,
     }
@@ -75,7 +78,10 @@ export class SftpClient {
   run<T>(what: string, signal: AbortSignal, attempt: (session: SftpSession) => Promise<T>): Promise<T> {
     // Each call listens, and Node would warn of so many.
     setMaxListeners(0, signal)
-    return this.retrier.run(what, signal, () => untilAborted(this.withSession(signal, attempt), signal))
+    const started = performance.now()
+    return this.retrier
+      .run(what, signal, () => untilAborted(this.withSession(signal, attempt), signal))
+      .finally(() => this.options.log.debug(`${what}: ${Math.round(performance.now() - started)} ms`))
   }
 
   /** Ends ssh. Calls that are under way fail, and a later one connects again. */
@@ -90,7 +96,6 @@ export class SftpClient {
       await new Promise<void>((wake) => this.waiting.push(wake))
       session = this.leastBusy() ?? session
     }
-    if (session.backlog >= BACKLOG_FOR_MORE) this.addSpares()
 
     this.count(session, 1)
     try {

@@ -29,6 +29,8 @@ export interface Meters {
   traffic: Traffic
   upload?: Pace
   download?: Pace
+  /** Told a session's backlog whenever that grows. */
+  onBacklog(bytes: number): void
 }
 
 const OPEN_FLAGS = { read: 0x01, change: 0x02, create: 0x02 | 0x08 | 0x20 }
@@ -236,6 +238,7 @@ export class SftpSession {
     const fail = (error: unknown): void => void failures.push(error)
     let moved: Promise<unknown> = Promise.resolve()
     this.backlog += total
+    this.meters.onBacklog(this.backlog)
 
     for (let from = 0; from < end() && failures.length === 0 && !signal.aborted; from += step) {
       const to = Math.min(from + step, total)

@@ -16,13 +16,14 @@ import { parseSftpAddress, showSftpAddress, TransientError } from '@larder/net'
 import { hasStatus, SftpClient, SftpError, type SftpOptions, type SftpSession } from '@larder/net/sftp'
 import { mustLast, TEMPORARY } from '../durable.ts'
 import { checkedKey } from '../keys.ts'
-import { isOurFolder, type Listing } from '../local-listing.ts'
+import { isOurFolder } from '../local-listing.ts'
 import { Download } from './download.ts'
 import { type Action, askDisk, explain } from './failure.ts'
 import { openToSync, syncFolder, syncFolderAt } from './folders.ts'
 import { listFolder } from './listing.ts'
 import { patching } from './patch.ts'
 import { folderOf, Root, stepsTo } from './root.ts'
+import { scan, USUAL_FOLDERS } from './scan.ts'
 import { Upload } from './upload.ts'
 
 const DELETIONS_AT_ONCE = 64
@@ -32,13 +33,10 @@ interface Server {
   location: string
   client: SftpClient
   root: Root
+  /** The folders that a listing is likely to find. */
+  expected: Set<string>
   /** The bytes of the writes under way, and the most that there have been. */
   writing: { now: number; most: number }
-}
-
-interface Tree {
-  objects: StoredObject[]
-  inner: Promise<Tree>[]
 }
 
 export function openSftp(location: string, options: SftpOptions): ObjectStore {
@@ -47,6 +45,7 @@ export function openSftp(location: string, options: SftpOptions): ObjectStore {
     location: showSftpAddress(address),
     client: new SftpClient(address, options),
     root: new Root(address.path),
+    expected: new Set(USUAL_FOLDERS),
     writing: { now: 0, most: 0 },
   })
 }
@@ -93,6 +92,7 @@ class SftpStore implements ObjectStore {
         }
       })
       await securing
+      this.server.expected.add(`${folderOf(key)}/`)
     } finally {
       writing.now -= bytes.length
     }
@@ -176,29 +176,12 @@ class SftpStore implements ObjectStore {
     this.server.client.close()
   }
 
-  /** Every folder is asked for as soon as it is known, so a listing takes two round trips for each level. */
-  private async *scan(prefix: string): AsyncGenerator<StoredObject> {
-    let isWanted = true
-    const list = (folder: string): Promise<Listing> =>
+  private scan(prefix: string): AsyncIterable<StoredObject> {
+    return scan(prefix, this.server.expected, (folder, isWanted) =>
       this.call('list', folder, async (session) =>
-        isWanted ? listFolder(session, this.root, folder, prefix) : { objects: [], folders: [] },
-      )
-    const descend = (folder: string): Promise<Tree> =>
-      later(list(folder).then(({ objects, folders }) => ({ objects, inner: folders.map(descend) })))
-
-    try {
-      const top = await list(prefix.slice(0, prefix.lastIndexOf('/') + 1))
-      // Some callers want only the first.
-      yield* top.objects
-      const pending = top.folders.map(descend)
-      for (let next = pending.pop(); next; next = pending.pop()) {
-        const { objects, inner } = await next
-        yield* objects
-        for (const tree of inner) pending.push(tree)
-      }
-    } finally {
-      isWanted = false
-    }
+        isWanted() ? listFolder(session, this.root, folder, prefix) : { objects: [], folders: [] },
+      ),
+    )
   }
 
   /** Another process may have made a folder a moment ago, and not yet synced it. This runs beside the write. */

@@ -13,6 +13,11 @@ import { folderOf, ifAbsent, ifRefused, type Root, stepsTo, typeOf } from './roo
 const WRITE_ATTEMPTS = 5
 const FIRST_STRETCH = 128 * KiB
 
+interface Handles {
+  file: SftpHandle
+  folder?: SftpHandle
+}
+
 export class Upload {
   /** How much of the temporary file is synced. Only that is built on after a lost connection: the server may have crashed. */
   done = 0
@@ -78,48 +83,51 @@ export class Upload {
     return (await this.root.look(session)).access
   }
 
-  private async open(session: SftpSession, access?: Access): Promise<{ file: SftpHandle; folder?: SftpHandle }> {
+  private async open(session: SftpSession, access?: Access): Promise<Handles> {
     const { root } = this
-    const isResuming = this.done > 0
-    if (!isResuming) {
-      await this.discard(session)
-      this.temporary = `${root.pathOf(this.folder)}/${temporaryName()}`
-    }
+    if (this.done > 0) return this.openBehind(session, [root.look(session)])
+    await this.discard(session)
+    this.temporary = `${root.pathOf(this.folder)}/${temporaryName()}`
 
-    const openBoth = async (before: Promise<unknown>) => {
-      const mode = access && fileAccess(access).mode
-      const file = later(session.open(this.temporary!, isResuming ? 'change' : 'create', isResuming ? {} : { mode }))
-      const folder = later(
-        mustLast(this.key) ? openToSync(session, root.pathOf(this.folder)) : Promise.resolve(undefined),
-      )
-      try {
-        await settleAll([before, file, folder])
-        return { file: await file, folder: await folder }
-      } catch (error) {
-        for (const handle of [file, folder]) later(handle.then((opened) => opened && session.release(opened)))
-        throw error
-      }
-    }
+    const steps = stepsTo(this.folder)
+    const make = (step: string) => this.makeFolder(session, step, access)
+    const openBehind = (requests: Promise<unknown>[]) => this.openBehind(session, requests, access)
 
     // Nothing is made at the top before the repository is seen to be there, since a disk may have been unmounted.
-    const steps = stepsTo(this.folder)
     const inner = root.durable.has(this.folder) ? [] : steps.slice(1)
-    const making = inner.map((step) => this.makeFolder(session, step, access))
-    try {
-      return await openBoth(Promise.all([root.look(session), ...making]))
-    } catch (error) {
-      if (!hasStatus(error, 'absent') || isResuming) throw error
-    }
+    const inOldFolder = await openBehind([root.look(session), ...inner.map(make)]).catch(ifAbsent)
+    if (inOldFolder) return inOldFolder
 
-    const refusals: (SftpError | undefined)[] = []
+    for (const step of steps) root.durable.delete(step)
+    const inNewFolder = await openBehind(steps.map(make)).catch(ifAbsent)
+    if (inNewFolder) return inNewFolder
+
+    // Either the server does not keep the order of requests, or a folder cannot be made, and then it is asked why.
+    let refusal: SftpError | undefined
     for (const step of steps) {
-      root.durable.delete(step)
-      refusals.push(await this.makeFolder(session, step, access))
+      const answer = await make(step)
+      if (answer?.status !== 'absent') refusal = answer
     }
-    return openBoth(Promise.resolve()).catch((error) => {
-      // Why a folder could not be made says more than that it is absent.
-      throw (hasStatus(error, 'absent') && refusals.findLast((refusal) => refusal?.status !== 'absent')) || error
+    return openBehind([]).catch((error) => {
+      throw (hasStatus(error, 'absent') && refusal) || error
     })
+  }
+
+  /** Opens the temporary file and its folder, right behind other requests that must succeed too. */
+  private async openBehind(session: SftpSession, requests: Promise<unknown>[], access?: Access): Promise<Handles> {
+    const mode = access && fileAccess(access).mode
+    const file = session.open(this.temporary!, this.done > 0 ? 'change' : 'create', { mode })
+    const folder = mustLast(this.key) ? openToSync(session, this.root.pathOf(this.folder)) : undefined
+    try {
+      await settleAll([Promise.all(requests), file, folder])
+      return { file: await file, folder: await folder }
+    } catch (error) {
+      for (const opening of [file, folder]) {
+        const handle = await opening?.catch(() => undefined)
+        if (handle) session.release(handle)
+      }
+      throw error
+    }
   }
 
   /** Resolves with the refusal, if any. That a folder exists already is one like any other. */
