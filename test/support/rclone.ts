@@ -64,9 +64,9 @@ async function configure(backEnd) {
   appendFileSync(config, `[${backEnd}]\n${settings.map(([name, value]) => `${name} = ${value}\n`).join('')}`)
 }
 
-/** Resolves with its URL. Without a cache, it sees at once what a test does to the folder. */
+/** Resolves with its URL. It sees what a test does to the folder within 10 ms. With no cache at all, rclone 1.73 spins. */
 export function serveWebdav(folder, flags = []) {
-  const args = ['serve', 'webdav', folder, '--addr=127.0.0.1:0', '--dir-cache-time=0', ...flags]
+  const args = ['serve', 'webdav', folder, '--addr=127.0.0.1:0', '--dir-cache-time=10ms', ...flags]
   const child = spawn(RCLONES[0], args, { env: rcloneEnv(), stdio: ['ignore', 'ignore', 'pipe'] })
   process.on('exit', () => child.kill('SIGKILL'))
 

@@ -39,6 +39,8 @@ export interface HttpRequest {
   body?: Uint8Array
   /** Takes the body of a successful reply, if that fits. */
   into?: Uint8Array
+  /** Whether a reply's body is to be left unread, and its connection dropped. */
+  skipsBody?(status: number, headers: IncomingHttpHeaders): boolean
   /** The authorities to trust, in place of Node's. */
   secureContext?: SecureContext
   /** In place of the usual limit on silence, for a reply that is known to be slow. */
@@ -93,6 +95,11 @@ export class Http {
     const started = performance.now()
     const { route, request, response, watch } = await this.start(call)
     const status = response.statusCode!
+    if (call.skipsBody?.(status, response.headers)) {
+      watch.end(true)
+      this.note(call, String(status))
+      return { status, headers: response.headers, body: new Uint8Array() }
+    }
 
     try {
       const bytes = await watch.guard(this.readBody(response, method, status < 300 ? into : undefined, watch))

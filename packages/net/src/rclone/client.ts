@@ -84,7 +84,8 @@ export class Rclone {
   /** A file, or the part of a range that it has. */
   async read(path: string, range: ByteRange | undefined, signal: AbortSignal): Promise<Uint8Array> {
     const headers = range && { range: `bytes=${range.offset}-${range.offset + range.length - 1}` }
-    const reply = await this.send({ method: 'GET', url: this.urlOf(path), headers, into: range?.into, signal })
+    const url = this.urlOf(path)
+    const reply = await this.send({ method: 'GET', url, headers, into: range?.into, skipsBody: isBareRefusal, signal })
     if (reply.status !== (range ? 206 : 200)) throw this.refusal(reply)
     // For a range past the end it asks the remote for nonsense, and passes on whatever comes.
     const size = Number(reply.headers['content-range']?.split('/')[1])
@@ -98,8 +99,9 @@ export class Rclone {
       this.http.open({ method: 'GET', url: this.urlOf(path), headers, signal }),
     )
     if (stream.status === (headers ? 206 : 200)) return stream
-    if (stream.status < 300) stream.close()
-    const body = stream.status < 300 ? new Uint8Array() : Buffer.concat(await collect(stream.body))
+    const hasReason = stream.status >= 300 && !isBareRefusal(stream.status, stream.headers)
+    if (!hasReason) stream.close()
+    const body = hasReason ? Buffer.concat(await collect(stream.body)) : new Uint8Array()
     throw this.refusal({ ...stream, body })
   }
 
@@ -210,6 +212,11 @@ function flagsFor({ idleMs, limitUpload, limitDownload, onLog }: RcloneOptions):
     '--rc-job-expire-interval=1s',
     ...(limitUpload || limitDownload ? [`--bwlimit=${rate(limitUpload)}:${rate(limitDownload)}`] : []),
   ]
+}
+
+/** rclone 1.60 sends these with the length of the file that it could not open, and then hangs up. */
+function isBareRefusal(status: number, headers: HttpReply['headers']): boolean {
+  return status >= 300 && !headers['content-type']?.startsWith('application/json')
 }
 
 function percentEncoded(name: string): string {

@@ -160,13 +160,11 @@ class RcloneStore implements ObjectStore {
     try {
       return await rclone.read(key, range, this.signal)
     } catch (error) {
-      // A range that starts past the end is refused by some services, and with others rclone breaks off.
-      const mayBePastEnd = error instanceof TransientError && Boolean(range?.offset)
-      if (!(error instanceof RcloneError || mayBePastEnd)) throw error
+      if (!(error instanceof RcloneError)) throw error
       const listed = await tree.find(key, this.signal)
       if (!listed || listed.IsDir) return undefined
+      // Most services refuse a range that starts past the end.
       if (listed.Size >= 0 && (range?.offset ?? 0) >= listed.Size) return new Uint8Array()
-      if (!(error instanceof RcloneError)) throw error
       // It may have been written between the two calls.
       if (!isSecondTry) return this.read(key, range, true)
       throw error.kind === 'denied' ? error : new Undelivered(error.message, { mostAttempts: READ_ATTEMPTS })
