@@ -5,13 +5,12 @@ import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { loadModule } from '../lib/load.js'
 import { temporaryFolder } from '../lib/scratch.js'
-import { assertSameTree, capture, measure, storedBytes, warm } from './measure.js'
+import { assertSameTree, measure, storedBytes, warm } from './measure.js'
 import { larder, tools } from './tools.js'
 
 /**
  * @typedef {object} Synthetic
  * @property {(repo: string, password: string, source: string, count: number, change: (n: number) => void) => Promise<void>} addSnapshots
- * @property {(repo: string, password: string, count: number, size: number) => Promise<void>} addBlobs
  */
 
 /** @param {number} bytes */
@@ -34,13 +33,12 @@ function fastest(times, run) {
 }
 
 /**
- * A new repository, and a tree of files of up to 1 KB, half as much compressed.
+ * Files of up to 1 KB, half as much compressed. Returns what gives the path of each.
+ * @param {string} source
  * @param {number} files
  * @param {number} perFolder
  */
-function setUp(files, perFolder) {
-  const folder = temporaryFolder('growth')
-  const [source, repo, target] = ['source', 'repo', 'target'].map((name) => join(folder, name))
+export function writeSmallFiles(source, files, perFolder) {
   /** @param {number} n */
   const pathOf = (n) =>
     join(source, `${Math.floor(n / perFolder / 100)}`, `${Math.floor(n / perFolder)}`, `file-${n}.txt`)
@@ -48,6 +46,18 @@ function setUp(files, perFolder) {
     if (n % perFolder === 0) mkdirSync(dirname(pathOf(n)), { recursive: true })
     writeFileSync(pathOf(n), randomBytes(16 + (n % 500)).toString('hex'))
   }
+  return pathOf
+}
+
+/**
+ * A new repository, and a tree of small files.
+ * @param {number} files
+ * @param {number} perFolder
+ */
+function setUp(files, perFolder) {
+  const folder = temporaryFolder('growth')
+  const [source, repo, target] = ['source', 'repo', 'target'].map((name) => join(folder, name))
+  const pathOf = writeSmallFiles(source, files, perFolder)
 
   const tool = tools.larder({ repo, target })
   /** @param {string[]} command */
@@ -134,24 +144,6 @@ export const cases = {
     await add(99)
     const hundred = search()
     show(`\`find\` in 100 nearly equal snapshots: ${(hundred.seconds / one.seconds).toFixed(1)} times as long`, hundred)
-  },
-
-  async blobs() {
-    const { addBlobs } = await loadSynthetic()
-    for (const [count, size] of [
-      [1e6, 2 ** 20],
-      [1e7, 2 ** 12],
-    ]) {
-      const { repo, tool, run } = setUp(10, 10)
-      run(tool.backup)
-      await addBlobs(repo, tool.env.LARDER_PASSWORD, count, size)
-      const index = megabytes(storedBytes(join(repo, 'index')))
-      const packs = capture(['find', join(repo, 'pack'), '-type', 'f']).split('\n').length - 1
-      show(
-        `Unchanged backup beside ${count} blobs of ${size} bytes (${packs} packs, ${index} of catalogs)`,
-        run(tool.backup),
-      )
-    }
   },
 }
 

@@ -5,11 +5,12 @@ import { drive } from './drive.js'
 import { cases, growth } from './growth.js'
 import { importing } from './import.js'
 import { requests } from './requests.js'
+import { scale, scaleCases } from './scale.js'
 import { sftp } from './sftp.js'
 import { tools } from './tools.js'
 import { workloads } from './workloads.js'
 
-const HELP = `Usage: scripts/bench [compare|growth|requests|sftp|import|drive] …
+const HELP = `Usage: scripts/bench [compare|growth|scale|requests|sftp|import|drive] …
 
 Each benchmark prints a Markdown table. Run \`npm run build\` first, and install Debian's time.
 For an S3 server, run eval "$(scripts/s3-server start DIR)".
@@ -30,6 +31,10 @@ scripts/bench [compare] [OPTIONS]
 scripts/bench growth [${Object.keys(cases).join('|')}]…
   Shows how time and memory grow with the source and the repository (default: every case).
 
+scripts/bench scale [${Object.keys(scaleCases).join('|')} [COUNT]]
+  Counts what a run costs beside COUNT files or blobs (default: every case). "files" needs the S3 server,
+  and the others 5 GB of disk and of memory.
+
 scripts/bench requests TREE [larder|restic]
   Counts what each tool asks of the S3 server, from a cold start (default: both tools).
 
@@ -46,7 +51,7 @@ scripts/bench drive [FILES] [LARGE_FILE_MIB]
   Needs room for the large file (default: 100000 files, one of them of 2048 MiB).`
 
 /** @type {Record<string, (args: string[]) => void | Promise<void>>} */
-const benchmarks = { compare, growth, requests, sftp, import: importing, drive }
+const benchmarks = { compare, growth, scale, requests, sftp, import: importing, drive }
 
 /** @param {string[]} args */
 async function main(args) {

@@ -15,10 +15,8 @@ export async function requests([tree, only, ...stray]) {
   if (!tree || stray.length > 0 || (only && !S3_TOOLS.includes(only))) {
     throw new Error(`Usage: scripts/bench requests TREE [${S3_TOOLS.join('|')}]`)
   }
-  const endpoint = process.env.LARDER_TEST_S3_ENDPOINT
-  if (!endpoint) throw new Error('Start the S3 server with eval "$(scripts/s3-server start DIR)".')
 
-  const relay = await startRelay(endpoint)
+  const relay = await startRelay(s3Endpoint())
   try {
     console.log('| Tool | Work | Requests | Downloaded |\n|---|---|---|---|')
     for (const name of only ? [only] : S3_TOOLS) {
@@ -30,12 +28,18 @@ export async function requests([tree, only, ...stray]) {
   }
 }
 
+export function s3Endpoint() {
+  const endpoint = process.env.LARDER_TEST_S3_ENDPOINT
+  if (!endpoint) throw new Error('Start the S3 server with eval "$(scripts/s3-server start DIR)".')
+  return endpoint
+}
+
 /**
  * A tool with a new repository. Its result for each command is what the relay saw, and the time.
  * @param {string} name
  * @param {Relay} relay
  */
-async function open(name, relay) {
+export async function openCounted(name, relay) {
   const caches = temporaryFolder('caches')
   const target = temporaryFolder('target')
   const tool = tools[name]({ repo: s3Location(name, relay.url), cache: caches, target })
@@ -85,7 +89,7 @@ function deepFile(tree) {
  */
 async function wholeTree(name, relay, tree) {
   const file = deepFile(tree)
-  const { tool, run, target } = await open(name, relay)
+  const { tool, run, target } = await openCounted(name, relay)
 
   report(name, 'First backup', await run(tool.backup, tree))
   report(name, 'Unchanged backup', await run(tool.backup, tree))
@@ -99,7 +103,7 @@ async function wholeTree(name, relay, tree) {
  * @param {Relay} relay
  */
 async function agedTree(name, relay) {
-  const { tool, run } = await open(name, relay)
+  const { tool, run } = await openCounted(name, relay)
   const source = temporaryFolder('aged')
   /** @param {number} n */
   const pathOf = (n) => join(source, `${n % 10}`, `${n % 200}`, `${n}.txt`)
