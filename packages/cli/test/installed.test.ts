@@ -153,6 +153,21 @@ test('the Drive stand-in, from signing in to reading a file back', async () => {
   }
 })
 
+sshdTest('an SFTP source', async () => {
+  const server = await sharedSshd()
+  const larder = commandWith({ LARDER_REPO: unusedPath(), LARDER_SSH_COMMAND: server.sshCommand })
+  await larder(['init', '--no-password'])
+  await larder(['backup', server.location(folder({ note: 'text' }))])
+  assert.is(await larder(['cat', 'latest', 'note']), 'text')
+})
+
+rcloneTest('an rclone source', async () => {
+  const larder = commandWith({ LARDER_REPO: unusedPath() })
+  await larder(['init', '--no-password'])
+  await larder(['backup', `rclone::local:${folder({ note: 'text' })}`])
+  assert.is(await larder(['cat', 'latest', 'note']), 'text')
+})
+
 test('setup', async () => {
   const argv = ['setup', '--repo', unusedPath(), '--path', folder({ note: 'text' }), '--schedule', 'none', '--yes']
   const config = ['--config', join(folder(), 'jobs.toml')]

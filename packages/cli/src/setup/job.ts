@@ -34,7 +34,7 @@ interface Found {
 export async function chooseJob(session: Session, place: Place, { repository, snapshots }: Found): Promise<JobChoice> {
   const { flags, io, jobsFile } = session
   let saved = await savedJob(session, place)
-  const paths = saved ? (saved.settings.paths ?? []) : await choosePaths(session)
+  const paths = saved ? (saved.settings.paths ?? []) : await choosePaths(session, place)
   saved ??= flags.job ? undefined : jobWithPaths(session, place, paths)
 
   // Under a name that has a history, a new machine's backups would age out the old machine's.

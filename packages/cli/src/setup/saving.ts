@@ -7,7 +7,8 @@ import type { JobChoice } from './job.ts'
 import type { Place } from './place.ts'
 import type { Session } from './session.ts'
 import { keepCredential, type Unlocked, warnIfExposed } from './unlocking.ts'
-import { envFileText, serviceOf, storeVariables } from './variables.ts'
+import { variablesToSave } from './sources.ts'
+import { envFileText } from './variables.ts'
 
 const NOTIFY_VARIABLE = 'LARDER_NOTIFY_URL'
 
@@ -21,11 +22,11 @@ export async function rehearseSaving({ jobsFile }: Session, place: Place, job: J
 
 export async function save(session: Session, place: Place, unlocked: Unlocked, job?: JobChoice): Promise<void> {
   const { jobsFile, out } = session
-  const { name, location, saved, context } = place
+  const { name, location, saved } = place
 
   // An env-file that is there stays as it is. Then an address can only go in the jobs file itself.
   const mayAddVariables = !saved?.['env-file']
-  const variables = mayAddVariables ? storeVariables(serviceOf(location), context.io.env) : {}
+  const variables = mayAddVariables ? variablesToSave(place, job?.paths[0]) : {}
   if (mayAddVariables && job?.notify) variables[NOTIFY_VARIABLE] = job.notify.url
   if (job && variables.AWS_SESSION_TOKEN) {
     out.warn('AWS_SESSION_TOKEN runs out, and the backups will then fail: put a lasting key in the env-file.')
