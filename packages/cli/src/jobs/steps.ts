@@ -31,6 +31,7 @@ import { open } from '../repository/open.ts'
 import { backUpEverything, type EverythingReport } from '../sources/everything.ts'
 import { type ResumedResult, ranOutOfTime, resumableBackup } from '../sources/resumable.ts'
 import { namesStream, type SourceRequest, sourceOf } from '../sources/source.ts'
+import { withoutPassword } from './environment.ts'
 import type { Job } from './file.ts'
 import type { Target } from './target.ts'
 
@@ -100,10 +101,12 @@ export class Steps {
   async backup(): Promise<Status> {
     const { name, settings, repository: repositorySettings } = this.job
     const { io, out, dryRun } = this.context
-    const { stores, flags: common } = await this.target.context()
+    const { stores, flags: common, io: withFile } = await this.target.context()
     const flags = { ...common, ...settings } as SourceRequest['flags']
     const words = settings.program ?? settings.paths ?? []
-    const source = await sourceOf(words, { flags, io, out, stores, wordsBeforeDashes: 0 })
+    // A server or a cloud needs the variables of the env-file. A command must not see them.
+    const env = settings.program ? io.env : withoutPassword(withFile.env)
+    const source = await sourceOf(words, { flags, io: { ...io, env }, out, stores, wordsBeforeDashes: 0 })
 
     const repository = await this.target.open()
     const options = {

@@ -67,7 +67,9 @@ sshdTest('setup makes a job for a server, which then runs without the variables 
   const config = ['--config', join(folder(), 'jobs.toml')]
   const env = { PATH, HOME: folder() }
   const answers = ['--repo', unusedPath(), '--path', server.location(folder({ note: 'text' })), '--schedule', 'none']
-  const setup = await larder(['setup', ...answers, '--yes', ...config], { env: { ...env, LARDER_SSH_COMMAND: server.sshCommand } })
+  const setup = await larder(['setup', ...answers, '--yes', ...config], {
+    env: { ...env, LARDER_SSH_COMMAND: server.sshCommand },
+  })
   assert.is(setup.status, 0, setup.stderr)
   const run = await larder(['run', ...config], { env })
   assert.is(run.status, 0, run.stderr)
@@ -87,12 +89,18 @@ rcloneTest('a job for a remote has one history, which retention and status go by
   assert.is(await run([...job(), '--dry-run']), 0)
   assert.equal(await snapshots(), [])
   assert.equal([await run(job()), await run(job())], [0, 0])
-  assert.equal((await snapshots()).map(({ source }) => [source.type, source.job]), [['rclone', 'cloud']])
+  assert.equal(
+    (await snapshots()).map(({ source }) => [source.type, source.job]),
+    [['rclone', 'cloud']],
+  )
   await assertRestores(repo, source)
 
   assert.is(await run(job(`before = 'exit 1'`)), 1)
   const { sources } = (await repo.run(['status', '--json'])).json()
-  assert.equal(sources.map(({ source, state }) => [source.type, state]), [['rclone', 'failed']])
+  assert.equal(
+    sources.map(({ source, state }) => [source.type, state]),
+    [['rclone', 'failed']],
+  )
 })
 
 test.run()

@@ -1,3 +1,4 @@
+import { collect, LarderError, messageOf } from '@larder/core'
 import { TransientError } from '@larder/net'
 import { type Item, type Reading, SpoiltError } from '../remote/remote.ts'
 import { hasherFor } from './hashes.ts'
@@ -25,9 +26,12 @@ export async function* readFile(helper: Helper, file: Item, reading: Reading): A
 async function* download(helper: Helper, file: Item, from: number): AsyncGenerator<Uint8Array> {
   const canResume = file.size !== undefined && (file.hash !== undefined || Boolean(file.mtime))
   let offset = from
+  let takesRanges = false
 
   for (let failures = 1; ; failures++) {
     const before = offset
+    if (offset > 0 && !takesRanges) await checkRanges(helper, file)
+    takesRanges ||= offset > 0
     try {
       for await (const piece of request(helper, file.address, offset)) {
         offset += piece.length
@@ -40,6 +44,21 @@ async function* download(helper: Helper, file: Item, from: number): AsyncGenerat
       if (offset > 0 && (!canResume || offset >= file.size!)) throw new SpoiltError(error.message)
       if (offset > before || (await helper.outlast(error, failures))) failures = 0
     }
+  }
+}
+
+/** From a server that ignores ranges, rclone passes a file's start off as its middle. For one last byte, that fails. */
+async function checkRanges(helper: Helper, file: Item): Promise<void> {
+  try {
+    for (let failures = 1; ; failures++) {
+      const outcome = await collect(request(helper, file.address, file.size! - 1)).catch((error: Error) => error)
+      if (!(outcome instanceof Error)) return
+      if (!(outcome instanceof TransientError)) throw outcome
+      await helper.outlast(outcome, failures)
+    }
+  } catch (error) {
+    if (error instanceof LarderError) throw error
+    throw new SpoiltError(`the download broke off, and the remote cannot go on from there: ${messageOf(error)}`)
   }
 }
 

@@ -65,9 +65,10 @@ class RemoteFile {
   async openAt(offset: number): Promise<FileReader> {
     const { walk, item } = this
     await this.outwaitTick()
-    const release = await walk.buffers.take(Math.min(item.size ?? LARGEST_BUFFER, LARGEST_BUFFER))
+    const weight = Math.min(item.size ?? LARGEST_BUFFER, LARGEST_BUFFER)
+    await walk.buffers.take(weight)
     const { read, close } = asReader(this.bytes(offset))
-    return { read, close: () => close().finally(release) }
+    return { read, close: () => close().finally(() => walk.buffers.giveBack(weight)) }
   }
 
   async refresh(this: RemoteFile & SourceEntry): Promise<SourceEntry | undefined> {

@@ -56,7 +56,8 @@ class Folder {
   private async fetch(): Promise<Listed[]> {
     const { walk, item, above } = this
     try {
-      return await walk.listings.run(() => walk.remote.list(item))
+      await walk.listings.take(1)
+      return await walk.remote.list(item).finally(() => walk.listings.giveBack(1))
     } catch (error) {
       if (!(error instanceof MissingError)) throw error
       if (!above) throw this.isListed ? this.wentAway() : noSuchRoot(walk.label)

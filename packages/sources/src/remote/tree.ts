@@ -3,8 +3,8 @@ import { hash } from 'node:crypto'
 import { posix } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
 import { asFault, type Filemeta, LarderError, splitPath } from '@larder/core'
+import { Allowance } from '@larder/net'
 import type { ReadContext, SourceEntry, SourceTree } from '../source.ts'
-import { Budget } from './budget.ts'
 import { entryOf, LARGEST_BUFFER } from './file.ts'
 import { folderOf } from './folder.ts'
 import type { Remote } from './remote.ts'
@@ -25,8 +25,8 @@ export async function treeOf(remote: Remote, context: ReadContext, { label, slee
     tag: hash('sha256', label, 'base64url').slice(0, 8),
     force: context.force,
     now: BigInt(+context.now) * 1_000_000n,
-    listings: new Budget(remote.concurrency.folders),
-    buffers: new Budget(LARGE_FILES_AT_ONCE * LARGEST_BUFFER),
+    listings: new Allowance(remote.concurrency.folders),
+    buffers: new Allowance(LARGE_FILES_AT_ONCE * LARGEST_BUFFER),
     // After an interruption, the read that follows says so.
     sleep: sleep ?? ((milliseconds) => setTimeout(milliseconds, undefined, { signal }).catch(() => {})),
     async recordsIn(folder) {

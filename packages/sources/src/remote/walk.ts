@@ -1,5 +1,5 @@
 import type { Filemeta } from '@larder/core'
-import type { Budget } from './budget.ts'
+import type { Allowance } from '@larder/net'
 import type { Remote } from './remote.ts'
 
 /** What all entries of one backup share. */
@@ -12,9 +12,9 @@ export interface Walk {
   force: boolean
   now: bigint
   /** In folders that are being listed. */
-  listings: Budget
+  listings: Allowance
   /** In bytes of the buffers that open files take. */
-  buffers: Budget
+  buffers: Allowance
   sleep(milliseconds: number): Promise<void>
   /** The parent snapshot's entries of a folder, by name. */
   recordsIn(folder: Filemeta | undefined): Promise<Map<string, Filemeta>>

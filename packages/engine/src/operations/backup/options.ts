@@ -19,9 +19,9 @@ export interface BackupOptions extends OperationOptions {
   job?: string
   /** In the syntax of `.gitignore`, relative to the snapshot's root. They outrank `.larderignore` files. */
   exclude?: readonly Pattern[]
-  /** Leaves out what is in local folders that have a `CACHEDIR.TAG`. */
+  /** Leaves out what is in folders that have a `CACHEDIR.TAG`, except in Google Drive. */
   excludeCaches?: boolean
-  /** Leaves out all else in local folders that have one of these. */
+  /** Leaves out all else in folders that have one of these, except in Google Drive. */
   excludeIfPresent?: readonly Marker[]
   /** Leaves out iCloud's and OneDrive's placeholders, but for those whose files an earlier backup has saved. */
   excludeCloudFiles?: boolean

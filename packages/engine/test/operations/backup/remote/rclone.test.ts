@@ -1,10 +1,19 @@
-import { execFileSync, spawnSync } from 'node:child_process'
+import { execFile, execFileSync } from 'node:child_process'
 import * as fs from 'node:fs'
 import { hostname } from 'node:os'
 import { join } from 'node:path'
+import { promisify } from 'node:util'
 import { MiB } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import {
+  hasRclone,
+  RCLONE_BACK_ENDS,
+  RCLONES,
+  rcloneEnv,
+  rcloneRemote,
+  rcloneTest,
+} from '../../../../../../test/support/rclone.ts'
 import { hasherFor } from '../../../../../sources/src/rclone/hashes.ts'
 import { listSnapshots, rcloneSource } from '../../../../src/library.ts'
 import {
@@ -22,9 +31,7 @@ import {
 import { gapsOf, noWait, onceAt, watched } from './support.ts'
 import { type Resource, startWebdav } from './webdav.ts'
 
-const rcloneTest = spawnSync('rclone', ['version']).status === 0 ? test : test.skip
-const HOME = tempDir()
-const ENV = { PATH: process.env.PATH, HOME, RCLONE_CONFIG: join(HOME, 'rclone.conf') }
+const ENV = hasRclone ? rcloneEnv() : {}
 
 async function remote(settings: Record<string, string>, path = '') {
   const variables = Object.entries(settings).map(([key, value]) => [`RCLONE_CONFIG_FAR_${key.toUpperCase()}`, value])
@@ -64,13 +71,31 @@ rcloneTest('a local remote goes by times, keeps empty folders, and names the lin
   await rejects(run({ at: `${root}/typo` }), 'SOURCE_FAILED', /typo does not exist/)
 })
 
+for (const backEnd of RCLONE_BACK_ENDS.filter((one) => one !== 'local')) {
+  test(`over ${backEnd}, files come back, and only what changed is read again`, async () => {
+    const { location, env } = await rcloneRemote(backEnd)
+    const root = writeTree({ 'é %41 #?': 'odd', empty: '', folder: { inner: 'a', large: noise(MiB) } })
+    const upload = () => promisify(execFile)('rclone', ['copy', root, location.replace('rclone:', '')], { env })
+    const repository = await quickRepo()
+    const run = (options = {}) => watched(repository, rcloneSource(location, { env, sleep: noWait }), options)
+
+    await upload()
+    assert.equal((await run()).errors, [])
+    assert.ok((await run({ skipUnchanged: true })).skipped)
+    fs.writeFileSync(join(root, 'folder/inner'), 'longer')
+    await upload()
+    const { errors, opened } = await run()
+    assert.equal([errors, opened], [[], ['inner']])
+    execFileSync('diff', ['-r', root, await restored(repository)])
+  })
+}
+
 rcloneTest('a folder that rclone lists as empty because it may not read it is a gap', async () => {
   const root = writeTree({ fine: 'a', closed: { a: 'b' }, unenterable: { a: 'c' } })
   // Permissions do not bind root, unless it gives up its capabilities.
-  const real = execFileSync('sh', ['-c', 'command -v rclone'], { encoding: 'utf8' }).trim()
   const demote = process.getuid!() === 0 ? 'setpriv --bounding-set=-all' : ''
   const bin = tempDir()
-  fs.writeFileSync(join(bin, 'rclone'), `#!/bin/sh\nexec ${demote} '${real}' "$@"\n`, { mode: 0o755 })
+  fs.writeFileSync(join(bin, 'rclone'), `#!/bin/sh\nexec ${demote} '${RCLONES[0]}' "$@"\n`, { mode: 0o755 })
   const env = { ...ENV, PATH: `${bin}:${ENV.PATH}` }
 
   fs.chmodSync(join(root, 'closed'), 0)
@@ -160,6 +185,21 @@ rcloneTest('a broken download goes on, is not spliced with a new version, and re
   await rejects(run({ signal: stop.signal, onRead: onceAt('large', 10 * MiB, () => stop.abort()) }), 'INTERRUPTED')
   assert.match((await run()).opened.join(), /^large@\d+$/)
   assert.ok((await fileBytes(repository, 'large')).equals(large.content))
+})
+
+rcloneTest('from a server that ignores ranges, a broken download starts again', async () => {
+  const content = noise(2 * MiB)
+  const { dav, run, repository } = await webdav([{ path: 'large', content }], 'other')
+  let downloads = 0
+  dav.interfere = (method, _, response) => {
+    if (method !== 'GET') return false
+    response.writeHead(200, { 'content-length': content.length })
+    if (++downloads > 1) response.end(content)
+    else response.write(content.subarray(0, MiB), () => response.socket.end())
+    return true
+  }
+  assert.equal((await run()).errors, [])
+  assert.ok((await fileBytes(repository, 'large')).equals(content))
 })
 
 rcloneTest('a file of unknown size is saved whole, though rclone ends a broken download as if it were', async () => {

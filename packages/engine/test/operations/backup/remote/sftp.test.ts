@@ -92,6 +92,22 @@ sshdTest('what cannot be read is a named gap, also in a folder that lists as emp
   assert.equal(await namesIn(repository), ['closed', 'fine', 'unenterable'])
 })
 
+sshdTest('a name that the listing lacks is deleted only if the server says that it is not there', async () => {
+  const { root, run, repository } = await served({ kept: symlink('a'), hidden: dated('b') })
+  await run({ job: 'j', account: 'a' })
+  fs.rmSync(join(root, 'hidden'))
+
+  // This server refuses each look at a name, as any does for a mount point that has died.
+  const refusing = await startSshd({ subsystem: 'internal-sftp -P lstat' })
+  const { sshCommand, location } = refusing
+  const runThere = async () => {
+    const source = sftpSource(location(root), { sshCommand, sleep: noWait })
+    return Object.keys(gapsOf(await watched(repository, source, { job: 'j', account: 'a' })))
+  }
+  assert.equal([await runThere(), await runThere()], [['hidden'], ['hidden']])
+  assert.equal((await run({ job: 'j', account: 'a' })).errors, [])
+})
+
 sshdTest('a root that is missing, emptied, or taken away in mid-run makes no snapshot', async () => {
   const { root, run, repository } = await served({ a: dated('a'), b: datedDir({ c: dated('c') }) })
   await run()
