@@ -46,7 +46,8 @@ for (const [name, location] of Object.entries({
   sftp: server.location(source, relay.port),
   rclone: `rclone:far:${source}`,
 })) {
-  const larder = (/** @type {string[]} */ ...args) => run(process.execPath, [LARDER, ...args, '-r', join(scratch, name)])
+  const larder = (/** @type {string[]} */ ...args) =>
+    run(process.execPath, [LARDER, ...args, '-r', join(scratch, name)])
   await larder('init', '--no-password')
   for (const which of ['first', 'unchanged']) {
     const [start, cuts] = [performance.now(), relay.cuts]
