@@ -93,6 +93,12 @@ sshdTest('what a login prints is skipped, and is shown if no SFTP follows', asyn
   assert.match((await failureOf(closed.ping())).message, 'the server printed "No \\x1b[1maccount"')
 })
 
+sshdTest('a wrong password is not tried again, even if the server then hangs up', async () => {
+  const said = 'Permission denied, please try again.\nConnection closed by 127.0.0.1 port 22'
+  const { ping } = await connect({ ssh: () => `sh -c 'echo "${said}" >&2; exit 255'`, retryForMs: 1000 })
+  assert.match((await failureOf(ping())).message, 'Check the user and the key')
+})
+
 sshdTest('a missing ssh is named, with the remedy', async () => {
   const { ping } = await connect({ ssh: () => join(tempDir(), 'no-ssh') })
   assert.match((await failureOf(ping())).message, /no-ssh.*Install the OpenSSH client/)

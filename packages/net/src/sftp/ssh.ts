@@ -25,7 +25,7 @@ const LAST_WORDS_MS = 200
 const CAUSES: [SshEnd['cause'], RegExp][] = [
   ['missing', new RegExp(`^${SHELTER_NAME}: |^spawn .*E(NOENT|ACCES)`)],
   ['host key', /Host key verification failed/],
-  ['login', /Permission denied \(|Too many authentication failures/],
+  ['login', /Permission denied( \(|, please)|Too many authentication failures/],
   ['no sftp', /subsystem request failed|sftp-server: (No such file|not found)/],
   ['name', /Could not resolve hostname/],
   [
