@@ -2,11 +2,12 @@ import { execFileSync, spawnSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import fs from 'node:fs'
 import { join } from 'node:path'
+import { setTimeout } from 'node:timers/promises'
 import { collect, SILENT } from '@larder/core'
 import { parseRcloneAddress, Rclone, RcloneError, Retrier } from '@larder/net'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { RCLONES, rcloneEnv, rcloneRemote, rcloneTest, serveWebdav } from '../../../../test/support/rclone.ts'
+import { RCLONE_BACK_ENDS, RCLONES, rcloneEnv, rcloneRemote, rcloneTest, serveWebdav } from '../../../../test/support/rclone.ts'
 import { hasSshd } from '../../../../test/support/sshd.ts'
 import { tempDir } from '../../../../test/support/temp-dir.ts'
 import { rcloneStore } from '../../src/rclone/store.ts'
@@ -111,6 +112,36 @@ rcloneTest('a write goes on when rclone is killed, and old leftovers are hidden 
   assert.equal([old, young].map(fs.existsSync), [false, true])
   store.close()
 })
+
+for (const program of RCLONE_BACK_ENDS.includes('s3') ? RCLONES : []) {
+  test(`${program}: a write to a bucket that is cut short leaves no object`, async () => {
+    const { location } = await rcloneRemote('s3')
+    const { store, rclone } = opened(location, rcloneEnv(program))
+    await store.put('a', ONE)
+
+    // The request stops in the middle of its body, as when Larder is killed.
+    const stop = new AbortController()
+    const { traffic } = rclone
+    const cutAt = traffic.bytesSent + 1_000_000
+    let sent = traffic.bytesSent
+    Object.defineProperty(traffic, 'bytesSent', {
+      get: () => sent,
+      set(bytes) {
+        sent = bytes
+        if (sent > cutAt) stop.abort()
+      },
+    })
+    assert.is(await codeOf(store.withSignal(stop.signal).put('b', randomBytes(4_000_000))), 'INTERRUPTED')
+
+    // rclone may still be at work on it.
+    const { signal } = new AbortController()
+    const isRunning = (jobid) => rclone.call('job/status', { jobid }, signal).then(({ finished }) => !finished, () => false)
+    const { jobids } = await rclone.call('job/list', {}, signal)
+    for (const jobid of jobids) while (await isRunning(jobid)) await setTimeout(10)
+    assert.equal(await keysOf(store), ['a'])
+    store.close()
+  })
+}
 
 rcloneTest('where names can repeat, a file is listed once, and twin folders stop the listing', async () => {
   const { store, rclone, folder } = await onLocal()
