@@ -80,6 +80,13 @@ for (const program of process.platform === 'linux' ? RCLONES : []) {
     rclone.close()
   })
 
+  test(`${program}: one that is closed while it starts does not stay`, async () => {
+    const { rclone } = client('rclone::memory:', env)
+    const asking = rclone.call('core/pid', {}, signal)
+    rclone.close()
+    assert.instance(await failureOf(asking), TransientError)
+  })
+
   test(`${program}: an unknown remote and an encrypted configuration are explained`, async () => {
     const encrypted = join(tempDir(), 'rclone.conf')
     fs.writeFileSync(encrypted, `RCLONE_ENCRYPT_V0:\n${'A'.repeat(120)}`)

@@ -126,7 +126,10 @@ export class Rclone {
 
   /** Ends rclone. A later call starts it again. */
   close(): void {
-    this.daemon?.close()
+    const end = (): void => this.daemon?.close()
+    // An end in the midst of starting would pass for a failure, and make it try another way.
+    if (this.starting) this.starting.then(end, end)
+    else end()
   }
 
   private urlOf(path: string): string {

@@ -7,7 +7,14 @@ import { collect, SILENT } from '@larder/core'
 import { parseRcloneAddress, Rclone, RcloneError, Retrier } from '@larder/net'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { RCLONE_BACK_ENDS, RCLONES, rcloneEnv, rcloneRemote, rcloneTest, serveWebdav } from '../../../../test/support/rclone.ts'
+import {
+  RCLONE_BACK_ENDS,
+  RCLONES,
+  rcloneEnv,
+  rcloneRemote,
+  rcloneTest,
+  serveWebdav,
+} from '../../../../test/support/rclone.ts'
 import { hasSshd } from '../../../../test/support/sshd.ts'
 import { tempDir } from '../../../../test/support/temp-dir.ts'
 import { rcloneStore } from '../../src/rclone/store.ts'
@@ -135,7 +142,11 @@ for (const program of RCLONE_BACK_ENDS.includes('s3') ? RCLONES : []) {
 
     // rclone may still be at work on it.
     const { signal } = new AbortController()
-    const isRunning = (jobid) => rclone.call('job/status', { jobid }, signal).then(({ finished }) => !finished, () => false)
+    const isRunning = (jobid) =>
+      rclone.call('job/status', { jobid }, signal).then(
+        ({ finished }) => !finished,
+        () => false,
+      )
     const { jobids } = await rclone.call('job/list', {}, signal)
     for (const jobid of jobids) while (await isRunning(jobid)) await setTimeout(10)
     assert.equal(await keysOf(store), ['a'])
