@@ -57,6 +57,12 @@ export function isLocalFault(error: unknown): error is LarderError {
   return hasCode(error, 'DAMAGED', 'UNREADABLE')
 }
 
+/** For `catch`: gives damage as a value, and throws anything else on. */
+export function asFault(error: unknown): LarderError {
+  if (isLocalFault(error)) return error
+  throw error
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }

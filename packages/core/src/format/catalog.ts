@@ -36,7 +36,7 @@ export function parseCatalogKey(key: string): CatalogName | undefined {
   return { kind: match[1] as CatalogKind, first: Number.parseInt(match[2]!, 16), last: Number.parseInt(match[3]!, 16) }
 }
 
-export function recordLength(record: CatalogRecord): number {
+export function recordLength(record: { body: { length: number } }): number {
   return RECORD_HEADER_LENGTH + record.body.length
 }
 

@@ -97,19 +97,25 @@ export function encodeFooter(header: FooterHeader, frames: readonly FrameContent
   return bytes
 }
 
+function usedAfterShed(): Error {
+  return new Error('A footer was used while it was not in memory.')
+}
+
 export class Footer implements FooterHeader {
   readonly kind: PackKind
   readonly generation: number
   readonly frameCount: number
   readonly blobCount: number
-  /** The table, and nothing that followed it. */
-  readonly bytes: Uint8Array
+  /** That of `bytes`. */
+  readonly length: number
   /** Where in `bytes` the blobs' ids start. */
   readonly idsAt: number
   /** Where in the pack the frames end. */
   readonly framesEnd: number
   private readonly lengthsAt: number
-  private readonly view: DataView
+  /** Just the header, once the footer is shed. */
+  private held: Uint8Array
+  private heldView: DataView | undefined
 
   /** Checks the whole table. Bytes after it are ignored, as room for later fields. */
   constructor(encoded: Uint8Array, what: string) {
@@ -126,8 +132,9 @@ export class Footer implements FooterHeader {
 
     this.kind = kind
     this.generation = view.getUint32(GENERATION_AT, true)
-    this.bytes = encoded.subarray(0, length)
-    this.view = view
+    this.length = length
+    this.held = encoded.subarray(0, length)
+    this.heldView = view
 
     let offset = 0
     let blob = 0
@@ -144,7 +151,29 @@ export class Footer implements FooterHeader {
   }
 
   get ephemeral(): Uint8Array {
-    return this.bytes.subarray(EPHEMERAL_AT, FRAME_COUNT_AT)
+    return this.held.subarray(EPHEMERAL_AT, FRAME_COUNT_AT)
+  }
+
+  /** The table, and nothing that followed it. */
+  get bytes(): Uint8Array {
+    if (!this.isWhole) throw usedAfterShed()
+    return this.held
+  }
+
+  get isWhole(): boolean {
+    return this.heldView !== undefined
+  }
+
+  /** Lets go of all but the header. Until `refill`, asking for a frame or a blob throws. */
+  shed(): void {
+    this.held = new Uint8Array(this.held.subarray(0, HEADER_LENGTH))
+    this.heldView = undefined
+  }
+
+  /** `same` is this footer, read again. Its bytes are copied. */
+  refill(same: Footer): void {
+    this.held = new Uint8Array(same.bytes)
+    this.heldView = viewOf(this.held)
   }
 
   frame(index: number): Frame {
@@ -184,6 +213,11 @@ export class Footer implements FooterHeader {
     let length = 0
     for (let blob = first; blob < end; blob++) length += this.blobLength(blob)
     return length
+  }
+
+  private get view(): DataView {
+    if (!this.heldView) throw usedAfterShed()
+    return this.heldView
   }
 
   private firstBlobOf(index: number): number {

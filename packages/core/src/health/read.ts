@@ -1,5 +1,5 @@
 /** Gathers what health is judged by. It only reads, and a backup-only key will do. */
-import { asFault } from '../read/chunks.ts'
+import { asFault } from '../errors.ts'
 import { findCheckpoints } from '../repo/checkpoints.ts'
 import { fetchLockRecord, lockRecordsIn } from '../repo/lock-records.ts'
 import { findReports, reportTagOf } from '../repo/reports.ts'

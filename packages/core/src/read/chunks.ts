@@ -1,5 +1,5 @@
 /** Reading files' bytes in order, for streams: in windows, each of which is planned. */
-import { damaged, isLocalFault, LarderError, throwIfAborted } from '../errors.ts'
+import { asFault, damaged, LarderError, throwIfAborted } from '../errors.ts'
 import type { Part } from '../format/content.ts'
 import type { Filemeta } from '../format/filemeta.ts'
 import type { Link } from '../format/links.ts'
@@ -129,10 +129,4 @@ async function loadRange(repo: Repository, range: PlannedRange<Link>, chunks: Ma
       asFault(error)
     }
   }
-}
-
-/** For `catch`: gives damage as a value, and throws anything else on. */
-export function asFault(error: unknown): LarderError {
-  if (isLocalFault(error)) return error
-  throw error
 }

@@ -32,7 +32,7 @@ export class BlobTable<P extends { footer: Footer }> {
     const { slots } = this
     for (let slot = home(ids, at, slots.length); slots[slot] !== 0; slot = (slot + 1) % slots.length) {
       const number = slots[slot]! - 1
-      const index = this.packOf(number)
+      const index = lastAtMost(this.firstNumbers, number)
       const pack = this.packs[index]!
       const blob = number - this.firstNumbers[index]!
       if (sameId(pack.footer.bytes, pack.footer.idsAt + blob * ID_LENGTH, ids, at) && accept(pack, blob)) return pack
@@ -41,12 +41,7 @@ export class BlobTable<P extends { footer: Footer }> {
   }
 
   copies(id: Uint8Array): Copy<P>[] {
-    const copies: Copy<P>[] = []
-    this.find(id, 0, (pack, blob) => {
-      copies.push({ pack, blob })
-      return false
-    })
-    return copies
+    return copiesIn(this, id)
   }
 
   /** Indexing waits for the first lookup, so that opening sizes the table once. */
@@ -68,17 +63,28 @@ export class BlobTable<P extends { footer: Footer }> {
     }
     this.indexedPacks = this.packs.length
   }
+}
 
-  private packOf(number: number): number {
-    let low = 0
-    let high = this.packs.length - 1
-    while (low < high) {
-      const middle = (low + high + 1) >> 1
-      if (this.firstNumbers[middle]! <= number) low = middle
-      else high = middle - 1
-    }
-    return low
+/** All that `find` comes across. */
+export function copiesIn<P extends { footer: Footer }>(table: Pick<BlobTable<P>, 'find'>, id: Uint8Array): Copy<P>[] {
+  const copies: Copy<P>[] = []
+  table.find(id, 0, (pack, blob) => {
+    copies.push({ pack, blob })
+    return false
+  })
+  return copies
+}
+
+/** The index of the last of the rising `numbers` that is not above `number`. */
+export function lastAtMost(numbers: readonly number[], number: number): number {
+  let low = 0
+  let high = numbers.length - 1
+  while (low < high) {
+    const middle = (low + high + 1) >> 1
+    if (numbers[middle]! <= number) low = middle
+    else high = middle - 1
   }
+  return low
 }
 
 /** Ids are keyed hashes, so any of their bits will do. */

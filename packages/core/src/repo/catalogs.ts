@@ -1,5 +1,5 @@
 import { SEAL_OVERHEAD } from '../crypto/seal.ts'
-import { damaged, hasCode, isArchived, isLocalFault } from '../errors.ts'
+import { asFault, damaged, hasCode, isArchived, isLocalFault, LarderError } from '../errors.ts'
 import {
   type CatalogKind,
   type CatalogName,
@@ -19,6 +19,7 @@ import type { Context } from './context.ts'
 import { putListed } from './listed.ts'
 
 const LARGEST_OBJECT = LIMITS.catalog + SEAL_OVERHEAD
+const READ_AT_ONCE = 8
 
 type Stored = CatalogName & StoredObject
 
@@ -28,12 +29,32 @@ interface Loaded extends CatalogName {
   weight: number
 }
 
+interface Opened<T> {
+  values: [string, T][]
+  weight: number
+}
+
 export interface CatalogSummary {
   key: string
   weight: number
   isRead: boolean
   /** Those of its records, if it was read. */
   ids: readonly string[]
+}
+
+/** A record whose body may not be in memory. */
+export interface LiveRecord {
+  id: string
+  body: { length: number }
+}
+
+export interface CatalogReading<T> {
+  /** Throws DAMAGED for a bad record. */
+  parse(record: CatalogRecord): T
+  /** What is to be known of a record of a sound catalog. By default, all that `parse` gave. */
+  keep?(id: string, value: T): T
+  /** Whether memory is so short that catalogs are to be read one at a time. */
+  isTight?(): boolean
 }
 
 export interface SaveOptions {
@@ -62,11 +83,10 @@ export class Catalogs<T> {
   /** Merged into one that this run has listed and read, or at fault: to delete at the next save. */
   private useless: string[] = []
 
-  /** `parse` throws DAMAGED for a bad record. */
   constructor(
     private readonly context: Context,
     private readonly kind: CatalogKind,
-    private readonly parse: (record: CatalogRecord) => T,
+    private readonly reading: CatalogReading<T>,
   ) {}
 
   /** Those that count now. */
@@ -91,12 +111,42 @@ export class Catalogs<T> {
     await this.loadListed(await collect(this.context.store.list(`index/${this.kind}/`)), skips)
   }
 
+  /** What those of this kind weigh by this listing. */
+  weightIn(listing: readonly StoredObject[]): number {
+    return current(this.storedIn(listing)).reduce((sum, { size }) => sum + size, 0)
+  }
+
+  /** What `reread` would have to read, at most. */
+  weightOfThoseWith(wanted: ReadonlyMap<string, unknown>): number {
+    return this.loaded.reduce((sum, { ids, weight }) => sum + (ids.some((id) => wanted.has(id)) ? weight : 0), 0)
+  }
+
+  /** Reads again, one at a time, the catalogs that have a record that is still wanted, and gives all their records. */
+  async *reread(
+    wanted: ReadonlyMap<string, unknown>,
+    onFault: (fault: LarderError) => void,
+  ): AsyncGenerator<[string, T]> {
+    for (const { key, ids } of [...this.loaded]) {
+      if (!ids.some((id) => wanted.has(id))) continue
+
+      const opened = await this.fetch(key).catch(asFault)
+      if (opened instanceof LarderError) onFault(opened)
+      else if (opened) yield* opened.values
+    }
+  }
+
   /**
    * Makes the catalogs cover `live`, and resolves with the bytes written. A store that refuses is no failure, since
    * the next run can learn it all again.
    */
-  async save(
-    live: ReadonlyMap<string, CatalogRecord>,
+  save(live: ReadonlyMap<string, CatalogRecord>, options?: SaveOptions): Promise<number> {
+    return this.saveFrom(live, async (group) => group, options)
+  }
+
+  /** As `save`, but `complete` gives the records of one catalog at a time. */
+  async saveFrom<R extends LiveRecord>(
+    live: ReadonlyMap<string, R>,
+    complete: (group: R[]) => Promise<CatalogRecord[]>,
     { rewrite = false, isCovered }: SaveOptions = {},
   ): Promise<number> {
     const covered = new Set(this.loaded.flatMap((catalog) => catalog.ids))
@@ -109,7 +159,7 @@ export class Catalogs<T> {
 
     const kept = this.loaded.filter((catalog) => !absorbed.includes(catalog))
     const keptIds = new Set(kept.flatMap((catalog) => catalog.ids))
-    const records = [...live.values()].filter((record) => !keptIds.has(record.id))
+    const records = this.inStoredOrder(live).filter((record) => !keptIds.has(record.id))
 
     const last = Math.max(0, ...[...this.loaded, ...this.skipped].map((catalog) => catalog.last)) + 1
     // The new span must not cover a catalog that stays.
@@ -125,7 +175,7 @@ export class Catalogs<T> {
       // The first group's span hides the old catalogs, so it is written once all the others are there.
       for (const [i, group] of [...groups.entries()].reverse()) {
         const name = { kind: this.kind, first: i === 0 ? first : last + i, last: last + i }
-        const { catalog, size } = await this.write(name, group, { confirm })
+        const { catalog, size } = await this.write(name, await complete(group), { confirm })
         kept.push(catalog)
         written += size
       }
@@ -141,16 +191,22 @@ export class Catalogs<T> {
   }
 
   /** Whether the catalogs hold just `live`, once each, in as few objects as they can. */
-  isCompact(live: ReadonlyMap<string, CatalogRecord>): boolean {
+  isCompact(live: ReadonlyMap<string, LiveRecord>): boolean {
     const ids = this.loaded.flatMap((catalog) => catalog.ids)
     const exact = ids.length === live.size && new Set(ids).size === live.size && ids.every((id) => live.has(id))
-    return exact && this.loaded.length <= splitBySize([...live.values()]).length
+    return exact && this.loaded.length <= splitBySize(this.inStoredOrder(live)).length
   }
 
   /** Deletes every catalog of this kind, to make room or because one is wrong. */
   async drop(): Promise<void> {
     const keys = [...this.useless.splice(0), ...this.loaded.splice(0).map((catalog) => catalog.key)]
     await deleteObjects(this.context.store, keys)
+  }
+
+  /** So each new catalog draws on few old ones, and those that one rewrite has made are split in the same places again. */
+  private inStoredOrder<R>(live: ReadonlyMap<string, R>): R[] {
+    const stored = this.loaded.toSorted((a, b) => a.last - b.last).flatMap(({ ids }) => ids)
+    return [...new Set([...stored, ...live.keys()])].flatMap((id) => live.get(id) ?? [])
   }
 
   private newerThanCovered(isCovered: SaveOptions['isCovered']): Loaded[] {
@@ -204,7 +260,7 @@ export class Catalogs<T> {
       this.skipped = unread.filter(({ key }) => skips(key))
       const wanted = unread.filter(({ key }) => !skips(key))
       if (wanted.length === 0) break
-      await mapLimit(wanted, 8, async (catalog) => {
+      await mapLimit(wanted, this.reading.isTight?.() ? 1 : READ_AT_ONCE, async (catalog) => {
         const wasThere = await this.read(catalog)
         if (!wasThere) gone.add(catalog.key)
       })
@@ -219,13 +275,12 @@ export class Catalogs<T> {
   }
 
   private async read(catalog: Stored): Promise<boolean> {
-    const what = `catalog ${catalog.key}`
     try {
-      if (catalog.size > LARGEST_OBJECT) throw damaged(what, 'it is larger than it may be')
-      const opened = await getVerified(this.context, catalog.key, LARGEST_OBJECT, (sealed) => this.open(sealed, what))
+      if (catalog.size > LARGEST_OBJECT) throw damaged(`catalog ${catalog.key}`, 'it is larger than it may be')
+      const opened = await this.fetch(catalog.key)
       if (!opened) return false
 
-      for (const [id, value] of opened.values) this.known.set(id, value)
+      for (const [id, value] of opened.values) this.known.set(id, this.reading.keep?.(id, value) ?? value)
       this.loaded.push({ ...catalog, ids: opened.values.map(([id]) => id), weight: opened.weight })
     } catch (error) {
       if (!isLocalFault(error)) throw error
@@ -237,15 +292,19 @@ export class Catalogs<T> {
     return true
   }
 
-  private open(sealed: Uint8Array, what: string): { values: [string, T][]; weight: number } {
+  private fetch(key: string): Promise<Opened<T> | undefined> {
+    return getVerified(this.context, key, LARGEST_OBJECT, (sealed) => this.open(sealed, `catalog ${key}`))
+  }
+
+  private open(sealed: Uint8Array, what: string): Opened<T> {
     const sealer = this.context.keys.sealer('catalog')
     const plain = sealer.open(sealed, { what, limit: LIMITS.catalog, scratch: new Uint8Array(0) })
     const records = decodeCatalog(this.kind, plain, what)
-    return { values: records.map((record) => [record.id, this.parse(record)]), weight: plain.length }
+    return { values: records.map((record) => [record.id, this.reading.parse(record)]), weight: plain.length }
   }
 }
 
-function splitBySize(records: readonly CatalogRecord[]): CatalogRecord[][] {
+function splitBySize<R extends LiveRecord>(records: readonly R[]): R[][] {
   const weighed = records.map((record) => ({ record, weight: recordLength(record) }))
   return groupByWeight(weighed, CATALOG_TARGET).map((group) => group.map(({ record }) => record))
 }

@@ -11,6 +11,9 @@ export const LOOKUP_COSTS = {
   /** No table is made from more catalogs than this, so that writing one takes bounded memory. */
   catalogsPerTable: 160 * MiB,
 
+  /** A prune or check keeps the footers of data packs in memory up to this, and shelves them beyond it. */
+  wholeFooters: 64 * MiB,
+
   /** The download that is worth one request. */
   request: 64 * KiB,
 

@@ -17,7 +17,7 @@ export interface TableUpdate {
   /** Those that count now. None if the repository is too small to have tables. */
   catalogs: readonly CatalogSummary[]
   /** The packs of a catalog that no table covers. */
-  packsOf(catalog: CatalogSummary): Iterable<{ id: string; size: number; footer: Footer }>
+  packsOf(catalog: CatalogSummary): AsyncIterable<{ id: string; size: number; footer: Footer }>
   /** Also deletes the tables that were merged. A backup leaves them, since another may be reading one. */
   compact: boolean
 }
@@ -95,7 +95,7 @@ export class LookupTables {
     const builder = new TableBuilder()
     for (const catalog of catalogs) {
       builder.catalogs.push(catalogTag(catalog.key))
-      for (const { id, size, footer } of packsOf(catalog)) builder.addPack(id, size, footer)
+      for await (const { id, size, footer } of packsOf(catalog)) builder.addPack(id, size, footer)
     }
 
     const candidates = this.inUse.map((table) => ({ ...table.object, weight: table.object.size, table }))

@@ -1,21 +1,24 @@
 import { isArchived, isLocalFault, LarderError } from '../errors.ts'
 import type { CatalogRecord } from '../format/catalog.ts'
-import { Footer } from '../format/footer.ts'
+import type { Footer } from '../format/footer.ts'
 import { idOf, type Link } from '../format/links.ts'
 import { packName } from '../format/pack.ts'
 import { type Listed, type PackKind, packKey } from '../layout.ts'
 import { healerOf } from '../parity/healer.ts'
-import { REQUEST_WIDTH } from '../store.ts'
+import { REQUEST_WIDTH, type StoredObject } from '../store.ts'
 import { mapLimit } from '../util/async.ts'
-import { BlobTable, type Copy } from './blob-table.ts'
-import { Catalogs } from './catalogs.ts'
+import { equalBytes } from '../util/bytes.ts'
+import { BlobTable, type Copy, copiesIn } from './blob-table.ts'
+import { Catalogs, type SaveOptions } from './catalogs.ts'
 import type { Context } from './context.ts'
+import { type Described, FooterShelf } from './footer-shelf.ts'
 import { LookupTables } from './lookup-tables.ts'
-import { fetchTail, type Tail } from './tails.ts'
+import { fetchTail, type Tail, tailIn } from './tails.ts'
 
 export interface Pack {
   id: string
   key: string
+  /** In a `Repository` that shelves, that of a data pack may not be whole. */
   footer: Footer
   /** The size that it was written with. */
   size: number
@@ -63,31 +66,35 @@ export function absentPack(key: string): LarderError {
 export class PackIndex {
   readonly catalogs: Catalogs<Tail>
   readonly tables: LookupTables
+  readonly shelf: FooterShelf<Pack>
   readonly unidentified = new Map<string, UnidentifiedPack>()
   /** The highest generation of any pack. */
   generation = 0
+  /** Has the packs whose footers are not shelved. */
   private readonly table = new BlobTable<Pack>()
   private readonly byId = new Map<string, Pack>()
   /** The ids of listed packs whose footers could not be had. */
   private readonly vanished = new Set<string>()
 
-  /** `retired` is shared, and only ever grows. */
+  /** `retired` is shared, and only ever grows. Footers are shelved beyond `room` bytes. */
   constructor(
     private readonly context: Context,
     readonly kind: PackKind,
     private readonly retired: ReadonlySet<string>,
+    room = Number.POSITIVE_INFINITY,
   ) {
-    const parse = ({ id, size, body }: CatalogRecord) => ({
-      size,
-      footer: new Footer(body, `a catalog's entry for ${packName(id)}`),
+    this.catalogs = new Catalogs(context, kind, {
+      parse: tailIn,
+      keep: (id, tail) => this.learn(id, tail),
+      isTight: () => !this.shelf.hasRoom,
     })
-    this.catalogs = new Catalogs(context, kind, parse)
     this.tables = new LookupTables(context, kind)
+    this.shelf = new FooterShelf(context, this.catalogs, room)
   }
 
   /** How many packs were ever added, gone ones included. */
   get seen(): number {
-    return this.table.packs.length
+    return this.byId.size
   }
 
   /** Of those. */
@@ -97,11 +104,17 @@ export class PackIndex {
 
   /** The packs that are stored, as far as is known. */
   get packs(): Pack[] {
-    return this.table.packs.filter((pack) => pack.stored)
+    return [...this.byId.values()].filter((pack) => pack.stored)
   }
 
   get(id: string): Pack | undefined {
     return this.byId.get(id)
+  }
+
+  /** Reads all the catalogs of this listing. */
+  loadCatalogs(listing: readonly StoredObject[]): Promise<void> {
+    this.shelf.expect(this.catalogs.weightIn(listing))
+    return this.catalogs.load(listing)
   }
 
   /**
@@ -113,7 +126,7 @@ export class PackIndex {
   async reconcile(listing: readonly Listed[], seenBefore: number): Promise<boolean> {
     const listed = new Map(listing.map((object) => [object.id, object]))
     let changed = false
-    for (const [i, pack] of this.table.packs.entries()) {
+    for (const [i, pack] of [...this.byId.values()].entries()) {
       const stored = listed.get(pack.id) ?? (i < seenBefore ? undefined : pack.stored)
       changed ||= stored?.size !== pack.stored?.size
       pack.stored = stored
@@ -129,7 +142,7 @@ export class PackIndex {
       const tail = found[i]
       if (!tail || this.byId.has(object.id)) continue
 
-      const pack = this.add(object.id, tail.footer, tail.size, object)
+      const pack = this.insert(object.id, tail.footer, tail.size, object)
       if (healerOf(this.context.store).healed.has(pack.key)) pack.healed = true
     }
 
@@ -153,11 +166,8 @@ export class PackIndex {
       return known
     }
 
-    const pack = { id, key: packKey(this.kind, id), footer, size, stored, retired: this.retired.has(id) }
-    this.byId.set(id, pack)
-    this.table.add(pack)
-    this.generation = Math.max(this.generation, footer.generation)
-    return pack
+    this.shelf.admit(footer)
+    return this.insert(id, footer, size, stored)
   }
 
   /** For a pack that this run has deleted. */
@@ -167,14 +177,23 @@ export class PackIndex {
     this.unidentified.delete(id)
   }
 
-  /** The first pack that `accept` takes among those that hold the blob whose id is at `ids[at]`. */
+  /**
+   * The first pack that `accept` takes among those that hold the blob whose id is at `ids[at]`. A pack whose footer is
+   * shelved may only hold one whose id starts alike.
+   */
   find(ids: Uint8Array, at: number, accept: (pack: Pack, blob: number) => boolean): Pack | undefined {
-    return this.table.find(ids, at, accept)
+    return this.table.find(ids, at, accept) ?? this.shelf.find(ids, at, accept)
   }
 
-  /** The stored copies of a blob, best first: dependable before others, and new before old. */
+  /** All that `find` comes across, in gone packs too. */
+  copies(id: Uint8Array): BlobCopy[] {
+    return copiesIn<Pack>(this, id)
+  }
+
+  /** The stored copies of a blob, best first: dependable before others, and new before old. Each whose footer is whole is certain. */
   locate(blob: Link | Uint8Array): BlobCopy[] {
-    const copies = this.table.copies(typeof blob === 'string' ? idOf(blob, scratchId) : blob)
+    const id = typeof blob === 'string' ? idOf(blob, scratchId) : blob
+    const copies = this.shelf.isEmpty ? this.table.copies(id) : this.copies(id).filter((copy) => mayBe(copy, id))
     if (copies.length === 1 && copies[0]!.pack.stored) return copies
     return copies.filter(({ pack }) => pack.stored).sort((a, b) => byPreference(a.pack, b.pack))
   }
@@ -200,11 +219,49 @@ export class PackIndex {
     return new Map(this.packs.map(({ id, size, footer }) => [id, { id, size, body: footer.bytes }]))
   }
 
+  /** Makes the catalogs say that, with few footers off the shelf at a time. `compact` also drops what is out of date. */
+  saveCatalogs(compact: boolean, isCovered: SaveOptions['isCovered']): Promise<number> {
+    const live = new Map(this.packs.map((pack) => [pack.id, { id: pack.id, body: pack.footer, pack }]))
+    const complete = async (group: { pack: Pack }[]): Promise<CatalogRecord[]> => {
+      const bodies = new Map<Described, Uint8Array>()
+      const packs = group.map(({ pack }) => pack)
+      for await (const [pack, footer] of this.shelf.read(packs)) bodies.set(pack, footer.bytes)
+      return packs.filter((pack) => bodies.has(pack)).map((pack) => ({ ...pack, body: bodies.get(pack)! }))
+    }
+    return this.catalogs.saveFrom(live, complete, { rewrite: compact && !this.catalogs.isCompact(live), isCovered })
+  }
+
+  /** The footers of a catalog's packs, for a lookup table. */
+  async *packsOf({ ids }: { ids: readonly string[] }): AsyncGenerator<Described> {
+    const packs = ids.map((id) => this.get(id) ?? { id, ...this.catalogs.known.get(id)! })
+    for await (const [{ id, size }, footer] of this.shelf.read(packs)) yield { id, size, footer }
+  }
+
+  /** The shelf has admitted `footer`. */
+  private insert(id: string, footer: Footer, size: number, stored: Pack['stored']): Pack {
+    const pack = { id, key: packKey(this.kind, id), footer, size, stored, retired: this.retired.has(id) }
+    this.byId.set(id, pack)
+    if (!this.shelf.place(pack)) this.table.add(pack)
+    this.generation = Math.max(this.generation, footer.generation)
+    return pack
+  }
+
+  /** Several catalogs may have the same record, which is to take up room once. */
+  private learn(id: string, tail: Tail): Tail {
+    const known = this.catalogs.known.get(id)
+    if (known?.size === tail.size && this.shelf.isSame(known.footer, tail.footer)) return known
+
+    this.shelf.admit(tail.footer)
+    return tail
+  }
+
   private async identify(object: Listed): Promise<Tail | undefined> {
     const known = this.catalogs.known.get(object.id)
     if (known) return known
     try {
-      return await fetchTail(this.context, { ...object, kind: this.kind })
+      const tail = await fetchTail(this.context, { ...object, kind: this.kind })
+      if (tail) this.shelf.admit(tail.footer)
+      return tail
     } catch (error) {
       if (!isLocalFault(error)) throw error
       this.unidentified.set(object.id, { ...object, fault: error })
@@ -212,6 +269,10 @@ export class PackIndex {
       return undefined
     }
   }
+}
+
+function mayBe({ pack: { footer }, blob }: BlobCopy, id: Uint8Array): boolean {
+  return !footer.isWhole || equalBytes(footer.blobId(blob), id)
 }
 
 export function byPreference(a: Pack, b: Pack): number {

@@ -19,6 +19,8 @@ export interface RepositoryOptions {
    * partial: it has just the packs that `seek` was asked for, until `loadPacks` or `listPacks` makes it whole.
    */
   seeks?: boolean
+  /** For a run that needs every pack and few footers, and does not seek. See `FooterShelf`. */
+  shelves?: boolean
 }
 
 /** What one run has learned of a repository. It starts cold, and loads each part when that is first asked for. */
@@ -33,7 +35,6 @@ export class Repository implements Context {
   /** Every pack that a marker has been seen to name. Retirement is never revoked. */
   readonly retired = new Set<string>()
 
-  private readonly seeks: boolean
   private indexListing: Promise<StoredObject[]> | undefined
   private readonly catalogLoads = new Map<object, Promise<void>>()
   private readonly tableLoads = new Map<PackKind, Promise<void>>()
@@ -45,15 +46,21 @@ export class Repository implements Context {
   private relisting: Promise<boolean> | undefined
   private settled = false
 
-  constructor({ store, keys, log, signal, clock }: Context, { seeks = false }: RepositoryOptions = {}) {
+  constructor(
+    { store, keys, log, signal, clock }: Context,
+    readonly options: RepositoryOptions = {},
+  ) {
     this.store = store
     this.keys = keys
     this.log = log
     this.signal = signal
     this.clock = clock
-    this.seeks = seeks
     this.snapshots = new SnapshotIndex(this)
-    this.packs = { data: new PackIndex(this, 'data', this.retired), tree: new PackIndex(this, 'tree', this.retired) }
+    const room = options.shelves ? LOOKUP_COSTS.wholeFooters : undefined
+    this.packs = {
+      data: new PackIndex(this, 'data', this.retired, room),
+      tree: new PackIndex(this, 'tree', this.retired),
+    }
   }
 
   /** Whether the catalogs that this run has met are worth having lookup tables and pack lists. */
@@ -212,7 +219,7 @@ export class Repository implements Context {
       await this.loadTables(kind)
       written += await index.tables.save({
         catalogs: this.isLarge ? index.catalogs.summaries : [],
-        packsOf: ({ ids }) => ids.map((id) => index.get(id) ?? { id, ...index.catalogs.known.get(id)! }),
+        packsOf: (catalog) => index.packsOf(catalog),
         compact,
       })
     }
@@ -235,8 +242,9 @@ export class Repository implements Context {
     await this.loadTables(kind)
     if (mayBeNeeded(catalogs, unidentified)) return 0
 
-    const live = ((await this.seekerOf(kind)) ?? index).records()
-    return catalogs.save(live, { rewrite: compact && !catalogs.isCompact(live), isCovered: tables.coverage() })
+    const seeker = await this.seekerOf(kind)
+    const isCovered = tables.coverage()
+    return seeker ? catalogs.save(seeker.records(), { isCovered }) : index.saveCatalogs(compact, isCovered)
   }
 
   private hasCatalogs(kind: PackKind): boolean {
@@ -269,7 +277,7 @@ export class Repository implements Context {
 
   /** `undefined` if the index of this kind is whole, or is to be. */
   private async seekerOf(kind: PackKind): Promise<Seeker | undefined> {
-    if (!this.seeks || this.packLoads.has(kind)) return undefined
+    if (!this.options.seeks || this.packLoads.has(kind)) return undefined
 
     const opening = this.seekers.get(kind) ?? this.openSeeker(kind)
     this.seekers.set(kind, opening)
@@ -325,7 +333,9 @@ export class Repository implements Context {
   }
 
   private loadCatalogs(index: PackIndex | SnapshotIndex): Promise<void> {
-    const load = this.catalogLoads.get(index) ?? this.listIndex().then((listing) => index.catalogs.load(listing))
+    const read = (listing: StoredObject[]): Promise<void> =>
+      index instanceof PackIndex ? index.loadCatalogs(listing) : index.catalogs.load(listing)
+    const load = this.catalogLoads.get(index) ?? this.listIndex().then(read)
     this.catalogLoads.set(index, load)
     return load
   }

@@ -53,10 +53,9 @@ export class SnapshotIndex {
   private listed = new Map<string, StoredSnapshot>()
 
   constructor(private readonly context: Context) {
-    this.catalogs = new Catalogs(context, 'snapshot', (record) => ({
-      ...record,
-      snapshot: decodeSnapshot(context.keys, record.id, record.body),
-    }))
+    this.catalogs = new Catalogs(context, 'snapshot', {
+      parse: (record) => ({ ...record, snapshot: decodeSnapshot(context.keys, record.id, record.body) }),
+    })
   }
 
   /** Newest first. */

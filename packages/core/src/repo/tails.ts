@@ -1,6 +1,7 @@
 /** Reading a pack's footer from the pack itself. */
 import { damaged, isLocalFault } from '../errors.ts'
-import type { Footer } from '../format/footer.ts'
+import type { CatalogRecord } from '../format/catalog.ts'
+import { Footer } from '../format/footer.ts'
 import { openTail, packName, tailLength, tailLengthFor } from '../format/pack.ts'
 import { type PackKind, packKey } from '../layout.ts'
 import { KiB, LIMITS } from '../limits.ts'
@@ -21,6 +22,11 @@ export interface Tail {
   footer: Footer
   /** The size that the pack was written with, which is the listed one unless parity healed it. */
   size: number
+}
+
+/** What a catalog says of a pack. */
+export function tailIn({ id, size, body }: CatalogRecord): Tail {
+  return { size, footer: new Footer(body, `a catalog's entry for ${packName(id)}`) }
 }
 
 /** The footer as the pack itself has it, or `undefined` if the pack is gone. */

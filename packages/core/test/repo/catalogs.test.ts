@@ -18,7 +18,7 @@ function world() {
   const log = { warn: (message) => warnings.push(message), debug() {} }
   const listing = () => core.collect(store.list('index/'))
   const open = async (listed) => {
-    const catalogs = new core.Catalogs({ store, keys, log }, 'data', ({ size }) => size)
+    const catalogs = new core.Catalogs({ store, keys, log }, 'data', { parse: ({ size }) => size })
     await catalogs.load(listed ?? (await listing()))
     return catalogs
   }

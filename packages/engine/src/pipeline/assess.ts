@@ -2,14 +2,17 @@ import {
   asFault,
   type Content,
   type Filemeta,
+  idOf,
   isArchived,
   joinPath,
   LarderError,
   type Link,
+  type PackIndex,
   type Repository,
   type Roots,
   type TreeReader,
 } from '@larder/core'
+import { BlobSet } from './blob-set.ts'
 import type { Verdict } from './verify-pack.ts'
 
 /** A path that cannot be restored whole. */
@@ -24,10 +27,38 @@ export interface Hit {
 
 const NO_HITS: readonly Hit[] = []
 
+/** What was found for each piece of metadata. Nearly all are sound, and take a bit each. */
+class Findings<T> {
+  private readonly sound: BlobSet
+  private readonly others = new Map<Link, T>()
+
+  constructor(
+    private readonly index: PackIndex,
+    private readonly whenSound: T,
+  ) {
+    this.sound = new BlobSet(index)
+  }
+
+  has(link: Link): boolean {
+    return this.others.has(link) || this.sound.has(idOf(link))
+  }
+
+  /** For one that it `has`. */
+  get(link: Link): T {
+    return this.others.get(link) ?? this.whenSound
+  }
+
+  set(link: Link, found: T): void {
+    const copies = found === this.whenSound ? this.index.copies(idOf(link)) : []
+    if (copies.length > 0) this.sound.add(copies)
+    else this.others.set(link, found)
+  }
+}
+
 /** Finds which paths of snapshots are hit by missing and damaged blobs. A shared subtree is visited once. */
 export class Assessor {
-  private readonly nodes = new Map<Link, readonly Hit[]>()
-  private readonly contents = new Map<Link, LarderError | undefined>()
+  private readonly nodes: Findings<readonly Hit[]>
+  private readonly contents: Findings<LarderError | undefined>
 
   constructor(
     private readonly repo: Repository,
@@ -36,7 +67,10 @@ export class Assessor {
     private readonly verdicts: ReadonlyMap<string, Verdict>,
     /** Chunks to take for stored, in a dry run. */
     private readonly assumed: ReadonlySet<Link> = new Set(),
-  ) {}
+  ) {
+    this.nodes = new Findings(repo.packs.tree, NO_HITS)
+    this.contents = new Findings<LarderError | undefined>(repo.packs.tree, undefined)
+  }
 
   async hits(roots: Pick<Roots, 'root' | 'gaps'>): Promise<Hit[]> {
     const hits = await this.entries([roots.root])
@@ -96,8 +130,7 @@ export class Assessor {
   }
 
   private async node(link: Link): Promise<readonly Hit[]> {
-    const known = this.nodes.get(link)
-    if (known) return known
+    if (this.nodes.has(link)) return this.nodes.get(link)
 
     const hits = await this.readNode(link)
     this.nodes.set(link, hits.length > 0 ? hits : NO_HITS)

@@ -2,7 +2,6 @@ import {
   absentPack,
   asFault,
   damaged,
-  equalBytes,
   type Footer,
   fetchTail,
   hasCode,
@@ -70,8 +69,10 @@ export class PackVerifier {
     if (!tail) return absent(object)
 
     const verdict = this.judge(object, tail)
-    const known = this.repo.packs[object.kind].get(object.id)
-    if (verdict.fault?.code === 'DAMAGED' && known) verdict.badBlobs = beyond(known.footer, object.size)
+    if (verdict.fault?.code !== 'DAMAGED') return verdict
+
+    const known = await this.asIndexed(object)
+    verdict.badBlobs = known ? beyond(known.footer, object.size) : 'all'
     return verdict
   }
 
@@ -79,7 +80,6 @@ export class PackVerifier {
   async contents(object: StoredPack): Promise<Verdict> {
     if (object.size === 0 || object.size > LIMITS.pack) return this.structure(object)
 
-    const { repo } = this
     const fetched = await this.fetchWhole(object).catch(asFault)
     if (!fetched) return absent(object)
     if (fetched instanceof LarderError) return { fault: fetched, badBlobs: 'all' }
@@ -89,8 +89,10 @@ export class PackVerifier {
     if (tail instanceof LarderError && partlyHealed) tail = this.tailOf(object, partlyHealed)
 
     const verdict = this.judge(object, tail)
-    const known = repo.packs[object.kind].get(object.id)
-    const pack = tail instanceof LarderError ? known : { ...object, ...tail, stored: object, retired: false }
+    const pack =
+      tail instanceof LarderError
+        ? await this.asIndexed(object)
+        : { ...object, ...tail, stored: object, retired: false }
     let bad = pack ? await this.badBlobs(pack, bytes) : new Set<number>()
     if (pack && partlyHealed) {
       // A blob is good in either, so wrong parity spoils none.
@@ -102,7 +104,17 @@ export class PackVerifier {
 
     if (bad.size > 0) verdict.fault ??= damaged(packName(object.id), 'a frame fails verification')
     verdict.fault ??= mismatch
-    return { ...verdict, badBlobs: bad }
+    return { ...verdict, badBlobs: pack ? bad : 'all' }
+  }
+
+  /** For a pack whose own footer is lost: the index's entry, with a whole footer, if one can be had. */
+  private async asIndexed({ kind, id }: StoredPack): Promise<Pack | undefined> {
+    const index = this.repo.packs[kind]
+    const known = index.get(id)
+    if (!known || known.footer.isWhole) return known
+
+    const footer = await index.shelf.readOne(known)
+    return footer && { ...known, footer }
   }
 
   private tailOf(object: StoredPack, bytes: Uint8Array): Tail | LarderError {
@@ -162,9 +174,10 @@ export class PackVerifier {
 
   private judge(object: StoredPack, own: Tail | LarderError): Verdict {
     const { id, kind, size } = object
-    const known = this.repo.packs[kind].get(id)
+    const index = this.repo.packs[kind]
+    const known = index.get(id)
     if (!(own instanceof LarderError)) {
-      const differs = !(known?.size === own.size && equalBytes(own.footer.bytes, known.footer.bytes))
+      const differs = !(known?.size === own.size && index.shelf.isSame(known.footer, own.footer))
       return { badBlobs: new Set(), correction: differs ? { ...object, ...own } : undefined }
     }
 

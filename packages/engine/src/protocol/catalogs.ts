@@ -1,16 +1,19 @@
 /** Catalogs are only a cache, so they can go when room is short. But one may have the last copy of a damaged footer. */
 import {
   asFault,
+  type CatalogRecord,
+  Catalogs,
   collect,
   fetchFooter,
   LarderError,
   mapLimit,
   PACK_KINDS,
   type Pack,
-  PackIndex,
   type PackKind,
   REQUEST_WIDTH,
   type Repository,
+  type Tail,
+  tailIn,
 } from '@larder/core'
 
 /** Makes room on a full store. A catalog that alone knows what a damaged pack holds is kept, for repair. */
@@ -33,9 +36,16 @@ async function hasSoundFooter(repo: Repository, kind: PackKind, { id, size, stor
   return !(footer instanceof LarderError)
 }
 
-/** Apart from the run's own catalogs, so that saving those deletes none of these. */
-export async function loadCatalogsAfresh(repo: Repository, kind: PackKind): Promise<PackIndex['catalogs']> {
-  const { catalogs } = new PackIndex(repo, kind, repo.retired)
+/** What they say of these packs. Apart from the run's own catalogs, so that saving those deletes none of these. */
+export async function loadCatalogsAfresh(
+  repo: Repository,
+  kind: PackKind,
+  ids: ReadonlySet<string>,
+): Promise<Catalogs<Tail | undefined>> {
+  // A copy, or the record would keep all of its catalog in memory.
+  const parse = (record: CatalogRecord): Tail | undefined =>
+    ids.has(record.id) ? tailIn({ ...record, body: new Uint8Array(record.body) }) : undefined
+  const catalogs = new Catalogs(repo, kind, { parse, isTight: () => !repo.packs[kind].shelf.hasRoom })
   await catalogs.load(await collect(repo.store.list(`index/${kind}/`)))
   return catalogs
 }

@@ -160,8 +160,9 @@ export class Evacuator {
     return copies.find((copy) => isDependable(copy.pack) && !this.leaving.has(copy.pack.id) && this.isTrusted(copy))
   }
 
-  /** A sound copy is not deleted in favour of one in a pack that needed its parity. */
+  /** A sound copy is not deleted in favour of one in a pack that needed its parity, or one known by the start of its id. */
   private isTrusted({ pack, blob }: BlobCopy): boolean {
+    if (!pack.footer.isWhole) return false
     if (healerOf(this.pipeline.repo.store).healed.has(pack.key)) return false
     return !this.distrustedPacks.has(pack) && !this.distrustedBlobs.get(pack)?.has(blob)
   }

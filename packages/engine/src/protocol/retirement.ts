@@ -25,7 +25,6 @@ import {
   mapLimit,
   PACK_KINDS,
   type Pack,
-  type PackIndex,
   type PackKind,
   REQUEST_WIDTH,
   type Refusal,
@@ -37,6 +36,7 @@ import { type StoredPack, storedPacks } from '../pipeline/stored-packs.ts'
 import { dropCatalogs, loadCatalogsAfresh } from './catalogs.ts'
 import { type Evacuation, Evacuator } from './evacuation.ts'
 import { publish, tidy } from './markers.ts'
+import { withFooters } from './survivors.ts'
 
 export interface RetireMarker {
   /** Absent if a full store would not take it, and the user has promised that nothing else is running. */
@@ -103,14 +103,12 @@ export async function finishRetirement(
   const { repo } = pipeline
   const { named, damaged } = namedBy(markers)
   const retired = storedPacks(repo).filter(({ id }) => named.has(id))
-  const { packs, absent, held } = await readFooters(repo, retired, damaged)
+  const toSave = (pack: Pack): Uint8Array => (damaged.has(pack.id) ? everyBlob(pack) : needed(pack))
+  const { packs, absent, held } = await readFooters(repo, retired, damaged, toSave)
 
-  const evacuator = new Evacuator(pipeline, {
-    packs,
-    needed: (pack) => (damaged.has(pack.id) ? everyBlob(pack) : needed(pack)),
-    recompress,
-  })
-  const stranded = await evacuator.copyAndVerify()
+  const evacuation = { packs, needed: toSave, recompress }
+  const evacuator = new Evacuator(pipeline, evacuation)
+  const stranded = await withFooters(repo, evacuation, () => evacuator.copyAndVerify())
   let blobsLost = 0
   for (const { pack, fault } of stranded) {
     if (fault.code === 'DAMAGED' && damaged.has(pack.id)) blobsLost++
@@ -134,7 +132,7 @@ export async function finishRetirement(
 }
 
 interface Footers {
-  /** Those whose contents are known. */
+  /** Those whose contents are known, and include something to save. */
   packs: Pack[]
   /** The ids of those that are listed, and not there. */
   absent: Set<string>
@@ -150,27 +148,30 @@ async function readFooters(
   repo: Repository,
   retired: readonly StoredPack[],
   damaged: ReadonlySet<string>,
+  toSave: Evacuation['needed'],
 ): Promise<Footers> {
   const absent = new Set<string>()
   const held = new Map<string, LarderError>()
-  const latestCatalogs: Partial<Record<PackKind, Promise<PackIndex['catalogs']>>> = {}
+  const latestCatalogs: Partial<Record<PackKind, ReturnType<typeof loadCatalogsAfresh>>> = {}
 
   const fromCatalogs = async (object: StoredPack, fault: LarderError): Promise<Pack | undefined> => {
     const { id, kind, size } = object
     const known = repo.packs[kind].get(id)
-    if (known || size === 0) return known
+    const footer = known && (await repo.packs[kind].shelf.readOne(known))
+    if (known && footer) return footer === known.footer ? known : { ...known, footer }
+    if (!known && size === 0) return undefined
 
     // Its frames may be sound, and the catalog that has its footer may have been listed only after this run began.
-    latestCatalogs[kind] ??= loadCatalogsAfresh(repo, kind)
+    latestCatalogs[kind] ??= loadCatalogsAfresh(repo, kind, damaged)
     const catalogs = await latestCatalogs[kind]
     const record = catalogs.known.get(id)
     if (record) return { ...object, ...record, stored: object, retired: true }
 
-    if (catalogs.unread.size > 0 || repo.packs[kind].catalogs.unread.size > 0) held.set(id, fault)
+    if (known || catalogs.unread.size > 0 || repo.packs[kind].catalogs.unread.size > 0) held.set(id, fault)
     return undefined
   }
 
-  const packs = await mapLimit(retired, REQUEST_WIDTH, async (object): Promise<Pack | undefined> => {
+  const identify = async (object: StoredPack): Promise<Pack | undefined> => {
     const footer = await fetchFooter(repo, object).catch(asFault)
     if (footer === undefined) {
       absent.add(object.id)
@@ -181,6 +182,12 @@ async function readFooters(
 
     held.set(object.id, footer)
     return undefined
+  }
+
+  // The footers of dead packs may be too many to keep.
+  const packs = await mapLimit(retired, REQUEST_WIDTH, async (object) => {
+    const pack = await identify(object)
+    return pack && toSave(pack).includes(1) ? pack : undefined
   })
   return { packs: packs.filter((pack) => pack !== undefined), absent, held }
 }

@@ -1,4 +1,4 @@
-/** The seeds whose repository counts as large, so that runs seek packs through lookup tables, and hand on pack lists. */
+/** The seeds whose repository counts as large, so that runs seek packs through lookup tables, hand on pack lists, and shelve footers. */
 import { ALWAYS_SEEK } from '../support.ts'
 import { Chance } from './chance.ts'
 
@@ -13,5 +13,6 @@ export function lookupCostsOf(seed) {
     uncovered: chance.pick([0, 0, 400]),
     request: chance.pick([0, 0, 100]),
     fewPacks: chance.pick([0, 0, 1000]),
+    wholeFooters: chance.pick([0, 0, 0, 600]),
   }
 }

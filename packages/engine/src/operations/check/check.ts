@@ -70,7 +70,7 @@ export async function check(repository: OpenRepository, options: CheckOptions = 
     throw new LarderError('USAGE', 'The share of data to read must be from 0 to 100 percent.')
   if (!(maxErrors >= 1)) throw new LarderError('USAGE', 'The most errors must be at least 1.')
 
-  const { session, repo } = begin(repository, options)
+  const { session, repo } = begin(repository, options, { shelves: true })
   if (readDataPercent > 0) repo.keys.requireFull('read the contents of files')
 
   const settings = { ...options, readDataPercent, maxErrors }
@@ -199,7 +199,7 @@ async function packsNeededBy(
   if (marks.unplaced.size > 0) return () => true
   return ({ kind, id }) => {
     const pack = repo.packs[kind].get(id)
-    return pack !== undefined && marks.neededIn(pack).includes(1)
+    return pack !== undefined && marks.needsAnyOf(pack)
   }
 }
 

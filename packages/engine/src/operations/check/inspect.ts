@@ -1,6 +1,7 @@
 /** Looking at every stored object, for check and repair. Nothing here writes. */
 import {
   asFault,
+  Footer,
   fetchSnapshot,
   isArchived,
   LarderError,
@@ -10,6 +11,7 @@ import {
   mapLimit,
   newestFirst,
   PACK_KINDS,
+  packName,
   REQUEST_WIDTH,
   Repository,
   readMarkers,
@@ -121,8 +123,12 @@ export function correctionsOf(repo: Repository, verdicts: ReadonlyMap<string, Ve
  * alone know what a cut pack held.
  */
 export function corrected(old: Repository, corrections: readonly Correction[]): Repository {
-  const repo = new Repository(old)
-  for (const pack of corrections) repo.packs[pack.kind].add(pack.id, pack.footer, pack.size, pack)
+  const repo = new Repository(old, old.options)
+  for (const pack of corrections) {
+    // A footer of its own, since the index may shed it and the correction may serve again.
+    const footer = new Footer(pack.footer.bytes, packName(pack.id))
+    repo.packs[pack.kind].add(pack.id, footer, pack.size, pack)
+  }
   return repo
 }
 

@@ -71,12 +71,7 @@ export class Findings {
 
   /** For packs that were deleted under no marker, which is safe only if no other run came to need them meanwhile. */
   noteIfNeeded(deleted: readonly Pack[]): void {
-    const isMissed = (pack: Pack): boolean => {
-      const index = this.repo.packs[pack.footer.kind]
-      const needed = this.marks.neededIn(pack)
-      return needed.some((isNeeded, blob) => isNeeded && index.locate(pack.footer.blobId(blob)).length === 0)
-    }
-    if (!deleted.some(isMissed)) return
+    if (!deleted.some((pack) => this.marks.missed.has(pack))) return
     this.damage.add('Another run used the repository despite --exclusive, and needs deleted data. Back up again.')
   }
 

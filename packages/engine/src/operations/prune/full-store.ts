@@ -66,7 +66,7 @@ async function deleteUnmarked(
   remover: Remover,
   dead: readonly Pack[],
 ): Promise<void> {
-  const unneeded = new Set(dead.filter((pack) => !survey.marks.neededIn(pack).includes(1)))
+  const unneeded = new Set(dead.filter((pack) => !survey.marks.needsAnyOf(pack)))
   const duplicates = dead.filter((pack) => !unneeded.has(pack))
 
   if (unneeded.size > 0) await remover.finishMarker(unwrittenMarker([...unneeded]))
@@ -81,7 +81,7 @@ async function deleteUnmarked(
 async function deleteRetiredUnneeded({ repo, survey }: PruneContext, remover: Remover): Promise<void> {
   const { named, damaged } = namedBy(survey.markers)
   const retired = PACK_KINDS.flatMap((kind) => repo.packs[kind].packs).filter(({ id }) => named.has(id))
-  const unneeded = retired.filter((pack) => !damaged.has(pack.id) && !survey.marks.neededIn(pack).includes(1))
+  const unneeded = retired.filter((pack) => !damaged.has(pack.id) && !survey.marks.needsAnyOf(pack))
 
   if (unneeded.length > 0) await remover.finishMarker(unwrittenMarker(unneeded))
 }

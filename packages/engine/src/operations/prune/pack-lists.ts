@@ -46,9 +46,17 @@ async function packListOf(repo: Repository, snapshot: Snapshot): Promise<PackLis
     visit(link, kind) {
       if (kind !== 'chunk') return isWhole
 
-      const [copy] = repo.packs.data.locate(link)
-      if (copy && isDependable(copy.pack)) packs.add(copy.pack)
-      else isWhole = false
+      const holders = repo.packs.data
+        .locate(link)
+        .map(({ pack }) => pack)
+        .filter(isDependable)
+      if (holders.length === 0) isWhole = false
+
+      // A pack whose footer is shelved may hold only a chunk whose id starts alike, so the list has the others too.
+      for (const pack of holders) {
+        packs.add(pack)
+        if (pack.footer.isWhole) break
+      }
       return false
     },
     onFault(error) {

@@ -27,7 +27,7 @@ import { measureUsage, type Usage } from './usage.ts'
 /** Deletes data that no snapshot needs. It takes no lock, may run beside anything, and may be killed at any moment. */
 export async function prune(repository: OpenRepository, options: PruneOptions = {}): Promise<PruneResult> {
   const policy = policyOf(options)
-  const { session, repo } = begin(repository, options)
+  const { session, repo } = begin(repository, options, { shelves: true })
   repo.keys.requireFull('prune')
   if (!options.exclusive && !options.dryRun) await refuseIfOthersMayHide(repo)
 
@@ -130,7 +130,7 @@ interface Plan extends PrunePlan<Usage> {
 /** It writes nothing. */
 async function makePlan(context: PruneContext, policy: PrunePolicy, leased: ReadonlySet<Pack>): Promise<Plan> {
   const { repo, survey, findings, locks } = context
-  const usage = PACK_KINDS.flatMap((kind) => measureUsage(repo.packs[kind], survey.marks))
+  const usage = await measureUsage(repo, survey.marks)
   const live = usage.filter((one) => one.live > 0)
   for (const one of live) one.isLocked = locks.putsOffRepacking(one.pack)
   const spared = usage.filter(({ pack }) => leased.has(pack))

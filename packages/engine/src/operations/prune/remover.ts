@@ -5,6 +5,7 @@ import { storedPacks } from '../../pipeline/stored-packs.ts'
 import { type Evacuation, Evacuator } from '../../protocol/evacuation.ts'
 import { finishRetirement, type RetireMarker, retire } from '../../protocol/retirement.ts'
 import type { Survey } from '../../protocol/survey.ts'
+import { withFooters } from '../../protocol/survivors.ts'
 import type { Session } from '../../session/open.ts'
 import type { Findings } from './findings.ts'
 import type { PruneLocks } from './locks.ts'
@@ -50,14 +51,17 @@ export class Remover {
   async rewrite(packs: readonly Pack[]): Promise<void> {
     const { repo, locks } = this.context
     const before = new Set(storedPacks(repo).map(({ key }) => key))
-    const stranded = await this.withPipeline((pipeline) => {
-      const evacuator = new Evacuator(pipeline, { ...this.whatToSave(), packs })
-      return evacuator.copy()
-    })
+    const toSave = this.whatToSave()
+    const { known, stranded } = await withFooters(repo, { ...toSave, packs }, (known) =>
+      this.withPipeline(async (pipeline) => {
+        const evacuator = new Evacuator(pipeline, { ...toSave, packs: known })
+        return { known, stranded: await evacuator.copy() }
+      }),
+    )
     for (const { pack, fault } of stranded) this.context.findings.noteFault(pack.id, fault)
 
     const held = new Set(stranded.map(({ pack }) => pack))
-    const copied = packs.filter((pack) => !held.has(pack))
+    const copied = known.filter((pack) => !held.has(pack))
     const written = storedPacks(repo).flatMap(({ key }) => (before.has(key) ? [] : key))
     await locks.carry(copied, written)
 

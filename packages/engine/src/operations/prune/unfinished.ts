@@ -9,11 +9,13 @@ import { measureUsage } from './usage.ts'
 export async function markCheckpoints({ repo, survey }: PruneContext, checkpoints: CheckpointKeeper): Promise<number> {
   if (checkpoints.kept.length === 0) return 0
 
-  const liveBytes = (): number =>
-    PACK_KINDS.flatMap((kind) => measureUsage(repo.packs[kind], survey.marks)).reduce((sum, { live }) => sum + live, 0)
-  const before = liveBytes()
+  const liveBytes = async (): Promise<number> => {
+    const usage = await measureUsage(repo, survey.marks)
+    return usage.reduce((sum, { live }) => sum + live, 0)
+  }
+  const before = await liveBytes()
   await checkpoints.mark(survey.marks)
-  return Math.max(0, liveBytes() - before)
+  return Math.max(0, (await liveBytes()) - before)
 }
 
 /** The packs that are neither deleted nor rewritten, needed or not. */

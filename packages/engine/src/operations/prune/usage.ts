@@ -1,4 +1,15 @@
-import { byPreference, ID_LENGTH, isDependable, type Pack, type PackIndex, type StoredObject } from '@larder/core'
+import {
+  byPreference,
+  type Footer,
+  ID_LENGTH,
+  isDependable,
+  mapLimit,
+  PACK_KINDS,
+  type Pack,
+  type PackIndex,
+  type Repository,
+  type StoredObject,
+} from '@larder/core'
 import { FULL_PACK_BLOBS } from '../../pipeline/settings.ts'
 import type { Marks } from '../../protocol/marking.ts'
 import type { PackUsage } from './plan.ts'
@@ -8,30 +19,61 @@ export interface Usage extends PackUsage {
 }
 
 /** How much of each dependable pack is needed. Of a blob's copies one counts as live, and the others as unused. */
-export function measureUsage(index: PackIndex, marks: Marks): Usage[] {
-  const packs = index.packs.filter(isDependable).map((pack) => {
-    const needed = marks.neededIn(pack)
-    return { pack, needed, share: usageOf(pack, needed).live / pack.footer.framesEnd }
-  })
+export async function measureUsage(repo: Repository, marks: Marks): Promise<Usage[]> {
+  const usages = await mapLimit(PACK_KINDS, 1, (kind) => measureKind(repo.packs[kind], marks))
+  return usages.flat()
+}
+
+async function measureKind(index: PackIndex, marks: Marks): Promise<Usage[]> {
+  const packs = index.packs.filter(isDependable)
+  const usages = new Map(packs.map((pack) => [pack, whollyLive(pack)]))
+  const measured = new Set<Pack>()
+  const sharing: Pack[] = []
+  for await (const [pack, footer] of index.shelf.read(packs)) {
+    const needed = marks.neededIn({ footer })
+    usages.set(pack, usageOf(pack, footer, needed))
+    measured.add(pack)
+    if (dropThoseHeld(index, footer, needed, (other) => other !== pack && usages.has(other))) sharing.push(pack)
+  }
 
   // Metadata stays where backups look for it, in the newest pack. Data stays where it spares the most repacking.
   // A copy that is archived could not be verified, so it never displaces one that can be read.
+  const shareOf = (pack: Pack): number => usages.get(pack)!.live / pack.footer.framesEnd
   packs.sort((a, b) => {
-    if (isCold(a.pack) !== isCold(b.pack)) return isCold(a.pack) ? 1 : -1
-    const byShare = index.kind === 'data' ? b.share - a.share : 0
-    return byShare || byPreference(a.pack, b.pack)
+    if (isCold(a) !== isCold(b)) return isCold(a) ? 1 : -1
+    const byShare = index.kind === 'data' ? shareOf(b) - shareOf(a) : 0
+    return byShare || byPreference(a, b)
   })
 
-  const earlier = new Set<Pack>()
-  const isEarlier = (pack: Pack): boolean => earlier.has(pack)
-  return packs.map(({ pack, needed }) => {
-    const { bytes, idsAt } = pack.footer
-    for (let blob = 0; blob < needed.length; blob++) {
-      if (needed[blob] && index.find(bytes, idsAt + blob * ID_LENGTH, isEarlier)) needed[blob] = 0
-    }
-    earlier.add(pack)
-    return usageOf(pack, needed)
-  })
+  const ranks = new Map(packs.map((pack, rank) => [pack, rank]))
+  for await (const [pack, footer] of index.shelf.read(sharing)) {
+    const needed = marks.neededIn({ footer })
+    dropThoseHeld(index, footer, needed, (other) => measured.has(other) && ranks.get(other)! < ranks.get(pack)!)
+    usages.set(pack, usageOf(pack, footer, needed))
+  }
+  return packs.map((pack) => usages.get(pack)!)
+}
+
+/** Takes the blobs out of `needed` that a pack holds which `counts`, and returns whether there were any. */
+function dropThoseHeld(
+  index: PackIndex,
+  { bytes, idsAt }: Footer,
+  needed: Uint8Array,
+  counts: (pack: Pack) => boolean,
+): boolean {
+  let hasDropped = false
+  for (let blob = 0; blob < needed.length; blob++) {
+    if (!needed[blob] || !index.find(bytes, idsAt + blob * ID_LENGTH, counts)) continue
+    needed[blob] = 0
+    hasDropped = true
+  }
+  return hasDropped
+}
+
+/** For a pack whose shelved footer cannot be had again. No plan touches it. */
+function whollyLive(pack: Pack): Usage {
+  const { kind, framesEnd } = pack.footer
+  return { pack, kind, size: pack.size, live: framesEnd, unused: 0, uncompressed: false, isFull: true }
 }
 
 function isCold(pack: Pack): boolean {
@@ -40,8 +82,7 @@ function isCold(pack: Pack): boolean {
 }
 
 /** Blobs are compressed together, so each is given its share of its frame. */
-function usageOf(pack: Pack, needed: Uint8Array): Usage {
-  const { footer } = pack
+function usageOf(pack: Pack, footer: Footer, needed: Uint8Array): Usage {
   const usage = {
     pack,
     kind: footer.kind,
