@@ -5,8 +5,9 @@ import { madeUpSource } from './made-up.js'
 
 /**
  * @typedef {{ call: 'init' | 'backup' | 'readFile' | 'forget' | 'prune' | 'check', shape?: Shape, options?: object }} Job
+ * @typedef {{ packsDeleted?: number, packsRewritten?: number }} Removed
  * @typedef {{ requests: number, bytes: number }} Cost
- * @typedef {Record<'listings' | 'tree' | 'other' | 'uploads', Cost> & { peakBytes: number, seconds: number }} Costs
+ * @typedef {Record<'listings' | 'tree' | 'other' | 'uploads', Cost> & { peakBytes: number, seconds: number } & Removed} Costs
  */
 
 /** As Ceph answers a listing. */
@@ -61,6 +62,8 @@ const store = {
   },
 }
 
+/** @type {Removed} */
+let removed = {}
 const start = performance.now()
 const opening = { store, password: 'benchmark' }
 if (call === 'init') await larder.initRepository(opening)
@@ -69,9 +72,10 @@ else {
   const outcome = await larder[call](repository, { ...options, source: shape && madeUpSource(shape) })
   if (call === 'readFile') for await (const _ of outcome);
 
+  removed = { packsDeleted: outcome.packsDeleted, packsRewritten: outcome.packsRewritten }
   const [problem] = [...(outcome.errors ?? []), ...(outcome.damage ?? [])]
   if (problem) throw new Error(`${call} reported ${JSON.stringify(problem)}`)
 }
 
 const seconds = (performance.now() - start) / 1000
-console.log(JSON.stringify({ ...costs, seconds, peakBytes: process.resourceUsage().maxRSS * 1024 }))
+console.log(JSON.stringify({ ...costs, ...removed, seconds, peakBytes: process.resourceUsage().maxRSS * 1024 }))

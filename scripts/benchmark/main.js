@@ -33,7 +33,7 @@ scripts/bench growth [${Object.keys(cases).join('|')}]…
 
 scripts/bench scale [${Object.keys(scaleCases).join('|')} [COUNT]]
   Counts what a run costs beside COUNT files or blobs (default: every case). "files" needs the S3 server,
-  and the others 5 GB of disk and of memory.
+  and the others 5 GB of disk and of memory, or 8 for "small-blobs".
 
 scripts/bench requests TREE [larder|restic]
   Counts what each tool asks of the S3 server, from a cold start (default: both tools).

@@ -1,7 +1,7 @@
 // What a run costs beside a large repository, from a cold start.
 /** @import { Costs, Job } from './counted-run.js' */
 /** @import { Shape } from './made-up.js' */
-import { appendFileSync } from 'node:fs'
+import { appendFileSync, readdirSync, rmSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { loadModule } from '../lib/load.js'
 import { startRelay } from '../lib/relay.js'
@@ -73,7 +73,7 @@ function countedRepository() {
     const { addHollowSnapshot } = await loadModule('packages/engine/test/synthetic.ts')
     await addHollowSnapshot(folder, 'benchmark', madeUpSource(shape), chunkSize)
   }
-  return { run, addHollow }
+  return { folder, run, addHollow }
 }
 
 /** @type {Record<string, (size?: number) => Promise<void>>} */
@@ -135,6 +135,43 @@ export const scaleCases = {
       )
     }
   },
+
+  'small-blobs': (blobs = 50_000_000) => pruneAndCheck(blobs, 4096),
+  'large-blobs': (blobs = 1_000_000) => pruneAndCheck(blobs, MiB),
+}
+
+/**
+ * Files of 256 chunks, as the first release leaves them. A fiftieth as much is dead, and 160 MB are half unused.
+ * @param {number} blobs
+ * @param {number} chunkSize
+ */
+async function pruneAndCheck(blobs, chunkSize) {
+  const { folder, run, addHollow } = countedRepository()
+  // Each pack is full, since one that is hollow cannot be repacked.
+  /** @type {(account: string, count: number) => Shape} */
+  const hollow = (account, count) => ({ account, files: 16 * Math.ceil(count / 4096), fileSize: 256 * chunkSize })
+  /** @type {(night: number) => Job} */
+  const real = (night) => {
+    const files = Array.from({ length: 2000 }, (_, n) => [`${n}`, { size: 80_000, version: night * (n % 2) }])
+    return { call: 'backup', shape: { account: 'real', files: 0, fileSize: 0, real: Object.fromEntries(files) } }
+  }
+
+  run(real(0))
+  await addHollow(hollow('dead', blobs / 50), chunkSize)
+  const forgotten = readdirSync(join(folder, 'snapshot'))
+  run(real(1))
+  await addHollow(hollow('large', blobs), chunkSize)
+  for (const name of forgotten) rmSync(join(folder, 'snapshot', name))
+
+  const prune = /** @type {const} */ ({ call: 'prune', options: { maxUnused: { bytes: 0 } } })
+  const [first, check, second] = [run(prune), run({ call: 'check' }), run(prune)]
+  if (!first.packsDeleted || !first.packsRewritten) throw new Error('The prune did not both delete and repack.')
+  if (second.packsDeleted || second.packsRewritten) throw new Error('The second prune still found work.')
+
+  const work = `deleting ${first.packsDeleted} packs and repacking ${first.packsRewritten}`
+  showCounted(`\`prune\` of ${blobs} blobs of ${chunkSize} bytes, ${work}`, first)
+  showCounted('`check`', check)
+  showCounted('`prune` again', second)
 }
 
 /** @param {string[]} args */

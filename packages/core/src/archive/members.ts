@@ -1,8 +1,7 @@
 /** Entries with their bytes, in order. Reads are planned across files, so that small ones share requests. */
-import { LarderError, throwIfAborted } from '../errors.ts'
+import { asFault, LarderError, throwIfAborted } from '../errors.ts'
 import type { Part } from '../format/content.ts'
 import { MiB } from '../limits.ts'
-import { asFault } from '../errors.ts'
 import { withChunks, zeros } from '../read/chunks.ts'
 import type { TreeEntry, TreeReader } from '../read/tree.ts'
 import type { Repository } from '../repo/repository.ts'
