@@ -40,8 +40,10 @@ export function recordLength(record: { body: { length: number } }): number {
   return RECORD_HEADER_LENGTH + record.body.length
 }
 
-export function encodeCatalog(kind: CatalogKind, records: readonly CatalogRecord[]): Uint8Array {
-  const bytes = new Uint8Array(records.reduce((sum, record) => sum + recordLength(record), HEADER_LENGTH))
+/** The result starts `headroom` bytes into its buffer, so that it can be sealed in place. */
+export function encodeCatalog(kind: CatalogKind, records: readonly CatalogRecord[], headroom = 0): Uint8Array {
+  const length = records.reduce((sum, record) => sum + recordLength(record), HEADER_LENGTH)
+  const bytes = new Uint8Array(headroom + length).subarray(headroom)
   const view = viewOf(bytes)
   bytes[0] = KINDS.indexOf(kind)
   view.setUint32(1, records.length, true)

@@ -179,8 +179,13 @@ export class TableBuilder {
   private readonly packs: PackEntry[] = []
   private generation = 0
   /** Two for each entry. */
-  private words = new Uint32Array(1024)
+  private words: Uint32Array
   private length = 0
+
+  /** It starts with room for footers of so many bytes, since growing takes three times as much. */
+  constructor(footerBytes = 0) {
+    this.words = new Uint32Array(1024 + 2 * Math.ceil(footerBytes / ID_LENGTH))
+  }
 
   addPack(id: string, size: number, footer: Footer): void {
     const number = this.packs.length

@@ -91,6 +91,12 @@ export class BlobReader {
     }
   }
 
+  /** Lets go of what is cached, for a run that goes on to other work. */
+  release(): void {
+    this.frames.clear()
+    this.wholePacks.clear()
+  }
+
   private async openCopy({ pack, blob }: BlobCopy, kind?: BlobKind): Promise<Uint8Array | undefined> {
     const { footer } = pack
     const index = footer.frameOf(blob)

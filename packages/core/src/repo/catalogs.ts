@@ -238,9 +238,10 @@ export class Catalogs<T> {
   ): Promise<{ catalog: Loaded; size: number }> {
     const { store, keys } = this.context
     const key = catalogKey(name, keys.primitives.random(16))
-    const plain = encodeCatalog(this.kind, records)
+    const plain = encodeCatalog(this.kind, records, SEAL_OVERHEAD)
     // Footers are mostly ids, which do not compress.
-    const sealed = keys.sealer('catalog').seal(plain, { level: this.kind === 'snapshot' ? 3 : 0 })
+    const level = this.kind === 'snapshot' ? 3 : 0
+    const sealed = keys.sealer('catalog').seal(plain, { level, out: new Uint8Array(plain.buffer) })
     if (confirm) await putListed(this.context, key, sealed)
     else await store.put(key, sealed)
 

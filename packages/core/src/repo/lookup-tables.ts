@@ -92,7 +92,7 @@ export class LookupTables {
 
   private async write(catalogs: readonly CatalogSummary[], packsOf: TableUpdate['packsOf']): Promise<number> {
     const { store, keys } = this.context
-    const builder = new TableBuilder()
+    const builder = new TableBuilder(weightOf(catalogs))
     for (const catalog of catalogs) {
       builder.catalogs.push(catalogTag(catalog.key))
       for await (const { id, size, footer } of packsOf(catalog)) builder.addPack(id, size, footer)

@@ -36,7 +36,9 @@ export class WriteResources {
     this.pool = new Pool(repo.keys, session.config.chunker, session.threads)
     this.tasks = new Tasks(Math.max(2, session.threads) * 12 * MiB, repo.signal)
     const packsAtOnce = Math.floor(((repo.store.remote ? 64 : 48) * MiB) / this.settings.packSize)
-    this.uploads = new Tasks(Math.max(2, Math.min(8, packsAtOnce)), repo.signal)
+    // An index that has had to shelve footers leaves little memory for anything else.
+    const mostAtOnce = repo.packs.data.shelf.isEmpty ? 8 : 2
+    this.uploads = new Tasks(Math.max(2, Math.min(mostAtOnce, packsAtOnce)), repo.signal)
     this.dataKey = repo.keys.newDataKey()
   }
 }

@@ -32,6 +32,7 @@ export class Survey {
   snapshots: Snapshot[] = []
   markers: StoredMarker<'retire'>[] = []
 
+  private readonly tree: TreeReader
   /** The ids of snapshots, and the keys of claims. */
   private readonly marked = new Set<string>()
   private readonly fetched = new Map<string, Snapshot>()
@@ -41,7 +42,8 @@ export class Survey {
     private readonly repo: Repository,
     private readonly options: SurveyOptions,
   ) {
-    this.marks = new Marks(repo, new TreeReader(repo, 'all'))
+    this.tree = new TreeReader(repo, 'all')
+    this.marks = new Marks(repo, this.tree)
   }
 
   /** Marks from every root that is new since the last time. */
@@ -68,6 +70,7 @@ export class Survey {
     if (hadHoles) this.marked.clear()
     for (const snapshot of this.snapshots) await this.markSnapshot(snapshot)
     for (const claim of claims) await this.markClaim(claim)
+    if (!this.repo.packs.data.shelf.isEmpty) this.tree.blobs.release()
   }
 
   /**

@@ -72,8 +72,10 @@ export class Oracle {
     this.sentAt.set(key, this.bucket.now)
   }
 
-  written(key, bytes, run) {
+  written(key, sent, run) {
     const [folder, kind] = key.split('/')
+    // Undelete brings a pack back as it was, with any wrong bytes that its parity heals.
+    const bytes = (folder === 'pack' && run?.operation === 'undelete' && this.archive.read(key)) || sent
     this.archive.write(key, bytes.slice())
     if (folder === 'pack') {
       if (run?.operation === 'undelete' && this.removedAt.has(key)) {
