@@ -13,6 +13,8 @@ import { findRclone, listBackEnds } from './program.ts'
 export interface RcloneOptions extends HttpOptions {
   /** Takes what rclone logs, which is all that it says of some entries that it leaves out of a listing. */
   onLog?(entry: RcloneLogEntry): void
+  /** Has the local back end list a link as what it leads to. By default it leaves links out, and counts no error. */
+  followsLinks?: boolean
 }
 
 /** The reply to `operations/fsinfo`. */
@@ -39,6 +41,7 @@ export interface RcloneItem {
 
 /** rclone is silent while it lists, waits out a throttle or tries again, so both limits are multiples of the usual one. */
 const PATIENCE = { rclone: 10, ours: 30 }
+const FOLLOW_LINKS = { RCLONE_LOCAL_COPY_LINKS: 'true', RCLONE_LOCAL_LINKS: 'false' }
 const ORIGIN = 'http://rclone'
 
 /**
@@ -174,7 +177,8 @@ export class Rclone {
       log.debug(`rclone: ${this.safe([entry.object, entry.message].filter(Boolean).join(': '))}`)
       this.options.onLog?.({ ...entry, message: this.safe(entry.message) })
     }
-    const options = { program, flags: flagsFor(this.options), env: { ...inherited, ...alias }, onLine }
+    const env = { ...inherited, ...alias, ...(this.options.followsLinks ? FOLLOW_LINKS : {}) }
+    const options = { program, flags: flagsFor(this.options), env, onLine }
 
     for (;;) {
       const folder = this.canUseSocket ? socketFolder() : undefined

@@ -40,7 +40,7 @@ const READ_ATTEMPTS = 7
 class Undelivered extends TransientError {}
 
 export function openRclone(location: string, options: Options): ObjectStore {
-  const settings = { ...options, ...networkSettings(options) }
+  const settings = { ...options, ...networkSettings(options), followsLinks: true }
   return rcloneStore(new Rclone(parseRcloneAddress(location), settings), new Retrier(settings), options.env)
 }
 
@@ -86,6 +86,8 @@ class RcloneStore implements ObjectStore {
         shared.writing -= bytes.length
       }
     })
+    // rclone makes missing folders, even where a disk was unmounted. After a snapshot, no later step would notice.
+    if (key.startsWith('snapshot/')) await this.call('list the repository', () => shared.tree.confirmPresence(signal))
   }
 
   async get(key: string, range?: ByteRange): Promise<Uint8Array | undefined> {

@@ -43,6 +43,11 @@ export class Tree {
     return siblings.find(({ Path }) => Path === path)
   }
 
+  /** Throws if the repository was there and has gone. */
+  async confirmPresence(signal: AbortSignal): Promise<void> {
+    if (this.hasSeenRepository) await this.list('', false, signal)
+  }
+
   private async list(
     folder: string,
     recurse: boolean,
@@ -96,7 +101,15 @@ export class Tree {
     if (rclone.starts !== starts) throw new RcloneError('rclone ended in the midst of a listing')
     if (errors !== 0)
       throw new RcloneError(`the listing is incomplete (${rclone.safe(lastError ?? 'no reason given')})`)
+    if (list.length === 0) await this.requireEntry(folder, signal)
     return list
+  }
+
+  /** OpenSSH lists nothing in a folder that it may read but not enter. Only a look at a name in it is refused. */
+  private async requireEntry(folder: string, signal: AbortSignal): Promise<void> {
+    if (!(await this.features(signal)).CanHaveEmptyDirectories) return
+    const remote = folder === '' ? CONFIG_KEY : `${folder}/${CONFIG_KEY}`
+    await this.rclone.call('operations/stat', { remote, opt: { filesOnly: true, noModTime: true } }, signal)
   }
 
   private refuseTwinFolders(items: readonly RcloneItem[]): void {

@@ -83,6 +83,7 @@ rcloneTest('a disk that goes away in mid-run is no empty repository', async () =
   fs.mkdirSync(folder)
   assert.is(await codeOf(keysOf(store, 'claim/')), 'STORE_FAILED')
   assert.is(await codeOf(store.get('snapshot/a')), 'STORE_FAILED')
+  assert.is(await codeOf(store.put('snapshot/a', ONE)), 'STORE_FAILED')
   store.close()
 })
 
