@@ -39,6 +39,13 @@ export class ArchivedError extends LarderError {
   }
 }
 
+/** A remote store was full, and no attempt at the write can still land. */
+export class NoRoomError extends LarderError {
+  constructor(message: string, options?: { cause?: unknown }) {
+    super('STORE_FULL', message, options)
+  }
+}
+
 export function isArchived(error: unknown): boolean {
   return error instanceof ArchivedError || (error instanceof LarderError && isArchived(error.cause))
 }

@@ -30,6 +30,7 @@ import {
   type Keys,
   LarderError,
   MOST_WRITES,
+  NoRoomError,
   objectKey,
   type Repository,
   type Roots,
@@ -161,8 +162,8 @@ async function writeSnapshot(repo: Repository, stored: SealedSnapshot, claim: Cl
   try {
     await repo.store.put(key, stored.sealed)
   } catch (error) {
-    // A write that failed may still land, so the claim stays, unless a local disk plainly had no room.
-    const hadNoRoom = hasCode(error, 'STORE_FULL') && !repo.store.remote
+    // A write that failed may still land, so the claim stays, unless a disk plainly had no room.
+    const hadNoRoom = error instanceof NoRoomError || (hasCode(error, 'STORE_FULL') && !repo.store.remote)
     if (hadNoRoom && !(await exists(repo.store, key))) await tidy(repo, [claim.key])
     throw error
   }

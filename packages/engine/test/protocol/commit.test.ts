@@ -1,5 +1,5 @@
 /** The backup's side of the protocol with prune. The tests play the prune, at chosen moments. */
-import { LarderError, readMarkers, toHex, writeMarker } from '@larder/core'
+import { LarderError, NoRoomError, readMarkers, toHex, writeMarker } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { backup } from '../../src/library.ts'
@@ -117,6 +117,16 @@ test('the claim goes when a local disk plainly had no room for the snapshot', as
   store.fail('put', 'snapshot/', 'STORE_FULL')
   await rejects(backup(repo, { source }), 'STORE_FULL')
   assert.equal(await keysOf(store, 'claim/'), [])
+})
+
+test('on a full remote store, the claim goes only if no attempt at the snapshot can still land', async () => {
+  for (const error of [new NoRoomError('Full.'), new LarderError('STORE_FULL', 'Full.')]) {
+    const { store, repo, source } = await setUp()
+    store.remote = true
+    store.before('put', 'snapshot/', () => Promise.reject(error))
+    await rejects(backup(repo, { source }), 'STORE_FULL')
+    assert.is((await keysOf(store, 'claim/')).length, error instanceof NoRoomError ? 0 : 1)
+  }
 })
 
 test('a snapshot whose claim and data went while the run stood still is taken back and made again', async () => {

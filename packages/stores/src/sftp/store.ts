@@ -5,6 +5,7 @@ import {
   later,
   mapLimit,
   messageOf,
+  NoRoomError,
   type ObjectStore,
   type Patch,
   type Refusal,
@@ -78,8 +79,10 @@ class SftpStore implements ObjectStore {
 
     writing.now += bytes.length
     writing.most = Math.max(writing.most, writing.now)
+    let attempts = 0
     try {
       await this.call('write', key, async (session) => {
+        attempts++
         try {
           await resumable(upload, session)
         } catch (error) {
@@ -91,11 +94,14 @@ class SftpStore implements ObjectStore {
           throw cause
         }
       })
-      await securing
-      this.server.expected.add(`${folderOf(key)}/`)
+    } catch (error) {
+      // Over a connection that was lost, a rename may still be on its way.
+      throw attempts === 1 && hasCode(error, 'STORE_FULL') ? new NoRoomError(error.message, { cause: error }) : error
     } finally {
       writing.now -= bytes.length
     }
+    await securing
+    this.server.expected.add(`${folderOf(key)}/`)
   }
 
   async get(key: string, range?: ByteRange): Promise<Uint8Array | undefined> {

@@ -2,7 +2,7 @@
 import { execFileSync, spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import { join } from 'node:path'
-import { MiB } from '@larder/core'
+import { MiB, NoRoomError } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { sharedSshd, sshdTest, startSshd } from '../../../../test/support/sshd.ts'
@@ -150,6 +150,7 @@ mountTest('a full disk, a read-only one and an unexplained failure are told apar
 
     const writes = ['a', 'b', 'c'].map((name) => store.put(`snapshot/${name}`, new Uint8Array(5 * MiB)))
     await Promise.all(writes.map((write) => fails(write, 'STORE_FULL', /disk is full/)))
+    assert.instance(await writes[0].catch((error) => error), NoRoomError)
     assert.equal(fs.readdirSync(join(folder, 'snapshot')), [ID])
 
     execFileSync('mount', ['-o', 'remount,ro', folder])
