@@ -99,6 +99,12 @@ sshdTest('a wrong password is not tried again, even if the server then hangs up'
   assert.match((await failureOf(ping())).message, 'Check the user and the key')
 })
 
+sshdTest("ssh gets none of Larder's variables, which SendEnv could pass to the server", async () => {
+  const env = { PATH: process.env.PATH, LARDER_PASSWORD: 'secret', SSH_AUTH_SOCK: 'agent' }
+  const { ping } = await connect({ env, sshCommand: `sh -c 'printf "<$LARDER_PASSWORD$SSH_AUTH_SOCK>"'` })
+  assert.match((await failureOf(ping())).message, '<agent>')
+})
+
 sshdTest('a missing ssh is named, with the remedy', async () => {
   const { ping } = await connect({ ssh: () => join(tempDir(), 'no-ssh') })
   assert.match((await failureOf(ping())).message, /no-ssh.*Install the OpenSSH client/)

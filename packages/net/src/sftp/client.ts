@@ -12,7 +12,7 @@ import { hasTerminal, Ssh, type SshEnd } from './ssh.ts'
 
 export interface SftpOptions extends Partial<NetworkSettings>, Pick<RetryOptions, 'sleep'> {
   log: Log
-  /** What ssh runs with. */
+  /** What ssh runs with, but for Larder's own variables. */
   env: Readonly<Record<string, string | undefined>>
   /** Stands for `ssh` and its options. By default `LARDER_SSH_COMMAND`. */
   sshCommand?: string
@@ -25,6 +25,8 @@ const CALLS_PER_CONNECTION = 32
 /** ssh moves 2 MiB per round trip and connection. More connections are the only way to move more. */
 const MOST_SESSIONS = 4
 const BACKLOG_FOR_MORE = 6 * 2 ** 20
+/** It doubles with each failure in a row, since a server that limits connections looks like a bad network. */
+const FIRST_SPARE_PAUSE_MS = 250
 /** Servers lock out those who fail again and again. */
 const REFUSAL_LASTS_MS = 60_000
 const ATTEMPTS_FOR_UNKNOWN_NAME = 3
@@ -48,7 +50,9 @@ export class SftpClient {
   /** The open sessions, and how many calls each is serving. */
   private readonly calls = new Map<SftpSession, number>()
   private connecting?: Promise<SftpSession>
-  private spares: 'allowed' | 'connecting' | 'refused' = 'allowed'
+  /** When more connections may next be tried. */
+  private sparesFrom = 0
+  private sparePauseMs = FIRST_SPARE_PAUSE_MS
   private hasConnected = false
   private refusal?: { error: LarderError; until: number }
   private readonly waiting: (() => void)[] = []
@@ -134,20 +138,23 @@ export class SftpClient {
   private addSpares(): void {
     const { connections, limitUpload, limitDownload } = this.settings
     const wanted = Math.min(connections, MOST_SESSIONS) - this.calls.size
-    if (this.spares !== 'allowed' || wanted <= 0 || limitUpload || limitDownload) return
+    if (performance.now() < this.sparesFrom || wanted <= 0 || limitUpload || limitDownload) return
 
-    this.spares = 'connecting'
+    this.sparesFrom = Infinity
     const connectAll = async (): Promise<void> => {
       await this.connect(true)
       await Promise.all(Array.from({ length: wanted - 1 }, () => this.connect(true)))
     }
     connectAll().then(
       () => {
-        this.spares = 'allowed'
+        this.sparesFrom = 0
+        this.sparePauseMs = FIRST_SPARE_PAUSE_MS
       },
       (error) => {
-        this.spares = 'refused'
-        this.options.log.debug(`Making no more connections: ${error.message}`)
+        const mayPass = error instanceof Disconnected && error.end.cause === 'network'
+        if (mayPass) this.sparesFrom = performance.now() + this.sparePauseMs
+        this.sparePauseMs *= 2
+        this.options.log.debug(`Making no more connections${mayPass ? ' for now' : ''}: ${error.message}`)
       },
     )
   }

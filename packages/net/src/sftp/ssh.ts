@@ -46,7 +46,7 @@ export class Ssh {
   constructor(words: readonly string[], env: NodeJS.ProcessEnv, isBatch: boolean) {
     const isWindows = process.platform === 'win32'
     const [program, ...rest] = isWindows ? words : ['/bin/sh', '-c', SHELTER, SHELTER_NAME, ...words]
-    const child = spawn(program!, rest, { env, detached: isBatch && !isWindows })
+    const child = spawn(program!, rest, { env: withoutOurs(env), detached: isBatch && !isWindows })
     this.child = child
 
     this.ended = new Promise<SshEnd>((resolve) => {
@@ -113,6 +113,11 @@ export function hasTerminal(): boolean {
 export function asLine(text: string): string {
   const lines = text.split(/[\r\n]+/).map((line) => line.replace(/^@+|@+$/g, '').trim())
   return printable([...new Set(lines)].filter((line) => line !== '').join(' ')).replace(/\.$/, '')
+}
+
+/** They may hold the passphrase, which a `SendEnv` in ssh's configuration would hand to the server. */
+function withoutOurs(env: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
+  return Object.fromEntries(Object.entries(env).filter(([name]) => !/^LARDER_/i.test(name)))
 }
 
 function endOf(words: string): SshEnd {

@@ -1,10 +1,12 @@
 import { randomBytes } from 'node:crypto'
 import fs from 'node:fs'
 import { join } from 'node:path'
-import { MiB } from '@larder/core'
+import { setTimeout } from 'node:timers/promises'
+import { MiB, SILENT } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { sharedSshd, sshdTest } from '../../../../test/support/sshd.ts'
+import { tempDir } from '../../../../test/support/temp-dir.ts'
 import { spoiler } from './spoiler.ts'
 import { closeStores, fails, keysOf, storeOn } from './support.ts'
 
@@ -54,6 +56,28 @@ sshdTest('large transfers get more connections, unless only one is allowed', asy
     while (connections > 1 && relay.connections < 4) await store.get('a')
     assert.is(relay.connections, Math.min(connections, 4))
     assert.is(store.traffic().bytesSent, 8 * MiB)
+  }
+})
+
+sshdTest('more connections are tried again after one was cut, but not after a refused login', async () => {
+  const server = await sharedSshd()
+  for (const [words, isTriedAgain] of [
+    ['Connection reset by peer', true],
+    ['Permission denied (publickey).', false],
+  ]) {
+    // The first extra connection fails.
+    const script = `case "$*" in *BatchMode*) mkdir ${tempDir()}/once 2>/dev/null && echo "${words}" >&2 && exit 255; esac`
+    const sshCommand = `sh -c '${script}; exec ${server.sshCommand} "$@"' sh`
+    const failures = []
+    const log = { ...SILENT, debug: (line) => line.includes(words.slice(0, 10)) && failures.push(line) }
+    const { store, relay } = await storeOn(server, { sshCommand, log })
+    await store.put('a', new Uint8Array(8 * MiB))
+    while (failures.length === 0) await setTimeout(10)
+
+    await setTimeout(300)
+    await store.get('a')
+    while (isTriedAgain && relay.connections === 1) await setTimeout(10)
+    assert.is(relay.connections > 1, isTriedAgain)
   }
 })
 
