@@ -37,12 +37,18 @@ class Folder {
 
   async list(): Promise<(SourceEntry | UnreadableEntry)[]> {
     const { walk } = this
-    const listed = await this.fetch()
-    const listedAt = performance.now()
+    let listed = await this.fetch()
+    let listedAt = performance.now()
     this.isListed = true
-    this.folders = new Set(listed.filter(isFolder).map(({ name }) => name))
     const records = await walk.recordsIn(this.old)
-    const unlisted = await this.unlisted(listed, records)
+    let unlisted = await this.unlisted(listed, records)
+    if (unlisted.length > 0) {
+      // The listing may have been cut short, or have fallen between a file's removal and its return.
+      listed = await this.fetch()
+      listedAt = performance.now()
+      unlisted = await this.unlisted(listed, records)
+    }
+    this.folders = new Set(listed.filter(isFolder).map(({ name }) => name))
 
     return [...listed, ...unlisted].map((item) => {
       if ('error' in item) return item
@@ -67,14 +73,14 @@ class Folder {
     }
   }
 
-  /** What the last backup knew of, and the server now hides because it cannot look at it. */
+  /** What the last backup knew of, and the server now leaves out though it is not gone. */
   private async unlisted(listed: Listed[], records: Map<string, Filemeta>): Promise<UnreadableEntry[]> {
     const { remote, gaps } = this.walk
     if (!remote.whyUnlisted) return []
     const names = new Set([...records.keys(), ...(gaps.get(this.path) ?? [])])
     for (const { name } of listed) names.delete(name)
     const found = await mapLimit([...names], LOOKUPS_AT_ONCE, async (name) => {
-      const error = await remote.whyUnlisted!(this.item, name)
+      const error = await remote.whyUnlisted!(this.item, name, listed)
       return error === undefined ? [] : [{ name, error }]
     })
     return found.flat()

@@ -32,7 +32,7 @@ export interface Remote {
   /** A file's bytes from `offset`. It may stop with a `SpoiltError` once it sees that the file has changed. */
   read(file: Item, reading: Reading): AsyncIterable<Uint8Array>
   /** For a server that leaves out of a listing what it cannot look at: why this name is not simply gone. */
-  whyUnlisted?(folder: Item, name: string): Promise<string | undefined>
+  whyUnlisted?(folder: Item, name: string, listed: readonly Listed[]): Promise<string | undefined>
   close(): void
 }
 

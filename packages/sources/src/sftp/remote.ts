@@ -81,12 +81,15 @@ class SftpRemote implements Remote {
     return readFile(this.client, file, reading, this.signal)
   }
 
-  /** One that is found has been made since, or has a name that differs only in case. */
-  async whyUnlisted(folder: Item, name: string): Promise<string | undefined> {
+  /** OpenSSH ends a listing that fails halfway as it does a whole one. */
+  async whyUnlisted(folder: Item, name: string, listed: readonly Listed[]): Promise<string | undefined> {
     const address = posix.join(folder.address, name)
     try {
-      await this.ask('look at', address, (session) => session.lstat(address))
-      return undefined
+      const attributes = await this.ask('look at', address, (session) => session.lstat(address))
+      // Some servers find a renamed entry under its old spelling too.
+      const isRespelled = listed.some((other) => folded(other.name) === folded(name))
+      if (isRespelled || typeOf(attributes) === 'socket') return undefined
+      return "the server has it, but leaves it out of its folder's listing"
     } catch (error) {
       if (error instanceof LarderError) throw error
       return error instanceof MissingError ? undefined : reasonOf(error)
@@ -132,6 +135,10 @@ class SftpRemote implements Remote {
       throw hasStatus(error, 'absent') ? new MissingError(error.message) : error
     }
   }
+}
+
+function folded(name: string): string {
+  return name.normalize().toUpperCase()
 }
 
 /** A server in front of a bucket knows no ".". */

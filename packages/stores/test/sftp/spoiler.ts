@@ -16,7 +16,7 @@ server.stdout.on('data', (chunk) => {
   for (rest = Buffer.concat([rest, chunk]); rest.length >= 4 && rest.length >= 4 + rest.readUInt32BE(); ) {
     const packet = Buffer.from(rest.subarray(0, 4 + rest.readUInt32BE()))
     rest = rest.subarray(packet.length)
-    const { hide = [], spare = 'no name', cutAt } = JSON.parse(fs.readFileSync(planFile))
+    const { hide = [], spare = 'no name', drop, cutAt } = JSON.parse(fs.readFileSync(planFile))
     if (cutAt !== undefined && replies++ === cutAt) {
       fs.writeFileSync(planFile, '{"wasCut":true}')
       process.exit(255)
@@ -26,12 +26,19 @@ server.stdout.on('data', (chunk) => {
       const at = packet.indexOf(String.fromCharCode(0, 0, 0, name.length) + name)
       if (at >= 0) packet[at + 4] = 47
     }
+    // Another name, and the mode of a socket, leave no trace of it in a backup.
+    const dropped = drop && packet[4] === 104 ? packet.indexOf(String.fromCharCode(0, 0, 0, drop.length) + drop) : -1
+    if (dropped >= 0) {
+      packet[dropped + 4] = 95
+      const longName = dropped + 4 + drop.length
+      packet.writeUInt32BE(0o140644, longName + 4 + packet.readUInt32BE(longName) + 20)
+    }
     fs.writeSync(1, packet)
   }
 })
 `
 
-/** `plan` takes the names to `hide` from listings that lack the name `spare`, or after how many more replies to end, as `cutAt`. */
+/** `plan` takes the names to `hide` from listings that lack the name `spare`, one to `drop` from all, or after how many more replies to end, as `cutAt`. */
 export function spoiler(serverFlags = '') {
   const folder = tempDir()
   writeFileSync(join(folder, 'ssh.cjs'), PROGRAM)

@@ -5,6 +5,7 @@ import { MiB } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { sshdTest, startRelay, startSshd } from '../../../../../../test/support/sshd.ts'
+import { spoiler } from '../../../../../stores/test/sftp/spoiler.ts'
 import { listSnapshots, sftpSource } from '../../../../src/library.ts'
 import {
   allEntries,
@@ -106,6 +107,18 @@ sshdTest('a name that the listing lacks is deleted only if the server says that 
   }
   assert.equal([await runThere(), await runThere()], [['hidden'], ['hidden']])
   assert.equal((await run({ job: 'j', account: 'a' })).errors, [])
+})
+
+sshdTest('a listing that lacks a file which is still there does not pass for its deletion', async () => {
+  const { sshCommand, plan } = spoiler()
+  const { root, run } = await served({ kept: dated('a'), hidden: dated('b') }, { sshCommand })
+  await run()
+  plan({ drop: 'hidden' })
+  assert.match(gapsOf(await run()).hidden ?? '', 'leaves it out')
+  plan({})
+  assert.equal((await run()).errors, [])
+  fs.rmSync(join(root, 'hidden'))
+  assert.equal((await run()).errors, [])
 })
 
 sshdTest('a root that is missing, emptied, or taken away in mid-run makes no snapshot', async () => {
