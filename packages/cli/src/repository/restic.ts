@@ -52,10 +52,15 @@ export async function resticPassword(context: Context): Promise<string | (() => 
   const { RESTIC_PASSWORD_COMMAND: command, RESTIC_PASSWORD_FILE: file, RESTIC_PASSWORD: password } = io.env
   const given = await givenPassword(context)
   if (given !== undefined) return given
-  // restic takes all of the text, without the white space around it.
-  if (command) return (await outputOfCommand(command, io)).trim()
-  if (file) return (await textOfPasswordFile(file, io)).trim()
+  if (command) return passwordIn(await outputOfCommand(command, io), "The password command's output")
+  if (file) return passwordIn(await textOfPasswordFile(file, io), `The password file ${file}`)
   return password || asker(context)
+}
+
+/** restic takes all of the text, without the white space around it. An empty one is refused only if it does not fit. */
+function passwordIn(text: string, what: string): string | (() => Promise<string>) {
+  const refuse = () => Promise.reject(usageError(`${what} is empty, but the restic repository has a password.`))
+  return text.trim() || refuse
 }
 
 function asker({ io, out }: Context): () => Promise<string> {

@@ -63,6 +63,8 @@ test("restic's password is taken as restic takes it, and an empty one needs no a
   const RESTIC_PASSWORD_FILE = join(folder({ file: ' two\nlines \r\n' }), 'file')
   await repo.ok(['import', 'restic', restic.path], { env: { RESTIC_PASSWORD_FILE, RESTIC_PASSWORD: 'wrong' } })
   await repo.ok(['import', 'restic', open.path])
+  const blank = { RESTIC_PASSWORD_FILE: join(folder({ file: '\n' }), 'file') }
+  assertRefused(await repo.run(['import', 'restic', restic.path], { env: blank }), 2, /file is empty/)
   assertRefused(await repo.run(['import', 'restic', restic.path]), 2, /set RESTIC_PASSWORD/)
   assertRefused(await repo.run(['import', 'restic', restic.path], { env }), 12, /fits no key of the restic/)
 })

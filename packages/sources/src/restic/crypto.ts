@@ -1,6 +1,6 @@
 /** restic seals everything as a nonce, AES-256 in counter mode, and a Poly1305-AES tag. */
 import { createCipheriv, createDecipheriv, scrypt, timingSafeEqual } from 'node:crypto'
-import { MiB, poly1305 } from '@larder/core'
+import { MiB, nameToBytes, poly1305 } from '@larder/core'
 import { parseObject, ResticDamage, textOf } from './damage.ts'
 
 export interface Key {
@@ -42,7 +42,8 @@ export async function openKeyFile(file: Uint8Array, password: string, what: stri
 
   const derived = await new Promise<Buffer>((resolve, reject) => {
     const cost = { N, r, p, maxmem: memory + MiB }
-    scrypt(password, bytesOf(salt), 64, cost, (error, key) => (error ? reject(error) : resolve(key)))
+    // restic takes a password's bytes as they are, in whatever encoding.
+    scrypt(nameToBytes(password), bytesOf(salt), 64, cost, (error, key) => (error ? reject(error) : resolve(key)))
   }).catch((error) => {
     throw new ResticDamage(`${what} cannot be tried: ${error.message}`)
   })

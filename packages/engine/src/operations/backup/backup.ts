@@ -19,7 +19,7 @@ import { BlobsLostError, commit } from '../../protocol/commit.ts'
 import { takeLease } from '../../protocol/leases.ts'
 import { tidy } from '../../protocol/markers.ts'
 import { withProgress } from '../../session/environment.ts'
-import { historyOf, parentIn } from '../../session/lineage.ts'
+import { backupsFirst, historyOf, parentIn } from '../../session/lineage.ts'
 import { begin, type OpenRepository } from '../../session/open.ts'
 import { folderOf } from '../../session/repository-folder.ts'
 import { copyForward } from './ageing.ts'
@@ -140,6 +140,7 @@ async function saveIndex(
 async function storeSource(run: Run, { checkpoints, stopping }: Resumption): Promise<Stored> {
   const { pipeline, tree, progress, options, parent, started } = run
   const { repo } = pipeline
+  const [last] = backupsFirst(run.history)
   const source = await options.source.read({
     log: repo.log,
     signal: stopping.source,
@@ -149,7 +150,7 @@ async function storeSource(run: Run, { checkpoints, stopping }: Resumption): Pro
     allowEmpty: options.allowEmpty,
     exclusions: exclusionsHash(repo.keys, options),
     parent: parent && { snapshot: parent, tree },
-    last: run.history[0] && { snapshot: run.history[0], tree },
+    last: last && { snapshot: last, tree },
     repositoryPath: folderOf(repo.store),
   })
   let ended = false
@@ -201,7 +202,8 @@ async function walkAndCommit(run: Run, source: SourceTree, checkpointer: Checkpo
   const { checkpoints, frontier } = checkpointer
   checkRoot(source.root)
   const earlier = new Earlier(tree, history, source.rootPath)
-  const selection = await selectionFor({ options, source, name: info.name, history, tree, log: pipeline.repo.log })
+  const { log } = pipeline.repo
+  const selection = await selectionFor({ options, source, name: info.name, history: backupsFirst(history), tree, log })
   const counterpart = parent && (await earlier.counterpartIn(parent).catch(asFault))
 
   const request = {

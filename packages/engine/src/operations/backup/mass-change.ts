@@ -12,6 +12,7 @@ import {
   type TreeEntry,
   type TreeReader,
 } from '@larder/core'
+import { backupsFirst } from '../../session/lineage.ts'
 import type { Earlier } from './earlier.ts'
 
 /** Below this, an ordinary day's work can touch most files. */
@@ -39,12 +40,13 @@ export interface Comparison {
 
 export async function findMassChange(comparison: Comparison): Promise<MassChange | undefined> {
   const { history, fillers } = comparison
-  const [last] = history
+  const [last] = backupsFirst(history)
   if (!last) return undefined
   // When a missing disk comes back, only the snapshots that were kept for it can tell that it was rewritten meanwhile.
   const released = history.filter((one) => last.fillers?.includes(lineOf(one)) && !fillers.includes(lineOf(one)))
 
-  for (const before of [last, ...released]) {
+  // An import raises no hold, so the change may lie before or after one that is newer than the last backup.
+  for (const before of new Set([history[0]!, last, ...released])) {
     if (before.root.files! < FEWEST_FILES) continue
     const lost = await countLost(before, comparison).catch(asFault)
     if (typeof lost !== 'number' || !isMost(lost, before)) continue

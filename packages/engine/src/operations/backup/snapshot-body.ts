@@ -1,6 +1,7 @@
 /** From a finished walk to the snapshot that records it. */
 import type { Gap, Link, Snapshot, SnapshotBody, SourceInfo } from '@larder/core'
 import { holdsToRecord } from '../../safeguards/holds.ts'
+import { backupsFirst } from '../../session/lineage.ts'
 import { GENERATOR } from '../../session/version.ts'
 import type { Earlier } from './earlier.ts'
 import { noFilesWarning } from './guards.ts'
@@ -37,7 +38,7 @@ export async function safeguardsFor(
   const change = await findMassChange({ history, earlier, tree, root, gaps: gaps.list, fillers, parent, intact })
 
   // A source that churns every night would otherwise hold every snapshot.
-  const isRepeated = change?.before === history[0] && change?.before.massChange
+  const isRepeated = change?.before === backupsFirst(history)[0] && change?.before.massChange
   const news = isRepeated ? undefined : change
   if (news) log.warn(massChangeWarning(news, dryRun))
 

@@ -1,6 +1,7 @@
 /** Which snapshots stay, and why. Nothing here reads a clock or a store, or changes what it is given. */
 import { comparablePaths, isFromFuture, LarderError, lineOf, newestFirst, type Snapshot } from '@larder/core'
 import { type Doubts, NO_DOUBTS } from '../../safeguards/doubts.ts'
+import { isFromAnotherTool } from '../../session/lineage.ts'
 import { Calendar, PERIODS, periodOf } from './calendar.ts'
 import {
   type ForgetEntry,
@@ -95,13 +96,21 @@ function keepByPolicy({ key, members }: Group, { policy, now }: Retention, calen
 
 /** Where one file can never be read, no snapshot is complete, and the last with a missing disk must stay all the same. */
 function keepFillers(members: readonly Snapshot[], all: readonly Snapshot[], kept: Kept): void {
-  const lastMade = members.reduce((last, one) => (one.sequence > last.sequence ? one : last))
-  const fillers = new Set([members[0]!, lastMade].flatMap((snapshot) => snapshot.fillers ?? []))
+  const lastMade = lastMadeOf(members)!
+  // Another tool takes a missing disk for an empty folder, so its newer snapshots do not end the last backup's gaps.
+  const lastBackup = lastMadeOf(members.filter((one) => !isFromAnotherTool(one))) ?? lastMade
+  const fillers = new Set([members[0]!, lastMade, lastBackup].flatMap((snapshot) => snapshot.fillers ?? []))
   if (fillers.size === 0) return
+  if (lastBackup !== lastMade && lastBackup.fillers) kept.save(lastBackup, 'fills-gap')
 
   for (const snapshot of all) {
     if (fillers.has(lineOf(snapshot))) kept.save(snapshot, 'fills-gap')
   }
+}
+
+/** `snapshots` has the newest first. */
+function lastMadeOf(snapshots: readonly Snapshot[]): Snapshot | undefined {
+  return snapshots.toSorted((a, b) => b.sequence - a.sequence)[0]
 }
 
 /**

@@ -8,7 +8,7 @@ import { collectingLog, deleteAll, inspect, keysOf, memorySource, quickRepo, Wat
 
 const snapshot = (id, fields = {}) =>
   Object.freeze({
-    ...{ id, time: new Date(`${id}Z`), tags: Object.freeze(['z', 'a']), gapCount: 0 },
+    ...{ id, time: new Date(`${id}Z`), tags: Object.freeze(['z', 'a']), gapCount: 0, state: {} },
     source: { type: 'local', account: 'a', paths: ['/x'] },
     ...fields,
   })

@@ -74,7 +74,14 @@ for (const [i, timezone] of ZONES.entries()) {
         at -= minutes * MINUTE
         const [time, account, paths] = [new Date(at), `host${host}`, [path]]
         restic.add({ time: localIso(time), hostname: account, paths, tags })
-        return { id: `${account} ${time.toJSON()}`, time, tags, gapCount: 0, source: { type: 'local', account, paths } }
+        return {
+          id: `${account} ${time.toJSON()}`,
+          time,
+          tags,
+          gapCount: 0,
+          state: {},
+          source: { type: 'local', account, paths },
+        }
       })
     })
     let removed = 0
@@ -90,7 +97,7 @@ for (const [i, timezone] of ZONES.entries()) {
 
 test('ISO weeks run from Monday to Sunday, across the turn of the year', () => {
   const days = ['2021-01-04', '2021-01-03', '2020-12-28', '2020-12-27']
-  const snapshots = days.map((id) => ({ id, time: new Date(id), tags: [], gapCount: 0, source: {} }))
+  const snapshots = days.map((id) => ({ id, time: new Date(id), tags: [], gapCount: 0, state: {}, source: {} }))
   const [{ remove }] = planRetention(snapshots, {
     policy: { weekly: 9 },
     groupBy: [],

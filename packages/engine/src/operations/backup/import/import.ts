@@ -4,6 +4,7 @@ import {
   hasCode,
   LarderError,
   lineOf,
+  objectKey,
   type Repository,
   type Snapshot,
   type SourceInfo,
@@ -22,7 +23,7 @@ import { Checkpoints } from '../checkpoints.ts'
 import { Stopping } from '../stopping.ts'
 import { Importer, type Task } from './importer.ts'
 import type { ImportedSnapshot, ImportResticOptions, ImportResult } from './options.ts'
-import { choose, isAsImported, isImported } from './plan.ts'
+import { choose, isAsImported, isImported, isImprovement } from './plan.ts'
 
 interface Run {
   session: Session
@@ -68,11 +69,14 @@ async function importUntilStopped(
 
   const errors = unreadable.map((id) => failure(id, snapshots.faults.get(id)!))
   const result: ImportResult = { imported: [], skipped: [], errors, bytesRead: 0, bytesAddedStored: 0 }
-  // An import that was cut short while it filled gaps has left both versions, and the better one counts.
+  // Of two versions, the one with fewer gaps counts.
   const imported = present.all.filter(isImported).sort((a, b) => b.gapCount - a.gapCount)
   const twins = new Map(imported.map((snapshot) => [lineOf(snapshot), snapshot]))
   const origin = { type: 'import', account: 'restic', paths: [store.location] }
   const run: Run = { session, repo, restic, stopping, options, origin, twins, result }
+
+  if (!options.dryRun) await removeSuperseded(run, imported)
+  warnIfOutsideJob(run, chosen)
 
   const work: ResticSnapshot[] = []
   for (const from of chosen) {
@@ -87,6 +91,36 @@ async function importUntilStopped(
   if (work.length > 0) await importAll(run, work)
   await removeSpentCheckpoints(run)
   return result
+}
+
+/** An import that was cut short while it filled gaps has left both versions, and `latest` could give the worse. */
+async function removeSuperseded({ repo, twins }: Run, imported: readonly Snapshot[]): Promise<void> {
+  const tree = new TreeReader(repo)
+  for (const one of imported.toReversed()) {
+    const twin = twins.get(lineOf(one))!
+    if (one === twin || !isAsImported(one) || !isAsImported(twin)) continue
+
+    // A folder that can be read again may turn one gap into several, so the count does not settle it.
+    const gaps = await tree.gaps(one).catch(asFault)
+    const twinGaps = await tree.gaps(twin).catch(asFault)
+    if (gaps instanceof LarderError || twinGaps instanceof LarderError) continue
+    const isBetter = isImprovement(gaps, twinGaps)
+    if (!isBetter && !isImprovement(twinGaps, gaps)) continue
+
+    const [better, worse] = isBetter ? [one, twin] : [twin, one]
+    twins.set(lineOf(better), better)
+    await repo.store.delete(objectKey('snapshot', worse.id))
+    repo.snapshots.remove(worse.id)
+  }
+}
+
+function warnIfOutsideJob({ repo, twins, options: { job } }: Run, chosen: readonly ResticSnapshot[]): void {
+  const outside = chosen.flatMap(({ line }) => twins.get(line) ?? []).filter(({ source }) => source.job !== job)
+  if (job === undefined || outside.length === 0) return
+  repo.log.warn(
+    `An earlier import put ${outside.length} of these snapshots outside the job "${job}", such as ${shortId(outside[0]!.id)}. ` +
+      'To move them, forget them and import again.',
+  )
 }
 
 function isNeeded({ twins, repo }: Run, { line }: ResticSnapshot): boolean {

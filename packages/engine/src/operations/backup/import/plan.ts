@@ -1,5 +1,5 @@
 /** Which of restic's snapshots to import, and where each belongs in a history. */
-import { type Gap, LarderError, latestOf, matchesFilter, type Snapshot, splitPath } from '@larder/core'
+import { type Gap, LarderError, latestOf, matchesFilter, type Snapshot, shortId, splitPath } from '@larder/core'
 import type { ResticSnapshot, ResticSnapshots } from '@larder/sources'
 import type { ImportResticOptions } from './options.ts'
 
@@ -12,7 +12,7 @@ export interface Choice {
 
 export function choose(
   { all, faults }: ResticSnapshots,
-  { snapshots: names = [], filter = {} }: Pick<ImportResticOptions, 'snapshots' | 'filter'>,
+  { snapshots: names = [], filter = {}, job }: Pick<ImportResticOptions, 'snapshots' | 'filter' | 'job'>,
   now: Date,
 ): Choice {
   const passing = all.filter(({ host, paths, tags, time }) =>
@@ -28,13 +28,36 @@ export function choose(
   const named = new Set(names.map((name) => (name === 'latest' ? latestId(passing, now) : resolveId(ids, name))))
   const chosen = names.length > 0 ? all.filter(({ id }) => named.has(id)) : passing
 
+  if (job !== undefined) refuseIfSideBySide(chosen, job)
+
   const mayBeAny = names.length === 0 || names.includes('latest')
-  const keyOf = ({ host, paths }: ResticSnapshot): string => JSON.stringify([host, paths.toSorted()])
   const keys = new Map(chosen.map((snapshot) => [snapshot, keyOf(snapshot)]))
   const order = new Map([...new Set(keys.values())].map((key, at) => [key, at]))
   return {
     chosen: chosen.toSorted((a, b) => order.get(keys.get(a)!)! - order.get(keys.get(b)!)!),
     unreadable: [...faults.keys()].filter((id) => mayBeAny || named.has(id)).sort(),
+  }
+}
+
+function keyOf({ host, paths }: ResticSnapshot): string {
+  return JSON.stringify([host, paths.toSorted()])
+}
+
+/** A job has one history on each machine. Paths that come back after others were a backup of their own. */
+function refuseIfSideBySide(oldestFirst: readonly ResticSnapshot[], job: string): void {
+  const seen = new Set<string>()
+  const lastOfHost = new Map<string, ResticSnapshot>()
+  for (const snapshot of oldestFirst) {
+    const last = lastOfHost.get(snapshot.host)
+    if (last && keyOf(last) !== keyOf(snapshot) && seen.has(keyOf(snapshot))) {
+      throw new LarderError(
+        'USAGE',
+        `restic's snapshots ${shortId(last.id)} and ${shortId(snapshot.id)} are of different paths that were backed up by turns. ` +
+          `The retention of job "${job}" would keep one in place of the other. Choose with --source-path or --tag, or name ids.`,
+      )
+    }
+    seen.add(keyOf(snapshot))
+    lastOfHost.set(snapshot.host, snapshot)
   }
 }
 
