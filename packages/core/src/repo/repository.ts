@@ -294,6 +294,9 @@ export class Repository implements Context {
     if (index.tables.inUse.length === 0) return undefined
 
     await index.catalogs.load(listing, index.tables.coverage())
+    // Only the whole index can rebuild a catalog, or tell whether one that could not be read is still needed.
+    if (index.catalogs.faults.size > 0) return undefined
+
     return new Seeker(this, index)
   }
 

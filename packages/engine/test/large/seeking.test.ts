@@ -2,7 +2,7 @@ import { catalogTag, encodeFooter, Footer, TableBuilder } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { forget, prune, repair } from '../../src/library.ts'
-import { assertRestores, deleteAll, fileBytes, inspect, keysOf, noise, rejects } from '../support.ts'
+import { assertRestores, deleteAll, fileBytes, inspect, keysOf, noise, rejects, withLookupCosts } from '../support.ts'
 import { assertSound, largeTest, loadedWholeIndex, MINE, setUp, someFiles } from './support.ts'
 
 test('a small repository has neither tables nor pack lists', async () => {
@@ -87,6 +87,35 @@ largeTest('a catalog still serves for a pack whose footer is damaged', async () 
   bytes[bytes.length - 10] ^= 1
   await store.put(myPacks[0], bytes)
   await assertRestores(repository, MINE, { snapshot: first.snapshot })
+})
+
+largeTest('a catalog that could not be read is kept while it alone knows a damaged footer', async () => {
+  const { store, repository, save } = await setUp()
+  const tree = someFiles('recent')
+  const made = await withLookupCosts({ uncovered: Number.POSITIVE_INFINITY }, () => save(tree, { account: 'third' }))
+  const [{ key: pack }] = store.callsTo('put', 'pack/data/')
+  const [{ key: catalog }] = store.callsTo('put', 'index/data/')
+  const bytes = await store.get(pack)
+  bytes[bytes.length - 10] ^= 1
+  await store.put(pack, bytes)
+
+  const mend = store.fail('get', catalog, 'UNREADABLE')
+  await save({ ...MINE, added: 'added' })
+  mend()
+  await assertRestores(repository, tree, { snapshot: made.snapshot })
+})
+
+largeTest('a damaged catalog that no table covers is rebuilt by the next backup', async () => {
+  const { store, repository, save } = await setUp()
+  await withLookupCosts({ uncovered: Number.POSITIVE_INFINITY }, () => save(someFiles('recent'), { account: 'third' }))
+  const [{ key: catalog }] = store.callsTo('put', 'index/data/')
+  await store.put(catalog, (await store.get(catalog)).fill(7, 50))
+  await save(MINE)
+
+  store.calls.length = 0
+  await save(someFiles('recent'), { account: 'fourth' })
+  assert.equal([store.bytesPut('pack/data/'), loadedWholeIndex(store)], [0, false])
+  await assertSound(repository)
 })
 
 for (const [where, spoil] of Object.entries({
