@@ -1,7 +1,12 @@
-import { encodePackList, MiB, PackList } from '@larder/core'
+import { encodePackList, MiB, PackList, REQUEST_WIDTH } from '@larder/core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { addKey, forget, openRepository, prune, repair } from '../../src/library.ts'
+import { withEntries } from '../../src/pipeline/folders.ts'
+import { Pipeline } from '../../src/pipeline/pipeline.ts'
+import { DEFAULT_SETTINGS } from '../../src/pipeline/settings.ts'
+import { commit } from '../../src/protocol/commit.ts'
+import { begin } from '../../src/session/open.ts'
 import { assertRestores, deleteAll, inspect, keysOf, noise } from '../support.ts'
 import { assertSound, largeTest, loadedWholeIndex, MINE, setUp, someFiles } from './support.ts'
 
@@ -118,6 +123,36 @@ largeTest("a full key takes no backup-only key's list, nor that of another snaps
     pack = store.callsTo('put', 'pack/data/')[0].key
     await assertRestores(repository, MINE)
   }
+})
+
+largeTest('a key that may not delete does not try ever more lists', async () => {
+  const { store, save } = await setUp()
+  store.fail('delete', 'index/needs/', 'DENIED')
+  for (let night = 0; night < REQUEST_WIDTH + 2; night++) {
+    store.calls.length = 0
+    await save(MINE)
+  }
+  assert.is(store.callsTo('delete', 'index/needs/').length, REQUEST_WIDTH)
+})
+
+largeTest('a prune makes the list of a vast tree by reading each folder once', async () => {
+  const { store, repository, first } = await setUp()
+  const { session, repo } = begin(repository, {})
+  await repo.takeView()
+  const parent = (await repo.loadSnapshots()).all.find(({ id }) => id === first.snapshot)
+  const pipeline = new Pipeline(session, repo, DEFAULT_SETTINGS)
+
+  let { root } = parent
+  for (let depth = 0; depth < 40; depth++) {
+    const twins = ['a', 'b'].map((name) => ({ ...root, name }))
+    root = withEntries(pipeline, root, twins)
+  }
+  await pipeline.flush()
+  const { stored } = await commit(pipeline, { ...parent, root, sequence: parent.sequence + 1 })
+  await pipeline.close()
+
+  await prune(repository)
+  assert.is((await listsOf(store, { snapshot: stored.id })).length, 1)
 })
 
 largeTest('a repair, and a prune that finds damage, leave no list', async () => {

@@ -1,5 +1,5 @@
 /** In a large repository, a backup takes its parent's chunks on the word of that snapshot's pack list, and leaves its own. */
-import { asFault, type Content, type Link, MiB, type Snapshot, type TreeReader } from '@larder/core'
+import { asFault, type Content, type Link, MiB, REQUEST_WIDTH, type Snapshot, type TreeReader } from '@larder/core'
 import type { Pipeline } from '../../pipeline/pipeline.ts'
 import { deletePackLists, readSoundPackList, storedPackLists, writePackList } from '../../protocol/pack-lists.ts'
 import { parentIn } from '../../session/lineage.ts'
@@ -45,5 +45,6 @@ export async function bequeath(pipeline: Pipeline, snapshot: Snapshot, history: 
   const earlier = new Set(history.map(({ id }) => id))
   const superseded = (await storedPackLists(repo)).filter((list) => earlier.has(list.snapshot))
   await writePackList(repo, snapshot.id, dependencies.packList())
-  await deletePackLists(repo, superseded)
+  // Only the newest, or a key that may not delete would try ever more of them. A prune deletes the rest.
+  await deletePackLists(repo, superseded.slice(0, REQUEST_WIDTH))
 }

@@ -2,6 +2,7 @@
 import {
   asFault,
   isDependable,
+  type Link,
   type Pack,
   PackList,
   type Repository,
@@ -40,11 +41,16 @@ function parentsIn(repo: Repository): Snapshot[] {
 /** `undefined` unless every chunk is in a dependable pack. */
 async function packListOf(repo: Repository, snapshot: Snapshot): Promise<PackList | undefined> {
   const packs = new Set<Pack>()
+  const visited = new Set<Link>()
   let isWhole = true
 
   await reach(new TreeReader(repo, 'all'), snapshot, {
     visit(link, kind) {
-      if (kind !== 'chunk') return isWhole
+      if (kind !== 'chunk') {
+        const isNew = !visited.has(link)
+        visited.add(link)
+        return isNew && isWhole
+      }
 
       const holders = repo.packs.data
         .locate(link)
