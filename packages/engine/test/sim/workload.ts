@@ -1,4 +1,5 @@
 /** What each seed draws: who does what, and how hostile the store is. */
+import { largeScenarioOf } from './lookups.ts'
 import { SCENARIOS, scenarioOf } from './scenarios.ts'
 
 export const CALM = {
@@ -82,7 +83,7 @@ export function someScripts(chance, seed) {
     ['backup', 'prune', 'prune', chance.weighted(MIX)],
   ])
   const more = () => Array.from({ length: chance.pick([0, 0, 1, 2]) }, () => chance.weighted(MIX))
-  const scenario = SCENARIOS[scenarioOf(seed)]
+  const scenario = SCENARIOS[scenarioOf(seed)] ?? largeScenarioOf(seed)
   if (!scenario) {
     return { history, isDamaged: chance.odds(0.15), clients: firsts.map((first) => [first, ...more()]), plot: [] }
   }
