@@ -137,7 +137,7 @@ export const scaleCases = {
   },
 
   'small-blobs': (blobs = 50_000_000) => pruneAndCheck(blobs, 4096),
-  'large-blobs': (blobs = 1_000_000) => pruneAndCheck(blobs, MiB),
+  'large-blobs': (blobs = 2_000_000) => pruneAndCheck(blobs, MiB),
 }
 
 /**
@@ -163,8 +163,8 @@ async function pruneAndCheck(blobs, chunkSize) {
   await addHollow(hollow('large', blobs), chunkSize)
   for (const name of forgotten) rmSync(join(folder, 'snapshot', name))
 
-  const prune = /** @type {const} */ ({ call: 'prune', options: { maxUnused: { bytes: 0 } } })
-  const [first, check, second] = [run(prune), run({ call: 'check' }), run(prune)]
+  const prune = /** @type {const} */ ({ call: 'prune', options: { maxUnused: { bytes: 0 } }, tuned: true })
+  const [first, check, second] = [run(prune), run({ call: 'check', tuned: true }), run(prune)]
   if (!first.packsDeleted || !first.packsRewritten) throw new Error('The prune did not both delete and repack.')
   if (second.packsDeleted || second.packsRewritten) throw new Error('The second prune still found work.')
 

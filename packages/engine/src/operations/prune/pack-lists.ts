@@ -1,8 +1,8 @@
 /** Moving data makes pack lists stale, so a prune makes them again, and spares each source's next backup that work. */
 import {
   asFault,
+  idOf,
   isDependable,
-  type Link,
   type Pack,
   PackList,
   type Repository,
@@ -11,6 +11,7 @@ import {
   sourceKey,
   TreeReader,
 } from '@larder/core'
+import { BlobSet } from '../../pipeline/blob-set.ts'
 import { deletePackLists, readSoundPackList, storedPackLists, writePackList } from '../../protocol/pack-lists.ts'
 import { historyOf, parentIn } from '../../session/lineage.ts'
 import type { PruneContext } from './remover.ts'
@@ -41,14 +42,15 @@ function parentsIn(repo: Repository): Snapshot[] {
 /** `undefined` unless every chunk is in a dependable pack. */
 async function packListOf(repo: Repository, snapshot: Snapshot): Promise<PackList | undefined> {
   const packs = new Set<Pack>()
-  const visited = new Set<Link>()
+  const visited = new BlobSet(repo.packs.tree)
   let isWhole = true
 
   await reach(new TreeReader(repo, 'all'), snapshot, {
     visit(link, kind) {
       if (kind !== 'chunk') {
-        const isNew = !visited.has(link)
-        visited.add(link)
+        const id = idOf(link)
+        const isNew = !visited.has(id)
+        visited.add(repo.packs.tree.copies(id))
         return isNew && isWhole
       }
 
