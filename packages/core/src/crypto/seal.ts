@@ -25,6 +25,7 @@ export type SealKind =
 const SALT_LENGTH = 32
 const RAW = 0
 const ZSTD = 1
+const FIRST_BLOCK = Uint8Array.of(1)
 
 /** The most that sealing adds to a payload. */
 export const SEAL_OVERHEAD = SALT_LENGTH + 1 + TAG_LENGTH
@@ -101,6 +102,8 @@ export class Sealer {
   }
 
   private keyFor(salt: Uint8Array): Uint8Array {
-    return hkdf(this.key, salt, this.label)
+    // HKDF of one block is two HMACs, and the primitives do those far faster. This runs for every frame.
+    const { hmac } = this.primitives
+    return hmac(hmac(salt, this.key), utf8(this.label), FIRST_BLOCK)
   }
 }
