@@ -1,8 +1,8 @@
-import { Agent, type ClientRequest, type IncomingMessage, request as plainRequest } from 'node:http'
-import { Agent as SecureAgent, request as secureRequest } from 'node:https'
+import type { Agent, ClientRequest, IncomingMessage } from 'node:http'
 import { isIP } from 'node:net'
 import type { SecureContext } from 'node:tls'
 import { type Env, ProxyHangUp, ProxyRefusal, proxyFor, proxyHeaders } from './proxy.ts'
+import { nodeHttp, nodeHttps } from './node-http.ts'
 import type { TunnelAgent } from './tunnel.ts'
 
 export interface Outgoing {
@@ -34,8 +34,9 @@ export async function routeTo(target: URL, env: Env): Promise<Route> {
 }
 
 const isSecure = (url: URL): boolean => url.protocol === 'https:'
-const agentFor = (url: URL, keepAlive: boolean): Agent => new (isSecure(url) ? SecureAgent : Agent)({ keepAlive })
-const requestFor = (url: URL): typeof secureRequest => (isSecure(url) ? secureRequest : plainRequest)
+const clientFor = (url: URL) => (isSecure(url) ? nodeHttps() : nodeHttp())
+const agentFor = (url: URL, keepAlive: boolean): Agent => new (clientFor(url).Agent)({ keepAlive })
+const requestFor = (url: URL): typeof import('node:https').request => clientFor(url).request
 
 class Direct implements Route {
   private readonly agent: Agent

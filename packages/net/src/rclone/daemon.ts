@@ -1,8 +1,9 @@
 import type { ChildProcessWithoutNullStreams } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { mkdtempSync } from 'node:fs'
-import { Agent, type ClientRequest, request } from 'node:http'
+import type { ClientRequest } from 'node:http'
 import { connect, type Socket } from 'node:net'
+import { nodeHttp } from '../node-http.ts'
 import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { createInterface } from 'node:readline'
@@ -42,7 +43,7 @@ export class Daemon implements Route {
   /** The last line that it logged, which says why it ended if it did so by itself. */
   lastWords = ''
   private readonly child: ChildProcessWithoutNullStreams
-  private readonly agent = new Agent({ keepAlive: true })
+  private readonly agent = new (nodeHttp().Agent)({ keepAlive: true })
   private readonly password = randomBytes(32).toString('hex')
   private readonly socketPath: string | undefined
   private port: number | undefined
@@ -90,7 +91,7 @@ export class Daemon implements Route {
     if (!this.isAlive) throw new Error('it has ended')
     const { socketPath, port, agent } = this
     const where = socketPath ? { socketPath } : { host: '127.0.0.1', port }
-    return request({ ...outgoing, ...where, agent, auth: `larder:${this.password}` })
+    return nodeHttp().request({ ...outgoing, ...where, agent, auth: `larder:${this.password}` })
   }
 
   close(): void {
