@@ -36,26 +36,61 @@ export function readCosts(store: ObjectStore): ReadCosts {
   return store.remote ? { gap: 512 * KiB, longest: 20 * MiB } : { gap: 32 * KiB, longest: 2 * MiB }
 }
 
+/** What is wanted of one pack, by the blob's index, and how many wants the planner had seen at the last of them. */
+interface Wanted<T> {
+  blobs: Map<number, T[]>
+  count: number
+  lastAt: number
+}
+
+/** A walk that has asked for so many blobs of other packs has most likely left a pack behind. */
+const WANTS_TO_PASS = 512
+
 export class ReadPlanner<T> {
-  private readonly wanted = new Map<Pack, Map<number, T[]>>()
+  /** How many wants wait. */
+  size = 0
+  private readonly wanted = new Map<Pack, Wanted<T>>()
+  private seen = 0
 
   add({ pack, blob }: BlobCopy, want: T): void {
-    let blobs = this.wanted.get(pack)
-    if (!blobs) {
-      blobs = new Map()
-      this.wanted.set(pack, blobs)
+    let wanted = this.wanted.get(pack)
+    if (!wanted) {
+      wanted = { blobs: new Map(), count: 0, lastAt: 0 }
+      this.wanted.set(pack, wanted)
     }
-    const wants = blobs.get(blob)
+    const wants = wanted.blobs.get(blob)
     if (wants) wants.push(want)
-    else blobs.set(blob, [want])
+    else wanted.blobs.set(blob, [want])
+
+    // A copy of some earlier file does not bring the walk back to that file's pack.
+    if (!wants) wanted.lastAt = ++this.seen
+    wanted.count++
+    this.size++
   }
 
   /** Packs in the order in which they were first wanted, and each from its start to its end. */
   *ranges(costs: ReadCosts): Generator<PlannedRange<T>> {
-    for (const [pack, blobs] of this.wanted) {
-      this.wanted.delete(pack)
-      yield* joinFrames(pack, framesOf(pack, blobs), costs)
-    }
+    for (const pack of this.wanted.keys()) yield* joinFrames(pack, this.take(pack), costs)
+  }
+
+  /** All packs that are wanted, in the same order. */
+  packs(): Pack[] {
+    return [...this.wanted.keys()]
+  }
+
+  /** Those of which most is wanted, and of which no more is likely to be. Waiting would save no request. */
+  passedPacks(): Pack[] {
+    const isPassed = ([{ footer }, { blobs, lastAt }]: [Pack, Wanted<T>]): boolean =>
+      2 * blobs.size >= footer.blobCount && this.seen - lastAt >= WANTS_TO_PASS
+    return [...this.wanted].filter(isPassed).map(([pack]) => pack)
+  }
+
+  /** The wanted frames of one pack, which the planner then forgets. */
+  take(pack: Pack): PlannedFrame<T>[] {
+    const { blobs, count } = this.wanted.get(pack)!
+    this.wanted.delete(pack)
+    this.size -= count
+    return [...framesOf(pack, blobs)]
   }
 }
 

@@ -10,6 +10,7 @@ import {
   LarderError,
   type Link,
   MiB,
+  type Pack,
   type PlannedRange,
   ReadPlanner,
   type Repository,
@@ -29,16 +30,25 @@ interface Want {
 /** A long read goes to the workers in pieces: whole, its thousands of files would swell their heaps and load them unevenly. */
 const PIECE = { gap: 32 * KiB, longest: 2 * MiB }
 
+/** The share that a restore from a remote store may download beyond what it needs, to read a pack in one request. */
+const SPARE_SHARE = 0.1
+/** Four long reads go at once while the workers wait for them. One that waits for the workers counts for three. */
+const LONG_READS = { most: 4, onceArrived: 3 }
+
 /** Gathers the chunks that files need, and then fetches, opens and writes them in the order in which they are stored. */
 export class ChunkWriter {
   readonly tasks: Tasks
   private readonly pieces: Tasks
+  private readonly longReads: Tasks
   private readonly handOuts = new InOrder()
   private readonly planner = new ReadPlanner<Want>()
   private readonly buffers = new Buffers()
   private readonly fallback: BlobReader
   /** Chunks that the index lacks, or lists with another length. */
   private readonly unplanned: { link: Link; want: Want; length: number }[] = []
+  /** The ends of the writes that were started since the last `start`. */
+  private readonly started: Promise<void>[] = []
+  private spareBytes = 0
 
   constructor(
     private readonly repo: Repository,
@@ -49,6 +59,7 @@ export class ChunkWriter {
     const piecesAtOnce = 2 * Math.max(1, pool.threads) + 1
     const rangesAtOnce = repo.store.remote ? 4 : piecesAtOnce
     this.pieces = new Tasks(piecesAtOnce, repo.signal)
+    this.longReads = new Tasks(LONG_READS.most, repo.signal)
     this.tasks = new Tasks(rangesAtOnce * Math.min(16 * MiB, readCosts(repo.store).longest), repo.signal)
   }
 
@@ -57,21 +68,55 @@ export class ChunkWriter {
     this.plan(link, { file, position }, length)
   }
 
+  /** How many chunks are wanted, and not yet started. */
+  get waiting(): number {
+    return this.planner.size + this.unplanned.length
+  }
+
+  /**
+   * Starts the packs that the walk has left behind, so that their files need not stay in memory until the window ends.
+   * Resolves with whether there was one.
+   */
+  async startPassed(): Promise<boolean> {
+    const packs = this.planner.passedPacks()
+    for (const pack of packs) await this.startPack(pack)
+    return packs.length > 0
+  }
+
   /** Resolves once all that is wanted has been started, with the promises of its end. */
   async start(): Promise<Promise<void>[]> {
     if (this.unplanned.length > 0) await this.seekUnplanned()
 
-    const started: Promise<void>[] = []
-    const costs = readCosts(this.repo.store)
-    for (const range of this.planner.ranges(costs)) {
+    for (const pack of this.planner.packs()) await this.startPack(pack)
+    for (const { link, want, length } of this.unplanned.splice(0)) await this.writeFromAnyCopy(link, want, length)
+    return this.started.splice(0)
+  }
+
+  private async startPack(pack: Pack): Promise<void> {
+    for (const range of this.rangesOf(pack)) {
       await this.tasks.room()
+      if (isLong(range)) await this.longReads.room()
+
       const task = this.writeRange(range)
       this.tasks.add(Math.max(range.length, 2 * MiB), task)
-      started.push(task)
+      this.started.push(task)
     }
+  }
 
-    for (const { link, want, length } of this.unplanned.splice(0)) await this.writeFromAnyCopy(link, want, length)
-    return started
+  /** Copies of earlier files lie here and there in packs that were read before, and would each cost a request. */
+  private rangesOf(pack: Pack): PlannedRange<Want>[] {
+    const costs = readCosts(this.repo.store)
+    const frames = this.planner.take(pack)
+    const exact = [...joinFrames(pack, frames, costs)]
+    if (!this.repo.store.remote) return exact
+
+    const joined = [...joinFrames(pack, frames, { ...costs, gap: costs.longest })]
+    const waste = lengthOf(joined) - lengthOf(exact)
+    this.spareBytes += SPARE_SHARE * lengthOf(exact)
+    if (waste > this.spareBytes) return exact
+
+    this.spareBytes -= waste
+    return joined
   }
 
   private plan(link: Link, want: Want, length: number): void {
@@ -89,11 +134,14 @@ export class ChunkWriter {
 
   private async writeRange(range: PlannedRange<Want>): Promise<void> {
     const { pack, offset, length, frames } = range
-    const into = this.buffers.take(length)
-    const fetched = await this.repo.store.get(pack.key, { offset, length, into }).catch(asFault)
+    // Long ones are all of one size, so that they share their buffers.
+    const into = this.buffers.take(isLong(range) ? Math.max(length, readCosts(this.repo.store).longest) : length)
+    const fetching = this.repo.store.get(pack.key, { offset, length, into }).catch(asFault)
+    if (isLong(range)) this.longReads.add(1, fetching)
+    const fetched = await fetching
     const bytes = fetched instanceof Uint8Array ? fetched : into.subarray(0, 0)
 
-    if (frames.length === 1 || length <= PIECE.longest) {
+    if (!isLong(range)) {
       if (bytes.buffer !== into.buffer) into.set(bytes)
       return this.writeFrames(range, into, bytes.length)
     }
@@ -113,6 +161,8 @@ export class ChunkWriter {
       }
       this.buffers.give(into)
     })
+
+    this.longReads.add(LONG_READS.onceArrived, handOut)
 
     // Even after a failure, the pieces that were handed out must end before this range counts as over.
     await handOut.finally(() => Promise.allSettled(started))
@@ -177,4 +227,12 @@ export class ChunkWriter {
 
     file.chunkDone(length, failure)
   }
+}
+
+function isLong({ frames, length }: PlannedRange<Want>): boolean {
+  return frames.length > 1 && length > PIECE.longest
+}
+
+function lengthOf(ranges: readonly PlannedRange<Want>[]): number {
+  return ranges.reduce((sum, { length }) => sum + length, 0)
 }

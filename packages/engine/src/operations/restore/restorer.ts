@@ -51,6 +51,8 @@ interface FirstName extends Item {
  * view; but its first window is narrow too, since the workers idle until that is planned.
  */
 const WINDOW = { local: 8192, remote: 32768 }
+/** Packs that are wanted whole leave a window early. It then holds little but folders, and may span so many times more. */
+const STRETCH = 4
 /** The walk lets timers and signals run after so many entries. */
 const ENTRIES_BETWEEN_YIELDS = 256
 /** An anchor holds a file descriptor until its window ends. */
@@ -135,12 +137,13 @@ export class Restorer {
       }
 
       this.filled++
-      if (this.filled >= this.window) await this.endWindow()
+      if (this.isWindowFull) await this.endWindow()
 
       this.entriesSeen++
       if (this.entriesSeen % ENTRIES_BETWEEN_YIELDS === 0) {
         await setImmediate()
         this.chunks.tasks.check()
+        await this.startPassed()
       }
     }
 
@@ -155,7 +158,7 @@ export class Restorer {
     if (holdsLinkedFile) this.atEnd.push(finish)
     else this.afterWindow.push(finish)
 
-    if (anchor) this.filled += WINDOW.remote / ANCHORS_PER_WINDOW
+    if (anchor) this.filled += (STRETCH * WINDOW.remote) / ANCHORS_PER_WINDOW
   }
 
   private async keepsOwnMetadata({ meta }: Item, path: string): Promise<boolean> {
@@ -241,7 +244,7 @@ export class Restorer {
         // The first part is counted with the file itself.
         if (offset === 0) continue
         this.filled++
-        if (this.filled >= this.window) await this.endWindow()
+        if (this.isWindowFull) await this.endWindow()
       }
     } catch (error) {
       file.fail(error)
@@ -260,12 +263,24 @@ export class Restorer {
     }
   }
 
+  private get isWindowFull(): boolean {
+    return this.chunks.waiting >= this.window || this.filled >= STRETCH * this.window
+  }
+
+  private async startPassed(): Promise<void> {
+    if (await this.chunks.startPassed()) this.widenWindow()
+  }
+
+  private widenWindow(): void {
+    if (this.run.repo.store.remote) this.window = WINDOW.remote
+  }
+
   /** Starts the window's writes, and queues what must follow them. The walk goes on meanwhile. */
   private async endWindow(): Promise<void> {
     const steps = this.afterWindow
     this.afterWindow = []
     this.filled = 0
-    if (this.run.repo.store.remote) this.window = WINDOW.remote
+    this.widenWindow()
 
     const writes = await this.chunks.start()
     const finished = this.windows.next(Promise.all(writes), async () => {
