@@ -5,7 +5,6 @@ import { variableName } from '@larder/engine'
 import { statDescriptor } from '../input/descriptor.ts'
 import { exitWhenFree, Interruption } from './interruption.ts'
 import type { Io, OutputStream } from './io.ts'
-import { curbYoungHeap } from './young-heap.ts'
 
 /** They run until they are stopped, and one that outlived its terminal would keep a port or a mount open unseen. */
 const SERVERS = ['serve', 'mount', 'auth']
@@ -17,7 +16,6 @@ export async function runAsProcess(
   // A promise that never settles lets Node exit, and that must not look like success.
   process.exitCode = 1
   hideNodeWarnings()
-  curbYoungHeap()
 
   const interruption = new Interruption()
   interruption.listen({ endsWithTerminal: SERVERS.includes(argv.find((word) => !word.startsWith('-')) ?? '') })

@@ -1,7 +1,8 @@
-import { setFlagsFromString } from 'node:v8'
+import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8'
 
-/** A run that holds this much has a large index, and cannot spare the 100 MB that the young generation would grow by. */
-const MUCH_MEMORY = 450e6
+/** Node 24 would let the young generation grow to 128 MiB, and a backup is no faster for that. */
+const ENOUGH_YOUNG = 16 * 2 ** 20
+const LOOK_EVERY_MS = 100
 
 /** V8's defaults suit a server that runs for days. A program that imports the library keeps its own. */
 export function tuneRuntime(): void {
@@ -10,12 +11,22 @@ export function tuneRuntime(): void {
   setFlagsFromString('--max-inlined-bytecode-size-cumulative=200')
   // By default the heap may grow fourfold between collections.
   setFlagsFromString('--heap-growing-percent=60')
+  curbYoungGeneration()
+}
 
-  const watch = setInterval(() => {
-    if (process.memoryUsage.rss() < MUCH_MEMORY) return
-    keepYoungGenerationSmall()
-    clearInterval(watch)
-  }, 1000).unref()
+/** Its limit can be set only on Node's command line, but its growth can be stopped. */
+function curbYoungGeneration(): void {
+  let isCurbed = false
+  const look = (): void => {
+    const young = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'new_space')
+    // It shrinks while the process waits, and must then be able to grow back.
+    const hasEnough = (young?.space_size ?? 0) >= ENOUGH_YOUNG
+    if (hasEnough === isCurbed) return
+
+    isCurbed = hasEnough
+    setFlagsFromString(`--semi-space-growth-factor=${isCurbed ? 1 : 2}`)
+  }
+  setInterval(look, LOOK_EVERY_MS).unref()
 }
 
 /** For work that drops many large buffers on this thread. They are freed only when the young generation is full. */
