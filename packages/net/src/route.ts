@@ -1,8 +1,8 @@
 import type { Agent, ClientRequest, IncomingMessage } from 'node:http'
 import { isIP } from 'node:net'
 import type { SecureContext } from 'node:tls'
-import { type Env, ProxyHangUp, ProxyRefusal, proxyFor, proxyHeaders } from './proxy.ts'
 import { nodeHttp, nodeHttps } from './node-http.ts'
+import { type Env, ProxyHangUp, ProxyRefusal, proxyFor, proxyHeaders } from './proxy.ts'
 import type { TunnelAgent } from './tunnel.ts'
 
 export interface Outgoing {
