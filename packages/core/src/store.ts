@@ -95,6 +95,8 @@ export interface ObjectStore {
   readonly remote?: boolean
   /** Set where nothing beneath the store mends a rotting disk, so that a new repository gets parity unless told otherwise. */
   readonly parityByDefault?: boolean
+  /** @internal Set where listing a part of a folder costs as much as listing all of it. */
+  readonly listsWholeFolders?: boolean
   /** @internal Set where an object is dated by the machine that wrote it. Nothing then expires by its date. */
   readonly clientTimes?: boolean
   /** @internal Set where the service can keep old versions, whether or not this bucket does. */

@@ -27,6 +27,7 @@ type Action = 'read' | 'write' | 'list' | 'delete'
 export class LocalStore implements ObjectStore {
   readonly location: string
   readonly parityByDefault = true
+  readonly listsWholeFolders = true
   /** The folder's absolute path. */
   readonly path: string
   /** Folders whose own entries this process has made durable. */

@@ -51,7 +51,8 @@ export class PackLister {
     if (this.all || count * LOOKUP_COSTS.request >= this.cost) return this.visitAll(visit)
 
     const prefixes = Array.from({ length: count }, (_, index) => prefixAt(index))
-    await mapLimit(prefixes, REQUEST_WIDTH, (prefix) => this.list(prefix, visit))
+    const toList = this.store.listsWholeFolders ? oneForEachFolder(prefixes) : prefixes
+    await mapLimit(toList, REQUEST_WIDTH, (prefix) => this.list(prefix, visit))
   }
 
   /** Those of these packs that are listed. */
@@ -71,4 +72,14 @@ export class PackLister {
       if (pack) visit(pack)
     }
   }
+}
+
+/** A prefix that is alone in its folder stays as it is, since a local store then need not look at the other files. */
+function oneForEachFolder(prefixes: readonly string[]): string[] {
+  const byFolder = new Map<string, string>()
+  for (const prefix of prefixes) {
+    const folder = prefix.slice(0, 2)
+    byFolder.set(folder, byFolder.has(folder) ? folder : prefix)
+  }
+  return [...byFolder.values()]
 }

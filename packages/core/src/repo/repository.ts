@@ -1,11 +1,11 @@
 import type { Keys } from '../crypto/keys.ts'
 import type { Link } from '../format/links.ts'
-import { parseTableKey } from '../format/lookup-table.ts'
 import type { PackList } from '../format/pack-list.ts'
 import { listFolder, listPacks, PACK_KINDS, type PackKind } from '../layout.ts'
-import type { ObjectStore, StoredObject } from '../store.ts'
-import { collect, later, settleAll } from '../util/async.ts'
+import type { ObjectStore } from '../store.ts'
+import { later, settleAll } from '../util/async.ts'
 import type { Context, Log } from './context.ts'
+import { IndexFolder } from './index-folder.ts'
 import type { Sleeper } from './listed.ts'
 import { LOOKUP_COSTS } from './lookup-costs.ts'
 import { readMarkers, type StoredMarker } from './markers.ts'
@@ -32,12 +32,10 @@ export class Repository implements Context {
   readonly clock: Sleeper | undefined
   readonly snapshots: SnapshotIndex
   readonly packs: Record<PackKind, PackIndex>
+  readonly indexFolder: IndexFolder
   /** Every pack that a marker has been seen to name. Retirement is never revoked. */
   readonly retired = new Set<string>()
 
-  private indexListing: Promise<StoredObject[]> | undefined
-  private readonly catalogLoads = new Map<object, Promise<void>>()
-  private readonly tableLoads = new Map<PackKind, Promise<void>>()
   private readonly seekers = new Map<PackKind, Promise<Seeker | undefined>>()
   private readonly firstRefreshes = new Map<PackKind, Promise<void>>()
   private readonly packLoads = new Map<PackKind, Promise<unknown>>()
@@ -61,12 +59,7 @@ export class Repository implements Context {
       data: new PackIndex(this, 'data', this.retired, room),
       tree: new PackIndex(this, 'tree', this.retired),
     }
-  }
-
-  /** Whether the catalogs that this run has met are worth having lookup tables and pack lists. */
-  get isLarge(): boolean {
-    const catalogs = PACK_KINDS.flatMap((kind) => this.packs[kind].catalogs.summaries)
-    return catalogs.reduce((sum, { weight }) => sum + weight, 0) > LOOKUP_COSTS.largeRepository
+    this.indexFolder = new IndexFolder(store, this.snapshots, this.packs)
   }
 
   /** Whether the index has every listed pack of this kind, so that `seek` has nothing to do. */
@@ -74,15 +67,12 @@ export class Repository implements Context {
     return this.wholeKinds.has(kind)
   }
 
-  /** The run's one listing of `index/`. */
-  listIndex(): Promise<StoredObject[]> {
-    this.indexListing ??= collect(this.store.list('index/'))
-    return this.indexListing
-  }
-
   /** Lists the snapshots afresh. */
   async loadSnapshots(): Promise<SnapshotIndex> {
-    const [listing] = await settleAll([listFolder(this.store, 'snapshot'), this.loadCatalogs(this.snapshots)])
+    const [listing] = await settleAll([
+      listFolder(this.store, 'snapshot'),
+      this.indexFolder.loadCatalogs(this.snapshots),
+    ])
     await this.snapshots.reconcile(listing)
     this.settled = false
     return this.snapshots
@@ -203,52 +193,19 @@ export class Repository implements Context {
 
   /** Saves what this run has learned, and resolves with the bytes written. `compact` also drops what is out of date. */
   async saveCatalogs({ compact = false } = {}): Promise<number> {
-    const kinds = PACK_KINDS.filter((kind) => this.hasCatalogs(kind))
-    const written = await settleAll([
-      this.saveSnapshotCatalogs(compact),
-      ...kinds.map((kind) => this.savePackCatalogs(kind, compact)),
-    ])
-    return sum(written) + (await this.saveTables({ compact }))
-  }
-
-  /** Makes the lookup tables fit the catalogs as they now are, and resolves with the bytes written. */
-  async saveTables({ compact = false } = {}): Promise<number> {
-    let written = 0
-    for (const kind of PACK_KINDS.filter((one) => this.hasCatalogs(one))) {
-      const index = this.packs[kind]
-      await this.loadTables(kind)
-      written += await index.tables.save({
-        catalogs: this.isLarge ? index.catalogs.summaries : [],
-        packsOf: (catalog) => index.packsOf(catalog),
-        compact,
-      })
+    const { indexFolder } = this
+    const saveOfPacks = async (kind: PackKind): Promise<number> => {
+      if (compact) await this.loadPacks(kind)
+      const seeker = await this.seekerOf(kind)
+      await this.packLoads.get(kind)
+      return indexFolder.savePackCatalogs(kind, compact, seeker)
     }
-    return written
-  }
 
-  private async saveSnapshotCatalogs(compact: boolean): Promise<number> {
-    const { catalogs, faults } = this.snapshots
-    if (!this.catalogLoads.has(this.snapshots) || mayBeNeeded(catalogs, faults)) return 0
-
-    const live = this.snapshots.records()
-    return catalogs.save(live, { rewrite: compact && !catalogs.isCompact(live) })
-  }
-
-  private async savePackCatalogs(kind: PackKind, compact: boolean): Promise<number> {
-    const index = this.packs[kind]
-    const { catalogs, tables, unidentified } = index
-    if (compact) await this.loadPacks(kind)
-    await this.packLoads.get(kind)
-    await this.loadTables(kind)
-    if (mayBeNeeded(catalogs, unidentified)) return 0
-
-    const seeker = await this.seekerOf(kind)
-    const isCovered = tables.coverage()
-    return seeker ? catalogs.save(seeker.records(), { isCovered }) : index.saveCatalogs(compact, isCovered)
-  }
-
-  private hasCatalogs(kind: PackKind): boolean {
-    return this.catalogLoads.has(this.packs[kind]) || this.firstRefreshes.has(kind)
+    const written = await settleAll([
+      indexFolder.saveSnapshotCatalogs(compact),
+      ...indexFolder.openedKinds.map(saveOfPacks),
+    ])
+    return written.reduce((sum, bytes) => sum + bytes, await indexFolder.saveTables({ compact }))
   }
 
   /** Gives each kind to its seeker. `orElse` gets the kinds that have none, or whose seeker fails. */
@@ -286,18 +243,8 @@ export class Repository implements Context {
   }
 
   private async openSeeker(kind: PackKind): Promise<Seeker | undefined> {
-    const index = this.packs[kind]
-    const listing = await this.listIndex()
-    if (!listing.some(({ key }) => parseTableKey(key)?.kind === kind)) return undefined
-
-    await this.loadTables(kind)
-    if (index.tables.inUse.length === 0) return undefined
-
-    await index.catalogs.load(listing, index.tables.coverage())
-    // Only the whole index can rebuild a catalog, or tell whether one that could not be read is still needed.
-    if (index.catalogs.faults.size > 0) return undefined
-
-    return new Seeker(this, index)
+    const canSeek = await this.indexFolder.loadForSeeking(kind)
+    return canSeek ? new Seeker(this, this.packs[kind]) : undefined
   }
 
   private refresh(kind: PackKind): Promise<void> {
@@ -317,14 +264,6 @@ export class Repository implements Context {
     return done
   }
 
-  private loadTables(kind: PackKind): Promise<void> {
-    const { tables, catalogs } = this.packs[kind]
-    const load =
-      this.tableLoads.get(kind) ?? this.listIndex().then((listing) => tables.load(listing, catalogs.currentIn(listing)))
-    this.tableLoads.set(kind, load)
-    return load
-  }
-
   private async loadWhatViewNeeds(kind: PackKind): Promise<void> {
     if (!(await this.seekerOf(kind))) await this.loadAllCatalogs(kind)
   }
@@ -332,23 +271,6 @@ export class Repository implements Context {
   /** After any load by a seeker, which skips most of them. */
   private async loadAllCatalogs(kind: PackKind): Promise<void> {
     await this.seekers.get(kind)
-    await this.loadCatalogs(this.packs[kind])
+    await this.indexFolder.loadCatalogs(this.packs[kind])
   }
-
-  private loadCatalogs(index: PackIndex | SnapshotIndex): Promise<void> {
-    const read = (listing: StoredObject[]): Promise<void> =>
-      index instanceof PackIndex ? index.loadCatalogs(listing) : index.catalogs.load(listing)
-    const load = this.catalogLoads.get(index) ?? this.listIndex().then(read)
-    this.catalogLoads.set(index, load)
-    return load
-  }
-}
-
-function sum(numbers: readonly number[]): number {
-  return numbers.reduce((total, number) => total + number, 0)
-}
-
-/** A catalog that could not be read may be all that can save a damaged object, so it must not be replaced. */
-function mayBeNeeded({ unread }: { unread: ReadonlySet<string> }, faults: ReadonlyMap<string, unknown>): boolean {
-  return unread.size > 0 && faults.size > 0
 }

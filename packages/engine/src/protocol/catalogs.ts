@@ -26,7 +26,7 @@ export async function dropCatalogs(repo: Repository): Promise<void> {
     const mayIdentifyPack = unidentified.size > 0 && catalogs.unread.size > 0
     if (areSound.every(Boolean) && !mayIdentifyPack) await catalogs.drop()
   }
-  await repo.saveTables({ compact: true })
+  await repo.indexFolder.saveTables({ compact: true })
 }
 
 async function hasSoundFooter(repo: Repository, kind: PackKind, { id, size, stored }: Pack): Promise<boolean> {

@@ -27,7 +27,7 @@ export type StoredPackList = StoredObject & { snapshot: string }
 
 /** Newest first, as the run's listing of `index/` has them. */
 export async function storedPackLists(repo: Repository): Promise<StoredPackList[]> {
-  const lists = (await repo.listIndex()).flatMap((object) => {
+  const lists = (await repo.indexFolder.list()).flatMap((object) => {
     const snapshot = parsePackListKey(object.key)
     return snapshot === undefined ? [] : { ...object, snapshot }
   })

@@ -30,6 +30,7 @@ export function unpinned(store: ObjectStore): ObjectStore {
     location: store.location,
     remote: store.remote,
     clientTimes: store.clientTimes,
+    listsWholeFolders: store.listsWholeFolders,
     locks: store.locks && { ...store.locks, set: refuse },
     versions: store.versions && { ...store.versions, copy: refuse, hide: refuse, removeDeletion: refuse },
     get: (key, range) => store.get(key, range),

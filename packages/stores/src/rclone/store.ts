@@ -53,6 +53,7 @@ class RcloneStore implements ObjectStore {
   readonly remote = true
   /** There is no telling whether a service or a single disk is beneath. */
   readonly parityByDefault = true
+  readonly listsWholeFolders = true
   /** rclone dates each file by the machine that wrote it. */
   readonly clientTimes = true
   readonly location: string

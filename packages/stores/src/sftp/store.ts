@@ -55,6 +55,7 @@ export function openSftp(location: string, options: SftpOptions): ObjectStore {
 class SftpStore implements ObjectStore {
   readonly remote = true
   readonly parityByDefault = true
+  readonly listsWholeFolders = true
   readonly location: string
   private readonly root: Root
 

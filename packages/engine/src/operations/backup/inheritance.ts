@@ -40,7 +40,7 @@ export async function inheritedChunks(
 export async function bequeath(pipeline: Pipeline, snapshot: Snapshot, history: readonly Snapshot[]): Promise<void> {
   const { repo, dependencies } = pipeline
   const hasList = history.includes(snapshot) && dependencies.inherits
-  if (!repo.isLarge || hasList || parentIn([snapshot, ...history]) !== snapshot) return
+  if (!repo.indexFolder.isLarge || hasList || parentIn([snapshot, ...history]) !== snapshot) return
 
   const earlier = new Set(history.map(({ id }) => id))
   const superseded = (await storedPackLists(repo)).filter((list) => earlier.has(list.snapshot))

@@ -19,7 +19,7 @@ import type { PruneContext } from './remover.ts'
 /** Leaves a sound list for each source's next backup, and no other. After damage it leaves none, so that backups heal. */
 export async function renewPackLists({ repo, findings }: PruneContext): Promise<void> {
   const obsolete = new Set(await storedPackLists(repo))
-  const parents = repo.isLarge && findings.damage.size === 0 ? parentsIn(repo) : []
+  const parents = repo.indexFolder.isLarge && findings.damage.size === 0 ? parentsIn(repo) : []
 
   for (const parent of parents) {
     const stored = [...obsolete].find(({ snapshot }) => snapshot === parent.id)

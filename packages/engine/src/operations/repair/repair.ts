@@ -150,7 +150,7 @@ async function rebuildCatalogs(repo: Repository): Promise<void> {
     if (catalogs.hasArchived || (catalogs.unread.size > 0 && unknown.size > 0)) continue
     await catalogs.save(index.records(), { rewrite: true })
   }
-  await repo.saveTables({ compact: true })
+  await repo.indexFolder.saveTables({ compact: true })
   // One that was made by a wrong catalog would keep backups from storing again what is missing.
   await deletePackLists(repo, await storedPackLists(repo))
 }
