@@ -1,10 +1,10 @@
-// Usage: node counted-run.js FOLDER JOB
+// Usage: node counted-run.js FOLDER JOB TUNING
 // Runs one call of the built library on a folder that poses as a bucket, and prints what that cost as JSON.
 /** @import { Shape } from './made-up.js' */
 import { madeUpSource } from './made-up.js'
 
 /**
- * @typedef {{ call: 'init' | 'backup' | 'readFile' | 'forget' | 'prune' | 'check', shape?: Shape, options?: object, tuned?: boolean }} Job
+ * @typedef {{ call: 'init' | 'backup' | 'readFile' | 'forget' | 'prune' | 'check', shape?: Shape, options?: object }} Job
  * @typedef {{ packsDeleted?: number, packsRewritten?: number }} Removed
  * @typedef {{ requests: number, bytes: number }} Cost
  * @typedef {Record<'listings' | 'tree' | 'other' | 'uploads', Cost> & { peakBytes: number, seconds: number } & Removed} Costs
@@ -16,14 +16,11 @@ const PAGE = { objects: 1000, bytes: 400, bytesPerObject: 350 }
 const larder = await import(new URL('../../dist/index.js', import.meta.url).href)
 const inner = await larder.openStore(process.argv[2])
 /** @type {Job} */
-const { call, shape, options, tuned } = JSON.parse(process.argv[3])
+const { call, shape, options } = JSON.parse(process.argv[3])
 
 // With the settings that the command gives V8.
-if (tuned) {
-  const { loadModule } = await import('../lib/load.js')
-  const { tuneRuntime } = await loadModule('packages/cli/src/process/tuning.ts')
-  tuneRuntime()
-}
+const { tuneRuntime } = await import(process.argv[4])
+tuneRuntime()
 
 const none = () => ({ requests: 0, bytes: 0 })
 const costs = { listings: none(), tree: none(), other: none(), uploads: none() }

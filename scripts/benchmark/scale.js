@@ -3,7 +3,7 @@
 /** @import { Shape } from './made-up.js' */
 import { appendFileSync, readdirSync, rmSync } from 'node:fs'
 import { join, relative } from 'node:path'
-import { loadModule } from '../lib/load.js'
+import { bundleModule, loadModule } from '../lib/load.js'
 import { startRelay } from '../lib/relay.js'
 import { temporaryFolder } from '../lib/scratch.js'
 import { writeSmallFiles } from './growth.js'
@@ -61,11 +61,14 @@ function showCounted(work, ...runs) {
 }
 
 /** A repository in a folder, and a way to run a job on it in a process of its own. */
-function countedRepository() {
+async function countedRepository() {
+  const tuning = await bundleModule('packages/cli/src/process/tuning.ts')
   const folder = temporaryFolder('scale')
   /** @type {(job: Job) => Costs} */
   const run = (job) =>
-    JSON.parse(capture([process.execPath, join(import.meta.dirname, 'counted-run.js'), folder, JSON.stringify(job)]))
+    JSON.parse(
+      capture([process.execPath, join(import.meta.dirname, 'counted-run.js'), folder, JSON.stringify(job), tuning]),
+    )
   run({ call: 'init' })
 
   /** @type {(shape: Shape, chunkSize: number) => Promise<void>} */
@@ -107,7 +110,7 @@ export const scaleCases = {
 
   /** Files of 1 GiB, in chunks of 1 MiB. */
   async terabytes(blobs = 10_000_000) {
-    const { run, addHollow } = countedRepository()
+    const { run, addHollow } = await countedRepository()
     const smallFiles = Object.fromEntries(Array.from({ length: 200 }, (_, n) => [`${n}`, { size: 2000, version: 0 }]))
     /** @type {(version: number) => Job} */
     const small = (version) => ({
@@ -146,7 +149,7 @@ export const scaleCases = {
  * @param {number} chunkSize
  */
 async function pruneAndCheck(blobs, chunkSize) {
-  const { folder, run, addHollow } = countedRepository()
+  const { folder, run, addHollow } = await countedRepository()
   // Each pack is full, since one that is hollow cannot be repacked.
   /** @type {(account: string, count: number) => Shape} */
   const hollow = (account, count) => ({ account, files: 16 * Math.ceil(count / 4096), fileSize: 256 * chunkSize })
@@ -163,8 +166,8 @@ async function pruneAndCheck(blobs, chunkSize) {
   await addHollow(hollow('large', blobs), chunkSize)
   for (const name of forgotten) rmSync(join(folder, 'snapshot', name))
 
-  const prune = /** @type {const} */ ({ call: 'prune', options: { maxUnused: { bytes: 0 } }, tuned: true })
-  const [first, check, second] = [run(prune), run({ call: 'check', tuned: true }), run(prune)]
+  const prune = /** @type {const} */ ({ call: 'prune', options: { maxUnused: { bytes: 0 } } })
+  const [first, check, second] = [run(prune), run({ call: 'check' }), run(prune)]
   if (!first.packsDeleted || !first.packsRewritten) throw new Error('The prune did not both delete and repack.')
   if (second.packsDeleted || second.packsRewritten) throw new Error('The second prune still found work.')
 
