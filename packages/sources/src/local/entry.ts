@@ -17,6 +17,7 @@ import {
   userName,
   windowsExtra,
 } from '@larder/os'
+import { typeOfMode } from '../modes.ts'
 import type {
   FileReader,
   FilesStamp,
@@ -61,15 +62,6 @@ export interface Scan {
   folder(path: string): Promise<ScannedFolder | ScanFailure>
 }
 
-/** By the top four bits of the mode. */
-const TYPES: Record<number, EntryType | undefined> = {
-  1: 'fifo',
-  2: 'chardev',
-  4: 'dir',
-  6: 'blockdev',
-  8: 'file',
-  10: 'symlink',
-}
 const OTHER_FILE_SYSTEM = 'it is on another file system'
 /** Every snapshot would be saved again, and missed as a disk once it is unmounted. */
 const LARDER_MOUNT = "it is a mount of Larder's snapshots"
@@ -121,7 +113,7 @@ export class LocalEntry implements SourceEntry {
     private readonly folder: WatchedFolder | undefined,
     private readonly route?: NamedPath,
   ) {
-    const type = TYPES[stat.mode >> 12]!
+    const type = typeOfMode(stat.mode)!
     this.type = type
     this.mtime = stat.mtime
     this.mode = stat.mode & 0o7777
@@ -309,7 +301,7 @@ export class LocalEntry implements SourceEntry {
     const { scan } = this
     try {
       const stat = known ?? statPath(path)
-      const type = TYPES[stat.mode >> 12]
+      const type = typeOfMode(stat.mode)
       if (
         type === 'dir' &&
         scan.repositories.some(({ inode, device }) => stat.inode === inode && stat.device === device)

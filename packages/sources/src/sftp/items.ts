@@ -1,23 +1,16 @@
 /** From what an SFTP server says of an entry to an item. */
+
 import type { EntryType } from '@larder/core'
 import type { SftpAttributes, SftpEntry } from '@larder/net/sftp'
+import { isSocketMode, typeOfMode } from '../modes.ts'
 import { type Item, SECOND } from '../remote/remote.ts'
 
-/** By the top four bits of the mode. */
-const TYPES: Record<number, EntryType | 'socket' | undefined> = {
-  1: 'fifo',
-  2: 'chardev',
-  4: 'dir',
-  6: 'blockdev',
-  8: 'file',
-  10: 'symlink',
-  12: 'socket',
-}
 /** As in `-rw-r--r--    1 ann      staff        1234 Mar  5 12:00 notes`. */
 const LONG_NAME = /^\S{10,11} +\S+ (\S+) +(\S+) +(\d+) /
 
 export function typeOf({ mode }: SftpAttributes): EntryType | 'socket' | undefined {
-  return mode === undefined ? undefined : TYPES[(mode >> 12) & 15]
+  if (mode === undefined) return undefined
+  return isSocketMode(mode) ? 'socket' : typeOfMode(mode)
 }
 
 /** A link still lacks its target. `undefined` for a socket, which means nothing without the program that listens on it. */

@@ -7,8 +7,8 @@ import type { Earlier } from './earlier.ts'
 import { noFilesWarning } from './guards.ts'
 import { findMassChange, massChangeWarning } from './mass-change.ts'
 import { exclusionsHash } from './selection.ts'
+import type { Walk } from './walk.ts'
 import type { WalkContext } from './walk-context.ts'
-import type { Walk } from './walker.ts'
 
 /** One backup's fixed facts. */
 export interface Run extends WalkContext {

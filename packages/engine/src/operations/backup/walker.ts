@@ -9,18 +9,15 @@ import {
   type Filemeta,
   joinPath,
   type Link,
-  type Snapshot,
   sameBookkeeping,
   sameMetadata,
   sameSubstance,
   throwIfAborted,
 } from '@larder/core'
-import type { FilesStamp, SourceEntry, SourceTree } from '@larder/sources'
+import type { FilesStamp, SourceEntry } from '@larder/sources'
 import { putFolder, totalsOf } from '../../pipeline/folders.ts'
-import type { Counterpart } from './earlier.ts'
 import { FileReads } from './file-reads.ts'
 import { FolderLister } from './folder-lister.ts'
-import type { Frontier } from './frontier.ts'
 import { Gaps } from './gaps.ts'
 import { type EmptyFolder, mayBeContent } from './guards.ts'
 import { folderFingerprint, isAsListed, isSameFolder } from './kept-files.ts'
@@ -28,36 +25,10 @@ import { type OldFolder, OldFolders, pairByName } from './old-folders.ts'
 import type { OpenFolder } from './open-folder.ts'
 import { Placeholders } from './placeholders.ts'
 import { Recorder } from './recorder.ts'
-import { ROOT_SCOPE, type Scope, type Selection } from './selection.ts'
+import { ROOT_SCOPE, type Scope } from './selection.ts'
 import { statusOf, Tally } from './tally.ts'
+import type { Walk, WalkRequest } from './walk.ts'
 import type { WalkContext } from './walk-context.ts'
-
-export interface WalkRequest {
-  source: SourceTree
-  selection: Selection
-  parent: Counterpart | undefined
-  /** Is told what is done, and knows what an earlier checkpoint has. */
-  frontier: Frontier
-  /** The parent's sequence number. Without it, every file is compared with its old record. */
-  parentSequence?: number
-  /** The snapshots that hold what the parent could not read. */
-  fillers?: readonly Snapshot[]
-  /** The pipeline depends on all of the parent already, so a folder with the same `treeId` is kept unseen. */
-  keepsFolders?: boolean
-}
-
-export interface Walk {
-  /** What it links may still be in the pipeline. */
-  root: Filemeta
-  /** Whether anything beneath the root differs from the parent snapshot. */
-  hasChanged: boolean
-  gaps: Gaps
-  tally: Tally
-  placeholders: Placeholders
-  /** Whether there is any file but housekeeping. */
-  hasContent: boolean
-  emptyFolders: EmptyFolder[]
-}
 
 /** An entry of the source, with the parent snapshot's record at its path. */
 interface Visit {

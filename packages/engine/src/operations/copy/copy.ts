@@ -1,6 +1,5 @@
 import {
   asFault,
-  hasCode,
   LarderError,
   lineOf,
   matchesFilter,
@@ -14,9 +13,9 @@ import {
   shortId,
   stepsBackOf,
 } from '@larder/core'
-import { Pipeline } from '../../pipeline/pipeline.ts'
+import type { Pipeline } from '../../pipeline/pipeline.ts'
 import { BlobsLostError } from '../../protocol/commit.ts'
-import { takeLease } from '../../protocol/leases.ts'
+import { writeUnderLease } from '../../protocol/leased-writing.ts'
 import { tidy } from '../../protocol/markers.ts'
 import { againIfPruned, commitDerived, noteFailure, type SnapshotFailure } from '../../protocol/rewrite.ts'
 import { type OperationOptions, withProgress } from '../../session/environment.ts'
@@ -152,12 +151,9 @@ async function copyAll(run: Run, work: readonly Snapshot[]): Promise<void> {
     return to ? [{ from, to }] : []
   })
 
-  const pipeline = new Pipeline(destination.session, repo)
   const origin = { type: 'copy', account: source.repo.keys.repositoryId, paths: [] }
-  const lease = await takeLease(repo, origin, pipeline.dataKey.ephemeral)
-
-  try {
-    await withProgress(options, 'copy', async (progress) => {
+  result.bytesAddedStored = await writeUnderLease(destination, origin, (pipeline) =>
+    withProgress(options, 'copy', async (progress) => {
       const transfer = new Transfer(source.session, source.repo, pipeline, progress)
       try {
         await settleAll([repo.takeView(), source.repo.loadPacks('tree', 'data')])
@@ -176,20 +172,8 @@ async function copyAll(run: Run, work: readonly Snapshot[]): Promise<void> {
         await transfer.close()
       }
       result.bytesRead = progress.bytes
-    })
-  } catch (error) {
-    await pipeline.close()
-
-    // As in a backup, the lease keeps the uploads for the next run, unless a prune must free them.
-    if (hasCode(error, 'STORE_FULL')) await tidy(repo, [lease.own, ...lease.earlier])
-    else if (pipeline.added.stored === 0) await tidy(repo, [lease.own])
-    throw error
-  }
-
-  await pipeline.close()
-  result.bytesAddedStored = pipeline.added.stored
-  await tidy(repo, [lease.own, ...lease.earlier])
-  await repo.saveCatalogs()
+    }),
+  )
 }
 
 async function copyOne(

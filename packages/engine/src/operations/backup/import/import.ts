@@ -1,7 +1,6 @@
 import {
   asFault,
   type Gap,
-  hasCode,
   LarderError,
   lineOf,
   objectKey,
@@ -14,8 +13,7 @@ import {
 } from '@larder/core'
 import type { ResticRepository, ResticSnapshot } from '@larder/sources'
 import { openRestic, ResticBlobs, ResticDamage, readResticSnapshots, resticSource } from '@larder/sources'
-import { Pipeline } from '../../../pipeline/pipeline.ts'
-import { takeLease } from '../../../protocol/leases.ts'
+import { writeUnderLease } from '../../../protocol/leased-writing.ts'
 import { tidy } from '../../../protocol/markers.ts'
 import { withProgress } from '../../../session/environment.ts'
 import { abortable, begin, type OpenRepository, type Session } from '../../../session/open.ts'
@@ -137,11 +135,8 @@ function isNeeded({ twins, repo }: Run, { line }: ResticSnapshot): boolean {
 
 async function importAll(run: Run, work: readonly ResticSnapshot[]): Promise<void> {
   const { session, repo, restic, stopping, options, origin, result } = run
-  const pipeline = new Pipeline(session, repo)
-  const lease = await takeLease(repo, origin, pipeline.dataKey.ephemeral)
-
-  try {
-    await withProgress(options, 'import', async (progress) => {
+  result.bytesAddedStored = await writeUnderLease(run, origin, (pipeline) =>
+    withProgress(options, 'import', async (progress) => {
       const [blobs] = await settleAll([ResticBlobs.open(restic), repo.takeView()])
       const importer = new Importer({ session, pipeline, stopping, progress, origin })
       for (const from of work) {
@@ -151,20 +146,8 @@ async function importAll(run: Run, work: readonly ResticSnapshot[]): Promise<voi
         })
       }
       result.bytesRead = blobs.bytesRead
-    })
-  } catch (error) {
-    await pipeline.close()
-
-    // As in a backup, the lease keeps the uploads for the next run, unless a prune must free them.
-    if (hasCode(error, 'STORE_FULL')) await tidy(repo, [lease.own, ...lease.earlier])
-    else if (pipeline.added.stored === 0) await tidy(repo, [lease.own])
-    throw error
-  }
-
-  await pipeline.close()
-  result.bytesAddedStored = pipeline.added.stored
-  await tidy(repo, [lease.own, ...lease.earlier])
-  await repo.saveCatalogs()
+    }),
+  )
 }
 
 async function importOne(run: Run, importer: Importer, blobs: ResticBlobs, from: ResticSnapshot): Promise<void> {

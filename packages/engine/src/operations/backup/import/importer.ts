@@ -17,7 +17,8 @@ import { Earlier } from '../earlier.ts'
 import { selectionFor } from '../selection.ts'
 import { type Run, snapshotBody } from '../snapshot-body.ts'
 import type { Stopping } from '../stopping.ts'
-import { type Walk, walkSource } from '../walker.ts'
+import type { Walk } from '../walk.ts'
+import { walkSource } from '../walker.ts'
 import { isImprovement, nearest, sequenceAt } from './plan.ts'
 
 export interface ImportContext {
