@@ -7,7 +7,7 @@ import { join } from 'node:path'
 
 /** @typedef {{ output: string, hung: boolean, status: number | string }} Execution */
 
-export const TIMEOUT_SECONDS = Number(process.env.LARDER_TEST_TIMEOUT) || 400
+export const TIMEOUT_SECONDS = Number(process.env.LARDER_TEST_TIMEOUT) || 600
 
 /** @type {Set<ChildProcess>} */
 const running = new Set()

@@ -5,7 +5,6 @@
 import { spawn } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
-import * as nodeModule from 'node:module'
 import { dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { test } from 'uvu'
@@ -26,14 +25,8 @@ import { standInMachine } from './schedule/machine.ts'
 
 const installed = process.env.LARDER_TEST_INSTALLED!
 const manifest = JSON.parse(readFileSync(join(installed, 'package.json'), 'utf8'))
-const spy = folder({
-  'note.cjs': `require('node:module').registerHooks({ load(url, context, next) {
-    require('node:fs').appendFileSync(__dirname + '/loaded', url + '\\n')
-    return next(url, context)
-  } })`,
-})
-/** Before 22.15, only Node's coverage can tell which scripts were run, and that makes each command a quarter slower. */
-const SPYING = 'registerHooks' in nodeModule ? { flag: `--require ${spy}/note.cjs` } : { coverage: folder() }
+/** Node notes here each script that a process, or one of its workers, has run. */
+const coverage = folder()
 /** The library's entry, which scripts/test-install tries, and parts that only re-export a library's code. */
 const NOT_FOR_THE_COMMAND = /^(index|(dist|dist-es|event-streams)-\w+)\.js$/
 /** Made for this test. */
@@ -46,9 +39,9 @@ test.after.each(closeAll)
 
 /** Gives a function that runs the installed command, expects it to succeed, and resolves with its stdout. */
 function commandWith(variables) {
-  const env = { PATH: process.env.PATH, HOME: folder(), NODE_V8_COVERAGE: SPYING.coverage, ...variables }
+  const env = { PATH: process.env.PATH, HOME: folder(), NODE_V8_COVERAGE: coverage, ...variables }
   // Without this, the command keeps Node's warnings to itself.
-  env.NODE_OPTIONS = `--trace-warnings ${SPYING.flag ?? ''}`
+  env.NODE_OPTIONS = '--trace-warnings'
 
   return async (argv, { status = 0, onOutput = (_text, _child) => {} } = {}) => {
     const child = spawn(join(installed, manifest.bin.larder), argv, { env })
@@ -305,19 +298,12 @@ function isLibrariesAlone(name) {
   return /^\/\/ \S*node_modules\//m.test(code) && !/^\/\/ packages\//m.test(code)
 }
 
-/** The URL of each script that a command, or one of its workers, has run. */
-function loadedScripts() {
-  const { coverage } = SPYING
-  if (!coverage) return readFileSync(join(spy, 'loaded'), 'utf8').split('\n')
-  return readdirSync(coverage)
-    .flatMap((name) => JSON.parse(readFileSync(join(coverage, name), 'utf8')).result)
-    .map(({ url }) => url)
-}
-
 const lastTest = hasS3 ? test : test.skip
 
 lastTest('the tests above have loaded each part of the bundle, and the addons are beside it', () => {
-  const loaded = loadedScripts()
+  const loaded = readdirSync(coverage)
+    .flatMap((name) => JSON.parse(readFileSync(join(coverage, name), 'utf8')).result)
+    .map(({ url }) => url)
 
   const parts = readdirSync(join(installed, 'dist')).filter(
     (name) => /\.c?js$/.test(name) && !NOT_FOR_THE_COMMAND.test(name) && !isLibrariesAlone(name),
