@@ -36,6 +36,37 @@ for (const threads of [0, 2]) {
   })
 }
 
+test('a pack that the walk has passed is read once, though its files fill more than a window', async () => {
+  const store = Object.assign(new WatchedStore(), { remote: true })
+  const repository = await quickRepo({ store })
+  const files = (folder) => Object.fromEntries(Array.from({ length: 3000 }, (_, i) => [`f${i}`, `${folder} ${i}`]))
+  const tree = {}
+  for (const folder of ['a', 'b', 'c']) {
+    tree[folder] = files(folder)
+    await backupTree(repository, tree)
+  }
+
+  store.calls.length = 0
+  const { errors, filesWritten } = await restore(repository, { target: tempDir() })
+  assert.equal([errors, filesWritten, store.callsTo('get', 'pack/data/').length], [[], 9000, 3])
+})
+
+test('a gap in a pack is downloaded to spare a request only if that adds at most a tenth', async () => {
+  const { store, repository } = await bucket()
+  const names = Object.keys(TREE).sort()
+  const requestsFor = async (kept) => {
+    const tree = Object.fromEntries(kept.map((name) => [name, TREE[name]]))
+    await backupTree(repository, tree)
+    store.calls.length = 0
+    await assertRestores(repository, tree)
+    return store.callsTo('get', 'pack/data/').length
+  }
+
+  // Four files make a frame.
+  assert.is(await requestsFor([...names.slice(0, 20), ...names.slice(24)]), 1)
+  assert.is(await requestsFor([...names.slice(0, 4), ...names.slice(44)]), 2)
+})
+
 test('a flipped bit in a long read costs one frame', async () => {
   const { store, repository, pack } = await bucket()
   await flip(store, pack, 6_500_000)
