@@ -1,6 +1,7 @@
 // Usage: node counted-run.js FOLDER JOB TUNING
 // Runs one call of the built library on a folder that poses as a bucket, and prints what that cost as JSON.
 /** @import { Shape } from './made-up.js' */
+import { readFileSync } from 'node:fs'
 import { madeUpSource } from './made-up.js'
 
 /**
@@ -81,5 +82,7 @@ else {
   if (problem) throw new Error(`${call} reported ${JSON.stringify(problem)}`)
 }
 
+// `maxRSS` would include what the parent held when it forked.
+const peakKib = Number(/VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))?.[1])
 const seconds = (performance.now() - start) / 1000
-console.log(JSON.stringify({ ...costs, ...removed, seconds, peakBytes: process.resourceUsage().maxRSS * 1024 }))
+console.log(JSON.stringify({ ...costs, ...removed, seconds, peakBytes: peakKib * 1024 }))

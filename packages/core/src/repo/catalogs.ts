@@ -288,7 +288,7 @@ export class Catalogs<T> {
       this.faults.set(catalog.key, error.message)
       if (error.code === 'UNREADABLE') this.unread.add(catalog.key)
       this.hasArchived ||= isArchived(error)
-      this.context.log.warn(`${error.message} It is only a cache, which the next backup rebuilds.`)
+      this.context.log.warn(`${error.message} It is only a cache, which the next backup or prune rebuilds.`)
     }
     return true
   }
