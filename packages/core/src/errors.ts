@@ -77,3 +77,8 @@ export function messageOf(error: unknown): string {
 export function throwIfAborted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw new LarderError('INTERRUPTED', 'Interrupted.')
 }
+
+/** Whether the store refused a change, had no room for it, or failed. A cache is never worth failing a run for that. */
+export function isFailedChange(error: unknown): error is LarderError {
+  return hasCode(error, 'DENIED', 'STORE_FULL', 'STORE_FAILED')
+}

@@ -25,9 +25,14 @@ const KEY = /^index\/(data|tree|snapshot)\/([0-9a-f]{12})-([0-9a-f]{12})-[0-9a-f
 const HEADER_LENGTH = 5
 const RECORD_HEADER_LENGTH = 40
 
-export function catalogKey({ kind, first, last }: CatalogName, random: Uint8Array): string {
+export function catalogKey(name: CatalogName, random: Uint8Array): string {
+  return `index/${numberedName(name, random)}`
+}
+
+/** The end of the key of a catalog, or of a lookup table. */
+export function numberedName({ kind, first, last }: CatalogName, random: Uint8Array): string {
   const number = (value: number): string => value.toString(16).padStart(12, '0')
-  return `index/${kind}/${number(first)}-${number(last)}-${toHex(random)}`
+  return `${kind}/${number(first)}-${number(last)}-${toHex(random)}`
 }
 
 export function parseCatalogKey(key: string): CatalogName | undefined {

@@ -6,6 +6,7 @@ import { SEAL_OVERHEAD, type Sealer } from '../crypto/seal.ts'
 import { damaged } from '../errors.ts'
 import type { PackKind } from '../layout.ts'
 import { fromHex, toHex, viewOf } from '../util/bytes.ts'
+import { numberedName } from './catalog.ts'
 import type { Footer } from './footer.ts'
 import { ID_LENGTH } from './links.ts'
 
@@ -60,9 +61,8 @@ const MOST_CAPACITY = 2 * ENTRIES_PER_PAGE
 
 const KEY = /^index\/lookup\/(data|tree)\/([0-9a-f]{12})-([0-9a-f]{12})-[0-9a-f]{32}$/
 
-export function tableKey({ kind, first, last }: TableName, random: Uint8Array): string {
-  const number = (value: number): string => value.toString(16).padStart(12, '0')
-  return `index/lookup/${kind}/${number(first)}-${number(last)}-${toHex(random)}`
+export function tableKey(name: TableName, random: Uint8Array): string {
+  return `index/lookup/${numberedName(name, random)}`
 }
 
 export function parseTableKey(key: string): TableName | undefined {

@@ -1,5 +1,5 @@
 import { SEAL_OVERHEAD } from '../crypto/seal.ts'
-import { asFault, damaged, hasCode, isArchived, isLocalFault, LarderError } from '../errors.ts'
+import { asFault, damaged, isArchived, isFailedChange, isLocalFault, LarderError } from '../errors.ts'
 import {
   type CatalogKind,
   type CatalogName,
@@ -184,7 +184,7 @@ export class Catalogs<T> {
       const replaced = confirm ? absorbed.map((catalog) => catalog.key) : []
       await this.discard([...replaced, ...this.useless.splice(0).sort()])
     } catch (error) {
-      if (!hasCode(error, 'DENIED', 'STORE_FULL', 'STORE_FAILED')) throw error
+      if (!isFailedChange(error)) throw error
       this.context.log.warn(`A catalog could not be saved, which only slows the next run: ${error.message}`)
     }
     return written

@@ -1,4 +1,4 @@
-import { hasCode, isLocalFault } from '../errors.ts'
+import { isFailedChange, isLocalFault } from '../errors.ts'
 import type { Footer } from '../format/footer.ts'
 import { catalogTag, parseTableKey, TableBuilder, tableKey } from '../format/lookup-table.ts'
 import type { PackKind } from '../layout.ts'
@@ -75,7 +75,7 @@ export class LookupTables {
       }
       await this.discard(compact ? this.unused() : this.stored.filter(({ key }) => this.faulty.has(key)))
     } catch (error) {
-      if (!hasCode(error, 'DENIED', 'STORE_FULL', 'STORE_FAILED')) throw error
+      if (!isFailedChange(error)) throw error
       this.context.log.warn(`A lookup table could not be saved, which only slows the next run: ${error.message}`)
     }
     return written

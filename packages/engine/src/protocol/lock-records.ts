@@ -5,7 +5,7 @@
 import {
   encodeLockRecord,
   fetchLockRecord,
-  hasCode,
+  isFailedChange,
   isLocalFault,
   type Keys,
   LIMITS,
@@ -64,7 +64,7 @@ export async function writeLockRecord(
       keys.sealer('locks').seal(plain, { level: 3 }),
     )
   } catch (error) {
-    if (!hasCode(error, 'DENIED', 'STORE_FULL', 'STORE_FAILED')) throw error
+    if (!isFailedChange(error)) throw error
     repo.log.warn(`The record of locks could not be saved, which only slows the next run: ${error.message}`)
     return
   }

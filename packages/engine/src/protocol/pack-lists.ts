@@ -8,7 +8,7 @@ import {
   deleteObjects,
   encodePackList,
   getVerified,
-  hasCode,
+  isFailedChange,
   isLocalFault,
   LIMITS,
   messageOf,
@@ -73,6 +73,6 @@ export async function deletePackLists(repo: Repository, lists: readonly StoredPa
 }
 
 function passOverRefusal(repo: Repository, error: unknown): void {
-  if (!hasCode(error, 'DENIED', 'STORE_FULL', 'STORE_FAILED')) throw error
+  if (!isFailedChange(error)) throw error
   repo.log.debug(`The pack lists were not brought up to date: ${messageOf(error)}`)
 }
